@@ -1,0 +1,55 @@
+"""Compiles the hot loops with numba and keeps the result in the user's cache folder."""
+
+from __future__ import annotations
+
+import functools
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import TypeVar, cast
+
+import numba
+
+F = TypeVar("F", bound=Callable[..., object])
+
+_PACKAGE = Path(__file__).parent
+_LAYERS = ("geometry", "models", "control", "perception")
+
+
+def kernel(function: F) -> F:
+    """Compile `function` on its first call.
+
+    Kernels run without numba's allocator, so they cannot create arrays and pay nothing to pass them
+    on. Callers hand them the buffers to fill. Division by zero gives inf or NaN, as in numpy.
+    """
+    folder = _cache_folder(Path(function.__code__.co_filename).parent.name)
+    config = vars(numba.config)
+    users_choice, config["CACHE_DIR"] = config["CACHE_DIR"], folder or ""
+    try:
+        return cast(F, numba.njit(function, cache=folder is not None, error_model="numpy", _nrt=False))
+    finally:
+        config["CACHE_DIR"] = users_choice
+
+
+@functools.cache
+def _cache_folder(layer: str) -> str | None:
+    """A writable folder named after all the kernels that `layer` can call, or None if there is none.
+
+    Numba notices a change to a kernel's own file only, and would keep running the old code of a
+    kernel that it calls in another.
+    """
+    digest = hashlib.sha256()
+    for name in _LAYERS[: _LAYERS.index(layer) + 1]:
+        for path in sorted((_PACKAGE / name).glob("*.py")):
+            if b"@kernel" in (source := path.read_bytes()):
+                digest.update(source)
+    root = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    folder = Path(root, _PACKAGE.name, f"{layer}-{digest.hexdigest()[:16]}")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return None
+    return str(folder)

@@ -1,0 +1,1 @@
+"""The `se2_cbf_filter` command."""

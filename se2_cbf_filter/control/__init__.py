@@ -1,0 +1,1 @@
+"""Barrier rows, QP solvers, and the controllers built on them."""

@@ -1,0 +1,1 @@
+"""Shapes, and the distances and gradients between them."""

@@ -1,0 +1,1 @@
+"""How a robot moves, and where its body is."""

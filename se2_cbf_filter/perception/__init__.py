@@ -1,0 +1,1 @@
+"""Laser returns and bare detections to ellipses with velocities."""

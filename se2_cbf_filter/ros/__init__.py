@@ -1,0 +1,1 @@
+"""Nodes, parameters, message conversions and markers. No other folder imports ROS."""
