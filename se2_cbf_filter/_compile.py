@@ -8,7 +8,7 @@ import os
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numba
 
@@ -16,6 +16,7 @@ F = TypeVar("F", bound=Callable[..., object])
 
 _PACKAGE = Path(__file__).parent
 _LAYERS = ("geometry", "models", "control", "perception")
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
 def kernel(function: F) -> F:
@@ -28,7 +29,7 @@ def kernel(function: F) -> F:
     config = vars(numba.config)
     users_choice, config["CACHE_DIR"] = config["CACHE_DIR"], folder or ""
     try:
-        return cast(F, numba.njit(function, cache=folder is not None, error_model="numpy", _nrt=False))
+        return cast(F, numba.njit(function, cache=folder is not None, **_OPTIONS))
     finally:
         config["CACHE_DIR"] = users_choice
 

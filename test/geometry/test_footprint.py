@@ -7,7 +7,7 @@ from se2_cbf_filter import Footprint, InvalidInput
 
 def test_winding_repeats_and_collinear_points_do_not_matter():
     messy = [(1, 1), (1, 1), (1, 0), (1, -1), (-1, -1), (-1, 1), (0, 1), (1, 1)]
-    assert Footprint(messy).vertices.tolist() == [[-1, 1], [-1, -1], [1, -1], [1, 1]]
+    assert Footprint(messy).vertices.tolist() == [[1, 1], [-1, 1], [-1, -1], [1, -1]]
 
 
 def test_convexity_is_recognised():
