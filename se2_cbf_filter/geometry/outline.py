@@ -78,14 +78,27 @@ def outline_contact(outline: Outline, ellipse: Ellipse) -> Contact:
         return segment_contact(edge(outline, 0), ellipse)
     if contains(outline, ellipse.x, ellipse.y):
         return _convex_depth(outline, ellipse) if outline.convex else _depth_from_within(outline, ellipse)
-    best = Contact(math.inf, 1.0, 0.0, 0.0, 0.0)
+    best = boundary_contact(outline, ellipse, -math.inf)
+    return _convex_depth(outline, ellipse) if best.distance < 0 and outline.convex else best
+
+
+@kernel
+def boundary_contact(outline: Outline, ellipse: Ellipse, enough: float) -> Contact:
+    """The contact of the nearest edge, or of any that is nearer than `enough`."""
+    likely, least = 0, math.inf
+    for index in range(len(outline.edges)):  # start with a likely edge, so that bounds rule out the rest
+        bound = segment_bound(edge(outline, index), ellipse)
+        if bound < least:
+            likely, least = index, bound
+    best = segment_contact(edge(outline, likely), ellipse)
     for index in range(len(outline.edges)):
-        side = edge(outline, index)
-        if segment_bound(side, ellipse) <= max(best.distance, 0.0):
-            contact = segment_contact(side, ellipse)
+        if best.distance < enough or 0 < best.distance <= least:
+            break
+        if index != likely and segment_bound(edge(outline, index), ellipse) <= max(best.distance, 0.0):
+            contact = segment_contact(edge(outline, index), ellipse)
             if contact.distance < best.distance:
                 best = contact
-    return _convex_depth(outline, ellipse) if best.distance < 0 and outline.convex else best
+    return best
 
 
 @kernel

@@ -54,7 +54,7 @@ def normal_through(x: float, y: float, ellipse: Ellipse, side: float) -> Contact
     p, q, c = ellipse.a * u, ellipse.b * v, (ellipse.a - ellipse.b) * (ellipse.a + ellipse.b)
     if side > 0:
         s = _polish(_closed_form(p, q, c), max(q, p - c), p, q, c)
-    elif p ** (2 / 3) + q ** (2 / 3) < c ** (2 / 3):
+    elif (c * c - p * p - q * q) ** 3 > 27 * (c * p * q) ** 2:  # p^(2/3) + q^(2/3) < c^(2/3)
         s = -_polish(q, q, p, q, -c)
     else:
         return Contact(-math.inf, 1.0, 0.0, x, y)

@@ -1,0 +1,228 @@
+"""One tick of the filter, in the two compiled halves that lie before and after the QP solver."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._checks import LARGEST, Array
+from .._compile import kernel
+from ..geometry.distance import nearest_obstacle
+from ..geometry.ellipses import frame_at
+from ..geometry.outline import Outline
+from ..models.motion import (
+    REST,
+    Twist,
+    blend,
+    clipped,
+    point_speed,
+    pose_at,
+    ramp,
+    ramp_apart,
+    ramp_times,
+    shares_in_reach,
+    slowed,
+    store,
+    twist_at,
+)
+from .barrier import COLUMNS
+from .barrier_qp import pose_problem, share_along_arc, solution
+from .history import empty_history, last_command, pass_time, record, restart
+from .lookahead import look_ahead
+from .prediction import empty_path, predicted_pose
+from .qp import TARGET, Problem
+from .rollout import empty_scene
+from .settings import Moment, Settings
+from .stopping import CLEAR, first_in_the_way, first_pressed
+
+# Slots of `Workspace.slots`. The caller fills those before COMMAND; the rest are the tick's own.
+POSE, VELOCITY, NOMINAL, ELAPSED, POSE_AGE, OBSTACLE_AGE = 0, 3, 6, 9, 10, 11
+COMMAND = 12
+RUNNING = 15  # 0 until a tick has filled the history
+_RAMP_TIME = 16  # s of acceleration saved up, at most a period: however often it is called, the ramp is the same
+_SIDE, _EVADING, _LIMITING, _ROWS = 17, 18, 19, 20
+
+BAD_INPUT = -1
+
+# The members of `Status`, in order. Numba is slow to hand an enum back.
+PASSED, LIMITED, MODIFIED, STEERING, EVADING, BRAKING, BLOCKED, INSIDE_MARGIN, OVERLAP, SOLVER_FAILED = range(10)
+
+# How the solver fared.
+NOT_NEEDED, SOLVED, FAILED = range(3)
+
+_MAX_ROWS = 1024
+_ODOMETRY_NOISE = 0.03  # m/s or rad/s
+_STANDSTILL = 0.005  # m/s
+_MARGIN_TOLERANCE = 0.002  # m; a robot that has docked at the margin is not inside it
+
+
+class Workspace(NamedTuple):
+    """All the memory that a tick uses, and all that the filter remembers."""
+
+    slots: Array
+    history: Array
+    path: Array
+    near: Array
+    course: Array
+    features: Array
+    problem: Problem
+
+    @classmethod
+    def empty(cls, settings: Settings) -> Workspace:
+        history = empty_history(settings.period, settings.latency)
+        features, problem = np.zeros((_MAX_ROWS, COLUMNS)), Problem.empty(3, _MAX_ROWS)
+        return cls(np.zeros(_ROWS + 1), history, empty_path(settings, history), *empty_scene(), features, problem)
+
+
+@kernel
+def plan(work: Workspace, settings: Settings, outline: Outline, obstacles: Array) -> int:
+    """Predict, look ahead and pose the QP. Returns its number of rows if it needs solving, else 0, or BAD_INPUT."""
+    slots = work.slots
+    for slot in range(COMMAND):
+        if not (0 if slot >= ELAPSED else -LARGEST) <= slots[slot] <= LARGEST:
+            return BAD_INPUT
+    _advance_clock(work, settings)
+    moment = _moment(work, settings)
+    pose = predicted_pose(work.path, settings, moment, work.history)
+    time = moment.obstacle_age + settings.latency
+    target, blocker = _within_limits(moment.nominal, settings), -1
+    if settings.lookahead > 0 and not settings.keep_curve:
+        last = last_command(work.history)
+        advice, blocker = look_ahead(
+            work.near, work.course, settings, outline, pose, last, target, obstacles, time, slots[_SIDE]
+        )
+        target, slots[_SIDE], slots[_EVADING] = advice.command, advice.side, advice.evading
+    rows, limiting = pose_problem(work.problem, work.features, settings, outline, pose, target, obstacles, time)
+    slots[_ROWS], slots[_LIMITING] = rows, limiting if limiting >= 0 else blocker
+    return rows if limiting >= 0 and not settings.keep_curve else 0
+
+
+@kernel
+def commit(
+    work: Workspace, settings: Settings, outline: Outline, obstacles: Array, solver: int
+) -> tuple[int, float, int, int]:
+    """Ramp towards the QP's answer, check the stop and record the command.
+
+    Returns the status, the clearance, and the rows of the nearest and the limiting obstacle, -1 for none.
+    """
+    slots, moment, last = work.slots, _moment(work, settings), last_command(work.history)
+    frame = frame_at(moment.pose.x, moment.pose.y, moment.pose.yaw)
+    clearance, nearest = nearest_obstacle(outline, frame, obstacles, moment.obstacle_age - moment.pose_age)
+    target = twist_at(work.problem.vectors[TARGET], 0)
+    share = share_along_arc(work.problem, int(slots[_ROWS]), target)
+    goal = solution(work.problem, settings) if solver == SOLVED else blend(REST, target, share)
+
+    braking = ramp(last, REST, settings.limits, slots[_RAMP_TIME])
+    command, limiting, refused = braking, int(slots[_LIMITING]), False
+    for candidate in _candidates(settings, last, target, share, goal, slots[_RAMP_TIME]):
+        if candidate == braking:
+            continue
+        found = first_pressed(outline, moment, obstacles, candidate) if clearance < 0 else CLEAR
+        if found == CLEAR:
+            found = first_in_the_way(work.path, settings, outline, moment, work.history, obstacles, candidate)
+        if found == CLEAR:
+            command = candidate
+            break
+        limiting, refused = found if found >= 0 and not refused else limiting, True
+    _send(work, settings, command)
+
+    status = _what_changed(settings, outline, moment.nominal, target, goal, command, slots[_EVADING] > 0, refused)
+    if status in (PASSED, LIMITED):
+        limiting = -1
+    if clearance < settings.margin - _MARGIN_TOLERANCE:
+        status = INSIDE_MARGIN if clearance >= 0 else OVERLAP
+    return SOLVER_FAILED if solver == FAILED else status, clearance, nearest, limiting
+
+
+@kernel
+def brake(work: Workspace, settings: Settings) -> None:
+    """A tick without inputs: one more step of the stop that was last checked."""
+    if work.slots[RUNNING]:
+        _advance_clock(work, settings)
+        _send(work, settings, ramp(last_command(work.history), REST, settings.limits, work.slots[_RAMP_TIME]))
+    else:
+        store(work.slots, COMMAND, REST)
+
+
+@kernel
+def _advance_clock(work: Workspace, settings: Settings) -> None:
+    slots = work.slots
+    if not slots[RUNNING]:
+        restart(work.history, _within_limits(twist_at(slots, VELOCITY), settings))
+        slots[RUNNING], slots[_RAMP_TIME], slots[_SIDE] = 1.0, settings.period, 0.0
+    pass_time(work.history, slots[ELAPSED])
+    slots[_RAMP_TIME] = min(slots[_RAMP_TIME] + slots[ELAPSED], settings.period)
+
+
+@kernel
+def _send(work: Workspace, settings: Settings, command: Twist) -> None:
+    used = max(ramp_times(last_command(work.history), command, settings.limits))
+    work.slots[_RAMP_TIME] = max(work.slots[_RAMP_TIME] - used, 0.0)
+    record(work.history, command, settings.period)
+    store(work.slots, COMMAND, command)
+
+
+@kernel
+def _moment(work: Workspace, settings: Settings) -> Moment:
+    slots, last = work.slots, last_command(work.history)
+    vx, vy, w = twist_at(slots, VELOCITY)
+    velocity = Twist(_denoised(vx, last.vx), _denoised(vy, last.vy), _denoised(w, last.w))
+    hold = min(max(slots[ELAPSED], settings.period), 10 * settings.period)  # after a late tick, expect another
+    return Moment(pose_at(slots, POSE), velocity, twist_at(slots, NOMINAL), slots[POSE_AGE], slots[OBSTACLE_AGE], hold)
+
+
+@kernel
+def _denoised(measured: float, commanded: float) -> float:
+    """Noise on an axis at rest would look like closing, and pin the robot next to a wall."""
+    return 0.0 if commanded == 0 and abs(measured) < _ODOMETRY_NOISE else measured
+
+
+@kernel
+def _within_limits(twist: Twist, settings: Settings) -> Twist:
+    return slowed(twist, settings.limits) if settings.keep_curve else clipped(twist, settings.limits)
+
+
+@kernel
+def _candidates(
+    settings: Settings, last: Twist, target: Twist, share: float, goal: Twist, seconds: float
+) -> tuple[Twist, Twist, Twist, Twist, Twist]:
+    """Commands in reach of `last`, best first. `goal` is what the barrier allows: `share` of `target`, on an arc."""
+    limits = settings.limits
+    braking = ramp(last, REST, limits, seconds)
+    if goal == REST:
+        return braking, braking, braking, braking, braking
+    if settings.keep_curve:
+        low, high = shares_in_reach(last, target, limits, seconds)
+        slowest, best = braking, ramp(last, goal, limits, seconds)
+        if low <= high:
+            slowest, best = blend(REST, target, low), blend(REST, target, min(max(share, low), high))
+        return best, blend(slowest, best, 0.75), blend(slowest, best, 0.5), blend(slowest, best, 0.25), slowest
+    best, slowest = ramp_apart(last, goal, limits, seconds), ramp_apart(last, REST, limits, seconds)
+    straight_on, on_the_spot = Twist(best.vx, best.vy, slowest.w), Twist(slowest.vx, slowest.vy, best.w)
+    return best, blend(braking, best, 0.7), straight_on, blend(braking, best, 0.4), on_the_spot
+
+
+@kernel
+def _what_changed(
+    settings: Settings,
+    outline: Outline,
+    nominal: Twist,
+    target: Twist,
+    goal: Twist,
+    command: Twist,
+    evading: bool,
+    refused: bool,
+) -> int:
+    if command == nominal:
+        return PASSED
+    asked = _within_limits(nominal, settings)
+    if goal == asked and not refused:
+        return LIMITED
+    if asked != REST and point_speed(command, outline.radius) < _STANDSTILL:
+        return BLOCKED
+    if refused:
+        return BRAKING
+    if settings.evade and (evading or asked == REST):
+        return EVADING
+    return MODIFIED if target == asked else STEERING
