@@ -1,0 +1,171 @@
+"""Follows positions from one message to the next: which is which, and how fast each moves."""
+
+from __future__ import annotations
+
+import math
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial import cKDTree
+
+from .._checks import Array
+from .._compile import kernel
+from ..geometry.ellipses import norm
+
+Indices: TypeAlias = NDArray[np.int64]
+
+MEMORY = 1.0
+"""s for which a track outlives its last sighting."""
+
+_LONGEST_GAP = 2.0  # s between stamps, after which nothing is known any more
+_LATEST = 0.5  # s. A stamp up to this far back is a late message; farther back, the clock was reset.
+_MOST_MISSED = 256  # tracks, beyond one for each position
+
+_CANDIDATES = 4  # nearest tracks that a position may continue
+_JITTER = 0.15  # m that a position may be from its prediction, besides what the next two add
+_TOP_SPEED = 6.0  # m/s, of a track whose velocity is not known yet
+_SWERVE = 1.5  # m/s by which a known velocity may be wrong
+_STALENESS = 0.3  # m of distance that a second without a sighting counts for when tracks compete
+_HINTED = 0.4  # share of its distance that a hinted match counts for
+
+# A trail holds a track's sightings, newest first, and NaN where there are none.
+_TIME, _X, _Y = range(3)
+_TRAIL = 24  # sightings
+_SPACING = 0.045  # s between those kept, so that a fast sensor's trail is as long as a slow one's
+_WINDOW = 0.29  # s, the shortest that a velocity is fitted over, if the trail is that long
+_NOISE = 0.02  # m, the least standard deviation assumed of a position
+_SIGNIFICANCE = 5.5  # standard deviations from zero at which a velocity is believed
+_FIRST_SPEED = 3.0  # m/s, the most that is believed of only two sightings
+
+
+class Tracks:
+    """After an update, row i follows position i, and the tracks that were missed come after those.
+
+    Attributes:
+        ids: (T,), never used twice.
+        velocity: (T, 2), m/s; exactly zero unless the motion stands out from the noise.
+    """
+
+    def __init__(self) -> None:
+        self.ids: Indices = np.empty(0, dtype=np.int64)
+        self.velocity: Array = np.empty((0, 2))
+        self._trails: Array = np.empty((0, _TRAIL, 3))
+        self._latest = -math.inf
+        self._next_id = 0
+
+    def continues_at(self, stamp: float) -> bool:
+        """Whether `stamp` is near enough to those before it for the past to count."""
+        return -_LATEST <= stamp - self._latest <= _LONGEST_GAP
+
+    def unseen_for(self, stamp: float) -> Array:
+        """(T,) s from each track's last sighting to `stamp`."""
+        return stamp - self._trails[:, 0, _TIME]
+
+    def update(self, positions: Array, stamp: float, slack: Array, hints: Indices | None = None) -> Indices:
+        """Take in (N, 2) `positions`, and return the row that each track had before, or -1 for a new one.
+
+        A repeated or late stamp is matched like any other, but teaches nothing about velocity.
+
+        Args:
+            slack: (N,), m by which each position may jump though the thing itself has not moved.
+            hints: (N,) the row that each position is said to continue, or -1. It is checked like any other.
+        """
+        if not self.continues_at(stamp):
+            self.ids, self.velocity, self._trails, self._latest = (
+                self.ids[:0],
+                self.velocity[:0],
+                self._trails[:0],
+                stamp,
+            )
+            hints = None
+        self._latest = max(self._latest, stamp)
+        unseen = self.unseen_for(stamp)
+        matches = self._match(positions, unseen, slack, hints)
+        missed = (unseen > 0) & (unseen <= MEMORY)
+        missed[matches[matches >= 0]] = False
+        before = np.concatenate([matches, np.flatnonzero(missed)[: len(positions) + _MOST_MISSED]])
+
+        trails, velocity = np.empty((len(before), _TRAIL, 3)), np.empty((len(before), 2))
+        _carry_on(self._trails, before, np.array(positions, order="C"), stamp, trails, velocity)
+        ids, new = carried(self.ids, before, -1), np.flatnonzero(before < 0)
+        ids[new] = self._next_id + np.arange(len(new))
+        self.ids, self.velocity, self._trails, self._next_id = ids, velocity, trails, self._next_id + len(new)
+        return before
+
+    def _match(self, positions: Array, unseen: Array, slack: Array, hints: Indices | None) -> Indices:
+        """(N,) the track that each position continues, or -1: the nearest pairs first, within each track's reach."""
+        matches = np.full(len(positions), -1, dtype=np.int64)
+        if not (len(positions) and len(unseen)):
+            return matches
+        expected = self._trails[:, 0, _X:] + unseen[:, None] * self.velocity
+        young = np.isnan(self._trails[:, 2, _TIME])
+        reach = _JITTER + np.abs(unseen) * np.where(young, _TOP_SPEED, _SWERVE)
+        tree = cKDTree(expected, balanced_tree=False)
+        distances, candidates = tree.query(positions, range(1, min(_CANDIDATES, len(expected)) + 1))
+        costs = distances
+        if hints is not None:
+            hinted = np.where(hints < 0, math.inf, np.hypot(*(positions - expected[hints]).T))
+            costs = np.column_stack([_HINTED * hinted, distances])
+            distances, candidates = np.column_stack([hinted, distances]), np.column_stack([hints, candidates])
+        rows, columns = np.nonzero(distances <= reach[candidates] + slack[:, None])
+        tracks = candidates[rows, columns]
+        order = np.argsort(costs[rows, columns] + _STALENESS * unseen[tracks], kind="stable")
+        _pair_off(rows[order], tracks[order], np.zeros(len(expected), dtype=np.bool_), matches)
+        return matches
+
+
+def carried(values: np.ndarray, before: Indices, fill: float) -> np.ndarray:
+    """`values`, a row for each track before an update, in the order after it. New tracks get `fill`."""
+    return np.concatenate([values, np.full((1, *values.shape[1:]), fill, dtype=values.dtype)])[before]
+
+
+@kernel
+def _pair_off(rows: Indices, tracks: Indices, taken: NDArray[np.bool_], matches: Indices) -> None:
+    for i in range(len(rows)):
+        if matches[rows[i]] < 0 and not taken[tracks[i]]:
+            matches[rows[i]], taken[tracks[i]] = tracks[i], True
+
+
+@kernel
+def _carry_on(old: Array, before: Indices, positions: Array, stamp: float, trails: Array, velocity: Array) -> None:
+    """Fill each row of `trails` from row `before` of `old` and its new position, and fit its velocity."""
+    for row in range(len(before)):
+        source, trail = before[row], trails[row]
+        sighted = row < len(positions) and (source < 0 or stamp > old[source, 0, _TIME])
+        crowded = source >= 0 and old[source, 0, _TIME] - old[source, 1, _TIME] < _SPACING
+        shift = 1 if sighted and not crowded else 0
+        for k in range(shift, _TRAIL):
+            for column in range(3):
+                trail[k, column] = old[source, k - shift, column] if source >= 0 else math.nan
+        if sighted:
+            trail[0, _TIME], trail[0, _X], trail[0, _Y] = stamp, positions[row, 0], positions[row, 1]
+        velocity[row, 0], velocity[row, 1] = _fit_velocity(trail)
+
+
+@kernel
+def _fit_velocity(trail: Array) -> tuple[float, float]:
+    """The least-squares velocity over the shortest window in which it stands out from the noise, or zero.
+
+    Brisk motion is thus followed with little lag, and slow motion is still found.
+    """
+    sum_t = sum_x = sum_y = sum_tt = sum_tx = sum_ty = sum_squares = 0.0
+    for k in range(_TRAIL):
+        t, x, y = trail[k, _TIME] - trail[0, _TIME], trail[k, _X] - trail[0, _X], trail[k, _Y] - trail[0, _Y]
+        if not t >= -_LONGEST_GAP:
+            break
+        sum_t, sum_x, sum_y = sum_t + t, sum_x + x, sum_y + y
+        sum_tt, sum_tx, sum_ty = sum_tt + t * t, sum_tx + t * x, sum_ty + t * y
+        sum_squares += x * x + y * y
+        oldest = k == _TRAIL - 1 or not trail[0, _TIME] - trail[k + 1, _TIME] <= _LONGEST_GAP
+        if k == 0 or (t > -_WINDOW and not oldest):
+            continue
+        count = k + 1
+        spread = sum_tt - sum_t * sum_t / count
+        vx, vy = (sum_tx - sum_t * sum_x / count) / spread, (sum_ty - sum_t * sum_y / count) / spread
+        explained = (vx * vx + vy * vy) * spread
+        residual = sum_squares - (sum_x * sum_x + sum_y * sum_y) / count - explained
+        variance = max(_NOISE**2, residual / (2 * max(count - 2, 1)))
+        if explained > _SIGNIFICANCE**2 * variance and norm(vx, vy) < (_FIRST_SPEED if count == 2 else 2 * _TOP_SPEED):
+            return vx, vy
+    return 0.0, 0.0
