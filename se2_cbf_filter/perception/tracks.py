@@ -14,6 +14,7 @@ from .._compile import kernel
 from ..geometry.ellipses import norm
 
 Indices: TypeAlias = NDArray[np.int64]
+Flags: TypeAlias = NDArray[np.bool_]
 
 MEMORY = 1.0
 """s for which a track outlives its last sighting."""
@@ -35,7 +36,8 @@ _TRAIL = 24  # sightings
 _SPACING = 0.045  # s between those kept, so that a fast sensor's trail is as long as a slow one's
 _WINDOW = 0.29  # s, the shortest that a velocity is fitted over, if the trail is that long
 _NOISE = 0.02  # m, the least standard deviation assumed of a position
-_SIGNIFICANCE = 5.5  # standard deviations from zero at which a velocity is believed
+_ABOVE_NOISE = 5.5  # standard deviations from zero at which a velocity is believed, by that noise
+_ABOVE_SCATTER = 3.0  # and by the scatter about the fit
 _FIRST_SPEED = 3.0  # m/s, the most that is believed of only two sightings
 
 
@@ -121,7 +123,7 @@ def carried(values: np.ndarray, before: Indices, fill: float) -> np.ndarray:
 
 
 @kernel
-def _pair_off(rows: Indices, tracks: Indices, taken: NDArray[np.bool_], matches: Indices) -> None:
+def _pair_off(rows: Indices, tracks: Indices, taken: Flags, matches: Indices) -> None:
     for i in range(len(rows)):
         if matches[rows[i]] < 0 and not taken[tracks[i]]:
             matches[rows[i]], taken[tracks[i]] = tracks[i], True
@@ -165,7 +167,7 @@ def _fit_velocity(trail: Array) -> tuple[float, float]:
         vx, vy = (sum_tx - sum_t * sum_x / count) / spread, (sum_ty - sum_t * sum_y / count) / spread
         explained = (vx * vx + vy * vy) * spread
         residual = sum_squares - (sum_x * sum_x + sum_y * sum_y) / count - explained
-        variance = max(_NOISE**2, residual / (2 * max(count - 2, 1)))
-        if explained > _SIGNIFICANCE**2 * variance and norm(vx, vy) < (_FIRST_SPEED if count == 2 else 2 * _TOP_SPEED):
+        floor = max((_ABOVE_NOISE * _NOISE) ** 2, _ABOVE_SCATTER**2 * residual / (2 * max(count - 2, 1)))
+        if explained > floor and norm(vx, vy) < (_FIRST_SPEED if count == 2 else 2 * _TOP_SPEED):
             return vx, vy
     return 0.0, 0.0

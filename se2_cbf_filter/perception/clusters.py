@@ -1,0 +1,143 @@
+"""Groups a scan's returns, taken in order of bearing, into surfaces and those into objects."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._checks import Array
+from .._compile import kernel
+from ..geometry.ellipses import norm
+from .tracks import Flags, Indices
+from .views import FREE, OCCUPIED
+
+PERSON = 1.0
+"""m, the largest that one person looks."""
+
+_GAP = 0.1  # m, up to which neighbouring returns are one surface
+_GAP_IN_BEAMS = 2.5  # or this many beam spacings at their range,
+_WIDEST_GAP = 0.3  # m, up to this
+_LONGEST_GRAZE = 1.0  # m between returns in line on a surface that the beams graze
+_STRAIGHT = 0.03  # m off that line
+_FEWEST_INTRUDERS = 3  # returns, to be cut out of a long surface
+
+_LEG = 0.3  # m, the largest that a leg looks
+_STRIDE = 0.6  # m between the legs of a person
+_LEG_SEARCH = 6  # surfaces that may show from one leg to the other
+
+
+class Clusters(NamedTuple):
+    """K returns, sorted so that each of N objects is a slice."""
+
+    points: Array  # (K, 2), m, in the fixed frame
+    history: Indices  # (K,), from `look_back`
+    linked: Flags  # (K,), whether a return is on one surface with the next
+    bounds: Indices  # (N + 1,); object i is bounds[i] : bounds[i + 1]
+    centroids: Array  # (N, 2)
+    sizes: Array  # (N,), m, twice as far as any return is from the centroid
+
+
+def cluster(points: Array, ranges: Array, history: Indices, beam_spacing: float) -> Clusters:
+    """The objects among (K, 2) `points`, which are in order of bearing."""
+    linked = np.zeros(len(points), dtype=np.bool_)
+    _link(points, ranges, beam_spacing, linked)
+    _cut_out_intruders(points, history, linked)
+    surfaces = _measured(points, history, linked, np.concatenate([[0], np.flatnonzero(~linked) + 1]))
+    owners = np.arange(len(surfaces.sizes))
+    _pair_legs(surfaces, owners)
+    owners = np.repeat(owners, np.diff(surfaces.bounds))
+    order, counts = np.argsort(owners, kind="stable"), np.bincount(owners)
+    bounds = np.concatenate([[0], np.cumsum(counts[counts > 0])])
+    return _measured(points.take(order, axis=0), history[order], linked[order], bounds)
+
+
+@kernel
+def settled_share(clusters: Clusters, index: int) -> float:
+    """The share of an object's returns whose place was occupied a while ago, and has not been seen empty."""
+    start, stop = clusters.bounds[index], clusters.bounds[index + 1]
+    count = 0
+    for i in range(start, stop):
+        count += clusters.history[i] == OCCUPIED
+    return count / (stop - start)
+
+
+@kernel
+def apart(points: Array, i: int, j: int) -> float:
+    return norm(points[j, 0] - points[i, 0], points[j, 1] - points[i, 1])
+
+
+def _measured(points: Array, history: Indices, linked: Flags, bounds: Indices) -> Clusters:
+    clusters = Clusters(points, history, linked, bounds, np.empty((len(bounds) - 1, 2)), np.empty(len(bounds) - 1))
+    _measure(clusters)
+    return clusters
+
+
+@kernel
+def _measure(clusters: Clusters) -> None:
+    points = clusters.points
+    for index in range(len(clusters.sizes)):
+        start, stop = clusters.bounds[index], clusters.bounds[index + 1]
+        x = y = radius = 0.0
+        for i in range(start, stop):
+            x, y = x + points[i, 0], y + points[i, 1]
+        x, y = x / (stop - start), y / (stop - start)
+        for i in range(start, stop):
+            radius = max(radius, norm(points[i, 0] - x, points[i, 1] - y))
+        clusters.centroids[index, 0], clusters.centroids[index, 1], clusters.sizes[index] = x, y, 2 * radius
+
+
+@kernel
+def _link(points: Array, ranges: Array, beam_spacing: float, linked: Flags) -> None:
+    for i in range(len(points) - 1):
+        gap, beam = apart(points, i, i + 1), beam_spacing * min(ranges[i], ranges[i + 1])
+        if gap <= min(max(_GAP, _GAP_IN_BEAMS * beam), _WIDEST_GAP):
+            linked[i] = True
+        elif gap <= _LONGEST_GRAZE and gap**2 - (ranges[i] - ranges[i + 1]) ** 2 <= (_GAP_IN_BEAMS * beam) ** 2:
+            linked[i] = _in_line(points, i - 1, i, i + 1) or _in_line(points, i + 2, i + 1, i)
+
+
+@kernel
+def _in_line(points: Array, first: int, middle: int, last: int) -> bool:
+    """Whether the step from `middle` to `last` carries on the one from `first`, in direction and about in length."""
+    if not 0 <= first < len(points):
+        return False
+    ux, uy = points[middle, 0] - points[first, 0], points[middle, 1] - points[first, 1]
+    vx, vy = points[last, 0] - points[middle, 0], points[last, 1] - points[middle, 1]
+    before, after = norm(ux, uy), norm(vx, vy)
+    return after <= 2 * before and ux * vx + uy * vy > 0 and abs(ux * vy - uy * vx) <= _STRAIGHT * (before + after)
+
+
+@kernel
+def _cut_out_intruders(points: Array, history: Indices, linked: Flags) -> None:
+    """Unlink from a long surface each stretch that mostly stands where it was free: a person against a wall."""
+    start = 0
+    for last in range(len(points)):
+        if linked[last]:
+            continue
+        if apart(points, start, last) > PERSON:
+            first, intruders = start, 0
+            for i in range(start, last + 2):
+                if i <= last and history[i] != OCCUPIED:
+                    intruders += history[i] == FREE
+                    continue
+                if intruders >= max(_FEWEST_INTRUDERS, (i - first) / 2):
+                    linked[first - 1] = linked[i - 1] = False
+                first, intruders = i + 1, 0
+        start = last + 1
+
+
+@kernel
+def _pair_legs(surfaces: Clusters, owners: Indices) -> None:
+    """Give one owner to small surfaces within a stride of each other, unless they have stood there for a while."""
+    for first in range(len(owners)):
+        if owners[first] == first and _may_be_leg(surfaces, first):
+            for other in range(first + 1, min(first + 1 + _LEG_SEARCH, len(owners))):
+                near = owners[other] == other and apart(surfaces.centroids, first, other) <= _STRIDE
+                if near and _may_be_leg(surfaces, other):
+                    owners[other] = first
+
+
+@kernel
+def _may_be_leg(surfaces: Clusters, index: int) -> bool:
+    return surfaces.sizes[index] <= _LEG and settled_share(surfaces, index) < 0.5

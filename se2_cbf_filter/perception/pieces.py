@@ -1,0 +1,123 @@
+"""Covers returns with ellipses that stand out from them as little as they can."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from .._checks import Array
+from .._compile import kernel
+from ..geometry.ellipses import YAW, A, B, X, Y, norm
+from ..geometry.segment import Segment, coordinates, point_along
+from .clusters import Clusters, apart
+from .tracks import Flags, Indices
+
+_SKIN = 0.002  # m, the least by which an ellipse stands out
+_TOLERANCE = 0.008  # m by which a piece may stand out next to the laser,
+_TOLERANCE_GROWTH = 0.003  # and this much more for each square metre of range,
+_LOOSEST = 0.1  # m, up to this
+_SHORTEST = 0.06  # m. A shorter piece is not split: its shape is mostly noise.
+_NOISE = 0.012  # m of a piece's half width that is put down to the scatter of the returns
+_OVERHANGS = (0.05, 0.15, 0.4, 1.0)  # past the last return, tried in turn, as shares of the returns' spread
+
+
+def cover(clusters: Clusters, whole: Flags, outlines: Array, sensor: Array) -> tuple[Array, Indices]:
+    """Rows of `Ellipses.table`, at rest, that cover every return, and the object that each belongs to.
+
+    An object that is marked `whole` gets its row of `outlines`. The surfaces of the others are split until
+    each piece fits; neighbouring pieces share a return, so a wall has no holes.
+    """
+    count = len(clusters.points)
+    table, owners = np.zeros((count, 8)), np.empty(count, dtype=np.int64)
+    used = _cover(clusters, whole, outlines, sensor[0], sensor[1], np.empty(count, dtype=np.int64), table, owners)
+    return table[:used], owners[:used]
+
+
+@kernel
+def outline_objects(clusters: Clusters, solid: Flags, outlines: Array) -> None:
+    """Fill `outlines` with one ellipse for each object. A `solid` one is taken to have a back like its front."""
+    for index in range(len(outlines)):
+        _fit(clusters.points, clusters.bounds[index], clusters.bounds[index + 1] - 1, solid[index], outlines[index])
+
+
+@kernel
+def _cover(
+    clusters: Clusters, whole: Flags, outlines: Array, x: float, y: float, ends: Indices, table: Array, owners: Indices
+) -> int:
+    used = 0
+    for index in range(len(whole)):
+        first, before = clusters.bounds[index], used
+        if whole[index]:
+            for column in range(YAW + 1):
+                table[used, column] = outlines[index, column]
+            used += 1
+        else:
+            for last in range(first, clusters.bounds[index + 1]):
+                if not clusters.linked[last]:
+                    used, first = _split(clusters.points, first, last, x, y, ends, table, used), last + 1
+        for row in range(before, used):
+            owners[row] = index
+    return used
+
+
+@kernel
+def _split(points: Array, first: int, last: int, x: float, y: float, ends: Indices, table: Array, used: int) -> int:
+    """Cover one surface, seen from (x, y), from row `used` of `table` on. `ends` is a stack of the cuts ahead."""
+    depth, ends[0] = 0, last
+    while depth >= 0:
+        last, row = ends[depth], table[used]
+        excess, corner = _fit(points, first, last, False, row)
+        nearest = max(norm(row[X] - x, row[Y] - y) - row[A], 0.0)
+        tolerance = min(_TOLERANCE + _TOLERANCE_GROWTH * nearest**2, _LOOSEST)
+        if excess <= tolerance or last - first < 2 or 2 * max(row[A], row[B]) < _SHORTEST:
+            first, depth, used = last, depth - 1, used + 1
+        else:
+            least = 1 + (last - first) // 8  # so that the work is K log K at worst
+            depth += 1
+            ends[depth] = min(max(corner, first + least), last - least)
+    return used
+
+
+@kernel
+def _fit(points: Array, first: int, last: int, solid: bool, row: Array) -> tuple[float, int]:
+    """Write into `row` an ellipse along the chord that holds the returns from `first` to `last`.
+
+    Returns how far it may stand out from their surface, and the return that is farthest from the chord.
+    """
+    length = apart(points, first, last)
+    dx, dy = points[last, 0] - points[first, 0], points[last, 1] - points[first, 1]
+    tx, ty = (dx / length, dy / length) if length > 1e-9 else (1.0, 0.0)
+    chord = Segment(points[first, 0], points[first, 1], tx, ty, length)
+    back = front = left = right = 0.0
+    corner = (first + last) // 2
+    for i in range(first, last + 1):
+        along, across = coordinates(chord, points[i, 0], points[i, 1])
+        if abs(across) > max(-left, right):
+            corner = i
+        back, front, left, right = min(back, along), max(front, along), min(left, across), max(right, across)
+    x, y = point_along(chord, (back + front) / 2)
+    offset = 0.0 if solid else (left + right) / 2
+    axis = Segment(x + offset * ty, y - offset * tx, tx, ty, 0.0)
+
+    half_length, excess = (front - back) / 2, math.inf
+    for share in _OVERHANGS:
+        overhang = _SKIN + share * min(half_length, right - left)
+        a = half_length + overhang
+        b = _half_width(points, first, last, axis, a)
+        error = max(overhang, b - (right - left) / 2 if solid else b - _NOISE)
+        if error >= excess:
+            break
+        excess, row[A], row[B] = error, a, b
+    row[X], row[Y], row[YAW] = axis.x, axis.y, math.atan2(ty, tx)
+    return excess, corner
+
+
+@kernel
+def _half_width(points: Array, first: int, last: int, axis: Segment, a: float) -> float:
+    """The semi-axis across `axis` at which an ellipse about its start, with `a` along it, holds the returns."""
+    square = 0.0
+    for i in range(first, last + 1):
+        along, across = coordinates(axis, points[i, 0], points[i, 1])
+        square = max(square, across * across / (1 - (along / a) ** 2))
+    return math.sqrt(square) + _SKIN

@@ -1,0 +1,126 @@
+"""Laser returns to ellipses with velocities."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks as check
+from .._checks import Array
+from .._compile import kernel
+from ..geometry.ellipses import VX, VY, YAW_RATE, Ellipses, X, Y
+from ..geometry.footprint import Footprint
+from .clusters import PERSON, Clusters, cluster
+from .laser import outside_body
+from .motion import MOVING, STILL, weigh_motion
+from .pieces import cover, outline_objects
+from .tracks import Flags, Tracks, carried
+from .views import CURRENT, FREE, OCCUPIED, Views, look, look_back, no_views, record
+
+_FINEST_BEAMS, _COARSEST_BEAMS = 0.001, 0.035  # rad between beams
+_TRUST = 0.6  # s for which a proof of motion holds
+_SLACK = 0.3  # m that a centroid may jump as the view changes, besides half the object's size
+_KEPT_STILL = 0.6  # m, the largest still object that is remembered
+
+# A track's last sighting: a row of `Ellipses.table`, then these columns.
+_SAMPLE_X, _SAMPLE_Y, _RETURNS, _PROVEN_AT, _KEPT = range(8, 13)
+
+
+class ScanTracker:
+    """Turns the scans of one 2D laser into ellipses that cover every return.
+
+    What is still becomes thin pieces with zero velocity. A walking person becomes one ellipse with a
+    velocity, and is remembered for up to a second while hidden. The pieces of one object share its id.
+    """
+
+    def __init__(self) -> None:
+        self._tracks = Tracks()
+        self._views = no_views()
+        self._sightings = np.empty((0, _KEPT + 1))
+        self._beam_spacing = _COARSEST_BEAMS
+
+    def update(self, points: ArrayLike, sensor_pose: ArrayLike, stamp: float) -> Ellipses:
+        """The obstacles at `stamp`, in the fixed frame.
+
+        Args:
+            points: (K, 2) returns of one scan, m, in the sensor's frame and in any order. K may be 0.
+            sensor_pose: (x, y, yaw) of the sensor in the fixed frame, at `stamp`.
+            stamp: s. It may repeat or come late; a step of over 0.5 s back or 2 s on starts afresh.
+        """
+        points = check.array("points", points, (None, 2))
+        pose = check.array("sensor_pose", sensor_pose, (3,))
+        stamp = check.number("stamp", stamp)
+        if not self._tracks.continues_at(stamp):
+            self._views = no_views()
+        clusters = self._take_in(points, pose, stamp)
+        count = len(clusters.sizes)
+        before = self._tracks.update(clusters.centroids, stamp, _SLACK + np.minimum(clusters.sizes, PERSON) / 2)
+        self._sightings = carried(self._sightings, before, -math.inf)
+        seen, missed = self._sightings[:count], self._sightings[count:]
+
+        moving = self._moving(clusters, seen[:, _PROVEN_AT], stamp)
+        walking = moving & (clusters.sizes <= PERSON)
+        outline_objects(clusters, walking, seen)
+        seen[:, VX : VY + 1] = np.where(moving[:, None], self._tracks.velocity[:count], 0.0)
+        seen[:, YAW_RATE] = 0.0
+        seen[:, _SAMPLE_X : _SAMPLE_Y + 1] = clusters.points[(clusters.bounds[:-1] + clusters.bounds[1:]) // 2]
+        seen[:, _RETURNS] = np.diff(clusters.bounds)
+        seen[:, _KEPT] = moving | ((clusters.sizes <= _KEPT_STILL) & (before[:count] >= 0))
+        pieces, owners = cover(clusters, walking, seen, pose)
+        pieces[:, VX : VY + 1] = seen[owners, VX : VY + 1]
+
+        unseen_for = self._tracks.unseen_for(stamp)[count:]
+        _forget_the_gone(self._views, missed, unseen_for)
+        kept = np.flatnonzero(missed[:, _KEPT])
+        remembered = missed[kept, :8]
+        remembered[:, X : Y + 1] += unseen_for[kept, None] * remembered[:, VX : VY + 1]
+        ids = self._tracks.ids[np.concatenate([owners, count + kept])]
+        return Ellipses.from_table(np.concatenate([pieces, remembered]), ids)
+
+    def _take_in(self, points: Array, pose: Array, stamp: float) -> Clusters:
+        """Record the scan as the current view, and group its returns."""
+        returns = points.view(np.complex128)[:, 0]
+        bearings = np.angle(returns)
+        order = np.argsort(bearings, kind="stable")
+        returns, bearings = returns[order], bearings[order]
+        if len(returns) > 2:
+            steps = np.sort(bearings[1:] - bearings[:-1])
+            self._beam_spacing = min(max(steps[len(steps) // 2], _FINEST_BEAMS), _COARSEST_BEAMS)
+        record(self._views, bearings, np.abs(returns), pose, stamp, self._beam_spacing)
+        if len(returns) > 2:  # start at the widest gap, so that nothing behind the laser is cut in two
+            start = np.abs(returns - np.concatenate([returns[-1:], returns[:-1]])).argmax()
+            returns = np.concatenate([returns[start:], returns[:start]])
+        placed = (complex(pose[0], pose[1]) + np.exp(1j * pose[2]) * returns).view(np.float64).reshape(-1, 2)
+        history = np.empty(len(placed), dtype=np.int64)
+        look_back(self._views, placed, history)
+        return cluster(placed, np.abs(returns), history, self._beam_spacing)
+
+    def _moving(self, clusters: Clusters, proven_at: Array, stamp: float) -> Flags:
+        """(N,) whether each object has lately been shown to move. Brings `proven_at` up to date."""
+        verdicts = np.empty(len(proven_at), dtype=np.int64)
+        weigh_motion(self._views, clusters, self._tracks.velocity, verdicts)
+        proven_at[verdicts == MOVING] = stamp
+        return (verdicts != STILL) & (stamp - proven_at <= _TRUST)
+
+
+def warm_up() -> None:
+    """Compile every kernel of this folder now, so that the first scan is not held up."""
+    tracker = ScanTracker()
+    for stamp in (0.0, 0.1):
+        tracker.update([(1.0, 0.0)], (0.0, 0.0, 0.0), stamp)
+    outside_body([(1.0, 0.0)], Footprint.circle(0.5), 0.0)
+
+
+@kernel
+def _forget_the_gone(views: Views, missed: Array, unseen_for: Array) -> None:
+    """Stop keeping what the beams now pass through, and still things that are now part of something else.
+
+    What gave a single return may be thin enough to stand between two beams, so passing it proves nothing.
+    """
+    for index in range(len(missed)):
+        row, time = missed[index], unseen_for[index]
+        found = look(views, CURRENT, row[_SAMPLE_X] + time * row[VX], row[_SAMPLE_Y] + time * row[VY])
+        if (found == FREE and row[_RETURNS] > 1) or (found == OCCUPIED and row[VX] == row[VY] == 0):
+            row[_KEPT] = False
