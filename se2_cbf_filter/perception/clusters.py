@@ -23,7 +23,7 @@ _STRAIGHT = 0.03  # m off that line
 _FEWEST_INTRUDERS = 3  # returns, to be cut out of a long surface
 
 _LEG = 0.3  # m, the largest that a leg looks
-_STRIDE = 0.6  # m between the legs of a person
+_STRIDE = 0.7  # m between the legs of a person
 _LEG_SEARCH = 6  # surfaces that may show from one leg to the other
 
 

@@ -17,7 +17,7 @@ class DetectionTracker:
     """Follows the detections of one source, such as markers or boxes, from message to message."""
 
     def __init__(self) -> None:
-        self._tracks = Tracks()
+        self._tracks = Tracks(caution=4.0)
         self._rows: dict[Hashable, int] = {}
 
     def update(self, detections: Ellipses, stamp: float, keys: Sequence[Hashable] | None = None) -> Ellipses:

@@ -11,8 +11,8 @@ from .views import BLANK, CURRENT, FREE, OCCUPIED, UNKNOWN, Views, age, look
 # Verdicts.
 STILL, UNPROVEN, MOVING = range(3)
 
-_FEWEST = 2  # returns that must show the motion,
-_SHARE = 0.25  # and their share of a person's,
+_FEWEST = 3  # returns that must show the motion,
+_SHARE = 0.3  # and their share of a person's,
 _RIGID_SHARE = 0.5  # or of a flat or large object's
 _SETTLED = 0.8  # share of returns that have stayed in place, from which an object is still
 _SAMPLES = 24  # returns of an object that are examined, about
@@ -27,12 +27,16 @@ def weigh_motion(views: Views, clusters: Clusters, velocity: Array, verdicts: In
         vx, vy = velocity[index, 0], velocity[index, 1]
         if (vx == 0 and vy == 0) or settled_share(clusters, index) >= _SETTLED:
             verdicts[index] = STILL
+            continue
+        flat = _is_flat(clusters, clusters.bounds[index], clusters.bounds[index + 1] - 1)
+        if _has_moved(views, clusters, index, flat, vx, vy):
+            verdicts[index] = MOVING
         else:
-            verdicts[index] = MOVING if _has_moved(views, clusters, index, vx, vy) else UNPROVEN
+            verdicts[index] = STILL if flat else UNPROVEN
 
 
 @kernel
-def _has_moved(views: Views, clusters: Clusters, index: int, vx: float, vy: float) -> bool:
+def _has_moved(views: Views, clusters: Clusters, index: int, flat: bool, vx: float, vy: float) -> bool:
     """Whether enough of an object's returns stand where beams passed before, or have left a place where they now pass.
 
     A centroid also slides when an object is uncovered or seen from a new side, but then neither happens.
@@ -40,7 +44,6 @@ def _has_moved(views: Views, clusters: Clusters, index: int, vx: float, vy: floa
     A flat surface fades out where the beams graze it, so a mere lack of returns says nothing of it.
     """
     start, stop = clusters.bounds[index], clusters.bounds[index + 1]
-    flat = _is_flat(clusters, start, stop - 1)
     rigid = flat or clusters.sizes[index] > PERSON
     examined = witnesses = 0
     for i in range(start, stop, 1 + (stop - start) // _SAMPLES):
@@ -57,8 +60,8 @@ def _left_behind(views: Views, x: float, y: float, vx: float, vy: float) -> int:
     found = UNKNOWN
     for view in range(1, len(views.headers)):
         lag = age(views, view)
-        if lag > 0 and look(views, view, x - lag * vx, y - lag * vy) == OCCUPIED:
-            found = max(found, OCCUPIED, look(views, CURRENT, x - lag * vx, y - lag * vy))
+        if lag > 0 and look(views, view, x - lag * vx, y - lag * vy, CURRENT) == OCCUPIED:
+            found = max(found, OCCUPIED, look(views, CURRENT, x - lag * vx, y - lag * vy, view))
     return found
 
 

@@ -35,10 +35,13 @@ def cover(clusters: Clusters, whole: Flags, outlines: Array, sensor: Array) -> t
 
 
 @kernel
-def outline_objects(clusters: Clusters, solid: Flags, outlines: Array) -> None:
-    """Fill `outlines` with one ellipse for each object. A `solid` one is taken to have a back like its front."""
+def outline_objects(clusters: Clusters, walking: Flags, outlines: Array) -> None:
+    """Fill `outlines` with one ellipse for each object. An unbroken `walking` one is given a back like its front."""
     for index in range(len(outlines)):
-        _fit(clusters.points, clusters.bounds[index], clusters.bounds[index + 1] - 1, solid[index], outlines[index])
+        first, last, solid = clusters.bounds[index], clusters.bounds[index + 1] - 1, walking[index]
+        for i in range(first, last):
+            solid &= clusters.linked[i]
+        _fit(clusters.points, first, last, solid, outlines[index])
 
 
 @kernel

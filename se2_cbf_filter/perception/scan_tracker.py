@@ -17,15 +17,16 @@ from .laser import outside_body
 from .motion import MOVING, STILL, weigh_motion
 from .pieces import cover, outline_objects
 from .tracks import Flags, Tracks, carried
-from .views import CURRENT, FREE, OCCUPIED, Views, look, look_back, no_views, record
+from .views import BLANK, CURRENT, FREE, OCCUPIED, Views, look, look_back, no_views, record
 
 _FINEST_BEAMS, _COARSEST_BEAMS = 0.001, 0.035  # rad between beams
 _TRUST = 0.6  # s for which a proof of motion holds
 _SLACK = 0.3  # m that a centroid may jump as the view changes, besides half the object's size
+_FLICKER = 0.3  # s for which something dark may give no return
 _KEPT_STILL = 0.6  # m, the largest still object that is remembered
 
 # A track's last sighting: a row of `Ellipses.table`, then these columns.
-_SAMPLE_X, _SAMPLE_Y, _RETURNS, _PROVEN_AT, _KEPT = range(8, 13)
+_SAMPLE_X, _SAMPLE_Y, _RETURNS, _PROVEN_AT, _KEPT_FOR = range(8, 13)
 
 
 class ScanTracker:
@@ -36,9 +37,9 @@ class ScanTracker:
     """
 
     def __init__(self) -> None:
-        self._tracks = Tracks()
+        self._tracks = Tracks(caution=1.0)  # legs scatter widely, and the views catch what is false
         self._views = no_views()
-        self._sightings = np.empty((0, _KEPT + 1))
+        self._sightings = np.empty((0, _KEPT_FOR + 1))
         self._beam_spacing = _COARSEST_BEAMS
 
     def update(self, points: ArrayLike, sensor_pose: ArrayLike, stamp: float) -> Ellipses:
@@ -67,13 +68,15 @@ class ScanTracker:
         seen[:, YAW_RATE] = 0.0
         seen[:, _SAMPLE_X : _SAMPLE_Y + 1] = clusters.points[(clusters.bounds[:-1] + clusters.bounds[1:]) // 2]
         seen[:, _RETURNS] = np.diff(clusters.bounds)
-        seen[:, _KEPT] = moving | ((clusters.sizes <= _KEPT_STILL) & (before[:count] >= 0))
+        seen[:, _KEPT_FOR] = np.where(
+            moving | (clusters.sizes <= _KEPT_STILL), self._tracks.followed_for()[:count], 0.0
+        )
         pieces, owners = cover(clusters, walking, seen, pose)
         pieces[:, VX : VY + 1] = seen[owners, VX : VY + 1]
 
         unseen_for = self._tracks.unseen_for(stamp)[count:]
         _forget_the_gone(self._views, missed, unseen_for)
-        kept = np.flatnonzero(missed[:, _KEPT])
+        kept = np.flatnonzero(unseen_for <= missed[:, _KEPT_FOR])
         remembered = missed[kept, :8]
         remembered[:, X : Y + 1] += unseen_for[kept, None] * remembered[:, VX : VY + 1]
         ids = self._tracks.ids[np.concatenate([owners, count + kept])]
@@ -121,6 +124,7 @@ def _forget_the_gone(views: Views, missed: Array, unseen_for: Array) -> None:
     """
     for index in range(len(missed)):
         row, time = missed[index], unseen_for[index]
-        found = look(views, CURRENT, row[_SAMPLE_X] + time * row[VX], row[_SAMPLE_Y] + time * row[VY])
-        if (found == FREE and row[_RETURNS] > 1) or (found == OCCUPIED and row[VX] == row[VY] == 0):
-            row[_KEPT] = False
+        found = look(views, CURRENT, row[_SAMPLE_X] + time * row[VX], row[_SAMPLE_Y] + time * row[VY], CURRENT)
+        passed = found == FREE or (found == BLANK and time > _FLICKER)
+        if (passed and row[_RETURNS] > 1) or (found == OCCUPIED and row[VX] == row[VY] == 0):
+            row[_KEPT_FOR] = 0.0

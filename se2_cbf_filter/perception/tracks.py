@@ -36,20 +36,23 @@ _TRAIL = 24  # sightings
 _SPACING = 0.045  # s between those kept, so that a fast sensor's trail is as long as a slow one's
 _WINDOW = 0.29  # s, the shortest that a velocity is fitted over, if the trail is that long
 _NOISE = 0.02  # m, the least standard deviation assumed of a position
-_ABOVE_NOISE = 5.5  # standard deviations from zero at which a velocity is believed, by that noise
-_ABOVE_SCATTER = 3.0  # and by the scatter about the fit
+_SIGNIFICANCE = 5.5  # standard deviations from zero, by that noise, at which a velocity is believed
 _FIRST_SPEED = 3.0  # m/s, the most that is believed of only two sightings
 
 
 class Tracks:
     """After an update, row i follows position i, and the tracks that were missed come after those.
 
+    Args:
+        caution: standard deviations from zero, by the scatter about its fit, at which a velocity is believed.
+
     Attributes:
         ids: (T,), never used twice.
         velocity: (T, 2), m/s; exactly zero unless the motion stands out from the noise.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, caution: float) -> None:
+        self._caution = caution
         self.ids: Indices = np.empty(0, dtype=np.int64)
         self.velocity: Array = np.empty((0, 2))
         self._trails: Array = np.empty((0, _TRAIL, 3))
@@ -63,6 +66,10 @@ class Tracks:
     def unseen_for(self, stamp: float) -> Array:
         """(T,) s from each track's last sighting to `stamp`."""
         return stamp - self._trails[:, 0, _TIME]
+
+    def followed_for(self) -> Array:
+        """(T,) s from the oldest of each track's recent sightings to its last."""
+        return self._trails[:, 0, _TIME] - np.fmin.reduce(self._trails[:, :, _TIME], axis=1)
 
     def update(self, positions: Array, stamp: float, slack: Array, hints: Indices | None = None) -> Indices:
         """Take in (N, 2) `positions`, and return the row that each track had before, or -1 for a new one.
@@ -89,7 +96,7 @@ class Tracks:
         before = np.concatenate([matches, np.flatnonzero(missed)[: len(positions) + _MOST_MISSED]])
 
         trails, velocity = np.empty((len(before), _TRAIL, 3)), np.empty((len(before), 2))
-        _carry_on(self._trails, before, np.array(positions, order="C"), stamp, trails, velocity)
+        _carry_on(self._trails, before, np.array(positions, order="C"), stamp, self._caution, trails, velocity)
         ids, new = carried(self.ids, before, -1), np.flatnonzero(before < 0)
         ids[new] = self._next_id + np.arange(len(new))
         self.ids, self.velocity, self._trails, self._next_id = ids, velocity, trails, self._next_id + len(new)
@@ -130,7 +137,9 @@ def _pair_off(rows: Indices, tracks: Indices, taken: Flags, matches: Indices) ->
 
 
 @kernel
-def _carry_on(old: Array, before: Indices, positions: Array, stamp: float, trails: Array, velocity: Array) -> None:
+def _carry_on(
+    old: Array, before: Indices, positions: Array, stamp: float, caution: float, trails: Array, velocity: Array
+) -> None:
     """Fill each row of `trails` from row `before` of `old` and its new position, and fit its velocity."""
     for row in range(len(before)):
         source, trail = before[row], trails[row]
@@ -142,11 +151,11 @@ def _carry_on(old: Array, before: Indices, positions: Array, stamp: float, trail
                 trail[k, column] = old[source, k - shift, column] if source >= 0 else math.nan
         if sighted:
             trail[0, _TIME], trail[0, _X], trail[0, _Y] = stamp, positions[row, 0], positions[row, 1]
-        velocity[row, 0], velocity[row, 1] = _fit_velocity(trail)
+        velocity[row, 0], velocity[row, 1] = _fit_velocity(trail, caution)
 
 
 @kernel
-def _fit_velocity(trail: Array) -> tuple[float, float]:
+def _fit_velocity(trail: Array, caution: float) -> tuple[float, float]:
     """The least-squares velocity over the shortest window in which it stands out from the noise, or zero.
 
     Brisk motion is thus followed with little lag, and slow motion is still found.
@@ -167,7 +176,7 @@ def _fit_velocity(trail: Array) -> tuple[float, float]:
         vx, vy = (sum_tx - sum_t * sum_x / count) / spread, (sum_ty - sum_t * sum_y / count) / spread
         explained = (vx * vx + vy * vy) * spread
         residual = sum_squares - (sum_x * sum_x + sum_y * sum_y) / count - explained
-        floor = max((_ABOVE_NOISE * _NOISE) ** 2, _ABOVE_SCATTER**2 * residual / (2 * max(count - 2, 1)))
+        floor = max((_SIGNIFICANCE * _NOISE) ** 2, caution**2 * residual / (2 * max(count - 2, 1)))
         if explained > floor and norm(vx, vy) < (_FIRST_SPEED if count == 2 else 2 * _TOP_SPEED):
             return vx, vy
     return 0.0, 0.0

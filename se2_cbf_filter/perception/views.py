@@ -73,14 +73,17 @@ def age(views: Views, view: int) -> float:
 
 
 @kernel
-def look(views: Views, view: int, x: float, y: float) -> int:
-    """What a view found at the place (x, y) of the fixed frame, allowing for errors of range and pose."""
-    header, depths = views.headers[view], views.depths[view]
+def look(views: Views, view: int, x: float, y: float, seen_in: int) -> int:
+    """What `view` found at a place in the fixed frame, allowing for its errors against the view it was `seen_in`.
+
+    One of the two is the current view.
+    """
+    header, depths, allowed = views.headers[view], views.depths[view], views.headers[max(view, seen_in)]
     ahead, left = into(Frame(header[_X], header[_Y], header[_COS], header[_SIN]), x - header[_X], y - header[_Y])
     distance, middle = norm(ahead, left), _bin(math.atan2(left, ahead))
-    depth = header[_SLOP] + _DEPTH_PER_METRE * distance
+    depth = allowed[_SLOP] + _DEPTH_PER_METRE * distance
     nearest_left = nearest_right = math.inf
-    for step in range(int(min(header[_BLUR] + _WIDTH / distance, _WIDEST) / _BIN) + 2):
+    for step in range(int(min(allowed[_BLUR] + _WIDTH / distance, _WIDEST) / _BIN) + 2):
         on_left, on_right = depths[middle + step - _BINS], depths[middle - step]
         if abs(on_left - distance) <= depth or abs(on_right - distance) <= depth:
             return OCCUPIED
@@ -108,7 +111,7 @@ def _vote(views: Views, x: float, y: float) -> int:
     settled = False
     for view in range(1, len(views.headers)):
         if age(views, view) > 0:
-            found = look(views, view, x, y)
+            found = look(views, view, x, y, CURRENT)
             occupied, blank, free = occupied + (found == OCCUPIED), blank + (found == BLANK), free + (found == FREE)
             settled |= found == OCCUPIED and age(views, view) > _SETTLING
             if settled and 2 * occupied > _EARLIER:
