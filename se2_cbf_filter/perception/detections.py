@@ -42,7 +42,8 @@ class DetectionTracker:
                 f"keys must be {count} hashable values, one for each detection; got {reprlib.repr(keys)}"
             ) from None
         hints = None if keys is None else np.array([self._rows.get(key, -1) for key in keys], dtype=np.int64)
-        self._tracks.update(detections.center, stamp, np.zeros(count), hints)
+        matches = self._tracks.match(detections.center, stamp, np.zeros(count), hints)
+        self._tracks.update(detections.center, stamp, matches)
         self._rows = rows
         return Ellipses(
             detections.center,

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from .._checks import Array
 from .._compile import kernel
+from ..geometry.ellipses import norm
 from .clusters import PERSON, Clusters, apart, settled_share
 from .tracks import Indices
-from .views import BLANK, CURRENT, FREE, OCCUPIED, UNKNOWN, Views, age, look
+from .views import BLANK, CURRENT, FREE, OCCUPIED, UNKNOWN, Views, age, cut_off, look
 
 # Verdicts.
 STILL, UNPROVEN, MOVING = range(3)
@@ -18,6 +19,29 @@ _SETTLED = 0.8  # share of returns that have stayed in place, from which an obje
 _SAMPLES = 24  # returns of an object that are examined, about
 _SHORTEST_FLAT = 0.35  # m
 _FLATNESS = 0.05  # m off its chord
+_USUAL_BODY, _WIDEST_BODY = 0.4, 0.7  # m wide
+
+
+@kernel
+def find_middles(views: Views, clusters: Clusters, sensor: Array, widths: Array, middles: Array) -> None:
+    """Fill `middles` with where the centroids would be if nothing hid one side of an object.
+
+    Someone who walks into a shadow would otherwise seem to slow to half speed. `widths` holds how wide each
+    object last looked in full, or -inf, and is brought up to date.
+    """
+    points = clusters.points
+    for index in range(len(widths)):
+        first, last = clusters.bounds[index], clusters.bounds[index + 1] - 1
+        x, y = clusters.centroids[index, 0], clusters.centroids[index, 1]
+        distance = max(norm(x - sensor[0], y - sensor[1]), 1e-9)
+        left_x, left_y = (sensor[1] - y) / distance, (x - sensor[0]) / distance
+        width = abs(left_x * (points[last, 0] - points[first, 0]) + left_y * (points[last, 1] - points[first, 1]))
+        on_left = cut_off(views, points[last, 0], points[last, 1], 1)
+        on_right = cut_off(views, points[first, 0], points[first, 1], -1)
+        known = widths[index] if 0 <= widths[index] <= _WIDEST_BODY else _USUAL_BODY
+        widths[index] = max(width, known) if on_left or on_right else width
+        shift = (int(on_left) - int(on_right)) * (widths[index] - width) / 2
+        middles[index, 0], middles[index, 1] = x + shift * left_x, y + shift * left_y
 
 
 @kernel
@@ -56,7 +80,7 @@ def _has_moved(views: Views, clusters: Clusters, index: int, flat: bool, vx: flo
 
 @kernel
 def _left_behind(views: Views, x: float, y: float, vx: float, vy: float) -> int:
-    """UNKNOWN if no view saw the return at (x, y) on its way here; else FREE or BLANK if it has left a gap, or OCCUPIED."""
+    """What is now where earlier views saw the return at (x, y) on its way here: UNKNOWN only if none did."""
     found = UNKNOWN
     for view in range(1, len(views.headers)):
         lag = age(views, view)

@@ -9,24 +9,19 @@ from numpy.typing import ArrayLike
 
 from .. import _checks as check
 from .._checks import Array
-from .._compile import kernel
-from ..geometry.ellipses import VX, VY, YAW_RATE, Ellipses, X, Y
+from ..geometry.ellipses import VX, VY, YAW_RATE, Ellipses
 from ..geometry.footprint import Footprint
 from .clusters import PERSON, Clusters, cluster
 from .laser import outside_body
-from .motion import MOVING, STILL, weigh_motion
+from .memory import COLUMNS, PROVEN_AT, WIDTH, memorise, recall
+from .motion import MOVING, STILL, find_middles, weigh_motion
 from .pieces import cover, outline_objects
 from .tracks import Flags, Tracks, carried
-from .views import BLANK, CURRENT, FREE, OCCUPIED, Views, look, look_back, no_views, record
+from .views import look_back, no_views, record
 
 _FINEST_BEAMS, _COARSEST_BEAMS = 0.001, 0.035  # rad between beams
 _TRUST = 0.6  # s for which a proof of motion holds
 _SLACK = 0.3  # m that a centroid may jump as the view changes, besides half the object's size
-_FLICKER = 0.3  # s for which something dark may give no return
-_KEPT_STILL = 0.6  # m, the largest still object that is remembered
-
-# A track's last sighting: a row of `Ellipses.table`, then these columns.
-_SAMPLE_X, _SAMPLE_Y, _RETURNS, _PROVEN_AT, _KEPT_FOR = range(8, 13)
 
 
 class ScanTracker:
@@ -39,7 +34,7 @@ class ScanTracker:
     def __init__(self) -> None:
         self._tracks = Tracks(caution=1.0)  # legs scatter widely, and the views catch what is false
         self._views = no_views()
-        self._sightings = np.empty((0, _KEPT_FOR + 1))
+        self._sightings = np.empty((0, COLUMNS))
         self._beam_spacing = _COARSEST_BEAMS
 
     def update(self, points: ArrayLike, sensor_pose: ArrayLike, stamp: float) -> Ellipses:
@@ -56,29 +51,18 @@ class ScanTracker:
         if not self._tracks.continues_at(stamp):
             self._views = no_views()
         clusters = self._take_in(points, pose, stamp)
-        count = len(clusters.sizes)
-        before = self._tracks.update(clusters.centroids, stamp, _SLACK + np.minimum(clusters.sizes, PERSON) / 2)
-        self._sightings = carried(self._sightings, before, -math.inf)
+        count, middles = len(clusters.sizes), self._follow(clusters, pose, stamp)
         seen, missed = self._sightings[:count], self._sightings[count:]
 
-        moving = self._moving(clusters, seen[:, _PROVEN_AT], stamp)
+        moving = self._moving(clusters, seen[:, PROVEN_AT], stamp)
         walking = moving & (clusters.sizes <= PERSON)
         outline_objects(clusters, walking, seen)
-        seen[:, VX : VY + 1] = np.where(moving[:, None], self._tracks.velocity[:count], 0.0)
-        seen[:, YAW_RATE] = 0.0
-        seen[:, _SAMPLE_X : _SAMPLE_Y + 1] = clusters.points[(clusters.bounds[:-1] + clusters.bounds[1:]) // 2]
-        seen[:, _RETURNS] = np.diff(clusters.bounds)
-        seen[:, _KEPT_FOR] = np.where(
-            moving | (clusters.sizes <= _KEPT_STILL), self._tracks.followed_for()[:count], 0.0
-        )
+        seen[:, VX : VY + 1], seen[:, YAW_RATE] = np.where(moving[:, None], self._tracks.velocity[:count], 0.0), 0.0
         pieces, owners = cover(clusters, walking, seen, pose)
         pieces[:, VX : VY + 1] = seen[owners, VX : VY + 1]
 
-        unseen_for = self._tracks.unseen_for(stamp)[count:]
-        _forget_the_gone(self._views, missed, unseen_for)
-        kept = np.flatnonzero(unseen_for <= missed[:, _KEPT_FOR])
-        remembered = missed[kept, :8]
-        remembered[:, X : Y + 1] += unseen_for[kept, None] * remembered[:, VX : VY + 1]
+        memorise(clusters, middles, self._tracks.followed_for(), seen)
+        remembered, kept = recall(self._views, missed, self._tracks.unseen_for(stamp)[count:])
         ids = self._tracks.ids[np.concatenate([owners, count + kept])]
         return Ellipses.from_table(np.concatenate([pieces, remembered]), ids)
 
@@ -100,6 +84,15 @@ class ScanTracker:
         look_back(self._views, placed, history)
         return cluster(placed, np.abs(returns), history, self._beam_spacing)
 
+    def _follow(self, clusters: Clusters, pose: Array, stamp: float) -> Array:
+        """Carry the tracks and their sightings on to the objects, and return the (N, 2) middles of those."""
+        matches = self._tracks.match(clusters.centroids, stamp, _SLACK + np.minimum(clusters.sizes, PERSON) / 2)
+        widths, middles = carried(self._sightings[:, WIDTH], matches, -math.inf), np.empty((len(matches), 2))
+        find_middles(self._views, clusters, pose, widths, middles)
+        self._sightings = carried(self._sightings, self._tracks.update(middles, stamp, matches), -math.inf)
+        self._sightings[: len(matches), WIDTH] = widths
+        return middles
+
     def _moving(self, clusters: Clusters, proven_at: Array, stamp: float) -> Flags:
         """(N,) whether each object has lately been shown to move. Brings `proven_at` up to date."""
         verdicts = np.empty(len(proven_at), dtype=np.int64)
@@ -114,17 +107,3 @@ def warm_up() -> None:
     for stamp in (0.0, 0.1):
         tracker.update([(1.0, 0.0)], (0.0, 0.0, 0.0), stamp)
     outside_body([(1.0, 0.0)], Footprint.circle(0.5), 0.0)
-
-
-@kernel
-def _forget_the_gone(views: Views, missed: Array, unseen_for: Array) -> None:
-    """Stop keeping what the beams now pass through, and still things that are now part of something else.
-
-    What gave a single return may be thin enough to stand between two beams, so passing it proves nothing.
-    """
-    for index in range(len(missed)):
-        row, time = missed[index], unseen_for[index]
-        found = look(views, CURRENT, row[_SAMPLE_X] + time * row[VX], row[_SAMPLE_Y] + time * row[VY], CURRENT)
-        passed = found == FREE or (found == BLANK and time > _FLICKER)
-        if (passed and row[_RETURNS] > 1) or (found == OCCUPIED and row[VX] == row[VY] == 0):
-            row[_KEPT_FOR] = 0.0

@@ -71,42 +71,17 @@ class Tracks:
         """(T,) s from the oldest of each track's recent sightings to its last."""
         return self._trails[:, 0, _TIME] - np.fmin.reduce(self._trails[:, :, _TIME], axis=1)
 
-    def update(self, positions: Array, stamp: float, slack: Array, hints: Indices | None = None) -> Indices:
-        """Take in (N, 2) `positions`, and return the row that each track had before, or -1 for a new one.
-
-        A repeated or late stamp is matched like any other, but teaches nothing about velocity.
+    def match(self, positions: Array, stamp: float, slack: Array, hints: Indices | None = None) -> Indices:
+        """The row that each of (N, 2) `positions` continues, or -1: the nearest pairs first, within each track's reach.
 
         Args:
             slack: (N,), m by which each position may jump though the thing itself has not moved.
             hints: (N,) the row that each position is said to continue, or -1. It is checked like any other.
         """
-        if not self.continues_at(stamp):
-            self.ids, self.velocity, self._trails, self._latest = (
-                self.ids[:0],
-                self.velocity[:0],
-                self._trails[:0],
-                stamp,
-            )
-            hints = None
-        self._latest = max(self._latest, stamp)
-        unseen = self.unseen_for(stamp)
-        matches = self._match(positions, unseen, slack, hints)
-        missed = (unseen > 0) & (unseen <= MEMORY)
-        missed[matches[matches >= 0]] = False
-        before = np.concatenate([matches, np.flatnonzero(missed)[: len(positions) + _MOST_MISSED]])
-
-        trails, velocity = np.empty((len(before), _TRAIL, 3)), np.empty((len(before), 2))
-        _carry_on(self._trails, before, np.array(positions, order="C"), stamp, self._caution, trails, velocity)
-        ids, new = carried(self.ids, before, -1), np.flatnonzero(before < 0)
-        ids[new] = self._next_id + np.arange(len(new))
-        self.ids, self.velocity, self._trails, self._next_id = ids, velocity, trails, self._next_id + len(new)
-        return before
-
-    def _match(self, positions: Array, unseen: Array, slack: Array, hints: Indices | None) -> Indices:
-        """(N,) the track that each position continues, or -1: the nearest pairs first, within each track's reach."""
         matches = np.full(len(positions), -1, dtype=np.int64)
-        if not (len(positions) and len(unseen)):
+        if not (len(positions) and len(self.ids) and self.continues_at(stamp)):
             return matches
+        unseen = self.unseen_for(stamp)
         expected = self._trails[:, 0, _X:] + unseen[:, None] * self.velocity
         young = np.isnan(self._trails[:, 2, _TIME])
         reach = _JITTER + np.abs(unseen) * np.where(young, _TOP_SPEED, _SWERVE)
@@ -122,6 +97,24 @@ class Tracks:
         order = np.argsort(costs[rows, columns] + _STALENESS * unseen[tracks], kind="stable")
         _pair_off(rows[order], tracks[order], np.zeros(len(expected), dtype=np.bool_), matches)
         return matches
+
+    def update(self, positions: Array, stamp: float, matches: Indices) -> Indices:
+        """Take in matched `positions`, and return the row that each track had before, or -1 for a new one.
+
+        A repeated or late stamp teaches nothing about velocity.
+        """
+        unseen, continues = self.unseen_for(stamp), self.continues_at(stamp)
+        self._latest = max(self._latest, stamp) if continues else stamp
+        missed = (unseen > 0) & (unseen <= MEMORY) & continues
+        missed[matches[matches >= 0]] = False
+        before = np.concatenate([matches, np.flatnonzero(missed)[: len(positions) + _MOST_MISSED]])
+
+        trails, velocity = np.empty((len(before), _TRAIL, 3)), np.empty((len(before), 2))
+        _carry_on(self._trails, before, np.array(positions, order="C"), stamp, self._caution, trails, velocity)
+        ids, new = carried(self.ids, before, -1), np.flatnonzero(before < 0)
+        ids[new] = self._next_id + np.arange(len(new))
+        self.ids, self.velocity, self._trails, self._next_id = ids, velocity, trails, self._next_id + len(new)
+        return before
 
 
 def carried(values: np.ndarray, before: Indices, fill: float) -> np.ndarray:

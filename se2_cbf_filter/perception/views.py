@@ -78,9 +78,8 @@ def look(views: Views, view: int, x: float, y: float, seen_in: int) -> int:
 
     One of the two is the current view.
     """
-    header, depths, allowed = views.headers[view], views.depths[view], views.headers[max(view, seen_in)]
-    ahead, left = into(Frame(header[_X], header[_Y], header[_COS], header[_SIN]), x - header[_X], y - header[_Y])
-    distance, middle = norm(ahead, left), _bin(math.atan2(left, ahead))
+    depths, allowed = views.depths[view], views.headers[max(view, seen_in)]
+    distance, middle = _polar(views.headers[view], x, y)
     depth = allowed[_SLOP] + _DEPTH_PER_METRE * distance
     nearest_left = nearest_right = math.inf
     for step in range(int(min(allowed[_BLUR] + _WIDTH / distance, _WIDEST) / _BIN) + 2):
@@ -93,6 +92,18 @@ def look(views: Views, view: int, x: float, y: float, seen_in: int) -> int:
     if max(nearest_left, nearest_right) < math.inf:
         return FREE
     return BLANK if views.field[middle] else UNKNOWN
+
+
+@kernel
+def cut_off(views: Views, x: float, y: float, side: int) -> bool:
+    """Whether the beam to the left (`side` 1) or right (-1) of the current return at (x, y) hit something nearer."""
+    header = views.headers[CURRENT]
+    distance, middle = _polar(header, x, y)
+    for step in range(1, int(header[_BLUR] / _BIN) + 3):
+        beside = views.depths[CURRENT, (middle + side * step) % _BINS]
+        if beside < math.inf:
+            return beside < distance - _DEPTH
+    return False
 
 
 @kernel
@@ -142,6 +153,13 @@ def _fill(views: Views, bearings: Array, ranges: Array, beam_spacing: float) -> 
         depths[index] = min(depths[index], ranges[i])
         for step in range(int(beam_spacing / 2 / _BIN) + 2):
             views.field[index + step - _BINS] = views.field[index - step] = True
+
+
+@kernel
+def _polar(header: Array, x: float, y: float) -> tuple[float, int]:
+    """The range and the bin at which a view has the place (x, y)."""
+    ahead, left = into(Frame(header[_X], header[_Y], header[_COS], header[_SIN]), x - header[_X], y - header[_Y])
+    return norm(ahead, left), _bin(math.atan2(left, ahead))
 
 
 @kernel
