@@ -20,6 +20,8 @@ _GAP_IN_BEAMS = 2.5  # or this many beam spacings at their range,
 _WIDEST_GAP = 0.3  # m, up to this
 _LONGEST_GRAZE = 1.0  # m between returns in line on a surface that the beams graze
 _STRAIGHT = 0.03  # m off that line
+_NOTCH = 0.05  # m, the shallowest dent that parts two objects,
+_NOTCH_SIDE = 0.15  # between the returns this many m to either side
 _FEWEST_INTRUDERS = 3  # returns, to be cut out of a long surface
 
 _LEG = 0.3  # m, the largest that a leg looks
@@ -42,14 +44,19 @@ def cluster(points: Array, ranges: Array, history: Indices, beam_spacing: float)
     """The objects among (K, 2) `points`, which are in order of bearing."""
     linked = np.zeros(len(points), dtype=np.bool_)
     _link(points, ranges, beam_spacing, linked)
-    _cut_out_intruders(points, history, linked)
-    surfaces = _measured(points, history, linked, np.concatenate([[0], np.flatnonzero(~linked) + 1]))
+    together = linked.copy()
+    _cut_at_notches(points, linked, together)
+    _cut_out_intruders(points, history, together)
+    surfaces = _measured(points, history, linked, np.concatenate([[0], np.flatnonzero(~together) + 1]))
     owners = np.arange(len(surfaces.sizes))
     _pair_legs(surfaces, owners)
     owners = np.repeat(owners, np.diff(surfaces.bounds))
     order, counts = np.argsort(owners, kind="stable"), np.bincount(owners)
     bounds = np.concatenate([[0], np.cumsum(counts[counts > 0])])
-    return _measured(points.take(order, axis=0), history[order], linked[order], bounds)
+    linked = linked[order]
+    linked[:-1] &= order[1:] == order[:-1] + 1
+    linked[-1:] = False
+    return _measured(points.take(order, axis=0), history[order], linked, bounds)
 
 
 @kernel
@@ -63,8 +70,24 @@ def settled_share(clusters: Clusters, index: int) -> float:
 
 
 @kernel
+def unbroken(clusters: Clusters, index: int) -> bool:
+    """Whether an object is a single surface, not a pair of legs."""
+    whole = True
+    for i in range(clusters.bounds[index], clusters.bounds[index + 1] - 1):
+        whole &= clusters.linked[i]
+    return whole
+
+
+@kernel
 def apart(points: Array, i: int, j: int) -> float:
     return norm(points[j, 0] - points[i, 0], points[j, 1] - points[i, 1])
+
+
+@kernel
+def behind_chord(points: Array, first: int, last: int, i: int) -> float:
+    """How far return i lies beyond the line from `first` to `last`, as the laser sees it; negative in front."""
+    dx, dy = points[last, 0] - points[first, 0], points[last, 1] - points[first, 1]
+    return (dy * (points[i, 0] - points[first, 0]) - dx * (points[i, 1] - points[first, 1])) / max(norm(dx, dy), 1e-9)
 
 
 def _measured(points: Array, history: Indices, linked: Flags, bounds: Indices) -> Clusters:
@@ -109,11 +132,31 @@ def _in_line(points: Array, first: int, middle: int, last: int) -> bool:
 
 
 @kernel
-def _cut_out_intruders(points: Array, history: Indices, linked: Flags) -> None:
-    """Unlink from a long surface each stretch that mostly stands where it was free: a person against a wall."""
+def _cut_at_notches(points: Array, linked: Flags, together: Flags) -> None:
+    """Cut each surface at the bottom of every dent: between people who walk side by side, or in a room's corner."""
+    before = after = bottom = 0
+    deepest = _NOTCH
+    for i in range(len(points)):
+        if i == 0 or not linked[i - 1]:
+            before = i
+        while before < i and apart(points, before + 1, i) >= _NOTCH_SIDE:
+            before += 1
+        after = max(after, i)
+        while linked[after] and apart(points, i, after) < _NOTCH_SIDE:
+            after += 1
+        depth = behind_chord(points, before, after, i)
+        if depth > deepest:
+            deepest, bottom = depth, i
+        elif deepest > _NOTCH and depth < _NOTCH / 2:
+            together[bottom], deepest = False, _NOTCH
+
+
+@kernel
+def _cut_out_intruders(points: Array, history: Indices, together: Flags) -> None:
+    """Cut from a long surface each stretch that mostly stands where it was free: a person against a wall."""
     start = 0
     for last in range(len(points)):
-        if linked[last]:
+        if together[last]:
             continue
         if apart(points, start, last) > PERSON:
             first, intruders = start, 0
@@ -122,7 +165,7 @@ def _cut_out_intruders(points: Array, history: Indices, linked: Flags) -> None:
                     intruders += history[i] == FREE
                     continue
                 if intruders >= max(_FEWEST_INTRUDERS, (i - first) / 2):
-                    linked[first - 1] = linked[i - 1] = False
+                    together[first - 1] = together[i - 1] = False
                 first, intruders = i + 1, 0
         start = last + 1
 

@@ -6,15 +6,15 @@ import numpy as np
 
 from .._checks import Array
 from .._compile import kernel
-from ..geometry.ellipses import VX, VY, YAW_RATE, A, B, X, Y, norm
-from .clusters import Clusters
+from ..geometry.ellipses import VX, VY, YAW_RATE, A, B, X, Y
+from .clusters import PERSON, Clusters
 from .tracks import Indices
 from .views import BLANK, CURRENT, FREE, OCCUPIED, Views, look
 
 # A sighting is a row of `Ellipses.table`, then these columns.
 WIDTH = 8  # m, from `find_middles`
 PROVEN_AT = 9  # the stamp at which it was last shown to move
-_SAMPLE_X, _SAMPLE_Y = 10, 11  # a place on its surface
+_SAMPLE_X, _SAMPLE_Y = 10, 11  # a place on it
 _RETURNS = 12
 _KEPT_FOR = 13  # s
 COLUMNS = 14
@@ -28,12 +28,11 @@ def memorise(clusters: Clusters, middles: Array, followed_for: Array, sightings:
     """Complete the `sightings` of this scan's objects. Each is good for as long as it has been followed."""
     for index in range(len(sightings)):
         row, start, stop = sightings[index], clusters.bounds[index], clusters.bounds[index + 1]
-        moving, dx, dy = row[VX] != 0 or row[VY] != 0, 0.0, 0.0
-        if moving:  # the whole of it, not the sliver that was last in view
-            dx, dy = middles[index, 0] - clusters.centroids[index, 0], middles[index, 1] - clusters.centroids[index, 1]
-        row[X], row[Y], row[A], row[B] = row[X] + dx, row[Y] + dy, row[A] + norm(dx, dy), row[B] + norm(dx, dy)
-        sample = clusters.points[(start + stop) // 2]
-        row[_SAMPLE_X], row[_SAMPLE_Y], row[_RETURNS] = sample[0] + dx, sample[1] + dy, stop - start
+        moving, (x, y) = row[VX] != 0 or row[VY] != 0, clusters.points[(start + stop) // 2]
+        if moving and clusters.sizes[index] <= PERSON:  # the whole body, not the sliver that was last in view
+            x, y, radius = middles[index, 0], middles[index, 1], row[WIDTH] / 2
+            row[X], row[Y], row[A], row[B] = x, y, max(row[A], radius), max(row[B], radius)
+        row[_SAMPLE_X], row[_SAMPLE_Y], row[_RETURNS] = x, y, stop - start
         row[_KEPT_FOR] = followed_for[index] if moving or clusters.sizes[index] <= _LARGEST_STILL else 0.0
 
 

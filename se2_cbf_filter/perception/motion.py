@@ -5,7 +5,7 @@ from __future__ import annotations
 from .._checks import Array
 from .._compile import kernel
 from ..geometry.ellipses import norm
-from .clusters import PERSON, Clusters, apart, settled_share
+from .clusters import PERSON, Clusters, apart, behind_chord, settled_share, unbroken
 from .tracks import Indices
 from .views import BLANK, CURRENT, FREE, OCCUPIED, UNKNOWN, Views, age, cut_off, look
 
@@ -20,6 +20,8 @@ _SAMPLES = 24  # returns of an object that are examined, about
 _SHORTEST_FLAT = 0.35  # m
 _FLATNESS = 0.05  # m off its chord
 _USUAL_BODY, _WIDEST_BODY = 0.4, 0.7  # m wide
+_ROUNDNESS = 0.4  # share of a round body's width by which its centre lies behind its returns
+_CLOSE = 0.5  # m from the laser, within which it sees only part of a body's width
 
 
 @kernel
@@ -39,9 +41,10 @@ def find_middles(views: Views, clusters: Clusters, sensor: Array, widths: Array,
         on_left = cut_off(views, points[last, 0], points[last, 1], 1)
         on_right = cut_off(views, points[first, 0], points[first, 1], -1)
         known = widths[index] if 0 <= widths[index] <= _WIDEST_BODY else _USUAL_BODY
-        widths[index] = max(width, known) if on_left or on_right else width
+        widths[index] = max(width, known) if on_left or on_right or distance < _CLOSE else width
         shift = (int(on_left) - int(on_right)) * (widths[index] - width) / 2
-        middles[index, 0], middles[index, 1] = x + shift * left_x, y + shift * left_y
+        deep = _ROUNDNESS * widths[index] if widths[index] <= _WIDEST_BODY and unbroken(clusters, index) else 0.0
+        middles[index, 0], middles[index, 1] = x + shift * left_x + deep * left_y, y + shift * left_y - deep * left_x
 
 
 @kernel
@@ -52,7 +55,7 @@ def weigh_motion(views: Views, clusters: Clusters, velocity: Array, verdicts: In
         if (vx == 0 and vy == 0) or settled_share(clusters, index) >= _SETTLED:
             verdicts[index] = STILL
             continue
-        flat = _is_flat(clusters, clusters.bounds[index], clusters.bounds[index + 1] - 1)
+        flat = _is_flat(clusters, index)
         if _has_moved(views, clusters, index, flat, vx, vy):
             verdicts[index] = MOVING
         else:
@@ -90,11 +93,9 @@ def _left_behind(views: Views, x: float, y: float, vx: float, vy: float) -> int:
 
 
 @kernel
-def _is_flat(clusters: Clusters, first: int, last: int) -> bool:
-    points, length = clusters.points, apart(clusters.points, first, last)
-    dx, dy = points[last, 0] - points[first, 0], points[last, 1] - points[first, 1]
+def _is_flat(clusters: Clusters, index: int) -> bool:
+    first, last = clusters.bounds[index], clusters.bounds[index + 1] - 1
     for i in range(first, last):
-        across = dx * (points[i, 1] - points[first, 1]) - dy * (points[i, 0] - points[first, 0])
-        if not clusters.linked[i] or abs(across) > _FLATNESS * length:
+        if abs(behind_chord(clusters.points, first, last, i)) > _FLATNESS:
             return False
-    return length >= _SHORTEST_FLAT
+    return apart(clusters.points, first, last) >= _SHORTEST_FLAT and unbroken(clusters, index)

@@ -10,7 +10,7 @@ from .._checks import Array
 from .._compile import kernel
 from ..geometry.ellipses import YAW, A, B, X, Y, norm
 from ..geometry.segment import Segment, coordinates, point_along
-from .clusters import Clusters, apart
+from .clusters import Clusters, apart, unbroken
 from .tracks import Flags, Indices
 
 _SKIN = 0.002  # m, the least by which an ellipse stands out
@@ -38,10 +38,8 @@ def cover(clusters: Clusters, whole: Flags, outlines: Array, sensor: Array) -> t
 def outline_objects(clusters: Clusters, walking: Flags, outlines: Array) -> None:
     """Fill `outlines` with one ellipse for each object. An unbroken `walking` one is given a back like its front."""
     for index in range(len(outlines)):
-        first, last, solid = clusters.bounds[index], clusters.bounds[index + 1] - 1, walking[index]
-        for i in range(first, last):
-            solid &= clusters.linked[i]
-        _fit(clusters.points, first, last, solid, outlines[index])
+        solid = walking[index] and unbroken(clusters, index)
+        _fit(clusters.points, clusters.bounds[index], clusters.bounds[index + 1] - 1, solid, outlines[index])
 
 
 @kernel
@@ -56,8 +54,9 @@ def _cover(
                 table[used, column] = outlines[index, column]
             used += 1
         else:
-            for last in range(first, clusters.bounds[index + 1]):
-                if not clusters.linked[last]:
+            stop = clusters.bounds[index + 1]
+            for last in range(first, stop + clusters.linked[stop - 1]):  # on to the next object, if they join
+                if last == stop or not clusters.linked[last]:
                     used, first = _split(clusters.points, first, last, x, y, ends, table, used), last + 1
         for row in range(before, used):
             owners[row] = index

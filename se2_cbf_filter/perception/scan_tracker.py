@@ -21,7 +21,7 @@ from .views import look_back, no_views, record
 
 _FINEST_BEAMS, _COARSEST_BEAMS = 0.001, 0.035  # rad between beams
 _TRUST = 0.6  # s for which a proof of motion holds
-_SLACK = 0.3  # m that a centroid may jump as the view changes, besides half the object's size
+_SLACK = 0.15  # m that a centroid may jump as the view changes, besides half the object's size
 
 
 class ScanTracker:
@@ -86,8 +86,10 @@ class ScanTracker:
 
     def _follow(self, clusters: Clusters, pose: Array, stamp: float) -> Array:
         """Carry the tracks and their sightings on to the objects, and return the (N, 2) middles of those."""
-        matches = self._tracks.match(clusters.centroids, stamp, _SLACK + np.minimum(clusters.sizes, PERSON) / 2)
-        widths, middles = carried(self._sightings[:, WIDTH], matches, -math.inf), np.empty((len(matches), 2))
+        middles = np.empty_like(clusters.centroids)
+        find_middles(self._views, clusters, pose, np.full(len(middles), -math.inf), middles)
+        matches = self._tracks.match(middles, stamp, _SLACK + np.minimum(clusters.sizes, PERSON) / 2)
+        widths = carried(self._sightings[:, WIDTH], matches, -math.inf)
         find_middles(self._views, clusters, pose, widths, middles)
         self._sightings = carried(self._sightings, self._tracks.update(middles, stamp, matches), -math.inf)
         self._sightings[: len(matches), WIDTH] = widths

@@ -13,7 +13,7 @@ from ..geometry.ellipses import Frame, into, norm
 from .tracks import Flags, Indices
 
 # What a view finds at a place.
-UNKNOWN = 0  # behind a return, or outside the field of view
+UNKNOWN = 0  # behind a return, too close, or outside the field of view
 OCCUPIED = 1  # by a return
 BLANK = 2  # no return that way: free, unless something there is dark or out of range
 FREE = 3  # the beams on both sides went on to returns beyond it
@@ -24,6 +24,7 @@ CURRENT = 0
 _EARLIER = 5  # views
 _INTERVAL = 0.24  # s between them
 _SETTLING = 0.4  # s. A return in a view younger than this does not show that a place has stayed occupied.
+_BLIND = 0.3  # m around the laser, where it may be unable to measure
 _BINS = 1440
 _BIN = math.tau / _BINS  # rad
 
@@ -87,7 +88,7 @@ def look(views: Views, view: int, x: float, y: float, seen_in: int) -> int:
         if abs(on_left - distance) <= depth or abs(on_right - distance) <= depth:
             return OCCUPIED
         nearest_left, nearest_right = min(nearest_left, on_left), min(nearest_right, on_right)
-    if min(nearest_left, nearest_right) < distance:
+    if min(nearest_left, nearest_right) < distance or distance < _BLIND:
         return UNKNOWN
     if max(nearest_left, nearest_right) < math.inf:
         return FREE
@@ -108,7 +109,10 @@ def cut_off(views: Views, x: float, y: float, side: int) -> bool:
 
 @kernel
 def look_back(views: Views, points: Array, history: Indices) -> None:
-    """Fill `history` with what most of the earlier views found at each of `points`."""
+    """Fill `history` with what the earlier views found at each of `points`.
+
+    It is FREE or BLANK if most that saw the place found it so, and OCCUPIED if all did, for a while.
+    """
     last = 0
     for i in range(len(points)):
         if i == 0 or norm(points[i, 0] - points[last, 0], points[i, 1] - points[last, 1]) > _WIDTH:
@@ -125,11 +129,9 @@ def _vote(views: Views, x: float, y: float) -> int:
             found = look(views, view, x, y, CURRENT)
             occupied, blank, free = occupied + (found == OCCUPIED), blank + (found == BLANK), free + (found == FREE)
             settled |= found == OCCUPIED and age(views, view) > _SETTLING
-            if settled and 2 * occupied > _EARLIER:
-                break
     if free + blank > occupied:
         return FREE if free > occupied else BLANK
-    return OCCUPIED if settled else UNKNOWN
+    return OCCUPIED if settled and free + blank == 0 else UNKNOWN
 
 
 @kernel
