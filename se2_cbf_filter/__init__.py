@@ -7,6 +7,7 @@ from .geometry.distance import signed_distance
 from .geometry.ellipses import Ellipses
 from .geometry.footprint import Footprint
 from .models.drive import Holonomic, Unicycle
+from .perception.scan_tracker import ScanTracker
 
 __all__ = [
     "Ellipses",
@@ -14,6 +15,7 @@ __all__ = [
     "Holonomic",
     "InvalidInput",
     "SafetyFilter",
+    "ScanTracker",
     "Se2CbfError",
     "Status",
     "Unicycle",

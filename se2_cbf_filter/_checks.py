@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import difflib
 import math
 import numbers
 import reprlib
@@ -83,6 +84,12 @@ def choice(name: str, value: object, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise InvalidInput(f"{name} must be one of {', '.join(choices)}; got {reprlib.repr(value)}")
     return value
+
+
+def did_you_mean(word: str, known: Collection[str]) -> str:
+    """A hint for a message about a misspelt name."""
+    nearest = difflib.get_close_matches(word.lower(), known, n=1, cutoff=0.5)
+    return f"did you mean {nearest[0]}?" if nearest else f"the valid names are {', '.join(known)}"
 
 
 def instance(name: str, value: object, kind: type[T]) -> T:

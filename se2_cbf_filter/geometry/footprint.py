@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+import re
+import reprlib
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -55,6 +59,31 @@ class Footprint:
 
     def __repr__(self) -> str:
         return f"Footprint({self.vertices.tolist()})"
+
+
+def parse_footprint(typed: object) -> Footprint:
+    """From a footprint as people type it: Nav2's "[[x, y], ...]", quoted or not, a list of pairs, or a flat list."""
+    if isinstance(typed, str):
+        text = typed.strip().strip("\"'").replace("\N{MINUS SIGN}", "-")
+        if any(len(_words(inner)) != 2 for inner in re.findall(r"[\[(,]\s*[\[(]([^\[\]()]*)[\])]", text)):
+            raise InvalidInput(f"footprint needs two numbers, x and y, for each vertex; got {reprlib.repr(typed)}")
+        if text.count("[") != text.count("]"):
+            raise InvalidInput(f"footprint has a bracket that is not matched; got {reprlib.repr(typed)}")
+        try:
+            typed = [float(word) for word in _words(text)]
+        except ValueError as error:
+            raise InvalidInput(f'footprint must look like "[[0.5, 0.3], [-0.5, 0.3], ...]": {error}') from None
+    if not isinstance(typed, Sequence):
+        raise InvalidInput(f"footprint must be a list of vertices, got {reprlib.repr(typed)}")
+    if any(isinstance(item, Sequence) for item in typed):
+        return Footprint(typed)
+    if len(typed) % 2:
+        raise InvalidInput(f"footprint as a flat list needs an x and a y for each vertex, got {len(typed)} numbers")
+    return Footprint(list(zip(typed[::2], typed[1::2], strict=True)))
+
+
+def _words(text: str) -> list[str]:
+    return re.findall(r"[^\s,\[\]()]+", text)
 
 
 def _cross(first: np.ndarray, second: np.ndarray) -> Array:

@@ -2,10 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import ClassVar
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import _checks as check
+from .._checks import Array
 from .motion import Limits
 
 
@@ -32,6 +37,12 @@ class Drive:
 
     def __post_init__(self) -> None:
         self._limits()
+
+    def _twist(self, command: ArrayLike) -> Array:
+        """A command as (vx, vy, w)."""
+        twist = np.zeros(3)
+        twist[self.axes] = command
+        return twist
 
     def _limits(self) -> Limits:
         return Limits(
@@ -71,3 +82,9 @@ class Holonomic(Drive):
 
 
 DRIVES: dict[str, type[Drive]] = {"unicycle": Unicycle, "holonomic": Holonomic}
+
+
+def make_drive(name: str, limits: Mapping[str, Any]) -> Drive:
+    """The drive called `name`, with those of `limits` that it takes."""
+    kind = DRIVES[check.choice("drive", name, DRIVES)]
+    return kind(**{field.name: limits[field.name] for field in fields(kind) if field.name in limits})

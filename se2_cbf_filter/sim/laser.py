@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from .._checks import Array
 from ..geometry.ellipses import Ellipses
+from ..perception.laser import scan_points
 from .contact import to_unit_discs
 
 
@@ -22,3 +23,20 @@ def ray_cast(pose: ArrayLike, obstacles: Ellipses, beams: int, max_range: float)
     with np.errstate(invalid="ignore"):  # a miss is NaN
         hits = (-(origins * directions).sum(axis=1) - np.sqrt(squares - sideways**2)) / squares
     return np.where((hits > 0) & (hits <= max_range), hits, np.inf).min(axis=0, initial=np.inf)
+
+
+class NoisyLaser:
+    """A laser at the robot's origin, with seeded Gaussian `noise` on its ranges, m."""
+
+    beams, angle_min, angle_increment = 720, -np.pi, 2 * np.pi / 720
+    range_min, range_max = 0.05, 12.0
+
+    def __init__(self, noise: float = 0.005) -> None:
+        self._noise, self._random = noise, np.random.default_rng(0)
+
+    def ranges(self, pose: ArrayLike, obstacles: Ellipses) -> Array:
+        return ray_cast(pose, obstacles, self.beams, self.range_max) + self._random.normal(0, self._noise, self.beams)
+
+    def points(self, pose: ArrayLike, obstacles: Ellipses) -> Array:
+        ranges = self.ranges(pose, obstacles)
+        return scan_points(ranges, self.angle_min, self.angle_increment, self.range_min, self.range_max)

@@ -1,0 +1,45 @@
+"""Parses the command line and reports errors. Each subcommand is a module with `add_arguments` and `run`."""
+
+from __future__ import annotations
+
+import argparse
+import signal
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from ..errors import Se2CbfError
+
+SUBCOMMANDS = {
+    "demo": "watch a carelessly driven robot get through moving obstacles",
+    "replay": "show what the filter would have done in a recorded bag",
+}
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Exits with 0 on success, 1 on a bad outcome such as a contact, and 2 on bad input."""
+    arguments = sys.argv[1:] if arguments is None else arguments
+    parser = argparse.ArgumentParser(prog="se2_cbf_filter", description="A safety filter for cmd_vel.")
+    choices = parser.add_subparsers(required=True, metavar="COMMAND")
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        for name, summary in SUBCOMMANDS.items():
+            subparser = choices.add_parser(name, help=summary, description=summary)
+            if name in arguments[:1]:  # each has slow imports of its own
+                module = import_module(f"{__package__}.{name}")
+                module.add_arguments(subparser)
+                subparser.set_defaults(run=module.run)
+        options = parser.parse_args(arguments)
+        return int(options.run(options))
+    except (Se2CbfError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("\ninterrupted", file=sys.stderr)
+        return 130
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,26 @@
+"""The colours of pictures and markers, as red, green and blue from 0 to 1."""
+
+from __future__ import annotations
+
+from typing import TypeAlias
+
+from ..control.result import Status
+
+Colour: TypeAlias = tuple[float, float, float]
+
+GREEN, AMBER, ORANGE, RED = (0.18, 0.62, 0.35), (0.95, 0.72, 0.1), (0.93, 0.45, 0.1), (0.84, 0.15, 0.16)
+BLUE, PURPLE, GREY, SLATE = (0.15, 0.45, 0.8), (0.6, 0.3, 0.75), (0.6, 0.6, 0.6), (0.42, 0.48, 0.56)
+
+STATUS_COLOURS: dict[Status | None, Colour] = {
+    None: PURPLE,  # not filtered
+    Status.PASSED: GREEN,
+    Status.LIMITED: GREEN,
+    Status.MODIFIED: AMBER,
+    Status.STEERING: BLUE,
+    Status.EVADING: BLUE,
+    Status.BRAKING: ORANGE,
+    Status.BLOCKED: ORANGE,
+    Status.INSIDE_MARGIN: RED,
+    Status.OVERLAP: RED,
+    Status.SOLVER_FAILED: RED,
+}

@@ -1,0 +1,123 @@
+"""A base that lags and cannot stop at once, among obstacles that take no notice of it."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import Array
+from ..geometry.ellipses import VX, VY, YAW, YAW_RATE, Ellipses, X, Y
+from ..geometry.footprint import Footprint
+from ..models.drive import Drive
+from .contact import rotations, touches
+
+SUBSTEP = 0.01
+"""s. The longest step of the plant and of its contact test."""
+
+AT_FAULT_SPEED = 0.02
+"""m/s. A contact is the robot's fault if its touching point moves into the obstacle faster than this."""
+
+
+class Touch(NamedTuple):
+    """The start of a contact."""
+
+    time: float
+    obstacle: int  # its id
+    closing_speed: float  # m/s of the robot's own point, towards the obstacle
+
+    @property
+    def at_fault(self) -> bool:
+        return self.closing_speed > AT_FAULT_SPEED
+
+
+class World:
+    """The plant. It integrates and tests contact by its own means, not the filter's.
+
+    Args:
+        obstacles_at: the true obstacles at a time, s.
+        delay: s from a command to the start of the base's answer.
+        agility: how many times harder than the model says the base can accelerate.
+    """
+
+    def __init__(
+        self,
+        footprint: Footprint,
+        model: Drive,
+        start: ArrayLike,
+        obstacles_at: Callable[[float], Ellipses],
+        delay: float = 0.0,
+        agility: float = 1.0,
+    ) -> None:
+        self.footprint, self.model = footprint, model
+        self.time = 0.0
+        self.pose = np.array(start, float)
+        self.twist = np.zeros(3)
+        self.obstacles = obstacles_at(0.0)
+        self.touches: list[Touch] = []
+        self._obstacles_at, self._delay = obstacles_at, delay
+        limits = model._limits()
+        self._accel, self._yaw_accel = agility * limits.accel, agility * limits.yaw_accel
+        self._highest = np.array([limits.forward, limits.lateral, limits.yaw_rate])
+        self._lowest = -np.array([limits.reverse, limits.lateral, limits.yaw_rate])
+        self._in_flight: deque[tuple[float, list[float]]] = deque()
+        self._obeyed = [0.0, 0.0, 0.0]
+        self._touching: set[int] = set()
+
+    @property
+    def velocity(self) -> Array:
+        """On the model's axes."""
+        return self.twist[self.model.axes]
+
+    def send(self, command: ArrayLike) -> None:
+        """Command the base, on the model's axes."""
+        twist = np.clip(self.model._twist(command), self._lowest, self._highest)
+        self._in_flight.append((self.time + self._delay, twist.tolist()))
+
+    def advance(self, seconds: float) -> None:
+        if seconds <= 0:
+            return
+        states = self._integrate(self.time + seconds)
+        self._test_contact(states)
+        self.time, self.pose, self.twist = float(states[-1, 0]), states[-1, 1:4], states[-1, 4:]
+        self.obstacles = self._obstacles_at(self.time)
+
+    def _integrate(self, until: float) -> Array:
+        """A row of time, pose and twist after each substep."""
+        time, (x, y, yaw), (vx, vy, w) = self.time, self.pose.tolist(), self.twist.tolist()
+        states: list[tuple[float, ...]] = []
+        while not states or time < until - 1e-9:
+            while self._in_flight and self._in_flight[0][0] <= time + 1e-9:
+                self._obeyed = self._in_flight.popleft()[1]
+            dt = min(SUBSTEP, until - time, self._in_flight[0][0] - time if self._in_flight else math.inf)
+            dvx, dvy, dw = self._obeyed[0] - vx, self._obeyed[1] - vy, self._obeyed[2] - w
+            share = min(self._accel * dt / max(math.hypot(dvx, dvy), 1e-300), 1.0)
+            vx, vy, w = vx + share * dvx, vy + share * dvy, w + math.copysign(min(abs(dw), self._yaw_accel * dt), dw)
+            cos, sin = math.cos(yaw + w * dt / 2), math.sin(yaw + w * dt / 2)
+            time, x, y, yaw = time + dt, x + dt * (cos * vx - sin * vy), y + dt * (sin * vx + cos * vy), yaw + dt * w
+            states.append((time, x, y, yaw, vx, vy, w))
+        return np.array(states)
+
+    def _test_contact(self, states: Array) -> None:
+        """Test all the substeps at once, each with the near obstacles moved into the base frame of that moment."""
+        elapsed, poses, twists = states[:, 0] - self.time, states[:, 1:4], states[:, 4:]
+        table = np.repeat(self.obstacles.table[None], len(states), axis=0)
+        table[..., [X, Y, YAW]] += elapsed[:, None, None] * table[..., [VX, VY, YAW_RATE]] - poses[:, None]
+        reach = self.footprint.radius + self.obstacles.semi_axes.max(axis=1)
+        steps, rows = np.nonzero(np.hypot(table[..., X], table[..., Y]) <= reach)
+        now_touching: list[set[int]] = [set() for _ in states]
+        if len(steps):
+            near = table[steps, rows]
+            near[:, :2] = np.einsum("nij,nj->ni", rotations(-poses[steps, 2]), near[:, :2])
+            touching, points, inward = touches(self.footprint.vertices, Ellipses.from_table(near))
+            for k in np.flatnonzero(touching):
+                step, name = steps[k], int(self.obstacles.ids[rows[k]])
+                now_touching[step].add(name)
+                if name not in (now_touching[step - 1] if step else self._touching):
+                    (vx, vy, w), (x, y) = twists[step], points[k]
+                    self.touches.append(Touch(states[step, 0], name, float(inward[k] @ (vx - w * y, vy + w * x))))
+        self._touching = now_touching[-1]
