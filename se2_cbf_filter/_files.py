@@ -9,6 +9,7 @@ import reprlib
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import yaml
 
@@ -60,17 +61,21 @@ def read_yaml(path: Path) -> Field:
         for event in yaml.parse(text, _LOADER):
             depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
             if depth > MAX_YAML_DEPTH:
-                raise InvalidInput(f"{path}:{event.start_mark.line + 1}: nested deeper than {MAX_YAML_DEPTH} levels")
+                raise InvalidInput(f"{path}:{_line(event.start_mark)}: nested deeper than {MAX_YAML_DEPTH} levels")
         documents = [node for node in yaml.compose_all(text, _LOADER) if node.value != ""]
     except yaml.MarkedYAMLError as error:
-        line = error.problem_mark.line if error.problem_mark else 0
-        hint = "; indent with spaces, not tabs" if "\t" in "".join(text.split("\n")[line : line + 1]) else ""
-        raise InvalidInput(f"{path}:{line + 1}: not valid YAML: {error.problem}{hint}") from None
+        line = _line(error.problem_mark)
+        hint = "; indent with spaces, not tabs" if "\t" in "".join(text.split("\n")[line - 1 : line]) else ""
+        raise InvalidInput(f"{path}:{line}: not valid YAML: {error.problem}{hint}") from None
     except yaml.YAMLError as error:
         raise InvalidInput(f"{path}: not valid YAML: {str(error).splitlines()[0]}") from None
     if len(documents) != 1:
         raise InvalidInput(f"{path}: must hold one YAML document, and holds {len(documents)}")
     return Field(path, "the file", documents[0])
+
+
+def _line(mark: Any) -> int:
+    return mark.line + 1 if mark else 1
 
 
 @dataclass(frozen=True)
@@ -82,7 +87,7 @@ class Field:
     node: yaml.Node
 
     def error(self, cause: str) -> InvalidInput:
-        return InvalidInput(f"{self.path}:{self.node.start_mark.line + 1}: {cause}")
+        return InvalidInput(f"{self.path}:{_line(self.node.start_mark)}: {cause}")
 
     @contextlib.contextmanager
     def blamed(self) -> Iterator[None]:

@@ -30,6 +30,7 @@ _TIGHTEST = 0.8  # of the margin: a rollout is blocked this near a still obstacl
 _BERTH = 0.12  # m, and this much farther from one on the move
 
 _COMFORT, _COMFORT_GROWTH = 0.3, 0.15  # m, m/s: with `evade`, coming this near an obstacle on the move costs
+_BRISK = 1.0  # m/s; a slower obstacle is given less of that room, or no gap between two would ever do
 _THREAT_COST = 30.0  # m of progress for each second in touch
 _THREAT_FADE = 0.5  # 1/s
 
@@ -170,7 +171,8 @@ def _wanted(scene: Scene, manoeuvre: Manoeuvre, step: int, yaw: float) -> Twist:
 
 @kernel
 def _wary_within(settings: Settings, row: Array, time: float) -> float:
-    return settings.margin + row[LIVELY] * (_COMFORT + _COMFORT_GROWTH * time if settings.evade else _BERTH)
+    comfort = min(row[SPEED] / _BRISK, 1.0) * (_COMFORT + _COMFORT_GROWTH * time) if settings.evade else 0.0
+    return settings.margin + max(row[LIVELY] * _BERTH, comfort)
 
 
 @kernel

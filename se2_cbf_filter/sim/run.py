@@ -34,7 +34,7 @@ class Trip:
     """What happened in a scenario."""
 
     samples: list[Sample] = field(default_factory=list)
-    step_seconds: list[float] = field(default_factory=list)
+    step_ms: tuple[float, float] | None = None  # the filter's median and worst
     least_clearance: float = math.inf
     contacts: int = 0
     arrived: bool = False
@@ -54,13 +54,14 @@ def run_scenario(
     """Drive until the last waypoint or the scenario's duration. With `laser`, the filter sees only scans."""
     world, driver, trip = scenario.world(), scenario.driver(), Trip()
     sense = _laser_tracks() if laser else lambda world: world.obstacles
+    step_seconds = []
     while world.time < scenario.duration and not driver.arrived:
         command, status = driver.command(world.pose), None
         if guard is not None:
             obstacles = sense(world)
             began = time.perf_counter()
             result = guard.step(world.pose, world.velocity, command, obstacles)
-            trip.step_seconds.append(time.perf_counter() - began)
+            step_seconds.append(time.perf_counter() - began)
             command, status = result.command, result.status
         trip.samples.append(Sample(world.time, world.pose, status))
         world.send(command)
@@ -68,6 +69,8 @@ def run_scenario(
         trip.least_clearance = min(trip.least_clearance, clearance(world))
         progress(world.time)
     trip.contacts, trip.arrived = len(world.touches), driver.arrived
+    if step_seconds:
+        trip.step_ms = 1e3 * float(np.median(step_seconds)), 1e3 * max(step_seconds)
     return trip
 
 

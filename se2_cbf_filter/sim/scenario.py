@@ -87,7 +87,8 @@ def _footprint(section: Field, robot: dict[str, Field]) -> Footprint:
 
 
 def _model(robot: dict[str, Field]) -> Drive:
-    drive, limits = "unicycle", {}
+    drive = "unicycle"
+    limits: dict[str, float] = {}
     if "drive" in robot:
         with robot["drive"].blamed():
             drive = robot["drive"].text().lower()

@@ -1,0 +1,45 @@
+# Parameters for filter.launch.py. Copy this file, and set at least the footprint, the limits and the latency.
+# docs/parameters.md lists them all; docs/integration.md says how to measure them.
+
+/**:
+  ros__parameters:
+    # Both nodes need the outline, in the base frame. Paste it from Nav2. For a round robot, set robot_radius instead.
+    footprint: "[[0.7, 0.32], [-0.3, 0.32], [-0.3, -0.32], [0.7, -0.32]]"
+    odom_timeout: 0.5
+
+/**/safety_filter_node:
+  ros__parameters:
+    drive: unicycle          # or holonomic, with max_lateral_speed
+    max_speed: 1.0           # m/s
+    max_reverse_speed: 0.5   # m/s, as a positive number
+    max_yaw_rate: 1.5        # rad/s
+
+    # The promise rests on these three. Give the weakest braking and the longest lag that you measured.
+    max_accel: 1.0           # m/s^2
+    max_yaw_accel: 2.0       # rad/s^2
+    latency: 0.15            # s
+
+    margin: 0.05             # m to keep from everything
+    velocity_uncertainty: 0.8  # m/s at which a moving obstacle may stray from its track
+
+    lookahead: 2.0           # s; 0 leaves all steering to the driver and the barrier
+    keep_curve: false        # true only slows down, for a path tracker that must stay on its path
+    evade: false             # true lets the robot dodge, even when told to stand still
+
+    rate: 20.0               # Hz, at least; a new command is answered at once
+    stamped_input: false     # true if the driver sends TwistStamped
+    stamped_output: false    # true if the base takes it
+    nominal_timeout: 0.5     # s; 0 for a joystick that publishes only on change
+    obstacle_timeout: 0.5    # s
+
+    # Every source must be fresh, or the robot stops.
+    observation_sources: [obstacles]
+    obstacles:
+      type: ellipses         # or markers, detections, derived_objects, autoware
+      topic: obstacles
+
+# Runs when the launch argument `scan` names a topic.
+/**/scan_tracker_node:
+  ros__parameters:
+    body_padding: 0.01       # m; returns this near the footprint are the robot itself
+    open_field: false        # true takes a scan with no valid reading for an empty field, not for a fault

@@ -1,0 +1,63 @@
+"""Starts this package's nodes as processes, away from any robot, and ends them again."""
+
+from __future__ import annotations
+
+import contextlib
+import ctypes
+import os
+import random
+import signal
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import IO, Any
+
+from .parameter_files import write_parameter_file
+
+_PR_SET_PDEATHSIG = 1
+_DISCOVERY_OVERRIDES = (
+    "ROS_STATIC_PEERS",
+    "ROS_DISCOVERY_SERVER",
+    "FASTRTPS_DEFAULT_PROFILES_FILE",
+    "FASTDDS_DEFAULT_PROFILES_FILE",
+    "CYCLONEDDS_URI",
+)
+
+
+def keep_dds_private() -> None:
+    """Keep this process and its children on this host, in a domain other than the user's."""
+    domains = [str(domain) for domain in range(1, 101) if str(domain) != os.environ.get("ROS_DOMAIN_ID")]
+    os.environ.update(ROS_DOMAIN_ID=random.choice(domains), ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST")
+    if os.environ.get("ROS_DISTRO") == "humble":
+        os.environ["ROS_LOCALHOST_ONLY"] = "1"
+    for name in _DISCOVERY_OVERRIDES:
+        os.environ.pop(name, None)
+
+
+@contextlib.contextmanager
+def node_process(
+    node: str, namespace: str, values: dict[str, Any], log: IO[Any] | None = None, arguments: Sequence[str] = ()
+) -> Iterator[subprocess.Popen[bytes]]:
+    """Run the executable `node` until the block ends. Its output goes to `log`."""
+    with tempfile.TemporaryDirectory() as scratch:
+        file = Path(scratch, "parameters.yaml")
+        write_parameter_file(file, {"/**": values} if values else {})
+        command = [sys.executable, "-m", f"{__package__}.{node}", "--ros-args", "-r", f"__ns:={namespace}"]
+        command += [*(["--params-file", str(file)] if values else []), *arguments]
+        process = subprocess.Popen(command, stdout=log, stderr=log, preexec_fn=_end_with_parent)
+        try:
+            yield process
+        finally:
+            try:
+                process.terminate()
+                process.wait(3)
+            except (subprocess.TimeoutExpired, KeyboardInterrupt):
+                process.kill()
+                process.wait()
+
+
+def _end_with_parent() -> None:
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)

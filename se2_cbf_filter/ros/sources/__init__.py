@@ -1,0 +1,17 @@
+"""Obstacle sources: a file for each kind of message. None of them imports ROS."""
+
+from .autoware import AutowareSource
+from .base import Source
+from .derived_objects import DerivedObjectSource
+from .detections import DetectionSource
+from .markers import MarkerSource
+from .table import TableSource
+
+SOURCES: dict[str, type[Source]] = {
+    "ellipses": TableSource,
+    "markers": MarkerSource,
+    "detections": DetectionSource,
+    "derived_objects": DerivedObjectSource,
+    "autoware": AutowareSource,
+}
+"""By the value of a source's `type` parameter."""

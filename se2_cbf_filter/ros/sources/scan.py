@@ -1,0 +1,66 @@
+"""sensor_msgs/LaserScan, through the scan tracker."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ...errors import InvalidInput
+from ...geometry.ellipses import Ellipses
+from ...perception.laser import outside_body, scan_points
+from ...perception.scan_tracker import ScanTracker
+from ..filter_parameters import BODY, footprint_from
+from ..frames import Frames
+from ..parameters import Parameter, Values
+from ..transforms import Transform
+from .base import Source, refuse_too_many
+
+LASER = [
+    *BODY,
+    Parameter("body_padding", 0.01, "Returns this near the footprint are the robot itself, m. Under margin / 2.", 0, 1),
+    Parameter("open_field", False, "Take a scan with no valid reading for an empty field, not for a fault."),
+    Parameter("laser_from_tf", True, "Take the laser's place on the base from TF, not from laser_pose."),
+    Parameter("laser_pose", [0.0, 0.0, 0.0], "The laser's x, y and yaw on the base, m and rad.", -100, 100),
+    Parameter("laser_upside_down", False, "With laser_pose: the laser is rolled by half a turn."),
+]
+
+
+class ScanSource(Source):
+    message_type = "sensor_msgs/msg/LaserScan"
+
+    def __init__(self, name: str, timeout: float, values: Values) -> None:
+        super().__init__(name, timeout)
+        self._scan_tracker = ScanTracker()
+        self.points = np.empty((0, 2))
+        """The last scan's returns in the working frame."""
+        self.configure(values)
+
+    def configure(self, values: Values) -> None:
+        """Take the values of `LASER`, or raise and change nothing."""
+        if len(values["laser_pose"]) != 3:
+            raise InvalidInput(f"laser_pose must be x, y and yaw, got {values['laser_pose']}")
+        self._body = footprint_from(values)
+        self._padding, self._open_field = values["body_padding"], values["open_field"]
+        roll = Transform(np.diag([1.0, -1.0, -1.0] if values["laser_upside_down"] else [1.0] * 3), np.zeros(3))
+        self._mount = None if values["laser_from_tf"] else Transform.planar(*values["laser_pose"]).after(roll)
+
+    def convert(self, message: Any, stamp: float, frames: Frames) -> Ellipses:
+        refuse_too_many(len(message.ranges))
+        # A turning robot smears a scan, least of all about its middle.
+        sweep = message.time_increment * len(message.ranges)
+        middle = stamp + (sweep / 2 if 0 < sweep < 0.3 else 0.0)
+        mount = self._mount or frames.to_base(message.header.frame_id, stamp)
+        base = frames.to_working(frames.latest.base_frame, middle)
+        header = message.angle_min, message.angle_increment, message.range_min, message.range_max
+        on_base = mount.apply(scan_points(message.ranges, *header, open_field=self._open_field))[:, :2]
+        if self._body is not None:
+            on_base = on_base[outside_body(on_base, self._body, self._padding)]
+        self.points = base.apply(on_base)[:, :2]
+        # The tracker gets a level laser that faces forwards, so that any mounting looks alike to it.
+        x, y, _ = base.apply(mount.translation)
+        return self._scan_tracker.update(on_base - mount.translation[:2], (x, y, base.yaw), stamp)
+
+    def start_over(self) -> None:
+        super().start_over()
+        self._scan_tracker = ScanTracker()

@@ -1,0 +1,81 @@
+"""Talks to the package's real nodes over real DDS."""
+
+import contextlib
+import time
+from collections import deque
+
+import rclpy
+from diagnostic_msgs.msg import DiagnosticArray
+from rcl_interfaces.srv import SetParameters
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.qos import qos_profile_sensor_data
+
+from se2_cbf_filter.ros.processes import node_process
+
+PATIENCE = 120  # s; enough for a node that has to compile
+
+
+class Bench(contextlib.ExitStack):
+    def __init__(self, namespace, folder):
+        super().__init__()
+        self.namespace, self._log_path = namespace, folder / "nodes.log"
+        self._log = self.enter_context(self._log_path.open("a"))
+        self.node = rclpy.create_node("bench", namespace=namespace)
+        self.callback(self.node.destroy_node)
+        self._executor = SingleThreadedExecutor()
+        self._executor.add_node(self.node)
+        self._reports = {}
+        self.node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 50)
+
+    def start(self, executable, *arguments, **values):
+        """Start a node with these parameters. It is ended with the bench."""
+        return self.enter_context(node_process(executable, self.namespace, values, self._log, arguments))
+
+    @property
+    def log(self):
+        """All that the nodes have printed."""
+        return self._log_path.read_text()
+
+    def report(self, node):
+        """A node's last diagnostics: its values, and its "message"."""
+        return self._reports.get(f"{self.namespace[1:]}/{node}", {"message": ""})
+
+    def record(self, kind, topic):
+        """The messages on a topic, as they come."""
+        messages = deque(maxlen=10_000)
+        self.node.create_subscription(kind, topic, lambda message: messages.append(message), 50)
+        return messages
+
+    def repeat(self, kind, topic, make, period=0.02, reliable=False):
+        """Keep publishing what `make` returns, unless that is None."""
+        publisher = self.node.create_publisher(kind, topic, 10 if reliable else qos_profile_sensor_data)
+        return self.node.create_timer(period, lambda: (message := make()) is not None and publisher.publish(message))
+
+    def stamp(self):
+        return self.node.get_clock().now().to_msg()
+
+    def spin(self, seconds):
+        end = time.monotonic() + seconds
+        self.until(lambda: time.monotonic() > end, seconds + 5)
+
+    def until(self, condition, seconds=PATIENCE):
+        """Spin until `condition()` holds, or fail."""
+        end = time.monotonic() + seconds
+        while not condition():
+            assert time.monotonic() < end, f"timed out; the reports are {self._reports} and the log is\n{self.log}"
+            self._executor.spin_once(0.02)
+
+    def call(self, kind, service, request):
+        client = self.node.create_client(kind, service)
+        self.until(client.service_is_ready)
+        answer = client.call_async(request)
+        self.until(answer.done, 30)
+        return answer.result()
+
+    def set_parameter(self, node, name, value):
+        request = SetParameters.Request(parameters=[rclpy.Parameter(name, value=value).to_parameter_msg()])
+        return self.call(SetParameters, f"{node}/set_parameters", request).results[0]
+
+    def _on_diagnostics(self, message):
+        for status in message.status:
+            self._reports[status.name] = {pair.key: pair.value for pair in status.values} | {"message": status.message}
