@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numba.extending
 
 F = TypeVar("F", bound=Callable[..., object])
 
@@ -32,6 +33,16 @@ def kernel(function: F) -> F:
         return cast(F, numba.njit(function, cache=folder is not None, **_OPTIONS))
     finally:
         config["CACHE_DIR"] = users_choice
+
+
+def specialised(function: F, *arguments: object) -> F:
+    """A kernel compiled for the types of `arguments`, which does not look at the types of what it is then given.
+
+    That saves some microseconds a call for nested tuples. Other types would crash it, so the caller vouches for them.
+    """
+    if not numba.extending.is_jitted(function):  # NUMBA_DISABLE_JIT
+        return function
+    return cast(F, cast(Any, function).compile(tuple(map(numba.typeof, arguments))))
 
 
 @functools.cache

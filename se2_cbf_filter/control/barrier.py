@@ -16,7 +16,7 @@ from ..geometry.distance import body_turn_gradient, ellipse_turn_gradient
 from ..geometry.ellipses import VX, VY, YAW_RATE, Ellipse, Frame, into, norm, room_around, seen_from, surface_speed
 from ..geometry.outline import Outline, edge, outline_bound, outline_contact
 from ..geometry.point import Contact, point_contact
-from ..geometry.segment import tangent_contact
+from ..geometry.segment import Segment, tangent_contact
 
 # Columns of a row. OBSTACLE is the ellipse's row in its table.
 BY_VX, BY_VY, BY_W, DRIFT, DISTANCE, OBSTACLE = range(6)
@@ -74,13 +74,22 @@ def _add_features(rows: Array, count: int, outline: Outline, ellipse: Ellipse, w
         tangent, foot = tangent_contact(side, ellipse, 1.0)
         if 0 <= tangent.distance <= within and 0 < foot < side.length:
             count = _add(rows, count, tangent, ellipse)
+        dx, dy = ellipse.x - side.x, ellipse.y - side.y
         reflex = arriving.tx * side.ty - arriving.ty * side.tx < -1e-12
-        if not reflex and norm(side.x - ellipse.x, side.y - ellipse.y) - ellipse.a <= within:
+        hidden = _lean(arriving, side, dx, dy) - ellipse.a > _LEAN * (norm(dx, dy) + ellipse.a)
+        if not (reflex or hidden) and norm(dx, dy) - ellipse.a <= within:
             corner = point_contact(side.x, side.y, ellipse)
-            lean = max(-corner.nx * side.tx - corner.ny * side.ty, corner.nx * arriving.tx + corner.ny * arriving.ty)
-            if corner.distance <= within and (lean <= _LEAN or side.length == 0):
+            if corner.distance <= within and _lean(arriving, side, -corner.nx, -corner.ny) <= _LEAN:
                 count = _add(rows, count, corner, ellipse)
     return count
+
+
+@kernel
+def _lean(arriving: Segment, leaving: Segment, x: float, y: float) -> float:
+    """How far a vector from a corner reaches back along either of its edges."""
+    if leaving.length == 0:
+        return 0.0
+    return max(x * leaving.tx + y * leaving.ty, -x * arriving.tx - y * arriving.ty)
 
 
 @kernel

@@ -21,6 +21,11 @@ TOLERANCE = 1e-4
 # Rows of `Problem.vectors`.
 SCALE, TARGET, LOWER, UPPER, SOLUTION = range(5)
 
+# Rows of a solver's `_ranges`.
+FLOOR, CEILING = range(2)
+
+_HOPELESS, _WRONG = -1, -2
+
 
 class Problem(NamedTuple):
     """Minimise |scale * (x - target)|^2 subject to lower <= x <= upper and rows[:, :-1] @ x >= rows[:, -1]."""
@@ -48,38 +53,31 @@ class Solver(abc.ABC):
     With so few variables, few rows can bind. Each round admits a batch of violated rows, solves for the
     rows admitted so far, and checks the answer against all of them.
 
-    A backend sees scaled variables y and unit rows: minimise |y|^2 / 2 + linear . y subject to
-    floor <= matrix @ y <= ceiling. The first n rows are the identity and hold the bounds.
+    A backend sees the change y = scale * (x - target), and rows of unit length: minimise |y|^2 subject to
+    floor <= matrix @ y <= ceiling. The first n rows are the identity and hold the bounds. Posed in x, a
+    robot held at rest would have the answer 0, and there OSQP's relative residuals lead its step size astray.
     """
 
     def __init__(self, variables: int) -> None:
         self.variables = variables
         self.batch = max(6, 2 * variables)
         height = variables + ROUNDS * self.batch
-        self._linear = np.zeros(variables)
         self._matrix = np.eye(height, variables)
-        self._floor = np.zeros(height)
-        self._ceiling = np.full(height, 1e30)
+        self._ranges = np.array([np.full(height, -1.0), np.full(height, 1e30)])
 
     def solve(self, problem: Problem, count: int) -> Outcome:
         """Solve for the first `count` rows. Only if that succeeds is `problem.vectors[SOLUTION]` of use."""
-        vectors, rows = problem
-        linear, matrix, floor = self._linear, self._matrix, self._floor
-        answer, height = None, self.variables
-        for rounds_left in range(ROUNDS, -1, -1):
-            if answer is None:
-                grown = _begin(vectors, rows, count, linear, matrix, floor, self._ceiling, self.batch)
-            else:
-                grown = _review(vectors, rows, count, answer, matrix, floor, height, self.batch if rounds_left else 0)
-            if grown == height:
-                return Outcome.SOLVED
-            if grown < 0:
-                return Outcome.INFEASIBLE if grown == _HOPELESS else Outcome.FAILED
-            height = grown
+        (vectors, rows), matrix, ranges = problem, self._matrix, self._ranges
+        solved, height = self.variables, _begin(vectors, rows, count, matrix, ranges, self.batch)
+        for rounds_left in reversed(range(ROUNDS)):
+            if height <= solved:
+                break
             outcome, answer = self._run(height)
             if outcome is not Outcome.SOLVED:
                 return outcome
-        return Outcome.FAILED
+            solved, batch = height, self.batch if rounds_left else 0
+            height = _review(vectors, rows, count, answer, matrix, ranges, height, batch)
+        return Outcome.SOLVED if height == solved else Outcome.INFEASIBLE if height == _HOPELESS else Outcome.FAILED
 
     def warm_up(self) -> None:
         """Solve a small problem, so that no later call has anything to compile."""
@@ -92,68 +90,58 @@ class Solver(abc.ABC):
         """Solve for the first `height` rows of the matrix. Rows beyond them are zero and hold."""
 
 
-_HOPELESS, _WRONG = -1, -2
-
-
 @kernel
-def _begin(
-    vectors: Array, rows: Array, count: int, linear: Array, matrix: Array, floor: Array, ceiling: Array, batch: int
-) -> int:
-    """Set up the scaled problem and admit the first batch. Returns the matrix's height."""
-    size = len(linear)
+def _begin(vectors: Array, rows: Array, count: int, matrix: Array, ranges: Array, batch: int) -> int:
+    """Set up the backend's problem and admit the first batch. Returns the matrix's height."""
+    size = vectors.shape[1]
     for i in range(size):
-        scale = vectors[SCALE, i]
-        linear[i] = -scale * vectors[TARGET, i]
-        floor[i], ceiling[i] = scale * vectors[LOWER, i], scale * vectors[UPPER, i]
+        ranges[FLOOR, i] = vectors[SCALE, i] * (vectors[LOWER, i] - vectors[TARGET, i])
+        ranges[CEILING, i] = vectors[SCALE, i] * (vectors[UPPER, i] - vectors[TARGET, i])
         vectors[SOLUTION, i] = vectors[TARGET, i]
-    for k in range(size, len(floor)):
-        floor[k] = -1.0
-        for i in range(size):
-            matrix[k, i] = 0.0
-    return _admit(vectors, rows, count, matrix, floor, size, batch, 0.0)
+    for k in range(size, len(matrix)):
+        _clear(matrix, ranges, k)
+    return _admit(vectors, rows, count, matrix, ranges, size, batch, 0.0)
 
 
 @kernel
 def _review(
-    vectors: Array, rows: Array, count: int, answer: Array, matrix: Array, floor: Array, height: int, batch: int
+    vectors: Array, rows: Array, count: int, answer: Array, matrix: Array, ranges: Array, height: int, batch: int
 ) -> int:
     """Check the backend's answer, and admit a batch of the rows that it violates. Returns the new height."""
     for k in range(height):
         value = 0.0
         for i in range(len(answer)):
             value += matrix[k, i] * answer[i]
-        if not floor[k] - TOLERANCE / 2 <= value < math.inf:
+        if not ranges[FLOOR, k] - TOLERANCE / 2 <= value <= ranges[CEILING, k] + TOLERANCE / 2:
             return _WRONG
     for i in range(len(answer)):
-        vectors[SOLUTION, i] = answer[i] / vectors[SCALE, i]
-    return _admit(vectors, rows, count, matrix, floor, height, batch, TOLERANCE)
+        vectors[SOLUTION, i] = vectors[TARGET, i] + answer[i] / vectors[SCALE, i]
+    return _admit(vectors, rows, count, matrix, ranges, height, batch, TOLERANCE)
 
 
 @kernel
 def _admit(
-    vectors: Array, rows: Array, count: int, matrix: Array, floor: Array, height: int, batch: int, tolerance: float
+    vectors: Array, rows: Array, count: int, matrix: Array, ranges: Array, height: int, batch: int, tolerance: float
 ) -> int:
     """Admit the most violated row, step onto it, and repeat, so that a batch is not full of near twins."""
-    size = matrix.shape[1]
-    for admitted in range(max(batch, 1)):
+    size = vectors.shape[1]
+    for attempt in range(max(batch, 1)):
         for i in range(size):
             vectors[SOLUTION, i] = min(max(vectors[SOLUTION, i], vectors[LOWER, i]), vectors[UPPER, i])
         worst, violation, length = _most_violated(vectors, rows, count)
-        if violation <= tolerance:
+        if violation <= (TOLERANCE if attempt else tolerance):
             break
         if length == 0 or batch == 0:
             return _HOPELESS if length == 0 else _WRONG
+        ranges[FLOOR, height] = rows[worst, size] / length
         for i in range(size):
             matrix[height, i] = rows[worst, i] / vectors[SCALE, i] / length
+            ranges[FLOOR, height] -= rows[worst, i] * vectors[TARGET, i] / length
             vectors[SOLUTION, i] += violation * matrix[height, i] / vectors[SCALE, i]
-        floor[height] = rows[worst, size] / length
-        if admitted and _repeats(matrix, floor, height):
-            floor[height] = -1.0
-            for i in range(size):
-                matrix[height, i] = 0.0
-        else:
-            height += 1
-        tolerance = TOLERANCE
+        if attempt and _repeats(matrix, ranges, height):
+            _clear(matrix, ranges, height)
+            break
+        height += 1
     return height
 
 
@@ -163,21 +151,31 @@ def _most_violated(vectors: Array, rows: Array, count: int) -> tuple[int, float,
     size = vectors.shape[1]
     worst, violation, length = 0, 0.0, 0.0
     for k in range(count):
-        shortfall, square = rows[k, size], 0.0
+        shortfall = rows[k, size]
         for i in range(size):
             shortfall -= rows[k, i] * vectors[SOLUTION, i]
-            square += (rows[k, i] / vectors[SCALE, i]) ** 2
-        if shortfall > 1e-12 and shortfall > violation * math.sqrt(square):
-            worst, violation, length = k, shortfall / math.sqrt(square), math.sqrt(square)
+        if shortfall > 1e-12:
+            square = 0.0
+            for i in range(size):
+                square += (rows[k, i] / vectors[SCALE, i]) ** 2
+            if shortfall > violation * math.sqrt(square):
+                worst, violation, length = k, shortfall / math.sqrt(square), math.sqrt(square)
     return worst, violation, length
 
 
 @kernel
-def _repeats(matrix: Array, floor: Array, row: int) -> bool:
+def _repeats(matrix: Array, ranges: Array, row: int) -> bool:
     for k in range(matrix.shape[1], row):
-        difference = abs(floor[k] - floor[row])
+        difference = abs(ranges[FLOOR, k] - ranges[FLOOR, row])
         for i in range(matrix.shape[1]):
             difference += abs(matrix[k, i] - matrix[row, i])
         if difference < 1e-12:
             return True
     return False
+
+
+@kernel
+def _clear(matrix: Array, ranges: Array, row: int) -> None:
+    ranges[FLOOR, row] = -1.0
+    for i in range(matrix.shape[1]):
+        matrix[row, i] = 0.0

@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+import struct
+from typing import Any, NoReturn
+
 from numpy.typing import ArrayLike
 
 from .. import _checks as check
 from .._checks import Array
+from .._compile import specialised
 from ..errors import InvalidInput
 from ..geometry.ellipses import Ellipses
 from ..geometry.footprint import Footprint
@@ -71,12 +75,10 @@ class SafetyFilter:
             raise InvalidInput("evade and keep_curve exclude each other: a robot cannot both dodge and keep its arc")
         self._solver = make_solver(solver, variables=3)
         self._work = tick.Workspace.empty(self._settings)
-        slots = self._work.slots
-        self._pose = slots[tick.POSE : tick.POSE + 3]
-        self._velocity, self._nominal, self._command = (
-            slots[first : first + 3][model.axes] for first in (tick.VELOCITY, tick.NOMINAL, tick.COMMAND)
-        )
-        self._warm_up()
+        self._command = self._work.slots[tick.COMMAND : tick.COMMAND + 3][model.axes]
+        twist = "3d" if len(self._command) == 3 else "d8xd"  # a unicycle's vy is padding, which packs as 0
+        self._inputs = struct.Struct(f"3d{twist}{twist}3d")
+        self._compile()
 
     def step(
         self,
@@ -104,22 +106,15 @@ class SafetyFilter:
             InvalidInput: for an argument that cannot be used. Nothing has changed then; call `brake`.
         """
         work, settings, outline = self._work, self._settings, self._outline
-        rows = tick.BAD_INPUT
-        try:  # the quick way in; `_refuse` works out what was wrong
-            if len(pose) == 3 and len(velocity) == len(nominal) == len(self._command):  # type: ignore[arg-type]
-                self._pose[:], self._velocity[:], self._nominal[:] = pose, velocity, nominal
-                slots, table = work.slots, obstacles.table
-                slots[tick.ELAPSED] = settings.period if elapsed is None else elapsed
-                slots[tick.POSE_AGE], slots[tick.OBSTACLE_AGE] = pose_age, obstacle_age
-                rows = 0
-        except (TypeError, ValueError, AttributeError, OverflowError):
-            pass
-        if rows == 0:
-            rows = tick.plan(work, settings, outline, table)
+        table = check.instance("obstacles", obstacles, Ellipses)._table
+        times = settings.period if elapsed is None else elapsed, pose_age, obstacle_age
+        rows = (
+            self._plan(work, settings, outline, table) if self._load(pose, velocity, nominal, times) else tick.BAD_INPUT
+        )
         if rows == tick.BAD_INPUT:
-            self._refuse(pose, velocity, nominal, obstacles, elapsed, pose_age, obstacle_age)
+            self._refuse(pose, velocity, nominal, times)
         solved = self._solve(rows) if rows else tick.NOT_NEEDED
-        status, clearance, nearest, limiting = tick.commit(work, settings, outline, table, solved)
+        status, clearance, nearest, limiting = self._commit(work, settings, outline, table, solved)
         return FilterResult(
             self._command.copy(),
             _STATUSES[status],
@@ -154,21 +149,29 @@ class SafetyFilter:
             outcome = self._solver.solve(problem, rows)
         return tick.SOLVED if outcome is Outcome.SOLVED else tick.FAILED
 
-    def _refuse(
-        self, pose: ArrayLike, velocity: ArrayLike, nominal: ArrayLike, obstacles: object, *ages: object
-    ) -> None:
+    def _load(self, pose: Any, velocity: Any, nominal: Any, times: tuple[float, float, float]) -> bool:
+        """Copy the inputs into their slots the quickest way. Says whether they fit; `plan` checks their values."""
+        try:
+            if len(pose) != 3 or len(velocity) != len(nominal):
+                return False
+            self._inputs.pack_into(self._work.slots.data, 0, *pose, *velocity, *nominal, *times)
+        except (TypeError, OverflowError, struct.error):
+            return False
+        return True
+
+    def _refuse(self, pose: ArrayLike, velocity: ArrayLike, nominal: ArrayLike, times: tuple[float, ...]) -> NoReturn:
+        """Find the input that was bad, the slow way."""
         check.array("pose", pose, (3,))
         check.array("velocity", velocity, self._command.shape)
         check.array("nominal", nominal, self._command.shape)
-        check.instance("obstacles", obstacles, Ellipses)
-        for name, seconds in zip(("elapsed", "pose_age", "obstacle_age"), ages, strict=True):
-            check.number(name, 0 if seconds is None and name == "elapsed" else seconds, 0, check.LARGEST)
+        for name, seconds in zip(("elapsed", "pose_age", "obstacle_age"), times, strict=True):
+            check.number(name, seconds, 0, check.LARGEST)
         raise InvalidInput("pose, velocity and nominal must be sequences of numbers")
 
-    def _warm_up(self) -> None:
-        """Call every kernel once."""
+    def _compile(self) -> None:
+        arguments = self._work, self._settings, self._outline, Ellipses().table
+        self._plan = specialised(tick.plan, *arguments)
+        self._commit = specialised(tick.commit, *arguments, tick.SOLVED)
         self._solver.warm_up()
         relax(self._work.problem, 0, 0.0)
-        self.step(self._pose, self._velocity, self._nominal, Ellipses())
         self.brake()
-        self.reset()

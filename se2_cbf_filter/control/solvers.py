@@ -9,13 +9,13 @@ from scipy import sparse
 
 from .. import _checks as check
 from .._checks import Array
-from .qp import ROUNDS, Outcome, Solver
+from .qp import CEILING, FLOOR, ROUNDS, Outcome, Solver
 
 
 class OsqpSolver(Solver):
     """OSQP, with a workspace for each number of batches, set up once.
 
-    Polishing stays off because it prints whatever `verbose` says; the tolerance is tight instead.
+    Its own polishing stays off, because it can print whatever `verbose` says.
     """
 
     def __init__(self, variables: int) -> None:
@@ -26,10 +26,10 @@ class OsqpSolver(Solver):
         workspace = osqp.OSQP(algebra="builtin")
         workspace.setup(
             P=sparse.identity(self.variables, format="csc"),
-            q=self._linear,
+            q=np.zeros(self.variables),
             A=sparse.csc_matrix(np.ones((height, self.variables))),
-            l=self._floor[:height],
-            u=self._ceiling[:height],
+            l=self._ranges[FLOOR, :height],
+            u=self._ranges[CEILING, :height],
             verbose=False,
             polishing=False,
             scaling=0,  # the rows are unit vectors already
@@ -37,27 +37,40 @@ class OsqpSolver(Solver):
             eps_abs=1e-6,
             eps_rel=1e-7,
             check_termination=10,
-            adaptive_rho_interval=30,
-            max_iter=1000,
+            check_dualgap=False,
+            adaptive_rho_interval=20,
+            adaptive_rho_tolerance=2,
+            max_iter=400,
         )
         return workspace
 
     def _run(self, height: int) -> tuple[Outcome, Array]:
         workspace = self._workspaces[(height - self.variables - 1) // self.batch]
-        height = workspace.m
-        workspace.update(
-            q=self._linear, l=self._floor[:height], u=self._ceiling[:height], Ax=self._matrix[:height].ravel("F")
-        )
+        floor, ceiling = self._ranges[:, : workspace.m]
+        workspace.update(l=floor, u=ceiling, Ax=self._matrix[: workspace.m].ravel("F"))
         result = workspace.solve(raise_error=False)
-        return _OSQP_OUTCOMES.get(result.info.status_val, Outcome.FAILED), result.x
+        status = result.info.status_val
+        if status == osqp.SolverStatus.OSQP_SOLVED:
+            return Outcome.SOLVED, result.x
+        if status == osqp.SolverStatus.OSQP_PRIMAL_INFEASIBLE:
+            return Outcome.INFEASIBLE, result.x
+        return self._polish(result.y[:height], result.x)
 
+    def _polish(self, duals: Array, rough: Array) -> tuple[Outcome, Array]:
+        """Finish an answer that is creeping into a thin wedge, by solving for the rows that it presses on.
 
-_OSQP_OUTCOMES = {
-    osqp.SolverStatus.OSQP_SOLVED: Outcome.SOLVED,
-    osqp.SolverStatus.OSQP_SOLVED_INACCURATE: Outcome.SOLVED,  # every answer is checked
-    osqp.SolverStatus.OSQP_PRIMAL_INFEASIBLE: Outcome.INFEASIBLE,
-    osqp.SolverStatus.OSQP_PRIMAL_INFEASIBLE_INACCURATE: Outcome.INFEASIBLE,
-}
+        The result is optimal if its multipliers pull the same way as `duals`, and it is feasible, which is
+        checked for every answer. Where rows meet in one point, the weakest are left out until it is.
+        """
+        pressed = np.flatnonzero(np.abs(duals) > 1e-9)
+        pressed = pressed[np.argsort(-np.abs(duals[pressed]))][: self.variables]
+        for count in range(len(pressed), 0, -1):
+            rows, pulls = pressed[:count], duals[pressed[:count]]
+            matrix, bounds = self._matrix[rows], self._ranges[np.where(pulls < 0, FLOOR, CEILING), rows]
+            multipliers = np.linalg.lstsq(matrix @ matrix.T, bounds, rcond=None)[0]
+            if (multipliers * pulls <= 1e-9).all() and np.abs(matrix @ matrix.T @ multipliers - bounds).max() < 1e-7:
+                return Outcome.SOLVED, multipliers @ matrix
+        return Outcome.FAILED, rough
 
 
 class DaqpSolver(Solver):
@@ -65,18 +78,14 @@ class DaqpSolver(Solver):
 
     def __init__(self, variables: int) -> None:
         super().__init__(variables)
-        self._hessian = np.eye(variables)
-        self._sense = np.zeros(len(self._floor), np.intc)
+        hessian, linear, (floor, ceiling) = np.eye(variables), np.zeros(variables), self._ranges
+        self._arguments = [  # by height
+            (hessian, linear, self._matrix[variables:k], ceiling[:k], floor[:k], np.zeros(k, np.intc))
+            for k in range(len(floor) + 1)
+        ]
 
     def _run(self, height: int) -> tuple[Outcome, Array]:
-        answer, _, flag, _ = daqp.solve(
-            self._hessian,
-            self._linear,
-            self._matrix[self.variables : height],
-            self._ceiling[:height],
-            self._floor[:height],
-            self._sense[:height],
-        )
+        answer, _, flag, _ = daqp.solve(*self._arguments[height])
         return _DAQP_OUTCOMES.get(flag, Outcome.FAILED), answer
 
 

@@ -14,7 +14,7 @@ import math
 
 from .._checks import Array
 from .._compile import kernel
-from ..geometry.ellipses import Ellipse, frame_at, norm, room_around, seen_from, surface_speed
+from ..geometry.ellipses import VX, VY, A, B, Ellipse, X, Y, frame_at, norm, room_around, seen_from, surface_speed
 from ..geometry.outline import Outline, edge, outline_bound, outline_contact
 from ..geometry.point import Contact
 from ..geometry.segment import Segment, point_along, segment_bound, segment_contact
@@ -77,13 +77,22 @@ def _first_along(path: Array, legs: int, settings: Settings, outline: Outline, m
     start, end = pose_at(path[0], POSE), pose_at(path[legs], POSE)
     x, y, reach = (start.x + end.x) / 2, (start.y + end.y) / 2, length / 2 + outline.radius + settings.margin
     seconds = path[legs, START] + moment.obstacle_age
+    reach += seconds * settings.velocity_uncertainty
     for index in range(len(obstacles)):
         obstacle = obstacles[index]
-        wander = seconds * (surface_speed(obstacle) + settings.velocity_uncertainty)
-        near = room_around(x, y, obstacle, 0.0) < reach + wander
-        if near and _runs_into(path, legs, settings, outline, moment, obstacle):
+        if _may_come_within(reach, x, y, obstacle, seconds) and _runs_into(
+            path, legs, settings, outline, moment, obstacle
+        ):
             return index
     return CLEAR
+
+
+@kernel
+def _may_come_within(reach: float, x: float, y: float, obstacle: Array, seconds: float) -> bool:
+    """Runs for every obstacle on every path, so it takes no root."""
+    half_x, half_y = obstacle[VX] * seconds / 2, obstacle[VY] * seconds / 2
+    reach += max(obstacle[A], obstacle[B]) + abs(half_x) + abs(half_y)
+    return (obstacle[X] + half_x - x) ** 2 + (obstacle[Y] + half_y - y) ** 2 < reach**2
 
 
 @kernel

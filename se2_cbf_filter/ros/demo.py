@@ -85,16 +85,16 @@ def run_over_dds(
     } | ({"scan_tracker_node": {"footprint": robot["footprint"]}} if laser else {})
     with contextlib.ExitStack() as stack:
         log = stack.enter_context(tempfile.TemporaryFile("w+"))
-        running = {
-            name: stack.enter_context(node_process(name, namespace, values, log, ["-r", "/tf:=tf"]))
-            for name, values in nodes.items()
-        }
         context = rclpy.get_default_context()
         rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
         stack.callback(context.try_shutdown)
         watcher, executor = _Watcher(namespace), SingleThreadedExecutor()
         stack.callback(watcher.destroy_node)
         executor.add_node(watcher)
+        running = {
+            name: stack.enter_context(node_process(name, namespace, values, log, ["-r", "/tf:=tf"]))
+            for name, values in nodes.items()
+        }
         deadline = time.monotonic() + _START_WITHIN
         while not watcher.arrived and watcher.simulated("time (s)") < scenario.duration:
             executor.spin_once(0.1)
