@@ -9,6 +9,7 @@ import numpy as np
 from .._checks import Array
 from .._compile import kernel
 from ..geometry.ellipses import norm
+from .sweep import Sweep
 from .tracks import Flags, Indices
 from .views import FREE, OCCUPIED
 
@@ -22,6 +23,7 @@ _LONGEST_GRAZE = 1.0  # m between returns in line on a surface that the beams gr
 _STRAIGHT = 0.03  # m off that line
 _NOTCH = 0.05  # m, the shallowest dent that parts two objects,
 _NOTCH_SIDE = 0.15  # between the returns this many m to either side
+_NOISE_SPAN = 6.0  # standard deviations of range that a gap or a dent must also exceed
 _FEWEST_INTRUDERS = 3  # returns, to be cut out of a long surface
 
 _LEG = 0.3  # m, the largest that a leg looks
@@ -38,25 +40,26 @@ class Clusters(NamedTuple):
     bounds: Indices  # (N + 1,); object i is bounds[i] : bounds[i + 1]
     centroids: Array  # (N, 2)
     sizes: Array  # (N,), m, twice as far as any return is from the centroid
+    noise: float  # m, of the sweep
 
 
-def cluster(points: Array, ranges: Array, history: Indices, beam_spacing: float) -> Clusters:
-    """The objects among (K, 2) `points`, which are in order of bearing."""
-    linked = np.zeros(len(points), dtype=np.bool_)
-    _link(points, ranges, beam_spacing, linked)
+def cluster(sweep: Sweep, history: Indices) -> Clusters:
+    """The objects among a sweep's returns."""
+    points, linked = sweep.points, np.zeros(len(history), dtype=np.bool_)
+    _link(sweep, linked)
     together = linked.copy()
-    _cut_at_notches(points, linked, together)
+    _cut_at_notches(points, max(_NOTCH, _NOISE_SPAN * sweep.noise), linked, together)
     _cut_out_intruders(points, history, together)
-    surfaces = _measured(points, history, linked, np.concatenate([[0], np.flatnonzero(~together) + 1]))
+    surfaces = _measured(points, history, linked, np.concatenate([[True], ~together]).nonzero()[0], sweep.noise)
     owners = np.arange(len(surfaces.sizes))
     _pair_legs(surfaces, owners)
-    owners = np.repeat(owners, np.diff(surfaces.bounds))
-    order, counts = np.argsort(owners, kind="stable"), np.bincount(owners)
-    bounds = np.concatenate([[0], np.cumsum(counts[counts > 0])])
+    owners = owners.repeat(surfaces.bounds[1:] - surfaces.bounds[:-1])
+    order, counts = owners.argsort(kind="stable"), np.bincount(owners)
+    bounds = np.concatenate([[0], counts[counts > 0].cumsum()])
     linked = linked[order]
     linked[:-1] &= order[1:] == order[:-1] + 1
     linked[-1:] = False
-    return _measured(points.take(order, axis=0), history[order], linked, bounds)
+    return _measured(points.take(order, axis=0), history[order], linked, bounds, sweep.noise)
 
 
 @kernel
@@ -90,8 +93,9 @@ def behind_chord(points: Array, first: int, last: int, i: int) -> float:
     return (dy * (points[i, 0] - points[first, 0]) - dx * (points[i, 1] - points[first, 1])) / max(norm(dx, dy), 1e-9)
 
 
-def _measured(points: Array, history: Indices, linked: Flags, bounds: Indices) -> Clusters:
-    clusters = Clusters(points, history, linked, bounds, np.empty((len(bounds) - 1, 2)), np.empty(len(bounds) - 1))
+def _measured(points: Array, history: Indices, linked: Flags, bounds: Indices, noise: float) -> Clusters:
+    count = len(bounds) - 1
+    clusters = Clusters(points, history, linked, bounds, np.empty((count, 2)), np.empty(count), noise)
     _measure(clusters)
     return clusters
 
@@ -111,10 +115,11 @@ def _measure(clusters: Clusters) -> None:
 
 
 @kernel
-def _link(points: Array, ranges: Array, beam_spacing: float, linked: Flags) -> None:
+def _link(sweep: Sweep, linked: Flags) -> None:
+    points, ranges = sweep.points, sweep.ranges
     for i in range(len(points) - 1):
-        gap, beam = apart(points, i, i + 1), beam_spacing * min(ranges[i], ranges[i + 1])
-        if gap <= min(max(_GAP, _GAP_IN_BEAMS * beam), _WIDEST_GAP):
+        gap, beam = apart(points, i, i + 1), sweep.beam_spacing * min(ranges[i], ranges[i + 1])
+        if gap <= min(max(_GAP, _NOISE_SPAN * sweep.noise, _GAP_IN_BEAMS * beam), _WIDEST_GAP):
             linked[i] = True
         elif gap <= _LONGEST_GRAZE and gap**2 - (ranges[i] - ranges[i + 1]) ** 2 <= (_GAP_IN_BEAMS * beam) ** 2:
             linked[i] = _in_line(points, i - 1, i, i + 1) or _in_line(points, i + 2, i + 1, i)
@@ -132,10 +137,10 @@ def _in_line(points: Array, first: int, middle: int, last: int) -> bool:
 
 
 @kernel
-def _cut_at_notches(points: Array, linked: Flags, together: Flags) -> None:
+def _cut_at_notches(points: Array, least: float, linked: Flags, together: Flags) -> None:
     """Cut each surface at the bottom of every dent: between people who walk side by side, or in a room's corner."""
     before = after = bottom = 0
-    deepest = _NOTCH
+    deepest = least
     for i in range(len(points)):
         if i == 0 or not linked[i - 1]:
             before = i
@@ -147,8 +152,8 @@ def _cut_at_notches(points: Array, linked: Flags, together: Flags) -> None:
         depth = behind_chord(points, before, after, i)
         if depth > deepest:
             deepest, bottom = depth, i
-        elif deepest > _NOTCH and depth < _NOTCH / 2:
-            together[bottom], deepest = False, _NOTCH
+        elif deepest > least and depth < least / 2:
+            together[bottom], deepest = False, least
 
 
 @kernel

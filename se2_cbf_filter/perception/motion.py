@@ -4,10 +4,9 @@ from __future__ import annotations
 
 from .._checks import Array
 from .._compile import kernel
-from ..geometry.ellipses import norm
 from .clusters import PERSON, Clusters, apart, behind_chord, settled_share, unbroken
 from .tracks import Indices
-from .views import BLANK, CURRENT, FREE, OCCUPIED, UNKNOWN, Views, age, cut_off, look
+from .views import BLANK, CURRENT, FREE, OCCUPIED, UNKNOWN, Views, age, look
 
 # Verdicts.
 STILL, UNPROVEN, MOVING = range(3)
@@ -19,32 +18,6 @@ _SETTLED = 0.8  # share of returns that have stayed in place, from which an obje
 _SAMPLES = 24  # returns of an object that are examined, about
 _SHORTEST_FLAT = 0.35  # m
 _FLATNESS = 0.05  # m off its chord
-_USUAL_BODY, _WIDEST_BODY = 0.4, 0.7  # m wide
-_ROUNDNESS = 0.4  # share of a round body's width by which its centre lies behind its returns
-_CLOSE = 0.5  # m from the laser, within which it sees only part of a body's width
-
-
-@kernel
-def find_middles(views: Views, clusters: Clusters, sensor: Array, widths: Array, middles: Array) -> None:
-    """Fill `middles` with where the centroids would be if nothing hid one side of an object.
-
-    Someone who walks into a shadow would otherwise seem to slow to half speed. `widths` holds how wide each
-    object last looked in full, or -inf, and is brought up to date.
-    """
-    points = clusters.points
-    for index in range(len(widths)):
-        first, last = clusters.bounds[index], clusters.bounds[index + 1] - 1
-        x, y = clusters.centroids[index, 0], clusters.centroids[index, 1]
-        distance = max(norm(x - sensor[0], y - sensor[1]), 1e-9)
-        left_x, left_y = (sensor[1] - y) / distance, (x - sensor[0]) / distance
-        width = abs(left_x * (points[last, 0] - points[first, 0]) + left_y * (points[last, 1] - points[first, 1]))
-        on_left = cut_off(views, points[last, 0], points[last, 1], 1)
-        on_right = cut_off(views, points[first, 0], points[first, 1], -1)
-        known = widths[index] if 0 <= widths[index] <= _WIDEST_BODY else _USUAL_BODY
-        widths[index] = max(width, known) if on_left or on_right or distance < _CLOSE else width
-        shift = (int(on_left) - int(on_right)) * (widths[index] - width) / 2
-        deep = _ROUNDNESS * widths[index] if widths[index] <= _WIDEST_BODY and unbroken(clusters, index) else 0.0
-        middles[index, 0], middles[index, 1] = x + shift * left_x + deep * left_y, y + shift * left_y - deep * left_x
 
 
 @kernel

@@ -14,11 +14,11 @@ from .clusters import Clusters, apart, unbroken
 from .tracks import Flags, Indices
 
 _SKIN = 0.002  # m, the least by which an ellipse stands out
-_TOLERANCE = 0.008  # m by which a piece may stand out next to the laser,
-_TOLERANCE_GROWTH = 0.003  # and this much more for each square metre of range,
+_TOLERANCE = 1.6  # standard deviations of range by which a piece may stand out next to the laser,
+_TOLERANCE_GROWTH = 0.003  # and this many m more for each square metre of range,
 _LOOSEST = 0.1  # m, up to this
 _SHORTEST = 0.06  # m. A shorter piece is not split: its shape is mostly noise.
-_NOISE = 0.012  # m of a piece's half width that is put down to the scatter of the returns
+_SCATTER = 2.5  # standard deviations of range, the half width that the returns of a straight wall have anyway
 _OVERHANGS = (0.05, 0.15, 0.4, 1.0)  # past the last return, tried in turn, as shares of the returns' spread
 
 
@@ -39,7 +39,7 @@ def outline_objects(clusters: Clusters, walking: Flags, outlines: Array) -> None
     """Fill `outlines` with one ellipse for each object. An unbroken `walking` one is given a back like its front."""
     for index in range(len(outlines)):
         solid = walking[index] and unbroken(clusters, index)
-        _fit(clusters.points, clusters.bounds[index], clusters.bounds[index + 1] - 1, solid, outlines[index])
+        _fit(clusters, clusters.bounds[index], clusters.bounds[index + 1] - 1, solid, outlines[index])
 
 
 @kernel
@@ -57,21 +57,23 @@ def _cover(
             stop = clusters.bounds[index + 1]
             for last in range(first, stop + clusters.linked[stop - 1]):  # on to the next object, if they join
                 if last == stop or not clusters.linked[last]:
-                    used, first = _split(clusters.points, first, last, x, y, ends, table, used), last + 1
+                    used, first = _split(clusters, first, last, x, y, ends, table, used), last + 1
         for row in range(before, used):
             owners[row] = index
     return used
 
 
 @kernel
-def _split(points: Array, first: int, last: int, x: float, y: float, ends: Indices, table: Array, used: int) -> int:
+def _split(
+    clusters: Clusters, first: int, last: int, x: float, y: float, ends: Indices, table: Array, used: int
+) -> int:
     """Cover one surface, seen from (x, y), from row `used` of `table` on. `ends` is a stack of the cuts ahead."""
     depth, ends[0] = 0, last
     while depth >= 0:
         last, row = ends[depth], table[used]
-        excess, corner = _fit(points, first, last, False, row)
+        excess, corner = _fit(clusters, first, last, False, row)
         nearest = max(norm(row[X] - x, row[Y] - y) - row[A], 0.0)
-        tolerance = min(_TOLERANCE + _TOLERANCE_GROWTH * nearest**2, _LOOSEST)
+        tolerance = min(_TOLERANCE * clusters.noise + _TOLERANCE_GROWTH * nearest**2, _LOOSEST)
         if excess <= tolerance or last - first < 2 or 2 * max(row[A], row[B]) < _SHORTEST:
             first, depth, used = last, depth - 1, used + 1
         else:
@@ -82,11 +84,12 @@ def _split(points: Array, first: int, last: int, x: float, y: float, ends: Indic
 
 
 @kernel
-def _fit(points: Array, first: int, last: int, solid: bool, row: Array) -> tuple[float, int]:
+def _fit(clusters: Clusters, first: int, last: int, solid: bool, row: Array) -> tuple[float, int]:
     """Write into `row` an ellipse along the chord that holds the returns from `first` to `last`.
 
     Returns how far it may stand out from their surface, and the return that is farthest from the chord.
     """
+    points = clusters.points
     length = apart(points, first, last)
     dx, dy = points[last, 0] - points[first, 0], points[last, 1] - points[first, 1]
     tx, ty = (dx / length, dy / length) if length > 1e-9 else (1.0, 0.0)
@@ -107,7 +110,7 @@ def _fit(points: Array, first: int, last: int, solid: bool, row: Array) -> tuple
         overhang = _SKIN + share * min(half_length, right - left)
         a = half_length + overhang
         b = _half_width(points, first, last, axis, a)
-        error = max(overhang, b - (right - left) / 2 if solid else b - _NOISE)
+        error = max(overhang, b - ((right - left) / 2 if solid else _SCATTER * clusters.noise))
         if error >= excess:
             break
         excess, row[A], row[B] = error, a, b

@@ -14,12 +14,13 @@ from ..geometry.footprint import Footprint
 from .clusters import PERSON, Clusters, cluster
 from .laser import outside_body
 from .memory import COLUMNS, PROVEN_AT, WIDTH, memorise, recall
-from .motion import MOVING, STILL, find_middles, weigh_motion
+from .middles import find_middles
+from .motion import MOVING, STILL, weigh_motion
 from .pieces import cover, outline_objects
+from .sweep import sweep_of
 from .tracks import Flags, Tracks, carried
 from .views import look_back, no_views, record
 
-_FINEST_BEAMS, _COARSEST_BEAMS = 0.001, 0.035  # rad between beams
 _TRUST = 0.6  # s for which a proof of motion holds
 _SLACK = 0.15  # m that a centroid may jump as the view changes, besides half the object's size
 
@@ -35,7 +36,6 @@ class ScanTracker:
         self._tracks = Tracks(caution=1.0)  # legs scatter widely, and the views catch what is false
         self._views = no_views()
         self._sightings = np.empty((0, COLUMNS))
-        self._beam_spacing = _COARSEST_BEAMS
 
     def update(self, points: ArrayLike, sensor_pose: ArrayLike, stamp: float) -> Ellipses:
         """The obstacles at `stamp`, in the fixed frame.
@@ -50,7 +50,9 @@ class ScanTracker:
         stamp = check.number("stamp", stamp)
         if not self._tracks.continues_at(stamp):
             self._views = no_views()
-        clusters = self._take_in(points, pose, stamp)
+        sweep = sweep_of(points, pose)
+        record(self._views, sweep, pose, stamp)
+        clusters = cluster(sweep, look_back(self._views, sweep.points))
         count, middles = len(clusters.sizes), self._follow(clusters, pose, stamp)
         seen, missed = self._sightings[:count], self._sightings[count:]
 
@@ -65,24 +67,6 @@ class ScanTracker:
         remembered, kept = recall(self._views, missed, self._tracks.unseen_for(stamp)[count:])
         ids = self._tracks.ids[np.concatenate([owners, count + kept])]
         return Ellipses.from_table(np.concatenate([pieces, remembered]), ids)
-
-    def _take_in(self, points: Array, pose: Array, stamp: float) -> Clusters:
-        """Record the scan as the current view, and group its returns."""
-        returns = points.view(np.complex128)[:, 0]
-        bearings = np.angle(returns)
-        order = np.argsort(bearings, kind="stable")
-        returns, bearings = returns[order], bearings[order]
-        if len(returns) > 2:
-            steps = np.sort(bearings[1:] - bearings[:-1])
-            self._beam_spacing = min(max(steps[len(steps) // 2], _FINEST_BEAMS), _COARSEST_BEAMS)
-        record(self._views, bearings, np.abs(returns), pose, stamp, self._beam_spacing)
-        if len(returns) > 2:  # start at the widest gap, so that nothing behind the laser is cut in two
-            start = np.abs(returns - np.concatenate([returns[-1:], returns[:-1]])).argmax()
-            returns = np.concatenate([returns[start:], returns[:start]])
-        placed = (complex(pose[0], pose[1]) + np.exp(1j * pose[2]) * returns).view(np.float64).reshape(-1, 2)
-        history = np.empty(len(placed), dtype=np.int64)
-        look_back(self._views, placed, history)
-        return cluster(placed, np.abs(returns), history, self._beam_spacing)
 
     def _follow(self, clusters: Clusters, pose: Array, stamp: float) -> Array:
         """Carry the tracks and their sightings on to the objects, and return the (N, 2) middles of those."""

@@ -107,11 +107,11 @@ class Tracks:
         self._latest = max(self._latest, stamp) if continues else stamp
         missed = (unseen > 0) & (unseen <= MEMORY) & continues
         missed[matches[matches >= 0]] = False
-        before = np.concatenate([matches, np.flatnonzero(missed)[: len(positions) + _MOST_MISSED]])
+        before = np.concatenate([matches, missed.nonzero()[0][: len(positions) + _MOST_MISSED]])
 
         trails, velocity = np.empty((len(before), _TRAIL, 3)), np.empty((len(before), 2))
         _carry_on(self._trails, before, np.array(positions, order="C"), stamp, self._caution, trails, velocity)
-        ids, new = carried(self.ids, before, -1), np.flatnonzero(before < 0)
+        ids, new = carried(self.ids, before, -1), (before < 0).nonzero()[0]
         ids[new] = self._next_id + np.arange(len(new))
         self.ids, self.velocity, self._trails, self._next_id = ids, velocity, trails, self._next_id + len(new)
         return before

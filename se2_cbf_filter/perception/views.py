@@ -10,12 +10,13 @@ import numpy as np
 from .._checks import Array
 from .._compile import kernel
 from ..geometry.ellipses import Frame, into, norm
+from .sweep import Sweep
 from .tracks import Flags, Indices
 
 # What a view finds at a place.
-UNKNOWN = 0  # behind a return, too close, or outside the field of view
+UNKNOWN = 0  # behind a return, too close, too far, or outside the field of view
 OCCUPIED = 1  # by a return
-BLANK = 2  # no return that way: free, unless something there is dark or out of range
+BLANK = 2  # no return that way: free, unless something there is dark
 FREE = 3  # the beams on both sides went on to returns beyond it
 
 CURRENT = 0
@@ -30,6 +31,7 @@ _BIN = math.tau / _BINS  # rad
 
 # How far a still surface may seem to shift between two scans.
 _DEPTH = 0.06  # m along the beam,
+_DEPTH_IN_NOISE = 3.0  # or this many standard deviations of range,
 _DEPTH_PER_METRE = 0.01  # and this share of the range,
 _SLIP = 0.05  # and this share of the distance driven between them
 _WIDTH = 0.03  # m across the beam, besides the angle between two beams and these:
@@ -48,14 +50,16 @@ class Views(NamedTuple):
     depths: Array  # (V, _BINS), m, the nearest return in each bin of bearing, or inf
     headers: Array  # (V, 9); NaN in a row that is not in use
     field: Flags  # (_BINS,), the field of view, as far as returns have shown it
+    reach: Array  # (1,), m, the farthest return so far
 
 
 def no_views() -> Views:
     rows = 1 + _EARLIER
-    return Views(np.full((rows, _BINS), math.inf), np.full((rows, _BLUR + 1), math.nan), np.zeros(_BINS, np.bool_))
+    depths, headers = np.full((rows, _BINS), math.inf), np.full((rows, _BLUR + 1), math.nan)
+    return Views(depths, headers, np.zeros(_BINS, dtype=np.bool_), np.zeros(1))
 
 
-def record(views: Views, bearings: Array, ranges: Array, pose: Array, stamp: float, beam_spacing: float) -> None:
+def record(views: Views, sweep: Sweep, pose: Array, stamp: float) -> None:
     """Make a scan the current view. The one before is kept if it is far enough from the last one kept."""
     depths, headers = views.depths, views.headers
     (then, _, _, old_yaw), (x, y, yaw) = headers[CURRENT, : _YAW + 1].tolist(), pose.tolist()
@@ -63,8 +67,18 @@ def record(views: Views, bearings: Array, ranges: Array, pose: Array, stamp: flo
     if not then - headers[1, _STAMP] < _INTERVAL:
         depths[1:], headers[1:] = depths[:-1], headers[:-1]
     headers[CURRENT, :_SLOP] = stamp, x, y, yaw, math.cos(yaw), math.sin(yaw), yaw_rate
-    _allow_for_drift(headers, beam_spacing)
-    _fill(views, bearings, ranges, beam_spacing)
+    _allow_for_drift(headers, sweep)
+    _fill(views, sweep)
+
+
+def look_back(views: Views, points: Array) -> Indices:
+    """(K,) what the earlier views found at each of (K, 2) `points`.
+
+    It is FREE or BLANK if most that saw the place found it so, and OCCUPIED if all did, for a while.
+    """
+    history = np.empty(len(points), dtype=np.int64)
+    _look_back(views, points, history)
+    return history
 
 
 @kernel
@@ -92,7 +106,7 @@ def look(views: Views, view: int, x: float, y: float, seen_in: int) -> int:
         return UNKNOWN
     if max(nearest_left, nearest_right) < math.inf:
         return FREE
-    return BLANK if views.field[middle] else UNKNOWN
+    return BLANK if views.field[middle] and distance <= views.reach[0] + _DEPTH else UNKNOWN
 
 
 @kernel
@@ -100,7 +114,7 @@ def cut_off(views: Views, x: float, y: float, side: int) -> bool:
     """Whether the beam to the left (`side` 1) or right (-1) of the current return at (x, y) hit something nearer."""
     header = views.headers[CURRENT]
     distance, middle = _polar(header, x, y)
-    for step in range(1, int(header[_BLUR] / _BIN) + 3):
+    for step in range(1, int(min(header[_BLUR], _WIDEST) / _BIN) + 3):
         beside = views.depths[CURRENT, (middle + side * step) % _BINS]
         if beside < math.inf:
             return beside < distance - _DEPTH
@@ -108,11 +122,7 @@ def cut_off(views: Views, x: float, y: float, side: int) -> bool:
 
 
 @kernel
-def look_back(views: Views, points: Array, history: Indices) -> None:
-    """Fill `history` with what the earlier views found at each of `points`.
-
-    It is FREE or BLANK if most that saw the place found it so, and OCCUPIED if all did, for a while.
-    """
+def _look_back(views: Views, points: Array, history: Indices) -> None:
     last = 0
     for i in range(len(points)):
         if i == 0 or norm(points[i, 0] - points[last, 0], points[i, 1] - points[last, 1]) > _WIDTH:
@@ -135,25 +145,26 @@ def _vote(views: Views, x: float, y: float) -> int:
 
 
 @kernel
-def _allow_for_drift(headers: Array, beam_spacing: float) -> None:
+def _allow_for_drift(headers: Array, sweep: Sweep) -> None:
     now = headers[CURRENT]
     for view in range(len(headers)):
         then = headers[view]
         driven = norm(now[_X] - then[_X], now[_Y] - then[_Y])
         turned = abs((now[_YAW] - then[_YAW] + math.pi) % math.tau - math.pi)
         skew = _SKEW * max(abs(now[_YAW_RATE]), abs(then[_YAW_RATE]))
-        then[_SLOP], then[_BLUR] = _DEPTH + _SLIP * driven, beam_spacing + skew + _TURN_ERROR * turned + _VEER * driven
+        then[_SLOP] = max(_DEPTH, _DEPTH_IN_NOISE * sweep.noise) + _SLIP * driven
+        then[_BLUR] = sweep.beam_spacing + skew + _TURN_ERROR * turned + _VEER * driven
 
 
 @kernel
-def _fill(views: Views, bearings: Array, ranges: Array, beam_spacing: float) -> None:
-    depths = views.depths[CURRENT]
+def _fill(views: Views, sweep: Sweep) -> None:
+    depths, ranges = views.depths[CURRENT], sweep.ranges
     for index in range(_BINS):
         depths[index] = math.inf
     for i in range(len(ranges)):
-        index = _bin(bearings[i])
-        depths[index] = min(depths[index], ranges[i])
-        for step in range(int(beam_spacing / 2 / _BIN) + 2):
+        index = _bin(sweep.bearings[i])
+        depths[index], views.reach[0] = min(depths[index], ranges[i]), max(views.reach[0], ranges[i])
+        for step in range(int(sweep.beam_spacing / 2 / _BIN) + 2):
             views.field[index + step - _BINS] = views.field[index - step] = True
 
 
