@@ -35,7 +35,7 @@ def sweep_of(points: Array, pose: Array) -> Sweep:
         start = abs(returns[order] - returns[_rolled(order, -1)]).argmax()
         order = _rolled(order, int(start))
     returns, bearings = returns[order], bearings[order]
-    ranges = abs(returns)
+    ranges = np.abs(returns)
     if len(order) > 2:
         beam_spacing = min(max(_quantile(abs(bearings[1:] - bearings[:-1]), 0.4), _FINEST_BEAMS), _COARSEST_BEAMS)
     if len(order) >= _FEWEST:

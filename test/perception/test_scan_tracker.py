@@ -1,0 +1,257 @@
+import math
+
+import numpy as np
+import pytest
+from numba.core import event
+from scipy.spatial import cKDTree
+
+from se2_cbf_filter import Ellipses, Footprint, InvalidInput, ScanTracker, signed_distance
+from se2_cbf_filter.geometry.ellipses import joined
+from se2_cbf_filter.perception.laser import scan_points
+from se2_cbf_filter.perception.scan_tracker import warm_up
+from se2_cbf_filter.sim.laser import ray_cast
+
+ORIGIN = (0.0, 0.0, 0.0)
+PERIOD = 0.1
+BEAMS = 720
+
+
+def walls(*corners):
+    ends = np.array(corners) @ (1, 1j)
+    middles, steps = (ends[1:] + ends[:-1]) / 2, np.diff(ends)
+    return Ellipses(pairs(middles), pairs(abs(steps) / 2 + 0.02 + 0.01j), np.angle(steps))
+
+
+def discs(centers, radius, velocity=0.0):
+    return Ellipses(centers, np.full((len(centers), 2), radius), velocity=velocity)
+
+
+def pairs(points):
+    return np.column_stack([points.real, points.imag])
+
+
+ROOM = walls((-4, -3), (5, -3), (5, 3), (-4, 3), (-4, -3))
+FURNISHED = joined([ROOM, discs([(1, 1.5), (1.4, 1.5), (1, 1.9), (1.4, 1.9)], 0.015), discs([(2, -1.2), (-2, 1)], 0.2)])
+
+
+class Laser:
+    """A noisy laser with its tracker."""
+
+    def __init__(self, field=math.tau, noise=0.005):
+        self.tracker, self.rng, self.field, self.noise = ScanTracker(), np.random.default_rng(0), field, noise
+
+    def scan(self, world, pose=ORIGIN):
+        ranges = ray_cast(pose, world, BEAMS, 8.0) + self.rng.normal(0, self.noise, BEAMS)
+        points = scan_points(ranges, -math.pi, math.tau / BEAMS, 0.02, 8.0)
+        return points[abs(np.angle(points @ (1, 1j))) <= self.field / 2]
+
+    def see(self, world, time, pose=ORIGIN):
+        return self.tracker.update(self.scan(world.after(time), pose), pose, time)
+
+    def watch(self, world, seconds):
+        return [self.see(world, time) for time in np.arange(0, seconds + 1e-9, PERIOD)]
+
+
+def covered(points, seen):
+    local = (np.asarray(points) @ (1, 1j))[:, None] - seen.center @ (1, 1j)
+    local *= np.exp(-1j * seen.yaw)
+    return (np.hypot(local.real / seen.semi_axes[:, 0], local.imag / seen.semi_axes[:, 1]) <= 1).any(axis=1)
+
+
+def moving(seen):
+    return np.flatnonzero(seen.velocity.any(axis=1))
+
+
+def test_every_return_is_covered_in_the_fixed_frame():
+    laser, world = Laser(), joined([FURNISHED, discs([(3, 0)], 0.2, [(-1, 0.3)])])
+    for time in np.arange(10) * PERIOD:
+        pose = (time, -time, 2 * time)
+        points = laser.scan(world.after(time), pose)
+        seen = laser.tracker.update(points, pose, time)
+        assert covered(pairs(points @ (1, 1j) * np.exp(1j * pose[2])) + pose[:2], seen).all()
+        assert len(seen) < 80
+
+
+@pytest.mark.parametrize(
+    "points",
+    [
+        [(2, 1)],
+        [(0, 0)],
+        [(1, 1)] * 50,
+        [(0.05 * i, 0) for i in range(100)],
+        np.random.default_rng(0).uniform(-3, 3, (1500, 2)),
+        np.random.default_rng(0).normal(0, 0.05, (500, 2)),
+    ],
+    ids=["lone", "at the laser", "repeated", "on one beam", "scattered", "all around"],
+)
+def test_odd_returns_are_covered(points):
+    tracker = ScanTracker()
+    for step in range(4):
+        shifted = np.add(points, (0.1 * step, 0))
+        assert covered(shifted, tracker.update(shifted, ORIGIN, step * PERIOD)).all()
+
+
+def test_no_returns_give_no_ellipses():
+    assert len(ScanTracker().update([], ORIGIN, 0)) == 0
+
+
+def test_the_order_of_the_returns_does_not_matter():
+    laser, other, world = Laser(), ScanTracker(), joined([FURNISHED, discs([(3, 0)], 0.2, [(-1, 0)])])
+    for time in np.arange(5) * PERIOD:
+        points = laser.scan(world.after(time))
+        shuffled = other.update(laser.rng.permutation(points), ORIGIN, time)
+        np.testing.assert_array_equal(shuffled.table, laser.tracker.update(points, ORIGIN, time).table)
+
+
+@pytest.mark.parametrize("half_width", [2.0, 0.5], ids=["faced", "grazed"])
+def test_walls_have_no_holes(half_width):
+    laser = Laser()
+    points = laser.scan(walls((-4, half_width), (4, half_width)))
+    assert covered((points[1:] + points[:-1]) / 2, laser.tracker.update(points, ORIGIN, 0)).all()
+
+
+def test_a_noisy_laser_neither_shatters_nor_moves_a_wall():
+    for seen in Laser(noise=0.025).watch(walls((-3, 1), (3, 1), (3, -1), (-3, -1), (-3, 1)), 1.5):
+        assert len(seen) < 60
+        assert not seen.velocity.any()
+
+
+def test_corners_are_not_filled_in():
+    laser = Laser()
+    points = laser.scan(walls((-1, 0.8), (0.8, 0.8), (0.8, -1)))
+    seen, probes = laser.tracker.update(points, ORIGIN, 0), laser.rng.uniform(-1.2, 1.2, (5000, 2))
+    assert not covered(probes[cKDTree(points).query(probes)[0] > 0.03], seen).any()
+
+
+def test_a_door_with_five_centimetres_to_spare_stays_open():
+    laser, body = Laser(), Footprint([(0.7, 0.35), (-0.3, 0.35), (-0.3, -0.35), (0.7, -0.35)])
+    door = joined(walls((0, 3 * side), (0, 0.395 * side)) for side in (1, -1))
+    for time in np.arange(0, 3, PERIOD):
+        pose = (time - 2, 0, 0)
+        assert signed_distance(body, pose, laser.see(door, time, pose)).distance.min() > 0.01
+
+
+@pytest.mark.parametrize("field", [math.tau, math.pi])
+@pytest.mark.parametrize("skew", [0, 0.05], ids=["exact poses", "late poses"])
+def test_a_building_stays_still_while_the_robot_drives_and_turns(field, skew):
+    def pose(time):
+        return time - 2.5, 0.4 * math.sin(time), 1.2 * math.sin(1.2 * time)
+
+    laser = Laser(field=field)
+    for time in np.arange(0, 6, PERIOD):
+        assert not laser.tracker.update(laser.scan(FURNISHED, pose(time)), pose(time - skew), time).velocity.any()
+
+
+@pytest.mark.parametrize("room", [ROOM, Ellipses()], ids=["room", "field"])
+@pytest.mark.parametrize("velocity", [(0, 1.2), (-1, 0), (1, 0), (0.5, -0.5)])
+def test_a_walker_is_one_moving_ellipse_with_one_id_and_its_shadow_moves_no_wall(room, velocity):
+    frames = Laser().watch(joined([room, discs([(2.5, 0)], 0.22, [velocity])]), 1.5)[3:]
+    for seen in frames:
+        np.testing.assert_allclose(seen.velocity[moving(seen)], [velocity], atol=0.15)
+    assert len({int(seen.ids[moving(seen)[0]]) for seen in frames}) == 1
+
+
+def test_two_legs_are_one_person():
+    laser, ids = Laser(), set()
+    for time in np.arange(0, 2, PERIOD):
+        swing = 0.2 * math.sin(5 * time)
+        seen = laser.see(joined([ROOM, discs([(1.9, swing - 1), (2.1, -swing - 1)], 0.06, [(0, 1)] * 2)]), time)
+        if time > 0.4:
+            np.testing.assert_allclose(seen.velocity[moving(seen)], [(0, 1)], atol=0.4)
+            ids.add(int(seen.ids[moving(seen)[0]]))
+    assert len(ids) == 1
+
+
+def test_people_shoulder_to_shoulder_get_their_own_velocities():
+    velocities = [(-1, 0), (-0.6, 0)]
+    seen = Laser().watch(discs([(3, -0.23), (2.8, 0.23)], 0.22, velocities), 0.6)[-1]
+    np.testing.assert_allclose(seen.velocity[seen.center[:, 1].argsort()], velocities, atol=0.15)
+
+
+def test_a_walker_brushing_along_a_wall_is_told_from_it():
+    seen = Laser().watch(joined([ROOM, discs([(-1.5, 2.85)], 0.14, [(1, 0)])]), 1.5)[-1]
+    np.testing.assert_allclose(seen.velocity[moving(seen)], [(1, 0)], atol=0.2)
+
+
+def test_a_vehicle_moves_in_all_its_pieces():
+    box = walls((3, -0.7), (3, 0.7), (4.5, 0.7), (4.5, -0.7), (3, -0.7))
+    box = Ellipses(box.center, box.semi_axes, box.yaw, [(-1.5, 0)] * 4)
+    seen = Laser().watch(joined([ROOM, box]), 1.0)[-1]
+    near = np.hypot(*seen.center.T) < 2
+    np.testing.assert_allclose(seen.velocity[near], [(-1.5, 0)] * max(near.sum(), 1), atol=0.1)
+
+
+def test_what_comes_into_range_stays_still():
+    laser, posts = Laser(), discs([(8.5 + 0.16 * i, 1 + 0.1 * i) for i in range(12)], 0.08)
+    for time in np.arange(0, 2, PERIOD):
+        assert not laser.see(posts, time, (1.5 * time, 0, 0)).velocity.any()
+
+
+def test_a_walker_who_stops_comes_to_rest():
+    laser = Laser()
+    laser.watch(discs([(2, -1)], 0.22, [(0, 1)]), 1.0)
+    frames = [laser.see(discs([(2, 0)], 0.22), time) for time in np.arange(1.1, 2.8, PERIOD)]
+    assert frames[0].velocity.any()
+    assert not frames[-1].velocity.any()
+
+
+def test_a_walker_is_remembered_behind_a_pillar_and_keeps_the_id():
+    walker = discs([(3, -1.8)], 0.2, [(0, 1.2)])
+    frames = Laser().watch(joined([ROOM, discs([(1.5, 0)], 0.28), walker]), 2.8)
+    for step, seen in list(enumerate(frames))[4:]:
+        np.testing.assert_allclose(seen.center[moving(seen)], walker.after(step * PERIOD).center, atol=0.35)
+    assert frames[4].ids[moving(frames[4])] == frames[-1].ids[moving(frames[-1])]
+
+
+def test_what_the_beams_pass_through_is_forgotten_at_once():
+    laser = Laser()
+    assert len(moving(laser.watch(joined([ROOM, discs([(2, -1)], 0.22, [(0, 1)])]), 1.0)[-1])) == 1
+    assert len(moving(laser.see(ROOM, 1.1))) == 0
+
+
+def test_a_pole_that_slips_between_the_beams_is_kept_for_a_while():
+    tracker = ScanTracker()
+    for step in range(6):
+        tracker.update([(5, 0)], ORIGIN, step * PERIOD)
+    assert covered([(5, 0)], tracker.update([], ORIGIN, 0.9)).all()
+    assert len(tracker.update([], ORIGIN, 1.6)) == 0
+
+
+@pytest.mark.parametrize("odd", [0.5, 0.3])
+def test_a_repeated_or_late_stamp_does_no_harm(odd):
+    laser, world = Laser(), joined([ROOM, discs([(2, -1)], 0.22, [(0, 1)])])
+    laser.watch(world, 0.5)
+    for time in (odd, 0.6, 0.7):
+        seen = laser.see(world, time)
+        np.testing.assert_allclose(seen.velocity[moving(seen)], [(0, 1)], atol=0.15)
+
+
+@pytest.mark.parametrize("leap", [-50, 50])
+def test_a_leap_of_the_clock_starts_afresh(leap):
+    laser, world = Laser(), joined([ROOM, discs([(2, -1)], 0.22, [(0, 1)])])
+    laser.watch(world, 0.5)
+    frames = [
+        laser.tracker.update(laser.scan(world.after(time)), ORIGIN, leap + time) for time in np.arange(5) * PERIOD
+    ]
+    assert [len(moving(seen)) for seen in (frames[0], frames[-1])] == [0, 1]
+
+
+def test_a_clock_that_stands_still_piles_nothing_up():
+    tracker = ScanTracker()
+    assert [len(tracker.update([(1, step)], ORIGIN, 7)) for step in range(5)] == [1] * 5
+
+
+def test_nothing_is_compiled_after_warming_up():
+    warm_up()
+    with event.install_recorder("numba:compile") as compiled:
+        Laser().watch(joined([FURNISHED, discs([(2, 0)], 0.22, [(0, 1)])]), 0.5)
+    assert not compiled.buffer
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [("points", [(1, math.nan)]), ("points", [(1, 2, 3)]), ("sensor_pose", (0, 0)), ("stamp", math.inf)],
+)
+def test_bad_input_is_refused_by_name(name, value):
+    with pytest.raises(InvalidInput, match=f"^{name}"):
+        ScanTracker().update(**{"points": [(1, 0)], "sensor_pose": ORIGIN, "stamp": 0, name: value})
