@@ -19,6 +19,7 @@ _TOLERANCE_GROWTH = 0.003  # and this many m more for each square metre of range
 _LOOSEST = 0.1  # m, up to this
 _SHORTEST = 0.06  # m. A shorter piece is not split: its shape is mostly noise.
 _SCATTER = 2.5  # standard deviations of range, the half width that the returns of a straight wall have anyway
+_GRAZING = 0.95  # cosine of the angle between a surface and the beams that graze it
 _OVERHANGS = (0.05, 0.15, 0.4, 1.0)  # past the last return, tried in turn, as shares of the returns' spread
 
 
@@ -57,7 +58,12 @@ def _cover(
             stop = clusters.bounds[index + 1]
             for last in range(first, stop + clusters.linked[stop - 1]):  # on to the next object, if they join
                 if last == stop or not clusters.linked[last]:
-                    used, first = _split(clusters, first, last, x, y, ends, table, used), last + 1
+                    start, used = used, _split(clusters, first, last, x, y, ends, table, used)
+                    if last > first and not clusters.linked[first - 1]:
+                        _lengthen(clusters.points, first, first + 1, x, y, table[start])
+                    if last > first and not clusters.linked[last]:
+                        _lengthen(clusters.points, last, last - 1, x, y, table[used - 1])
+                    first = last + 1
         for row in range(before, used):
             owners[row] = index
     return used
@@ -81,6 +87,21 @@ def _split(
             depth += 1
             ends[depth] = min(max(corner, first + least), last - least)
     return used
+
+
+@kernel
+def _lengthen(points: Array, end: int, inner: int, x: float, y: float, row: Array) -> None:
+    """If a surface ends pointing at the laser at (x, y), stretch its last piece by the step between its last returns.
+
+    Its true end lies somewhere short of the next beam, which is a long way when the beams graze it.
+    """
+    step = apart(points, end, inner)
+    nearer = norm(points[inner, 0] - x, points[inner, 1] - y) - norm(points[end, 0] - x, points[end, 1] - y)
+    if step > _SHORTEST / 2 and nearer > _GRAZING * step:
+        cos, sin = math.cos(row[YAW]), math.sin(row[YAW])
+        shift = math.copysign(step / 2, cos * (points[end, 0] - row[X]) + sin * (points[end, 1] - row[Y]))
+        row[B] *= math.sqrt(1 + step / 2 / row[A])  # keeps the curvature at the far end, and so all that was inside
+        row[X], row[Y], row[A] = row[X] + shift * cos, row[Y] + shift * sin, row[A] + step / 2
 
 
 @kernel

@@ -13,12 +13,12 @@ from ..geometry.ellipses import VX, VY, YAW_RATE, Ellipses
 from ..geometry.footprint import Footprint
 from .clusters import PERSON, Clusters, cluster
 from .laser import outside_body
-from .memory import COLUMNS, PROVEN_AT, WIDTH, memorise, recall
+from .memory import COLUMNS, KEPT_FOR, PROVEN_AT, WIDTH, memorise, recall
 from .middles import find_middles
 from .motion import MOVING, STILL, weigh_motion
 from .pieces import cover, outline_objects
 from .sweep import sweep_of
-from .tracks import Flags, Tracks, carried
+from .tracks import MEMORY, Flags, Tracks, carried
 from .views import look_back, no_views, record
 
 _TRUST = 0.6  # s for which a proof of motion holds
@@ -29,7 +29,8 @@ class ScanTracker:
     """Turns the scans of one 2D laser into ellipses that cover every return.
 
     What is still becomes thin pieces with zero velocity. A walking person becomes one ellipse with a
-    velocity, and is remembered for up to a second while hidden. The pieces of one object share its id.
+    velocity, and is remembered for up to a second while hidden; a small still thing, for up to five.
+    The pieces of one object share its id.
     """
 
     def __init__(self) -> None:
@@ -75,7 +76,8 @@ class ScanTracker:
         matches = self._tracks.match(middles, stamp, _SLACK + np.minimum(clusters.sizes, PERSON) / 2)
         widths = carried(self._sightings[:, WIDTH], matches, -math.inf)
         find_middles(self._views, clusters, pose, widths, middles)
-        self._sightings = carried(self._sightings, self._tracks.update(middles, stamp, matches), -math.inf)
+        before = self._tracks.update(middles, stamp, matches, np.maximum(self._sightings[:, KEPT_FOR], MEMORY))
+        self._sightings = carried(self._sightings, before, -math.inf)
         self._sightings[: len(matches), WIDTH] = widths
         return middles
 

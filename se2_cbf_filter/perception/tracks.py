@@ -17,7 +17,7 @@ Indices: TypeAlias = NDArray[np.int64]
 Flags: TypeAlias = NDArray[np.bool_]
 
 MEMORY = 1.0
-"""s for which a track outlives its last sighting."""
+"""s for which a track usually outlives its last sighting."""
 
 _LONGEST_GAP = 2.0  # s between stamps, after which nothing is known any more
 _LATEST = 0.5  # s. A stamp up to this far back is a late message; farther back, the clock was reset.
@@ -84,7 +84,7 @@ class Tracks:
         unseen = self.unseen_for(stamp)
         expected = self._trails[:, 0, _X:] + unseen[:, None] * self.velocity
         young = np.isnan(self._trails[:, 2, _TIME])
-        reach = _JITTER + np.abs(unseen) * np.where(young, _TOP_SPEED, _SWERVE)
+        reach = _JITTER + np.abs(unseen) * np.where(young, _TOP_SPEED, _SWERVE) * (unseen <= _LONGEST_GAP)
         tree = cKDTree(expected, balanced_tree=False)
         distances, candidates = tree.query(positions, range(1, min(_CANDIDATES, len(expected)) + 1))
         costs = distances
@@ -98,14 +98,15 @@ class Tracks:
         _pair_off(rows[order], tracks[order], np.zeros(len(expected), dtype=np.bool_), matches)
         return matches
 
-    def update(self, positions: Array, stamp: float, matches: Indices) -> Indices:
+    def update(self, positions: Array, stamp: float, matches: Indices, lifetimes: Array | float = MEMORY) -> Indices:
         """Take in matched `positions`, and return the row that each track had before, or -1 for a new one.
 
-        A repeated or late stamp teaches nothing about velocity.
+        A repeated or late stamp teaches nothing about velocity. `lifetimes` are the s for which each track outlives
+        its last sighting; after 2 s, it is matched only where it was expected.
         """
         unseen, continues = self.unseen_for(stamp), self.continues_at(stamp)
         self._latest = max(self._latest, stamp) if continues else stamp
-        missed = (unseen > 0) & (unseen <= MEMORY) & continues
+        missed = (unseen > 0) & (unseen <= lifetimes) & continues
         missed[matches[matches >= 0]] = False
         before = np.concatenate([matches, missed.nonzero()[0][: len(positions) + _MOST_MISSED]])
 

@@ -217,6 +217,20 @@ def test_a_pole_that_slips_between_the_beams_is_kept_for_a_while():
     assert len(tracker.update([], ORIGIN, 1.6)) == 0
 
 
+def test_a_pole_is_remembered_for_some_seconds_while_hidden():
+    laser, pole = Laser(), discs([(3, 0)], 0.03)
+    laser.watch(joined([ROOM, pole]), 1.0)
+    screened = joined([ROOM, pole, discs([(1.5, 0)], 0.3)])
+    frames = [laser.see(screened, time) for time in np.arange(1.5, 7.1, 0.5)]
+    assert [covered([(2.98, 0)], seen)[0] for seen in (frames[6], frames[-1])] == [True, False]
+
+
+def test_the_tip_of_a_wall_seen_edge_on_is_covered():
+    for offset in np.linspace(0.1, 0.2, 8):
+        seen = Laser().see(Ellipses([(3.5, offset)], [(1.5, 0.002)]), 0)
+        assert signed_distance(Footprint.circle(0.001), (2.0, offset, 0), seen).distance.min() < 0.03
+
+
 @pytest.mark.parametrize("odd", [0.5, 0.3])
 def test_a_repeated_or_late_stamp_does_no_harm(odd):
     laser, world = Laser(), joined([ROOM, discs([(2, -1)], 0.22, [(0, 1)])])
