@@ -30,6 +30,7 @@ _GAIN = 5.0  # 1/s
 _BRAKING = 0.75  # of the acceleration limit; the rest keeps the stopping check from having to step in
 _YAW_WEIGHT = 3.0  # footprint radii. At 1 the QP counter-steers, squares up to obstacles and stalls.
 _ROOM_TO_START = 0.1  # s of straying, beyond the latency, that is added to the margin
+_OWN_SHARE = 0.25  # of alpha that the robot may use, however fast an obstacle comes at it from afar
 _DUST = 1e-4  # m/s or rad/s; less than this in a solver's answer is 0
 
 
@@ -62,9 +63,10 @@ def pose_problem(
         index = int(feature[OBSTACLE])
         strayed = liveliness(obstacles[index]) * settings.velocity_uncertainty * (time + _ROOM_TO_START)
         h = max(feature[DISTANCE] - settings.margin - strayed, 0.0)
-        floor = -min(gain * h, math.sqrt(braking * h)) - feature[DRIFT]
+        alpha = min(gain * h, math.sqrt(braking * h))
+        floor = -alpha - feature[DRIFT]
         store(row, 0, (feature[BY_VX], feature[BY_VY] if settings.limits.lateral > 0 else 0.0, feature[BY_W]))
-        row[FLOOR] = floor if pushy else min(floor, 0.0)
+        row[FLOOR] = floor if pushy else min(floor, -_OWN_SHARE * alpha)
         violation = row[FLOOR] - _rate(row, target)
         if violation > worst:
             limiting, worst = index, violation

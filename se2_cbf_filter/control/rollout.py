@@ -18,7 +18,8 @@ from .uncertainty import liveliness
 
 # Columns of the table of near obstacles, after the eight of `Ellipses.table`.
 ROW = 8  # in the caller's table
-SPEED, LIVELY = 9, 10
+SPEED = 9
+BRISK = 10  # its share of the berth: the slower it is, the less, or no gap would ever do
 ROOM = 11  # a lower bound on its distance at the start
 DUE = 12  # the travel, the robot's and its own, after which it must be looked at again
 
@@ -27,10 +28,10 @@ _STEPS = 20
 _RETURN_GAIN = 2.5  # 1/s, with which a manoeuvre's second phase steers back to the nominal heading
 
 _TIGHTEST = 0.8  # of the margin: a rollout is blocked this near a still obstacle,
-_BERTH = 0.12  # m, and this much farther from one on the move
+_BERTH = 0.3  # m, and this much farther from one at walking speed
+_WALKING = 0.8  # m/s
 
-_COMFORT, _COMFORT_GROWTH = 0.3, 0.15  # m, m/s: with `evade`, coming this near an obstacle on the move costs
-_BRISK = 1.0  # m/s; a slower obstacle is given less of that room, or no gap between two would ever do
+_COMFORT_GROWTH = 0.15  # m/s. With `evade`, being inside a berth that grows this fast is a threat.
 _THREAT_COST = 30.0  # m of progress for each second in touch
 _THREAT_FADE = 0.5  # 1/s
 
@@ -101,7 +102,7 @@ def _copy_obstacle(row: Array, obstacle: Array, time: float) -> None:
     for axis, column in enumerate((X, Y, YAW)):
         row[column] += time * obstacle[VX + axis]
         row[VX + axis] = lively * obstacle[VX + axis]
-    row[SPEED], row[LIVELY] = surface_speed(row), lively
+    row[SPEED], row[BRISK] = surface_speed(row), min(surface_speed(row) / _WALKING, 1.0)
 
 
 @kernel
@@ -140,13 +141,13 @@ def roll_out(scene: Scene, settings: Settings, outline: Outline, manoeuvre: Mano
             wary = _wary_within(settings, row, time)
             contact, effort = _look(outline, frame, row, time, wary)
             row[DUE], work = spent + contact.distance - _wary_within(settings, row, horizon), work + effort
-            intrusion = _TIGHTEST * settings.margin + row[LIVELY] * _BERTH - contact.distance
+            intrusion = _TIGHTEST * settings.margin + row[BRISK] * _BERTH - contact.distance
             closing = speed_along(velocity, contact.x, contact.y, -contact.nx, -contact.ny)
             if intrusion > 0 and closing > 1e-3:
                 share = min(share, max(1 - intrusion / (closing * scene.step), 0.0))
-                for_good |= row[LIVELY] == 0 and not settings.evade
+                for_good |= row[BRISK] == 0 and not settings.evade
                 blocker = int(row[ROW]) if blocker < 0 else blocker
-            if settings.evade and row[LIVELY] > 0 and contact.distance < wary:
+            if settings.evade and row[BRISK] > 0 and contact.distance < wary:
                 closest = min(closest, contact.distance)
                 depth = min(1 - contact.distance / wary, 1.0)
                 threat += _THREAT_COST * scene.step * math.exp(-_THREAT_FADE * time) * depth
@@ -171,8 +172,7 @@ def _wanted(scene: Scene, manoeuvre: Manoeuvre, step: int, yaw: float) -> Twist:
 
 @kernel
 def _wary_within(settings: Settings, row: Array, time: float) -> float:
-    comfort = min(row[SPEED] / _BRISK, 1.0) * (_COMFORT + _COMFORT_GROWTH * time) if settings.evade else 0.0
-    return settings.margin + max(row[LIVELY] * _BERTH, comfort)
+    return settings.margin + row[BRISK] * (_BERTH + _COMFORT_GROWTH * time if settings.evade else _BERTH)
 
 
 @kernel

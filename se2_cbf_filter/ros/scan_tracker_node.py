@@ -12,9 +12,6 @@ from sensor_msgs.msg import PointCloud2
 from std_msgs.msg import Header
 
 from ..geometry.ellipses import Ellipses
-from ..geometry.footprint import Footprint
-from ..perception.laser import outside_body
-from ..perception.scan_tracker import warm_up
 from .filter_parameters import ODOMETRY
 from .messages import ellipse_table
 from .node import ConfiguredNode, run
@@ -41,8 +38,6 @@ class ScanTrackerNode(ConfiguredNode):
         self._source = ScanSource("scan", 0.0, self.values)
         self._around = Surroundings([self._source], TfTree(self))
         self.configure(self.values)
-        warm_up()
-        outside_body([(0, 0)], Footprint.circle(1), 0)
         self._sent: Ellipses | None = None
         self._last_time = -math.inf
         self._output = self.create_publisher(PointCloud2, self.values["obstacles_topic"], 1)

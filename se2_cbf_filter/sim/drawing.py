@@ -66,6 +66,13 @@ def draw_body(axes: Axes, vertices: Array, pose: ArrayLike, colour: Colour, alph
     return [axes.add_patch(Polygon(placed(vertices, pose), facecolor=(*colour, alpha), edgecolor="0.15", zorder=3))]
 
 
+def draw_caption(axes: Axes, time: float, status: str, clearance: float) -> list[Artist]:
+    """A line at the bottom of a film's frame."""
+    words = f"{time:5.1f} s  {status:<18}" + (f"{clearance:5.2f} m clear" if np.isfinite(clearance) else "")
+    box = {"facecolor": "white", "edgecolor": "none", "pad": 2}
+    return [axes.text(0.01, 0.03, words, transform=axes.transAxes, family="monospace", bbox=box, zorder=5)]
+
+
 def write_gif(path: Path, figure: Figure, frames: Iterable[list[Artist]], seconds_each: float) -> None:
     """Write a GIF of `figure`. Each item of `frames` lists the artists that were added to it for that frame alone.
 

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.artist import Artist
 
 from ..geometry.distance import signed_distance
-from .drawing import draw_body, draw_ellipses, new_figure, plain, show_area, write_gif
+from .drawing import draw_body, draw_caption, draw_ellipses, new_figure, plain, show_area, write_gif
 from .palette import BLUE, GREEN, RED, STATUS_COLOURS
 from .run import Trip
 from .scenario import Scenario
@@ -38,13 +38,10 @@ def film_trip(path: Path, scenario: Scenario, trip: Trip) -> None:
             artists = draw_ellipses(axes, obstacles)
             artists += draw_body(axes, scenario.footprint.vertices, pose, STATUS_COLOURS[status])
             artists += axes.plot(*poses[: k + 1, :2].T, color=BLUE, linewidth=1.2)
-            caption = f"{time:4.1f} s   {status.value if status else 'no filter'}"
-            if len(obstacles):
-                gaps = signed_distance(scenario.footprint, pose, obstacles)
-                nearest = gaps.distance.argmin()
-                artists += axes.plot(*np.array([gaps.robot_point[nearest], gaps.obstacle_point[nearest]]).T, color=RED)
-                caption = f"{caption:<27}{gaps.distance[nearest]:5.2f} m clear"
-            box = {"facecolor": "white", "edgecolor": "none", "pad": 2}
-            yield [*artists, axes.text(0.01, 0.03, caption, transform=axes.transAxes, family="monospace", bbox=box)]
+            gaps = signed_distance(scenario.footprint, pose, obstacles)
+            for row in gaps.distance.argsort()[:1]:
+                artists += axes.plot(*np.array([gaps.robot_point[row], gaps.obstacle_point[row]]).T, color=RED)
+            words = status.value if status else "no filter"
+            yield artists + draw_caption(axes, time, words, gaps.distance.min(initial=np.inf))
 
     write_gif(path, figure, frames(), _FRAME_SECONDS)

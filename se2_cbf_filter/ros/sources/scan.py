@@ -8,8 +8,9 @@ import numpy as np
 
 from ...errors import InvalidInput
 from ...geometry.ellipses import Ellipses
+from ...geometry.footprint import Footprint
 from ...perception.laser import outside_body, scan_points
-from ...perception.scan_tracker import ScanTracker
+from ...perception.scan_tracker import ScanTracker, warm_up
 from ..filter_parameters import BODY, footprint_from
 from ..frames import Frames
 from ..parameters import Parameter, Values
@@ -35,6 +36,8 @@ class ScanSource(Source):
         self.points = np.empty((0, 2))
         """The last scan's returns in the working frame."""
         self.configure(values)
+        warm_up()
+        outside_body([(0, 0)], Footprint.circle(1), 0)  # compiles
 
     def configure(self, values: Values) -> None:
         """Take the values of `LASER`, or raise and change nothing."""
@@ -45,13 +48,19 @@ class ScanSource(Source):
         roll = Transform(np.diag([1.0, -1.0, -1.0] if values["laser_upside_down"] else [1.0] * 3), np.zeros(3))
         self._mount = None if values["laser_from_tf"] else Transform.planar(*values["laser_pose"]).after(roll)
 
+    def stamp_of(self, message: Any, now: float) -> float:
+        """The middle of the sweep, about which a turning robot smears it least.
+
+        A scan should bear the time of its first beam, but many drivers stamp it as they send it. It cannot have
+        ended after it arrived, which tells the two apart.
+        """
+        stamp, half = super().stamp_of(message, now), message.time_increment * len(message.ranges) / 2
+        return stamp + min(max(now - stamp - half, -half), half) if 0 < half < 0.15 else stamp
+
     def convert(self, message: Any, stamp: float, frames: Frames) -> Ellipses:
         refuse_too_many(len(message.ranges))
-        # A turning robot smears a scan, least of all about its middle.
-        sweep = message.time_increment * len(message.ranges)
-        middle = stamp + (sweep / 2 if 0 < sweep < 0.3 else 0.0)
         mount = self._mount or frames.to_base(message.header.frame_id, stamp)
-        base = frames.to_working(frames.latest.base_frame, middle)
+        base = frames.to_working(frames.latest.base_frame, stamp)
         header = message.angle_min, message.angle_increment, message.range_min, message.range_max
         on_base = mount.apply(scan_points(message.ranges, *header, open_field=self._open_field))[:, :2]
         if self._body is not None:

@@ -1,0 +1,1 @@
+"""Runs the filter over a recorded bag, with no ROS installed."""
