@@ -20,8 +20,8 @@ from .settings import Settings
 
 _TURN_FADE = 2.0  # 1/s. A driver who is turning is most often lining up, and will not go round and round.
 
-_STEER_SECONDS = 0.5
-_OFFSETS = (0.06, 0.13, 0.25, 0.5, 1.0)  # shares of the sharpest
+# Shares of the sharpest turn, and for how many seconds. The sharp ones differ in time, as the base takes time to turn.
+_TURNS = ((0.06, 0.5), (0.13, 0.5), (0.27, 0.5), (0.7, 0.4), (1.0, 0.6))
 _PACES = (1.0, 0.4)  # shares of the nominal speed
 
 _EVADE_HORIZON = 1.5  # times `lookahead`
@@ -32,6 +32,7 @@ _EVADE_TURNS = (0.0, 0.3, -0.3, 0.8, -0.8)
 
 # What a manoeuvre must gain, m: over the nominal, for the sharpest turn, and to change sides.
 _LEAST_GAIN, _TURN_COST, _SWITCH_COST = 0.005, 0.03, 0.05
+_SWITCH_COST_PER_SPEED = 0.2  # s. The faster the robot, the farther apart its manoeuvres end.
 
 _BUDGET = 60_000
 """Edges examined, after which the best manoeuvre so far is taken."""
@@ -85,16 +86,17 @@ def look_ahead(
 def _try_steering(scene: Scene, settings: Settings, outline: Outline, best: Advice, last_side: float) -> Advice:
     """Turn aside, or for a base that can, step aside; never faster than the nominal."""
     vx, vy, w = scene.nominal
-    sharpest = min(2 * settings.limits.yaw_rate, 4 * norm(vx, vy) / outline.radius)  # a creeping robot is not spun
+    speed = norm(vx, vy)
+    sharpest = min(2 * settings.limits.yaw_rate, 4 * speed / outline.radius)  # a creeping robot is not spun
     for pace in _PACES:
-        for size in _OFFSETS:
+        for size, seconds in _TURNS:
             for side in (1.0, -1.0):
-                toll = _TURN_COST * size + (_SWITCH_COST if side == -last_side else 0.0)
+                toll = _TURN_COST * size + (_SWITCH_COST + _SWITCH_COST_PER_SPEED * speed) * (side == -last_side)
                 turn = Twist(pace * vx, pace * vy, w + side * size * sharpest)
-                best = _consider(scene, settings, outline, best, Manoeuvre(turn, _STEER_SECONDS), toll, side, False)
+                best = _consider(scene, settings, outline, best, Manoeuvre(turn, seconds), toll, side, False)
                 if settings.limits.lateral > 0:
                     cos, sin = pace * math.cos(size * math.pi / 2), pace * side * math.sin(size * math.pi / 2)
-                    sidestep = Manoeuvre(Twist(cos * vx - sin * vy, sin * vx + cos * vy, w), _STEER_SECONDS)
+                    sidestep = Manoeuvre(Twist(cos * vx - sin * vy, sin * vx + cos * vy, w), seconds)
                     best = _consider(scene, settings, outline, best, sidestep, toll / 2, side, False)
     return best
 
@@ -105,7 +107,7 @@ def _try_evading(scene: Scene, settings: Settings, outline: Outline, best: Advic
     limits = settings.limits
     for turn in _EVADE_TURNS:
         side = math.copysign(1.0, turn) if turn else 0.0
-        toll = _TURN_COST * abs(turn) + (_SWITCH_COST if side * last_side < 0 else 0.0)
+        toll = _TURN_COST * abs(turn) + _SWITCH_COST * (side * last_side < 0)
         for speed in _EVADE_SPEEDS:
             vx = speed * (limits.forward if speed > 0 else limits.reverse)
             for seconds in _EVADE_SECONDS:

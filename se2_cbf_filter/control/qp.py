@@ -12,7 +12,7 @@ import numpy as np
 from .._checks import Array
 from .._compile import kernel
 
-ROUNDS = 6
+ROUNDS = 8
 """The most times that one `solve` calls its backend."""
 
 TOLERANCE = 1e-4
@@ -140,8 +140,8 @@ def _admit(
             vectors[SOLUTION, i] += violation * matrix[height, i] / vectors[SCALE, i]
         if attempt and _repeats(matrix, ranges, height):
             _clear(matrix, ranges, height)
-            break
-        height += 1
+        else:
+            height += 1
     return height
 
 

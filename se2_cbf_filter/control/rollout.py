@@ -12,7 +12,7 @@ from .._compile import kernel
 from ..geometry.ellipses import VX, YAW, Frame, X, Y, frame_at, norm, out_of, room_around, seen_from, surface_speed
 from ..geometry.outline import Outline, boundary_contact, outline_bound
 from ..geometry.point import Contact
-from ..models.motion import REST, Pose, Twist, clipped, moved, point_speed, pose_at, ramp, speed_along, store
+from ..models.motion import REST, Pose, Twist, clipped, closing_speed, moved, point_speed, pose_at, ramp, store
 from .settings import Settings
 from .uncertainty import liveliness
 
@@ -141,10 +141,10 @@ def roll_out(scene: Scene, settings: Settings, outline: Outline, manoeuvre: Mano
             wary = _wary_within(settings, row, time)
             contact, effort = _look(outline, frame, row, time, wary)
             row[DUE], work = spent + contact.distance - _wary_within(settings, row, horizon), work + effort
-            intrusion = _TIGHTEST * settings.margin + row[BRISK] * _BERTH - contact.distance
-            closing = speed_along(velocity, contact.x, contact.y, -contact.nx, -contact.ny)
-            if intrusion > 0 and closing > 1e-3:
-                share = min(share, max(1 - intrusion / (closing * scene.step), 0.0))
+            keep = _TIGHTEST * settings.margin + row[BRISK] * _BERTH
+            if contact.distance < keep and share > 0 and closing_speed(velocity, contact) > 1e-3:
+                work += effort
+                share = min(share, _free_share(outline, row, pose, velocity, time - scene.step, scene.step, keep))
                 for_good |= row[BRISK] == 0 and not settings.evade
                 blocker = int(row[ROW]) if blocker < 0 else blocker
             if settings.evade and row[BRISK] > 0 and contact.distance < wary:
@@ -159,6 +159,14 @@ def roll_out(scene: Scene, settings: Settings, outline: Outline, manoeuvre: Mano
         if for_good or threat > to_beat:
             break
     return Verdict(_shortfall(scene, outline, pose) + threat, blocker, closest, work)
+
+
+@kernel
+def _free_share(outline: Outline, row: Array, pose: Pose, twist: Twist, time: float, step: float, keep: float) -> float:
+    """How much of a blocked step stays `keep` from an obstacle. Judged from its start: its end may lie deep inside."""
+    contact = boundary_contact(outline, seen_from(frame_at(pose.x, pose.y, pose.yaw), row, time), keep)
+    closing = closing_speed(twist, contact) + row[SPEED]
+    return min(max((contact.distance - keep) / (closing * step), 0.0), 0.99) if closing > 0 else 0.0
 
 
 @kernel

@@ -9,7 +9,9 @@ from scipy import sparse
 
 from .. import _checks as check
 from .._checks import Array
-from .qp import CEILING, FLOOR, ROUNDS, Outcome, Solver
+from .qp import CEILING, FLOOR, ROUNDS, TOLERANCE, Outcome, Solver
+
+_OSQP_BOUTS, _OSQP_ITERATIONS = 4, 300
 
 
 class OsqpSolver(Solver):
@@ -40,7 +42,7 @@ class OsqpSolver(Solver):
             check_dualgap=False,
             adaptive_rho_interval=20,
             adaptive_rho_tolerance=2,
-            max_iter=400,
+            max_iter=_OSQP_ITERATIONS,
         )
         return workspace
 
@@ -48,19 +50,22 @@ class OsqpSolver(Solver):
         workspace = self._workspaces[(height - self.variables - 1) // self.batch]
         floor, ceiling = self._ranges[:, : workspace.m]
         workspace.update(l=floor, u=ceiling, Ax=self._matrix[: workspace.m].ravel("F"))
-        result = workspace.solve(raise_error=False)
-        status = result.info.status_val
-        if status == osqp.SolverStatus.OSQP_SOLVED:
-            return Outcome.SOLVED, result.x
-        if status == osqp.SolverStatus.OSQP_PRIMAL_INFEASIBLE:
-            return Outcome.INFEASIBLE, result.x
-        return self._polish(result.y[:height], result.x)
+        for _ in range(_OSQP_BOUTS):
+            result = workspace.solve(raise_error=False)
+            if result.info.status_val == osqp.SolverStatus.OSQP_SOLVED:
+                return Outcome.SOLVED, result.x
+            if result.info.status_val == osqp.SolverStatus.OSQP_PRIMAL_INFEASIBLE:
+                return Outcome.INFEASIBLE, result.x
+            if (polished := self._polish(result.y[:height])) is not None:
+                return Outcome.SOLVED, polished
+        workspace.warm_start(x=np.zeros(workspace.n), y=np.zeros(workspace.m))  # lest a NaN spoil the next problem
+        return Outcome.FAILED, result.x
 
-    def _polish(self, duals: Array, rough: Array) -> tuple[Outcome, Array]:
+    def _polish(self, duals: Array) -> Array | None:
         """Finish an answer that is creeping into a thin wedge, by solving for the rows that it presses on.
 
-        The result is optimal if its multipliers pull the same way as `duals`, and it is feasible, which is
-        checked for every answer. Where rows meet in one point, the weakest are left out until it is.
+        The result is optimal if it is feasible and its multipliers pull the same way as `duals`. Where more
+        rows press than are needed, the weakest are left out until it is.
         """
         pressed = np.flatnonzero(np.abs(duals) > 1e-9)
         pressed = pressed[np.argsort(-np.abs(duals[pressed]))][: self.variables]
@@ -68,9 +73,13 @@ class OsqpSolver(Solver):
             rows, pulls = pressed[:count], duals[pressed[:count]]
             matrix, bounds = self._matrix[rows], self._ranges[np.where(pulls < 0, FLOOR, CEILING), rows]
             multipliers = np.linalg.lstsq(matrix @ matrix.T, bounds, rcond=None)[0]
-            if (multipliers * pulls <= 1e-9).all() and np.abs(matrix @ matrix.T @ multipliers - bounds).max() < 1e-7:
-                return Outcome.SOLVED, multipliers @ matrix
-        return Outcome.FAILED, rough
+            values = self._matrix @ (multipliers @ matrix)
+            errors = np.concatenate(
+                [self._ranges[FLOOR] - values, values - self._ranges[CEILING], abs(values[rows] - bounds)]
+            )
+            if errors.max() < TOLERANCE / 4 and (multipliers * pulls <= 1e-9).all():
+                return multipliers @ matrix
+        return None
 
 
 class DaqpSolver(Solver):

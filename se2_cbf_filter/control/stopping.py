@@ -18,7 +18,7 @@ from ..geometry.ellipses import VX, VY, A, B, Ellipse, X, Y, frame_at, norm, roo
 from ..geometry.outline import Outline, edge, outline_bound, outline_contact
 from ..geometry.point import Contact
 from ..geometry.segment import Segment, point_along, segment_bound, segment_contact
-from ..models.motion import Twist, moved, pose_at, speed_along, twist_at
+from ..models.motion import Twist, closing_speed, moved, pose_at, speed_along, twist_at
 from .history import AGE, COMMAND, sent_within
 from .prediction import FASTEST, POSE, START, TWIST, note_speeds, trace_stop
 from .settings import Moment, Settings
@@ -27,7 +27,7 @@ from .uncertainty import straying_starts
 CLEAR, UNCHECKED = -1, -2
 
 _ROUNDING = 1e-5  # m/s; slower than this is the solver's rounding
-_CREEP = 0.01  # m/s; an edge slower than this does not advance on a moving obstacle
+_CREEP = 0.01  # m/s; slower than this, an edge does not advance on a moving obstacle, nor on a still one well off
 _MAX_DELAYS = 6
 _MAX_SAMPLES = 4000  # of one obstacle along one path; if that is not enough, the command fails
 
@@ -136,7 +136,8 @@ def _room_to_advance(outline: Outline, twist: Twist, ellipse: Ellipse, zone: flo
         if distance < zone:
             contact = segment_contact(part, ellipse)
             distance = contact.distance
-            if distance < zone and (straying or _closes(twist, contact)):
+            allowed = _CREEP if distance > zone / 2 else _ROUNDING  # no sliding along a wall is exactly parallel
+            if distance < zone and (straying or closing_speed(twist, contact) > allowed):
                 return -1.0
         room = min(room, max(distance - zone, 0.0))
     return room
@@ -161,7 +162,7 @@ def first_pressed(outline: Outline, moment: Moment, obstacles: Array, command: T
     """
     for index in range(len(obstacles)):
         contact = _contact_now(outline, moment, obstacles[index])
-        if contact.distance < 0 and _closes(command, contact):
+        if contact.distance < 0 and closing_speed(command, contact) > _ROUNDING:
             return index
     return CLEAR
 
@@ -175,8 +176,3 @@ def _contact_now(outline: Outline, moment: Moment, obstacle: Array) -> Contact:
         if outline_bound(outline, ellipse) < 0:
             return outline_contact(outline, ellipse)
     return Contact(math.inf, 1.0, 0.0, 0.0, 0.0)
-
-
-@kernel
-def _closes(twist: Twist, contact: Contact) -> bool:
-    return speed_along(twist, contact.x, contact.y, -contact.nx, -contact.ny) > _ROUNDING

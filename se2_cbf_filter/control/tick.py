@@ -9,8 +9,8 @@ import numpy as np
 from .._checks import LARGEST, Array
 from .._compile import kernel
 from ..geometry.distance import nearest_obstacle
-from ..geometry.ellipses import frame_at
-from ..geometry.outline import Outline
+from ..geometry.ellipses import frame_at, seen_from
+from ..geometry.outline import Outline, contains
 from ..models.motion import (
     REST,
     Twist,
@@ -54,7 +54,8 @@ NOT_NEEDED, SOLVED, FAILED = range(3)
 _MAX_ROWS = 1024
 _ODOMETRY_NOISE = 0.03  # m/s or rad/s
 _STANDSTILL = 0.005  # m/s
-_MARGIN_TOLERANCE = 0.002  # m; a robot that has docked at the margin is not inside it
+_INSIDE = 0.9  # of the margin; a robot that has docked at it, give or take, is not inside it
+_CRAWL = 0.15  # m/s, the top speed with an obstacle's centre inside the footprint
 
 
 class Workspace(NamedTuple):
@@ -112,6 +113,9 @@ def commit(
     target = twist_at(work.problem.vectors[TARGET], 0)
     share = share_along_arc(work.problem, int(slots[_ROWS]), target)
     goal = solution(work.problem, settings) if solver == SOLVED else blend(REST, target, share)
+    if clearance < 0 and _swallows_one(outline, moment, obstacles):
+        crawl = _CRAWL / max(point_speed(goal, outline.radius), _CRAWL)
+        share, goal = crawl * share, blend(REST, goal, crawl)
 
     braking = ramp(last, REST, settings.limits, slots[_RAMP_TIME])
     command, limiting, refused = braking, int(slots[_LIMITING]), False
@@ -130,7 +134,7 @@ def commit(
     status = _what_changed(settings, outline, moment.nominal, target, goal, command, slots[_EVADING] > 0, refused)
     if status in (PASSED, LIMITED):
         limiting = -1
-    if clearance < settings.margin - _MARGIN_TOLERANCE:
+    if clearance < _INSIDE * settings.margin:
         status = INSIDE_MARGIN if clearance >= 0 else OVERLAP
     return SOLVER_FAILED if solver == FAILED else status, clearance, nearest, limiting
 
@@ -176,6 +180,17 @@ def _moment(work: Workspace, settings: Settings) -> Moment:
 def _denoised(measured: float, commanded: float) -> float:
     """Noise on an axis at rest would look like closing, and pin the robot next to a wall."""
     return 0.0 if commanded == 0 and abs(measured) < _ODOMETRY_NOISE else measured
+
+
+@kernel
+def _swallows_one(outline: Outline, moment: Moment, obstacles: Array) -> bool:
+    """If so, something is on the robot, or in front of its sensor, and the picture is in doubt."""
+    frame = frame_at(moment.pose.x, moment.pose.y, moment.pose.yaw)
+    for obstacle in obstacles:
+        ellipse = seen_from(frame, obstacle, moment.obstacle_age - moment.pose_age)
+        if contains(outline, ellipse.x, ellipse.y):
+            return True
+    return False
 
 
 @kernel

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from .._checks import Array
 from .._compile import kernel
 from ..geometry.ellipses import norm
+from ..geometry.point import Contact
 
 
 class Pose(NamedTuple):
@@ -75,6 +76,12 @@ def point_speed(twist: Twist, radius: float) -> float:
 def speed_along(twist: Twist, x: float, y: float, ux: float, uy: float) -> float:
     """The speed of the body's point (x, y) along the unit vector u."""
     return (twist.vx - twist.w * y) * ux + (twist.vy + twist.w * x) * uy
+
+
+@kernel
+def closing_speed(twist: Twist, contact: Contact) -> float:
+    """How fast the body's own motion uses up the distance at a contact."""
+    return speed_along(twist, contact.x, contact.y, -contact.nx, -contact.ny)
 
 
 @kernel

@@ -1,14 +1,16 @@
-"""A careless driver: it heads for its waypoints and never looks."""
+"""Careless drivers, who leave all safety to the filter."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Array
 from ..models.drive import Drive, Holonomic
+from .world import World
 
 _HEADING_GAIN = 2.0  # 1/s
 
@@ -27,14 +29,42 @@ class WaypointDriver:
 
     def command(self, pose: Array) -> Array:
         """On the model's axes."""
-        x, y, yaw = pose
-        while self._ahead and math.dist(self._ahead[0], (x, y)) < self._tolerance:
+        while self._ahead and math.dist(self._ahead[0], pose[:2]) < self._tolerance:
             self._ahead.pop(0)
         if not self._ahead:
             return np.zeros(3)[self._model.axes]
-        error = math.remainder(math.atan2(self._ahead[0][1] - y, self._ahead[0][0] - x) - yaw, math.tau)
-        speed, limit = self._model.max_speed, self._model.max_yaw_rate
-        turn = min(max(_HEADING_GAIN * error, -limit), limit)
-        if isinstance(self._model, Holonomic):
-            return np.array([speed * math.cos(error), speed * math.sin(error), turn])
-        return np.array([speed * max(math.cos(error), 0.0) ** 3, turn])
+        return _towards(self._model, pose, self._ahead[0])
+
+
+class RammingDriver:
+    """Every second or two, picks a near obstacle to charge at or back into, or else yanks the stick at random."""
+
+    arrived = False
+
+    def __init__(self, world: World, random: np.random.Generator) -> None:
+        self._world, self._random = world, random
+        self._until = -math.inf
+
+    def command(self, pose: Array) -> Array:
+        """On the model's axes."""
+        world, model = self._world, self._world.model
+        if world.time >= self._until:
+            self._until = world.time + self._random.uniform(0.3, 2.5)
+            self._whim = self._random.choice(["charge", "back", "yank", "spin"], p=[0.45, 0.15, 0.25, 0.15])
+            self._stick = self._random.uniform(-1.2, 1.2, 3) * (model.max_speed, model.max_speed, model.max_yaw_rate)
+            self._victim = self._random.choice(np.linalg.norm(world.obstacles.center - pose[:2], axis=1).argsort()[:4])
+        if self._whim in ("yank", "spin"):
+            return (self._stick * ((0, 0, 3) if self._whim == "spin" else 1))[model.axes]
+        victim = world.obstacles.center[self._victim]
+        if self._whim == "charge":
+            return _towards(model, pose, victim)
+        return (model._twist(_towards(model, pose + np.array([0, 0, math.pi]), victim)) * (-1, -1, 1))[model.axes]
+
+
+def _towards(model: Drive, pose: Array, point: Sequence[float]) -> Array:
+    x, y, yaw = pose
+    error = math.remainder(math.atan2(point[1] - y, point[0] - x) - yaw, math.tau)
+    turn = min(max(_HEADING_GAIN * error, -model.max_yaw_rate), model.max_yaw_rate)
+    if isinstance(model, Holonomic):
+        return np.array([model.max_speed * math.cos(error), model.max_speed * math.sin(error), turn])
+    return np.array([model.max_speed * max(math.cos(error), 0.0) ** 3, turn])

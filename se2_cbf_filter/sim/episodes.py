@@ -1,0 +1,101 @@
+"""Random drives, for the benchmark and for the test of the promise."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.random import Generator
+
+from .._checks import Array
+from ..errors import InvalidInput
+from ..geometry.ellipses import Ellipses
+from ..geometry.footprint import Footprint
+from ..models.drive import Drive, Holonomic, Unicycle
+from .contact import placed, touches
+from .driver import RammingDriver, WaypointDriver
+from .pedestrians import Pedestrians
+from .world import World
+
+WHEELCHAIR = Footprint([(0.7, 0.32), (-0.3, 0.32), (-0.3, -0.32), (0.7, -0.32)])
+
+
+@dataclass(frozen=True)
+class Episode:
+    """A world and its driver, fresh, and what a filter may be told about them."""
+
+    world: World
+    driver: WaypointDriver | RammingDriver
+    duration: float
+    period: float = 0.05
+    latency: float = 0.1
+
+    def play(self, between: Callable[[World, Array], Array]) -> None:
+        """Drive to the end, with `between` turning each of the driver's commands into the base's."""
+        while self.world.time < self.duration - 1e-9 and not self.driver.arrived:
+            self.world.send(between(self.world, self.driver.command(self.world.pose)))
+            self.world.advance(self.period)
+
+
+def door(random: Generator) -> Episode:
+    """A wheelchair is aimed roughly at a door 16 to 26 cm wider than itself."""
+    edge = 0.32 + random.uniform(0.08, 0.13)
+    wall = Ellipses([(3, edge + 2.5), (3, -edge - 2.5)], [(0.06, 2.5)] * 2)
+    model, start = Unicycle(max_speed=1.0), (0, random.uniform(-0.5, 0.5), random.uniform(-0.5, 0.5))
+    route = [(2.2, random.uniform(-0.2, 0.2)), (5.5, random.uniform(-0.3, 0.3))]
+    return Episode(World(WHEELCHAIR, model, start, wall.after, 0.1), WaypointDriver(model, route, 0.8), 20.0)
+
+
+def ramming(random: Generator, moving: bool = False, holonomic: bool = False) -> Episode:
+    """A random robot, with a random real delay up to its latency, is driven at poles, crates and walls."""
+    footprint, count = _random_footprint(random), 30
+    limits = random.uniform((0.5, 0.2, 0.7, 0.4, 0.8), (2.5, 1.2, 2.5, 3.0, 5.0))
+    model: Drive = (Holonomic if holonomic else Unicycle)(*limits)
+    long_axis = 10 ** random.uniform(-1.8, 0.3, count)
+    table = np.zeros((count, 8))
+    table[:, :2], table[:, 4] = random.uniform(-6, 6, (count, 2)), random.uniform(0, math.pi, count)
+    table[:, 2], table[:, 3] = long_axis, np.minimum(long_axis, 10 ** random.uniform(-2, -0.3, count))
+    if moving:
+        table[:, 5:] = random.normal(0, (0.45, 0.45, 0.2), (count, 3))
+    swollen = Ellipses(table[:, :2], table[:, 2:4] + 0.2, table[:, 4])
+    obstacles = Ellipses.from_table(table[~touches(placed(footprint.vertices, (0, 0, 0)), swollen)[0]])
+    period, latency = random.choice([0.025, 0.05, 0.1]), random.uniform(0, 0.3)
+    delay = latency * np.clip(random.uniform(-0.3, 1.3), 0, 1)
+    world = World(footprint, model, (0, 0, 0), obstacles.after, delay, agility=random.choice([1, 1.5, 10]))
+    return Episode(world, RammingDriver(world, random), 10.0, period, latency)
+
+
+def crowd(random: Generator, people: Pedestrians) -> Episode:
+    """A wheelchair takes one person's route at another time, among people who do not see it."""
+    routes = [walk[[0, -1], 1:] for walk in people.walks if math.dist(walk[0, 1:], walk[-1, 1:]) > 4]
+    for _ in range(1000 if routes else 0):
+        (start, goal), began = routes[random.integers(len(routes))], random.choice(people.first)
+        if np.linalg.norm(people.at(began).center - start, axis=1).min(initial=np.inf) > 1.5:
+            model, heading = Unicycle(max_speed=1.2), math.atan2(goal[1] - start[1], goal[0] - start[0])
+            world = World(WHEELCHAIR, model, (*start, heading), lambda t, began=began: people.at(began + t), 0.1)  # type: ignore[misc]
+            return Episode(world, WaypointDriver(model, [goal], 0.7), 20 + 2 * math.dist(start, goal))
+    raise InvalidInput(
+        "the pedestrians give no route: nobody walks 4 m from a place that is ever free. Are they in metres?"
+    )
+
+
+def generated_pedestrians(random: Generator) -> Pedestrians:
+    """Five minutes of people who cross a square 14 m wide, one every two seconds, on wavering paths."""
+    walks = []
+    for began in np.cumsum(random.exponential(2.0, 150)):
+        bearing, speed, steps = random.uniform(0, math.tau), random.uniform(0.7, 1.5), 0.4 * np.arange(1, 60)
+        headings = bearing + math.pi + random.normal(0, 0.3) + np.cumsum(random.normal(0, 0.06, len(steps)))
+        places = 7 * np.exp(1j * bearing) + np.cumsum(0.4 * speed * np.exp(1j * headings))
+        inside = np.cumsum(abs(places) > 7.5) == 0
+        walks.append(np.column_stack([began + steps, places.real, places.imag])[inside])
+    return Pedestrians([walk for walk in walks if len(walk) > 1])
+
+
+def _random_footprint(random: Generator) -> Footprint:
+    """Star-shaped, so often non-convex, and with its axle off centre."""
+    count = random.integers(4, 10)
+    angles = (np.arange(count) + random.uniform(0, 0.6, count)) * math.tau / count
+    outline = random.uniform(0.45, 1, (count, 1)) * np.column_stack([np.cos(angles), np.sin(angles)])
+    return Footprint((outline + np.array([random.uniform(-0.4, 0.4), 0])) * random.uniform((0.3, 0.25), (1.1, 0.6)))

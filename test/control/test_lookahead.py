@@ -1,0 +1,61 @@
+import numpy as np
+import pytest
+from driving import drive, filtering, wall_ahead
+
+from se2_cbf_filter import Ellipses, Holonomic, SafetyFilter, Status
+from se2_cbf_filter.sim.episodes import door
+
+
+def doors_passed(noise=0.0, **options):
+    passed = 0
+    for seed in range(12):
+        random = np.random.default_rng(seed)
+        episode = door(random)
+        guard = SafetyFilter(episode.world.footprint, episode.world.model, **options)
+
+        def noisy(world, nominal, guard=guard, random=random):
+            seen = Ellipses(world.obstacles.center, world.obstacles.semi_axes, 0, random.normal(0, noise, (2, 2)))
+            return guard.step(world.pose, world.velocity, nominal, seen).command
+
+        episode.play(noisy if noise else filtering(guard))
+        assert not episode.world.touches
+        passed += episode.driver.arrived
+    return passed
+
+
+def test_it_opens_the_doors_at_which_a_barrier_stalls():
+    assert doors_passed(lookahead=0) < doors_passed() == 12
+
+
+def test_noise_on_a_walls_velocity_closes_no_door():
+    assert doors_passed(noise=0.04) == 12
+
+
+def test_a_pole_dead_ahead_is_passed_on_one_side_without_dithering():
+    trip = drive(Ellipses([(3, 0)], [(0.1, 0.1)]), (1, 0), 6)
+    turns = np.sign(trip.commands[abs(trip.commands[:, 1]) > 0.02, 1])
+    assert trip.pose[0] > 4
+    assert Status.STEERING in trip.statuses
+    assert np.count_nonzero(np.diff(turns)) <= 1
+
+
+def test_a_holonomic_base_steps_round_it():
+    trip = drive(Ellipses([(3, 0)], [(0.1, 0.1)]), (1, 0, 0), 6, model=Holonomic())
+    assert trip.pose[0] > 4
+    assert abs(trip.commands[:, 1]).max() > 0.1
+
+
+def test_a_turn_that_clears_the_wall_by_itself_is_left_alone():
+    assert drive(wall_ahead(1.0), (0.6, 1.0), 3).statuses == {Status.LIMITED, Status.PASSED}
+
+
+@pytest.mark.parametrize("half_width", [0.5, 30])
+def test_docking_slowly_at_a_table_or_a_wall_stays_straight(half_width):
+    trip = drive(Ellipses([(1.75, 0)], [(0.05, half_width)]), (0.25, 0), 7)
+    np.testing.assert_allclose(trip.pose, (0.95, 0, 0), atol=0.01)
+
+
+def test_the_nearest_obstacles_are_kept_among_very_many():
+    far = np.column_stack([np.linspace(-2, 2, 500), np.full(500, -2.0)])
+    trip = drive(Ellipses([*far, (3, 0.1)], np.full((501, 2), 0.1)), (1, 0), 5)
+    assert trip.pose[0] > 3.5

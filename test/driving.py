@@ -1,0 +1,39 @@
+"""Short drives for the filter's tests."""
+
+from types import SimpleNamespace
+
+import numpy as np
+from brute_force import CHAIR
+
+from se2_cbf_filter import Ellipses, Footprint, SafetyFilter, Unicycle
+from se2_cbf_filter.sim.world import World
+
+NOSE = 0.7  # m from the chair's origin to its front
+
+
+def wall_ahead(gap):
+    return Ellipses([(NOSE + gap + 0.05, 0)], [(0.05, 30)])
+
+
+def filtering(guard):
+    return lambda world, nominal: guard.step(world.pose, world.velocity, nominal, world.obstacles).command
+
+
+def drive(obstacles, nominal, seconds, vertices=CHAIR, model=None, start=(0, 0, 0), **options):
+    """Hold `nominal`, or call it with the world, on a base that lags 0.1 s."""
+    footprint, model = Footprint(vertices), model or Unicycle(max_speed=1.0)
+    guard, world = SafetyFilter(footprint, model, **options), World(footprint, model, start, obstacles.after, 0.1)
+    results = []
+    for _ in range(round(seconds / 0.05)):
+        wish = nominal(world) if callable(nominal) else nominal
+        results.append(guard.step(world.pose, world.velocity, wish, world.obstacles))
+        world.send(results[-1].command)
+        world.advance(0.05)
+    return SimpleNamespace(
+        pose=world.pose,
+        touches=world.touches,
+        last=results[-1],
+        commands=np.array([result.command for result in results]),
+        statuses={result.status for result in results},
+        clearance=min(result.clearance for result in results),
+    )
