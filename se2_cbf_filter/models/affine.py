@@ -1,0 +1,113 @@
+"""Any robot whose motion is affine in its input: dx/dt = f(x) + g(x) u."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks as check
+from .._checks import Array
+from ..errors import InvalidInput
+from ..geometry.footprint import Footprint
+from .part import Part
+
+OfState: TypeAlias = Callable[[Array], ArrayLike]
+
+_STEP = 1e-6  # of the central differences
+
+
+class ControlAffine:
+    """A system with n states, m inputs and a body of P rigid parts.
+
+    The barrier is a distance, so it can act only through inputs that move the body at once: velocities,
+    not forces.
+
+    Args:
+        f: x -> (n,), the drift.
+        g: x -> (n, m).
+        lower: (m,), the least of each input.
+        upper: (m,), the most.
+        parts: the body, as `Footprint`s and `Part`s.
+        states: n.
+        poses: x -> (P, 3), the x, y and yaw of each part in the fixed frame. By default all are at x[:3].
+        jacobians: x -> (P, 3, n), the derivative of `poses`. By default, its central differences.
+    """
+
+    def __init__(
+        self,
+        f: OfState,
+        g: OfState,
+        lower: ArrayLike,
+        upper: ArrayLike,
+        parts: Sequence[Footprint | Part],
+        *,
+        states: int = 3,
+        poses: OfState | None = None,
+        jacobians: OfState | None = None,
+    ) -> None:
+        for name, function in (("f", f), ("g", g), ("poses", poses or f), ("jacobians", jacobians or f)):
+            if not callable(function):
+                raise InvalidInput(f"{name} must be a function of the state, got {type(function).__name__}")
+        self.lower = check.array("lower", lower, (None,))
+        self.upper = check.array("upper", upper, self.lower.shape)
+        if not len(self.lower) or (self.lower > self.upper).any():
+            raise InvalidInput(f"every input needs lower <= upper, got {self.lower.tolist()} and {self.upper.tolist()}")
+        if not isinstance(parts, Sequence) or not parts:
+            raise InvalidInput("parts must be a list of at least one Footprint or Part")
+        self.parts = tuple(
+            Part(part.vertices) if isinstance(part, Footprint) else check.instance("each part", part, Part)
+            for part in parts
+        )
+        self.states = int(check.number("states", check.instance("states", states, int), 1))
+        self.inputs = len(self.lower)
+        if poses is None and (states < 3 or jacobians is not None):
+            raise InvalidInput("poses must be given along with jacobians, and for a state that has no x, y and yaw")
+        self._f, self._g, self._poses, self._jacobians = f, g, poses, jacobians
+
+    def dynamics(self, state: ArrayLike) -> tuple[Array, Array]:
+        """f(x), (n,), and g(x), (n, m)."""
+        state = self._state(state)
+        return (
+            check.array("f(x)", self._f(state), (self.states,)),
+            check.array("g(x)", self._g(state), (self.states, self.inputs)),
+        )
+
+    def poses(self, state: ArrayLike) -> Array:
+        """(P, 3): where each part is."""
+        state = self._state(state)
+        if self._poses is None:
+            return np.tile(state[:3], (len(self.parts), 1))
+        return check.array("poses(x)", self._poses(state), (len(self.parts), 3))
+
+    def jacobians(self, state: ArrayLike) -> Array:
+        """(P, 3, n): the derivative of `poses`."""
+        state = self._state(state)
+        if self._jacobians is not None:
+            return check.array("jacobians(x)", self._jacobians(state), (len(self.parts), 3, self.states))
+        if self._poses is None:
+            return np.tile(np.eye(3, self.states), (len(self.parts), 1, 1))
+        changes = np.stack([self.poses(state + d) - self.poses(state - d) for d in _STEP * np.eye(self.states)], -1)
+        changes[:, 2] -= math.tau * np.round(changes[:, 2] / math.tau)  # `poses` may wrap its yaw
+        return changes / (2 * _STEP)
+
+    def input_bounds(self, state: Array) -> tuple[Array, Array]:
+        """The least and the most of each input at `state`."""
+        return self.lower, self.upper
+
+    def _state(self, state: ArrayLike) -> Array:
+        return check.array("state", state, (self.states,))
+
+
+def kinematic_unicycle(body: Footprint | Part, lower: ArrayLike, upper: ArrayLike) -> ControlAffine:
+    """The paper's ground robot: the state is (x, y, yaw), and the input (v, w) takes effect at once."""
+    return ControlAffine(
+        f=lambda x: np.zeros(3),
+        g=lambda x: [[math.cos(x[2]), 0.0], [math.sin(x[2]), 0.0], [0.0, 1.0]],
+        lower=check.array("lower", lower, (2,)),
+        upper=upper,
+        parts=[body],
+    )
