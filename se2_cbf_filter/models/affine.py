@@ -49,8 +49,8 @@ class ControlAffine:
         poses: OfState | None = None,
         jacobians: OfState | None = None,
     ) -> None:
-        for name, function in (("f", f), ("g", g), ("poses", poses or f), ("jacobians", jacobians or f)):
-            if not callable(function):
+        for name, function in (("f", f), ("g", g), ("poses", poses), ("jacobians", jacobians)):
+            if not callable(function) and (function is not None or name in ("f", "g")):
                 raise InvalidInput(f"{name} must be a function of the state, got {type(function).__name__}")
         self.lower = check.array("lower", lower, (None,))
         self.upper = check.array("upper", upper, self.lower.shape)

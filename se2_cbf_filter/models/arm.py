@@ -63,9 +63,8 @@ class PlanarArm(ControlAffine):
     def joints(self, angles: ArrayLike) -> Array:
         """(K + 1, 2): where each joint is in the fixed frame, and last the tip."""
         yaws = self.base[2] + np.cumsum(self._state(angles))
-        points = np.empty((self.states + 1, 2))
-        points[0], points[1:, 0], points[1:, 1] = self.base[:2], self.lengths * np.cos(yaws), self.lengths * np.sin(yaws)
-        return np.cumsum(points, axis=0)
+        links = self.lengths * np.array([np.cos(yaws), np.sin(yaws)])
+        return np.cumsum([self.base[:2], *links.T], axis=0)
 
     def input_bounds(self, state: Array) -> tuple[Array, Array]:
         """The rate limits, narrowed near a joint limit. A joint beyond one goes no farther, and is not pushed back."""
