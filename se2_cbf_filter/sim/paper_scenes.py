@@ -68,6 +68,9 @@ class Scene:
         """(T, 2), where the tracked point went."""
         return np.array([self.tracked(state) for state in run.states])
 
+    def path_length(self, run: Run) -> float:
+        return float(np.linalg.norm(np.diff(self.path(run), axis=0), axis=1).sum())
+
     def perturbed(self, rng: np.random.Generator) -> Scene:
         """With the start and each ellipse's pose off by up to 0.1 m or rad, and its size and motion by up to 5 %."""
         ellipses, count = self.obstacles, len(self.obstacles)

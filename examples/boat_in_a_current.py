@@ -1,0 +1,61 @@
+"""A system of one's own: a boat crosses a river whose current carries it towards a pier and a drifting log."""
+
+import math
+
+import numpy as np
+
+from se2_cbf_filter import Ellipses, Footprint
+from se2_cbf_filter.control.clf import PolarClf
+from se2_cbf_filter.control.clf_cbf_qp import ClfCbfQp
+from se2_cbf_filter.models.affine import ControlAffine
+from se2_cbf_filter.sim.closed_loop import Run, run_closed_loop
+
+WIDTH = 20.0  # m; the river runs along x, between y = 0 and y = WIDTH
+JETTY = (4.0, 19.0)
+OBSTACLES = Ellipses(
+    center=[(5.0, 9.0), (-9.0, 15.0)],
+    semi_axes=[(2.0, 1.0), (1.5, 0.3)],
+    velocity=[(0.0, 0.0), (0.7, 0.0)],
+    yaw_rate=[0.0, 0.1],
+)
+
+
+def current(state: np.ndarray) -> tuple[float, float, float]:
+    """f(x). The water is fastest in midstream, and its shear turns the hull."""
+    _, y, yaw = state
+    share = y / WIDTH
+    speed, shear = 3.6 * share * (1 - share), 3.6 * (1 - 2 * share) / WIDTH
+    return speed, 0.0, -shear * math.sin(yaw) ** 2
+
+
+def propulsion(state: np.ndarray) -> list[list[float]]:
+    """g(x). The inputs are the speed through the water and the rate of turn."""
+    return [[math.cos(state[2]), 0.0], [math.sin(state[2]), 0.0], [0.0, 1.0]]
+
+
+HULL = Footprint([(1.6, 0.0), (0.7, 0.55), (-1.0, 0.5), (-1.0, -0.5), (0.7, -0.55)])
+BOAT = ControlAffine(current, propulsion, lower=(-0.5, -1.0), upper=(2.0, 1.0), parts=[HULL])
+
+
+def cross(seen: bool = True) -> Run:
+    """One crossing. Unless the obstacles are `seen`, the controller is told of none."""
+    controller = ClfCbfQp(BOAT, slack_weight=2.0, alpha_v=np.tanh, alpha_h=1.0, margin=0.2)
+    clf = PolarClf(JETTY)
+    return run_closed_loop(
+        BOAT,
+        lambda state, obstacles: controller.step(state, obstacles if seen else Ellipses(), (1.0, 0.0), clf),
+        start=(0.0, 1.0, math.pi / 2),
+        obstacles=OBSTACLES,
+        arrived=lambda state: math.dist(state[:2], JETTY) < 0.5,
+        duration=60.0,
+        period=0.05,
+    )
+
+
+if __name__ == "__main__":
+    for name, run in (("without the barrier", cross(seen=False)), ("with the barrier", cross())):
+        print(
+            f"{name}: {'arrived' if run.arrived else 'gave up'} after {run.times[-1]:.1f} s,"
+            f" {'hit something' if run.touched() else 'touched nothing'},"
+            f" {(~run.series('solved')).sum()} QPs unsolved"
+        )

@@ -1,0 +1,54 @@
+"""`se2_cbf_filter paper`: runs the paper's experiments and draws its figures."""
+
+from __future__ import annotations
+
+import argparse
+import functools
+import tempfile
+from pathlib import Path
+
+from tqdm import tqdm
+
+from ..sim import paper_figures as figures
+from ..sim.paper_scenes import CIRCLE, arm_scene, unicycle_scene
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--out", type=Path, default=Path("paper_figures"), metavar="DIR", help="the folder to fill (%(default)s)"
+    )
+
+
+def run(options: argparse.Namespace) -> int:
+    """Exits with 1 if a run does not arrive untouched."""
+    folder = options.out.expanduser()
+    folder.mkdir(parents=True, exist_ok=True)
+    tempfile.TemporaryFile(dir=folder).close()  # fail before the work, not after
+    scenes = {"triangle": unicycle_scene(), "circle": unicycle_scene(CIRCLE), "arm": arm_scene()}
+    runs = {name: scene.run() for name, scene in tqdm(scenes.items(), "simulating (a first run compiles)")}
+    pictures = {
+        "1_level_sets": figures.level_sets,
+        "2_navigation": functools.partial(
+            figures.navigation, scenes["triangle"], runs["triangle"], scenes["circle"], runs["circle"]
+        ),
+        "3_arm": functools.partial(figures.arm_snapshots, scenes["arm"], runs["arm"]),
+        "4_arm_inputs": functools.partial(figures.arm_inputs, runs["arm"]),
+        "5_arm_values": functools.partial(figures.arm_values, runs["arm"]),
+    }
+    for name, draw in tqdm(pictures.items(), "drawing"):
+        draw().savefig(folder / f"figure_{name}.png")
+    for name, scene in tqdm(scenes.items(), "filming"):
+        figures.film_run(folder / f"{name}.gif", scene, runs[name])
+
+    print(f"{'run':<10}{'arrived':>8}{'touched':>9}{'time, s':>9}{'path, m':>9}{'least h, m':>12}{'QPs unsolved':>14}")
+    good = True
+    for name, done in runs.items():
+        touched = done.touched()
+        good &= done.arrived and not touched
+        print(
+            f"{name:<10}{'yes' if done.arrived else 'no':>8}{'yes' if touched else 'no':>9}{done.times[-1]:9.2f}"
+            f"{scenes[name].path_length(done):9.2f}{done.series('clearance').min():12.3f}"
+            f"{(~done.series('solved')).sum():14d}"
+        )
+    print(f"Wrote {len(pictures)} figures and {len(scenes)} GIFs to {folder}")
+    return 0 if good else 1
