@@ -5,6 +5,7 @@ import pytest
 
 from se2_cbf_filter import Ellipses
 from se2_cbf_filter.control.arm_controller import ArmController
+from se2_cbf_filter.control.clf_cbf_qp import ClfCbfQp
 from se2_cbf_filter.models.arm import PlanarArm
 from se2_cbf_filter.sim.closed_loop import body_touches, run_closed_loop
 from se2_cbf_filter.sim.paper_scenes import arm_scene
@@ -14,7 +15,7 @@ CLEAR = Ellipses()
 
 def lagging(arm, control, start, obstacles, seconds, late=3):
     """A run in which each command acts `late` periods after it was made."""
-    in_flight = deque([control(start, obstacles)] * late)
+    in_flight = deque([ArmController(arm).filter(start, 0 * start, CLEAR)] * late)
 
     def delayed(angles, now):
         in_flight.append(control(angles, now))
@@ -41,25 +42,28 @@ def test_a_lagging_arm_with_width_dodges_and_arrives_without_chatter():
     assert abs(np.diff(run.series("command"), axis=0)).sum() < 60
 
 
-@pytest.mark.parametrize("seed", range(6))
-def test_the_filter_keeps_a_flailing_arm_off_obstacles_and_within_its_limits(seed):
+@pytest.mark.parametrize(("seed", "late"), [(0, 0), (1, 4), (2, 10), (3, 10)])
+def test_the_filter_keeps_a_flailing_arm_off_obstacles_and_within_its_limits(seed, late):
     rng = np.random.default_rng(seed)
     arm = PlanarArm((1, 0.8, 0.6), widths=0.1 * (seed % 2), joint_limits=[(-2, 2)] * 3)
     obstacles = Ellipses([(1.2, 1.1), (1.2, -1.1), (-0.5, 1.6)], rng.uniform(0.02, 0.6, (3, 2)), rng.uniform(0, 3, 3))
-    controller, nominals = ArmController(arm, latency=0.06), np.repeat(rng.choice([-3, 3], (6, 3)), 50, axis=0)
+    controller, nominals = ArmController(arm, latency=0.2), np.repeat(rng.choice([-3, 3], (6, 3)), 50, axis=0)
     assert any(body_touches(arm, angles, obstacles) for angles in np.cumsum(0.02 * nominals, axis=0))
     upcoming = iter(nominals)
-    run = lagging(arm, lambda angles, now: controller.filter(angles, next(upcoming), now), np.zeros(3), obstacles, 5.9)
+    run = lagging(arm, lambda at, now: controller.filter(at, next(upcoming), now), np.zeros(3), obstacles, 5.9, late)
     assert not run.touched()
     assert 1 < abs(run.states).max() <= 2
 
 
-def test_a_swing_that_the_barrier_cannot_see_is_cut_short():
-    """The tip is passing the ellipse, so the distance is not yet falling; the arc then bends into it."""
-    arm, obstacles = PlanarArm((1, 1)), Ellipses([(0.44, 0)], [(0.5, 5)])
-    controller, angles = ArmController(arm, latency=0.2), np.array([0, np.pi / 2])
-    command = controller.filter(angles, (0, 3), obstacles).command
-    assert controller._distances(angles + 0.22 * command, obstacles)[1] >= 0.025
+def test_a_held_command_that_the_barrier_allows_is_cut_short_before_it_hits():
+    rng, arm, hits = np.random.default_rng(0), PlanarArm((1, 1)), 0
+    published, checked = ClfCbfQp(arm, alpha_h=2.5, margin=0.05), ArmController(arm, period=0.2, latency=0)
+    post = Ellipses([(1.4, 0)], [(0.3, 0.5)])
+    for angles, nominal in rng.uniform(-3, 3, (400, 2, 2)) * [(0.5, 1), (3, 3)]:
+        if not body_touches(arm, angles, post):
+            hits += body_touches(arm, angles + 0.2 * published.step(angles, post, nominal).command, post)
+            assert not body_touches(arm, angles + 0.2 * checked.filter(angles, nominal, post).command, post)
+    assert hits
 
 
 def test_a_safe_nominal_passes_and_zero_moves_only_with_evade():
