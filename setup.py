@@ -6,7 +6,14 @@ from pathlib import Path
 from setuptools import find_packages, setup
 
 NAME = "se2_cbf_filter"
-NODES = ["safety_filter_node", "simulator_node", "scan_tracker_node"]
+NODES = [
+    "safety_filter_node",
+    "simulator_node",
+    "scan_tracker_node",
+    "goal_controller_node",
+    "arm_controller_node",
+    "arm_simulator_node",
+]
 ROS_WHEELS = [
     "rclpy[fastrtps]",
     "diagnostic-msgs",

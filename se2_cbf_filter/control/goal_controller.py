@@ -77,6 +77,7 @@ class GoalController:
         )
         half_width = abs(footprint.vertices[:, 1]).max()
         self._detour = Detour(half_width + margin, radius + 2 * margin, model.max_speed)
+        self._qp.step((0, 0, 0), Ellipses())  # compiles the kernels
         self.set_goal(None)
 
     @property

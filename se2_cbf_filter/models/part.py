@@ -11,8 +11,6 @@ from ..errors import InvalidInput
 from ..geometry.footprint import Footprint
 from ..geometry.outline import outline_of
 
-_ARC_POINTS = 33  # to a half circle; the chords then cut 0.12 % of the radius
-
 
 class Part:
     """A polygon, a segment or a point in its own frame. A radius makes a segment a capsule and a point a disc.
@@ -53,12 +51,15 @@ class Part:
     def radius(self) -> float:
         return self._radius
 
-    def boundary(self) -> Array:
-        """(M, 2) points on the boundary, counter-clockwise, for drawing and contact tests. Arcs become chords."""
+    def boundary(self, chords: int = 32) -> Array:
+        """(M, 2) points on the boundary, counter-clockwise, for drawing and contact tests.
+
+        A half circle becomes that many `chords`; 32 cut off 0.12 % of the radius.
+        """
         if not self._radius:
             return self.vertices
         tx, ty = self._outline.edges[0, 2:4]
-        angles = np.arctan2(ty, tx) + np.linspace(-np.pi / 2, np.pi / 2, _ARC_POINTS)
+        angles = np.arctan2(ty, tx) + np.linspace(-np.pi / 2, np.pi / 2, chords + 1)
         arc = self._radius * np.column_stack([np.cos(angles), np.sin(angles)])
         return np.vstack([self.vertices[-1] + arc, self.vertices[0] - arc])
 

@@ -1,0 +1,45 @@
+"""The simulator with the goal controller. Set a goal with RViz's 2D Goal Pose tool, or on /goal_pose."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from ament_index_python.packages import get_package_share_directory
+from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
+from launch_ros.actions import Node
+from launch_ros.parameter_descriptions import ParameterValue
+
+from launch import LaunchContext, LaunchDescription
+from se2_cbf_filter.ros.filter_parameters import values_for
+from se2_cbf_filter.sim.scenario import SHIPPED, load_scenario
+
+PACKAGE = "se2_cbf_filter"
+SHARE = Path(get_package_share_directory(PACKAGE))
+
+
+def nodes(context: LaunchContext) -> list[Node]:
+    given = context.launch_configurations
+    scenario, file = given["scenario"], Path(given["params_file"])
+    file.stat()  # of a missing file, launch would only warn
+    parameters = {
+        "simulator_node": [{"scenario": ParameterValue(scenario, value_type=str), "driver": False}],
+        "goal_controller_node": [values_for(load_scenario(scenario)), file],
+    }
+    started = [
+        Node(package=PACKAGE, executable=name, parameters=values, output="screen", on_exit=Shutdown())
+        for name, values in parameters.items()
+    ]
+    if given["rviz"] == "true":
+        started.append(Node(package="rviz2", executable="rviz2", arguments=["-d", str(SHARE / "rviz/goal.rviz")]))
+    return started
+
+
+def generate_launch_description() -> LaunchDescription:
+    return LaunchDescription(
+        [
+            DeclareLaunchArgument("scenario", default_value="doorway", description=f"{', '.join(SHIPPED)}, or a file"),
+            DeclareLaunchArgument("params_file", default_value=str(SHARE / "config/goal.yaml"), description="Settings"),
+            DeclareLaunchArgument("rviz", default_value="true", description="Start RViz", choices=["true", "false"]),
+            OpaqueFunction(function=nodes),
+        ]
+    )

@@ -1,0 +1,70 @@
+"""The filter node with a driver of its own, which heads for a goal pose."""
+
+from __future__ import annotations
+
+import sys
+from typing import Any
+
+from geometry_msgs.msg import PoseStamped
+from std_srvs.srv import Trigger
+
+from ..control.goal_controller import Phase
+from ..sim.contact import placed
+from ..sim.palette import GREEN
+from .arrival import Arrival
+from .node import run
+from .parameters import Values
+from .pilot import Pilot, goal_parameters
+from .report import Report
+from .safety_filter_node import SafetyFilterNode
+
+_ARROW = [(0, 0), (0.5, 0), (0.35, 0.1), (0.35, -0.1), (0.5, 0)]  # m
+
+
+class GoalControllerNode(SafetyFilterNode):
+    def __init__(self) -> None:
+        super().__init__("goal_controller_node", goal_parameters)
+        self._pilot, self._arrival = Pilot(self.supervisor, self.values), Arrival(self)
+        # Reliable, unlike the streams: a goal is sent once.
+        self.create_subscription(PoseStamped, self.values["goal_topic"], self._on_goal, 1)
+        self.create_service(Trigger, "~/cancel", self._on_cancel)
+
+    def configure(self, values: Values) -> None:
+        super().configure(values)
+        self._pilot.configure(values)
+
+    def publish_report(self, report: Report) -> None:
+        own = self._pilot.report(self.now())
+        level, message = max(own.level, report.level), f"{own.message}; {report.message}"
+        super().publish_report(Report(level, message, own.values | report.values))
+
+    def _on_goal(self, message: PoseStamped) -> None:
+        self._pilot.receive_goal(message, self.now())
+        self._arrival.update(False)
+
+    def _on_cancel(self, request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        self._pilot.cancel()
+        response.success = True
+        return response
+
+    def _on_command(self, message: Any) -> None:
+        if self._pilot.yields_to(message):
+            super()._on_command(message)
+
+    def _tick(self) -> None:
+        self._pilot.steer(self.now())
+        super()._tick()
+        self._arrival.update(self._pilot.controller.phase is Phase.ARRIVED)
+
+    def _draw(self, now: float) -> None:
+        if (goal := self._pilot.controller.goal) is not None:
+            self._picture.line("goal", placed(_ARROW, goal), GREEN, 0.04)
+        super()._draw(now)
+
+
+def main() -> int:
+    return run(GoalControllerNode)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
