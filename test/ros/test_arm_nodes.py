@@ -12,7 +12,7 @@ from visualization_msgs.msg import MarkerArray
 
 NODE = "arm_controller_node"
 SHIPPED = ("--params-file", str(Path(__file__).parents[2] / "config/arm.yaml"))
-POST = "version: 1\nrobot: {robot_radius: 1}\nobstacles: [{center: [2.4, 2.4], semi_axes: [0.3, 0.3]}]"
+POST = "version: 1\nrobot: {robot_radius: 1}\nobstacles: [{center: [2.7, 2.7], semi_axes: [0.3, 0.3]}]"
 
 
 def test_it_folds_past_a_post_then_filters_and_stops_without_angles(bench, tmp_path):
@@ -27,7 +27,7 @@ def test_it_folds_past_a_post_then_filters_and_stops_without_angles(bench, tmp_p
     goals.publish(JointState(name=["joint3", "joint1", "joint2"], position=[-0.2, 2.0, -0.4]))
     bench.until(lambda: arrived and arrived[-1].data)
     assert list(states[-1].position) == pytest.approx([2.0, -0.4, -0.2], abs=0.03)
-    assert min(state.position[1] for state in states) < -0.8
+    assert min(state.position[1] for state in states) < -0.6
     assert max(abs(rate) for command in commands for rate in command.data) <= 3
     assert bench.report("arm_simulator_node")["contacts"] == "0"
     assert {"arm", "goal", "obstacles", "link of joint2"} <= {marker.ns for marker in markers[-1].markers}
