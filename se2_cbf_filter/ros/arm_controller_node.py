@@ -87,7 +87,7 @@ class ArmControllerNode(ConfiguredNode):
 
     def _on_goal(self, message: JointState) -> None:
         self._supervisor.receive_goal(message)
-        self._arrival.update(False)
+        self._arrival.update(self._supervisor.arrived)
 
     def _on_cancel(self, request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self._supervisor.cancel()

@@ -88,11 +88,15 @@ class ArmSupervisor:
 
     def receive_goal(self, message: Any) -> None:
         """A JointState. It replaces the last goal even if it is of no use, so that the arm then stops."""
-        self.cancel()
         try:
-            self.goal = self._read_goal(message)
+            goal = self._read_goal(message)
         except InvalidInput as error:
+            self.cancel()
             self._refusal = f"goal refused: {error}"
+            return
+        if self.goal is None or (goal != self.goal).any():
+            self.cancel()
+            self.goal = goal
 
     def cancel(self) -> None:
         self.goal, self.arrived, self._refusal = None, False, None

@@ -36,6 +36,16 @@ def test_joints_are_matched_by_name_across_messages():
     assert np.sign(supervisor.tick(10)).tolist() == [1, -1]
 
 
+def test_arrival_outlasts_a_repeat_of_the_goal_but_not_a_new_one():
+    supervisor = moving()
+    supervisor.receive_joint_states(joint_state("a", [0.99]), 10)
+    supervisor.tick(10)
+    supervisor.receive_goal(joint_state("", [1, 0]))
+    assert supervisor.arrived
+    supervisor.receive_goal(joint_state("", [2, 0]))
+    assert not supervisor.arrived
+
+
 def test_an_encoder_may_wrap():
     supervisor = moving()
     for angle in (3, -3):
