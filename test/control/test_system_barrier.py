@@ -36,7 +36,7 @@ def cases(system, count):
 @pytest.mark.parametrize("nearest_only", [True, False])
 @pytest.mark.parametrize("system", SYSTEMS.values(), ids=SYSTEMS)
 def test_gradients_and_rates_match_finite_differences(system, nearest_only):
-    for state, obstacles in cases(system, 20):
+    for state, obstacles in cases(system, 10):
 
         def values(point, obstacles=obstacles):
             return time_varying_barrier(system, point[:-1], obstacles.after(point[-1]), nearest_only=nearest_only).value

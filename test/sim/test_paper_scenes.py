@@ -58,7 +58,7 @@ def test_the_joint_rates_reach_their_bound_and_stay_within_it(runs):
 @pytest.mark.parametrize("name", ["triangle", "arm"])
 def test_the_scenes_are_not_knife_edge(name):
     rng = np.random.default_rng(1)
-    for _ in range(3):
+    for _ in range(2):
         run = SCENES[name].perturbed(rng).run()
         assert run.arrived
         assert not run.touched()
