@@ -4,10 +4,7 @@ import math
 
 import numpy as np
 
-from se2_cbf_filter import Ellipses, Footprint
-from se2_cbf_filter.control.clf import PolarClf
-from se2_cbf_filter.control.clf_cbf_qp import ClfCbfQp
-from se2_cbf_filter.models.affine import ControlAffine
+from se2_cbf_filter import ClfCbfQp, ControlAffine, Ellipses, Footprint, PolarClf
 from se2_cbf_filter.sim.closed_loop import Run, run_closed_loop
 
 WIDTH = 20.0  # m; the river runs along x, between y = 0 and y = WIDTH

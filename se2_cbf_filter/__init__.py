@@ -1,19 +1,28 @@
 """Keeps a robot's true polygon from driving into moving ellipses."""
 
+from .control.clf import PolarClf, QuadraticClf
+from .control.clf_cbf_qp import ClfCbfQp
 from .control.result import Status
 from .control.safety_filter import SafetyFilter
 from .errors import InvalidInput, Se2CbfError
 from .geometry.distance import signed_distance
 from .geometry.ellipses import Ellipses
 from .geometry.footprint import Footprint
+from .models.affine import ControlAffine
+from .models.arm import PlanarArm
 from .models.drive import Holonomic, Unicycle
 from .perception.scan_tracker import ScanTracker
 
 __all__ = [
+    "ClfCbfQp",
+    "ControlAffine",
     "Ellipses",
     "Footprint",
     "Holonomic",
     "InvalidInput",
+    "PlanarArm",
+    "PolarClf",
+    "QuadraticClf",
     "SafetyFilter",
     "ScanTracker",
     "Se2CbfError",

@@ -15,6 +15,8 @@ import numba.extending
 
 F = TypeVar("F", bound=Callable[..., object])
 
+COMPILING = "Loading the kernels. The first run on a machine compiles them, which takes about a minute."
+
 _PACKAGE = Path(__file__).parent
 _LAYERS = ("geometry", "models", "control", "perception")
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}

@@ -3,8 +3,8 @@
 from types import SimpleNamespace
 
 import numpy as np
-from brute_force import CHAIR
 
+from brute_force import CHAIR
 from se2_cbf_filter import Ellipses, Footprint, SafetyFilter, Unicycle
 from se2_cbf_filter.sim.world import World
 

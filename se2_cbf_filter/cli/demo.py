@@ -9,6 +9,7 @@ from pathlib import Path
 
 from tqdm import tqdm
 
+from .._compile import COMPILING
 from ..control.safety_filter import SafetyFilter
 from ..errors import InvalidInput
 from ..perception.scan_tracker import warm_up
@@ -29,7 +30,7 @@ def run(options: argparse.Namespace) -> int:
     scenario = load_scenario(options.scenario)
     if not options.gif.parent.is_dir() or options.gif.is_dir():
         raise InvalidInput(f"--gif {options.gif}: must be a file in a folder that exists")
-    print("Loading the kernels. The first run on a machine compiles them, which takes about a minute.", flush=True)
+    print(COMPILING, flush=True)
     guard = SafetyFilter(scenario.footprint, scenario.model, latency=scenario.delay, evade=True)
     clearance(scenario.world())
     if options.laser:

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 from tqdm import tqdm
 
+from .._compile import COMPILING
 from ..errors import InvalidInput
 from ..ros.replay.bag import Bag
 from ..ros.replay.pictures import film_closest, plot_replay
@@ -37,7 +38,7 @@ def run(options: argparse.Namespace) -> int:
     parameters, out = load_parameters(options.params), options.out
     with Bag(options.bag) as bag:
         topics = choose_topics(bag, parameters.given, options.command, options.odom, options.obstacles)
-        print("Loading the kernels. The first run on a machine compiles them, which takes about a minute.", flush=True)
+        print(COMPILING, flush=True)
         playback = Playback(bag, topics, parameters)
         setting = _setting(bag, topics, parameters, playback, assumed=options.params is None)
         print(*setting, sep="\n", flush=True)

@@ -25,9 +25,9 @@ from .markers import Canvas
 from .node import ConfiguredNode, run
 from .parameters import Values
 from .report import ERROR, OK, WARN
-from .safety_filter_node import _warm_up
 from .sources import Source
 from .tf_tree import TfTree
+from .warm_up import warm_up
 from .wiring import refuse_loop, wiring_faults
 
 _MARKER_PERIOD = 0.09  # s
@@ -41,7 +41,7 @@ class ArmControllerNode(ConfiguredNode):
         values = self.values
         refuse_loop(self, values["nominal_topic"], values["commands_topic"])
         self._supervisor = supervisor = ArmSupervisor(values, TfTree(self))
-        _warm_up()
+        warm_up()
         self._clock_watch, self._canvas, self._arrival = ClockWatch(), Canvas(), Arrival(self)
         self._drawn_at = self._wiring_at = -math.inf
         self._faults: list[str] = []

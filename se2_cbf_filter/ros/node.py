@@ -18,13 +18,14 @@ import rclpy
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rcl_interfaces.msg import FloatingPointRange, ParameterDescriptor, SetParametersResult
 from rclpy.clock import Clock, ClockType
-from rclpy.exceptions import NameValidationException
+from rclpy.exceptions import NameValidationException, ParameterException
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
 
+from .._compile import COMPILING
 from ..errors import InvalidInput, Se2CbfError
 from .parameter_files import tidied_arguments
 from .parameters import Parameter, Values, cleaned, misspelt
@@ -37,6 +38,7 @@ HOUSEKEEPING = 0.25
 _LOG_THROTTLE = 5.0  # s
 _STARTUP_ERRORS = (
     NameValidationException,
+    ParameterException,
     rclpy_implementation.RCLError,
     rclpy_implementation.RCLInvalidROSArgsError,
     rclpy_implementation.UnknownROSArgsError,
@@ -55,6 +57,7 @@ class ConfiguredNode(Node):
             self.get_logger().warning(warning)
         for parameter in self._table:
             self.declare_parameter(parameter.name, self.values[parameter.name], _descriptor(parameter), True)
+        self.get_logger().info(COMPILING)
         self.add_on_set_parameters_callback(self._on_parameters)
         self._logged: dict[str, float] = {}
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)

@@ -46,10 +46,9 @@ def filter_report(supervisor: Supervisor, decision: Decision, now: float, warnin
         warnings.append("the filter is bypassed")
     if decision.state == "idle" and (problem := around.problem(now)):
         warnings.append(problem)
-    limiting = result and decision.obstacles and result.limiting is not None
     values = {
         "status": decision.state,
-        "limiting obstacle": decision.reason.removeprefix("for ") if limiting else "none",
+        "limiting obstacle": decision.reason if result and decision.reason else "none",
         "clearance (m)": f"{result.clearance:.3f}" if result else "unknown",
         "bypassed": str(supervisor.bypassed).lower(),
         **input_values([supervisor.nominal, around.odometry, *around.sources], now),
@@ -59,6 +58,6 @@ def filter_report(supervisor: Supervisor, decision: Decision, now: float, warnin
         ordered = np.sort(supervisor.step_seconds)
         values["step time, median (ms)"] = f"{1e3 * ordered[len(ordered) // 2]:.3f}"
         values["step time, worst (ms)"] = f"{1e3 * ordered[-1]:.3f}"
-    headline = f"{decision.state}{' ' if result else ': '}{decision.reason}".strip()
+    headline = ": ".join(filter(None, [decision.state, decision.reason]))
     level = max(_LEVELS.get(decision.state, OK), WARN if warnings else OK)
     return Report(level, "; ".join([headline, *warnings]), values)

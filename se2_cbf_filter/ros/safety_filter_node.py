@@ -18,11 +18,6 @@ from std_srvs.srv import SetBool
 from visualization_msgs.msg import MarkerArray
 
 from .._checks import Array
-from ..geometry.distance import signed_distance
-from ..geometry.ellipses import Ellipses
-from ..geometry.footprint import Footprint
-from ..models.motion import REST, Pose, moved
-from ..perception.detections import DetectionTracker
 from .clock_watch import ClockWatch
 from .filter_parameters import filter_parameters
 from .markers import FilterPicture
@@ -34,6 +29,7 @@ from .sources import Source
 from .supervisor import Decision, Supervisor
 from .surroundings import merged, sources_from
 from .tf_tree import TfTree
+from .warm_up import warm_up
 from .wiring import refuse_loop, wiring_faults
 
 _GRACE = 1.2  # periods that the timer waits after a command, so that a driver at the same rate gets one tick each
@@ -50,7 +46,7 @@ class SafetyFilterNode(ConfiguredNode):
         values = self.values
         refuse_loop(self, values["nominal_topic"], values["cmd_vel_topic"])
         self.supervisor = Supervisor(values, sources_from(values), TfTree(self))
-        _warm_up()
+        warm_up()
         self._clock_watch, self._picture = ClockWatch(), FilterPicture()
         self._decision = Decision(None, "idle", "starting")
         self._wiring_faults: list[str] = []
@@ -160,16 +156,6 @@ class SafetyFilterNode(ConfiguredNode):
             nominal = None if supervisor.nominal.problem(now) else supervisor.nominal.value
             self._picture.draw(footprint, np.array(state.pose), obstacles, nominal, self._decision, supervisor.bypassed)
             self._markers.publish(self._picture.finish(state.frame, self.get_clock().now().to_msg()))
-
-
-def _warm_up() -> None:
-    """Compile what the markers and the velocity estimates use, so that no tick has to."""
-    post = Ellipses([(2, 0)], [(1, 1)])
-    signed_distance(Footprint.circle(1), (0, 0, 0), post)
-    moved(Pose(0.0, 0.0, 0.0), REST, 0.0)
-    tracker = DetectionTracker()
-    for stamp in (0.0, 0.1):
-        tracker.update(post, stamp, [0])
 
 
 def main() -> int:

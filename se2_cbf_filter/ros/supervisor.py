@@ -34,7 +34,7 @@ class Decision:
 
     twist: Array | None  # (vx, vy, w) to send, or None to send nothing
     state: str  # a `Status` value, or "stopped", "idle" or "bypassed"
-    reason: str = ""
+    reason: str = ""  # if the filter ran, the limiting obstacle
     result: FilterResult | None = None  # if the filter ran,
     obstacles: Ellipses | None = None  # and on what
 
@@ -132,7 +132,7 @@ class Supervisor:
             obstacle_age=age,
         )
         self.step_seconds.append(time.perf_counter() - began)
-        reason = "" if result.limiting is None else f"for {self.surroundings.describe(obstacles, result.limiting)}"
+        reason = "" if result.limiting is None else self.surroundings.describe(obstacles, result.limiting)
         return Decision(self._model._twist(result.command), result.status.value, reason, result, obstacles)
 
     def _stop(self, now: float, elapsed: float, reason: str) -> Decision:

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-from brute_force import CHAIR, random_polygon
 
+from brute_force import CHAIR, random_polygon
 from se2_cbf_filter import Ellipses, Footprint, signed_distance
 from se2_cbf_filter.control.barrier import COLUMNS, DISTANCE, DRIFT, barrier_rows
 from se2_cbf_filter.geometry.ellipses import frame_at

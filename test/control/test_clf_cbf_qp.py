@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from brute_force import CHAIR, slope
 from scipy.optimize import linprog, minimize
 
+from brute_force import CHAIR, slope
 from se2_cbf_filter import Ellipses, Footprint, InvalidInput, signed_distance
 from se2_cbf_filter.control.clf import QuadraticClf
 from se2_cbf_filter.control.clf_cbf_qp import ClfCbfQp

@@ -2,8 +2,8 @@ import math
 
 import numpy as np
 import pytest
-from brute_force import CHAIR
 
+from brute_force import CHAIR
 from se2_cbf_filter import Ellipses, Footprint, Holonomic, InvalidInput, SafetyFilter, Unicycle
 from se2_cbf_filter.control.goal_controller import GoalController, Phase
 from se2_cbf_filter.sim.world import World

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-from driving import drive, filtering, wall_ahead
 
+from driving import drive, filtering, wall_ahead
 from se2_cbf_filter import Ellipses, Holonomic, SafetyFilter, Status
 from se2_cbf_filter.sim.episodes import door
 

@@ -4,8 +4,8 @@ import os
 
 import numpy as np
 import pytest
-from driving import filtering
 
+from driving import filtering
 from se2_cbf_filter import Ellipses, SafetyFilter
 from se2_cbf_filter.control import stopping, tick
 from se2_cbf_filter.sim.episodes import ramming

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
+
 from brute_force import CHAIR, FORKS
 from driving import NOSE, drive, wall_ahead
-
 from se2_cbf_filter import Ellipses, Footprint, Holonomic, InvalidInput, SafetyFilter, Status, Unicycle, signed_distance
 from se2_cbf_filter.control import tick
 from se2_cbf_filter.control.qp import Outcome

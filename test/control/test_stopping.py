@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
+
 from brute_force import CHAIR
 from driving import NOSE, wall_ahead
-
 from se2_cbf_filter import Ellipses, Footprint, Unicycle
 from se2_cbf_filter.control.history import AGE, COMMAND, empty_history, pass_time, record, restart
 from se2_cbf_filter.control.prediction import empty_path

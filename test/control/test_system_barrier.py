@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-from brute_force import CHAIR, FORKS, convex_distance, placed, slope
 
+from brute_force import CHAIR, FORKS, convex_distance, placed, slope
 from se2_cbf_filter import Ellipses, Footprint
 from se2_cbf_filter.control.system_barrier import time_varying_barrier
 from se2_cbf_filter.models.affine import ControlAffine, kinematic_unicycle

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-from brute_force import CHAIR, FORKS, convex_distance, placed, random_polygon, slope
 
+from brute_force import CHAIR, FORKS, convex_distance, placed, random_polygon, slope
 from se2_cbf_filter import Ellipses, Footprint, InvalidInput, signed_distance
 from se2_cbf_filter.geometry.distance import nearest_obstacle, outline_distances
 from se2_cbf_filter.geometry.ellipses import frame_at

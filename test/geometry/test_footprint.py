@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-from brute_force import CHAIR, FORKS
 
+from brute_force import CHAIR, FORKS
 from se2_cbf_filter import Footprint, InvalidInput
 
 

@@ -2,8 +2,8 @@ import math
 
 import numpy as np
 import pytest
-from brute_force import CHAIR
 
+from brute_force import CHAIR
 from se2_cbf_filter import Footprint, InvalidInput
 from se2_cbf_filter.models.affine import ControlAffine
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-from brute_force import slope
 
+from brute_force import slope
 from se2_cbf_filter import InvalidInput
 from se2_cbf_filter.models.arm import PlanarArm
 

@@ -3,8 +3,8 @@ import math
 
 import numpy as np
 import pytest
-from brute_force import FORKS
 
+from brute_force import FORKS
 from se2_cbf_filter import Ellipses, Footprint, InvalidInput, signed_distance
 from se2_cbf_filter.perception.laser import outside_body, scan_points
 

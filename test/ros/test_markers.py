@@ -1,0 +1,39 @@
+import numpy as np
+
+from brute_force import CHAIR
+from ros_messages import header
+from se2_cbf_filter import Ellipses, Footprint, SafetyFilter, Unicycle
+from se2_cbf_filter.ros.markers import FilterPicture
+from se2_cbf_filter.ros.supervisor import Decision
+from se2_cbf_filter.sim.palette import GREEN, RED
+
+ADD, DELETE = 0, 2
+
+
+def draw(picture, obstacles, x=0.0):
+    footprint, pose, twist = Footprint(CHAIR), np.array([x, 0, 0]), np.array([0.05, 0, 0])
+    result = SafetyFilter(footprint, Unicycle()).step(pose, (0, 0), (0.05, 0), obstacles)
+    picture.draw(footprint, pose, obstacles, twist, Decision(twist, result.status.value, result=result), False)
+    return {(marker.ns, marker.id): marker for marker in picture.finish("odom", header(1).stamp).markers}
+
+
+def colour(marker):
+    return marker.color.r, marker.color.g, marker.color.b
+
+
+def test_everything_is_drawn_and_what_vanishes_is_deleted():
+    picture, both = FilterPicture(), Ellipses([(5, 0), (0, 7)], [(1, 2), (1, 1)], velocity=[(0, 0), (1, 0)])
+    draw(picture, both, -1)
+    drawn = draw(picture, both)
+    kinds = {"footprint", "status", "obstacles", "velocities", "nearest", "nominal", "filtered", "trail"}
+    assert {namespace for namespace, _ in drawn} == kinds
+    assert [(point.x, point.y) for point in drawn["nearest", 0].points] == [(0.7, 0), (4, 0)]
+    assert (drawn["obstacles", 0].scale.y, colour(drawn["footprint", 0])) == (4, GREEN)
+    drawn = draw(picture, Ellipses([(0.8, 0)], [(0.09, 0.09)]))
+    assert [drawn[key].action for key in (("obstacles", 0), ("obstacles", 1), ("velocities", 1))] == [
+        ADD,
+        DELETE,
+        DELETE,
+    ]
+    assert colour(drawn["footprint", 0]) == RED
+    assert draw(picture, both)["obstacles", 1].action == ADD
