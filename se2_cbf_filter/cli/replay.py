@@ -88,11 +88,12 @@ def _setting(bag: Bag, topics: Topics, parameters: Parameters, playback: Playbac
 
 def _findings(tally: Tally, period: float) -> list[str]:
     columns = tally.columns
+    times = "once" if tally.interventions == 1 else f"{tally.interventions} times"
     closest = np.nanargmin(np.minimum(columns["clearance"], 1e9))
     return [
         f"Of {columns['t'][-1]:.1f} s, the robot was told to move for {tally.driven * period:.1f} s.",
         f"Least clearance: {columns['clearance'][closest]:.3f} m, at {columns['t'][closest]:.1f} s.",
-        f"The filter would have stepped in {tally.interventions} times, for {tally.states.total() * period:.1f} s:",
+        f"The filter would have stepped in {times}, for {tally.states.total() * period:.1f} s:",
         *(f"  {ticks * period:6.1f} s  {state}" for state, ticks in tally.states.most_common()),
         f"It would have stopped for want of a good input for {tally.stops.total() * period:.1f} s:",
         *(f"  {ticks * period:6.1f} s  {cause}" for cause, ticks in tally.stops.most_common(5)),

@@ -18,7 +18,7 @@ from .._compile import kernel
 from ..geometry.ellipses import frame_at, norm
 from ..geometry.outline import Outline
 from ..models.motion import REST, Pose, Twist, blend, point_speed, store, twist_at
-from .barrier import BY_VX, BY_VY, BY_W, DISTANCE, DRIFT, OBSTACLE, barrier_rows
+from .barrier import BY_VX, BY_VY, BY_W, DISTANCE, DRIFT, OBSTACLE, OUTREACH, barrier_rows
 from .qp import LOWER, SCALE, SOLUTION, TARGET, UPPER, Problem
 from .settings import Settings
 from .uncertainty import liveliness
@@ -31,6 +31,12 @@ _BRAKING = 0.75  # of the acceleration limit; the rest keeps the stopping check 
 _YAW_WEIGHT = 3.0  # footprint radii. At 1 the QP counter-steers, squares up to obstacles and stalls.
 _ROOM_TO_START = 0.1  # s of straying, beyond the latency, that is added to the margin
 _OWN_SHARE = 0.25  # of alpha that the robot may use, however fast an obstacle comes at it from afar
+
+# Turning does not move a round robot's outline, so its barrier cannot steer, and the slightest graze would stop it dead.
+# A row that it grazes is therefore that of a point a little ahead of the axle, which turning does move.
+_GRAZING = 0.6  # the sine of the angle
+_NOSE = 0.3  # footprint radii
+
 _DUST = 1e-4  # m/s or rad/s; less than this in a solver's answer is 0
 
 
@@ -65,12 +71,24 @@ def pose_problem(
         h = max(feature[DISTANCE] - settings.margin - strayed, 0.0)
         alpha = min(gain * h, math.sqrt(braking * h))
         floor = -alpha - feature[DRIFT]
-        store(row, 0, (feature[BY_VX], feature[BY_VY] if settings.limits.lateral > 0 else 0.0, feature[BY_W]))
+        row[0], row[1] = feature[BY_VX], feature[BY_VY] if settings.limits.lateral > 0 else 0.0
+        row[2] = 0.0 if turns_freely(settings, outline, feature[OUTREACH]) else feature[BY_W]
         row[FLOOR] = floor if pushy else min(floor, -_OWN_SHARE * alpha)
         violation = row[FLOOR] - _rate(row, target)
+        if violation > 0 and row[2] == 0 and abs(row[0]) < _GRAZING and settings.limits.lateral == 0:
+            row[2] = math.copysign(_NOSE * outline.radius, target.vx) * feature[BY_VY]
         if violation > worst:
             limiting, worst = index, violation
     return count, limiting
+
+
+@kernel
+def turns_freely(settings: Settings, outline: Outline, outreach: float) -> bool:
+    """Whether no turn on the spot can cost over a quarter of the margin, at a contact of this outreach.
+
+    Such turns are not counted as closing. Otherwise the corners of a round robot's polygon would jam it at the margin.
+    """
+    return outline.radius - outreach < settings.margin / 4
 
 
 @kernel

@@ -20,9 +20,20 @@ from .settings import Settings
 
 _TURN_FADE = 2.0  # 1/s. A driver who is turning is most often lining up, and will not go round and round.
 
-# Shares of the sharpest turn, and for how many seconds. The sharp ones differ in time, as the base takes time to turn.
-_TURNS = ((0.06, 0.5), (0.13, 0.5), (0.27, 0.5), (0.7, 0.4), (1.0, 0.6))
-_PACES = (1.0, 0.4)  # shares of the nominal speed
+# Share of the nominal speed, share of the sharpest turn, s of turning, and s straight on. Each is tried to both sides.
+_STEERS = (
+    (1.0, 0.06, 0.5, 0.0),
+    (1.0, 0.13, 0.5, 0.0),
+    (1.0, 0.27, 0.5, 0.0),
+    (1.0, 0.7, 0.4, 0.0),
+    (1.0, 1.0, 0.6, 0.0),
+    (0.4, 0.1, 0.5, 0.0),
+    (0.4, 0.27, 0.5, 0.0),
+    (0.4, 0.7, 0.4, 0.5),
+    (0.4, 1.0, 0.6, 0.5),
+    (0.0, 0.7, 0.4, 0.8),
+    (0.0, 1.0, 0.8, 0.8),
+)
 
 _EVADE_HORIZON = 1.5  # times `lookahead`
 _EVADE_WITHIN = 0.35  # m beyond the margin
@@ -70,7 +81,7 @@ def look_ahead(
     scene = Scene(pose, velocity, nominal, horizon / (len(course) - 1), near[:count], course)
     for fade in (0.0, _TURN_FADE):  # leave the driver alone if either reading of the command is free
         chart_course(scene, settings, fade)
-        verdict = roll_out(scene, settings, outline, Manoeuvre(nominal, 0.0), math.inf)
+        verdict = roll_out(scene, settings, outline, Manoeuvre(nominal, 0.0, 0.0), math.inf)
         threatened = verdict.closest < settings.margin + _EVADE_WITHIN
         if verdict.blocker < 0 and not threatened:
             return go_on, -1
@@ -88,16 +99,15 @@ def _try_steering(scene: Scene, settings: Settings, outline: Outline, best: Advi
     vx, vy, w = scene.nominal
     speed = norm(vx, vy)
     sharpest = min(2 * settings.limits.yaw_rate, 4 * speed / outline.radius)  # a creeping robot is not spun
-    for pace in _PACES:
-        for size, seconds in _TURNS:
-            for side in (1.0, -1.0):
-                toll = _TURN_COST * size + (_SWITCH_COST + _SWITCH_COST_PER_SPEED * speed) * (side == -last_side)
-                turn = Twist(pace * vx, pace * vy, w + side * size * sharpest)
-                best = _consider(scene, settings, outline, best, Manoeuvre(turn, seconds), toll, side, False)
-                if settings.limits.lateral > 0:
-                    cos, sin = pace * math.cos(size * math.pi / 2), pace * side * math.sin(size * math.pi / 2)
-                    sidestep = Manoeuvre(Twist(cos * vx - sin * vy, sin * vx + cos * vy, w), seconds)
-                    best = _consider(scene, settings, outline, best, sidestep, toll / 2, side, False)
+    for pace, size, seconds, straight in _STEERS:
+        for side in (1.0, -1.0):
+            toll = _TURN_COST * size + (_SWITCH_COST + _SWITCH_COST_PER_SPEED * speed) * (side == -last_side)
+            turn = Manoeuvre(Twist(pace * vx, pace * vy, w + side * size * sharpest), seconds, straight)
+            best = _consider(scene, settings, outline, best, turn, toll, side, False)
+            if settings.limits.lateral > 0 and pace > 0:
+                cos, sin = pace * math.cos(size * math.pi / 2), pace * side * math.sin(size * math.pi / 2)
+                sidestep = Manoeuvre(Twist(cos * vx - sin * vy, sin * vx + cos * vy, w), seconds + straight, 0.0)
+                best = _consider(scene, settings, outline, best, sidestep, toll / 2, side, False)
     return best
 
 
@@ -111,10 +121,10 @@ def _try_evading(scene: Scene, settings: Settings, outline: Outline, best: Advic
         for speed in _EVADE_SPEEDS:
             vx = speed * (limits.forward if speed > 0 else limits.reverse)
             for seconds in _EVADE_SECONDS:
-                veer = Manoeuvre(Twist(vx, 0.0, turn * limits.yaw_rate), seconds)
+                veer = Manoeuvre(Twist(vx, 0.0, turn * limits.yaw_rate), seconds, 0.0)
                 best = _consider(scene, settings, outline, best, veer, toll, side, True)
                 if limits.lateral > 0 and turn:
-                    sidestep = Manoeuvre(Twist(vx, turn * limits.lateral, 0.0), seconds)
+                    sidestep = Manoeuvre(Twist(vx, turn * limits.lateral, 0.0), seconds, 0.0)
                     best = _consider(scene, settings, outline, best, sidestep, toll, side, True)
     return best
 

@@ -11,8 +11,9 @@ from .._checks import Array
 from .._compile import kernel
 from ..geometry.ellipses import VX, YAW, Frame, X, Y, frame_at, norm, out_of, room_around, seen_from, surface_speed
 from ..geometry.outline import Outline, boundary_contact, outline_bound
-from ..geometry.point import Contact
+from ..geometry.point import Contact, outreach
 from ..models.motion import REST, Pose, Twist, clipped, closing_speed, moved, point_speed, pose_at, ramp, store
+from .barrier_qp import turns_freely
 from .settings import Settings
 from .uncertainty import liveliness
 
@@ -27,7 +28,8 @@ _MAX_NEAR = 96
 _STEPS = 20
 _RETURN_GAIN = 2.5  # 1/s, with which a manoeuvre's second phase steers back to the nominal heading
 
-_TIGHTEST = 0.8  # of the margin: a rollout is blocked this near a still obstacle,
+# A path that dips inside the margin between two steps would count as free, and the barrier would stop a robot on it.
+_SPARE = 0.004  # m beyond the margin, at which a rollout is blocked by a still obstacle,
 _BERTH = 0.3  # m, and this much farther from one at walking speed
 _WALKING = 0.8  # m/s
 
@@ -48,10 +50,11 @@ class Scene(NamedTuple):
 
 
 class Manoeuvre(NamedTuple):
-    """Hold `first` for `seconds`, then go back to the nominal speed and heading."""
+    """Hold `first` for `seconds`, drive on straight for `straight`, then go back to the nominal heading."""
 
     first: Twist
     seconds: float
+    straight: float
 
 
 class Verdict(NamedTuple):
@@ -141,8 +144,8 @@ def roll_out(scene: Scene, settings: Settings, outline: Outline, manoeuvre: Mano
             wary = _wary_within(settings, row, time)
             contact, effort = _look(outline, frame, row, time, wary)
             row[DUE], work = spent + contact.distance - _wary_within(settings, row, horizon), work + effort
-            keep = _TIGHTEST * settings.margin + row[BRISK] * _BERTH
-            if contact.distance < keep and share > 0 and closing_speed(velocity, contact) > 1e-3:
+            keep = settings.margin + _SPARE + row[BRISK] * _BERTH
+            if contact.distance < keep and share > 0 and _closes(settings, outline, velocity, contact):
                 work += effort
                 share = min(share, _free_share(outline, row, pose, velocity, time - scene.step, scene.step, keep))
                 for_good |= row[BRISK] == 0 and not settings.evade
@@ -162,6 +165,12 @@ def roll_out(scene: Scene, settings: Settings, outline: Outline, manoeuvre: Mano
 
 
 @kernel
+def _closes(settings: Settings, outline: Outline, twist: Twist, contact: Contact) -> bool:
+    w = 0.0 if turns_freely(settings, outline, outreach(contact)) else twist.w
+    return closing_speed(Twist(twist.vx, twist.vy, w), contact) > 1e-3
+
+
+@kernel
 def _free_share(outline: Outline, row: Array, pose: Pose, twist: Twist, time: float, step: float, keep: float) -> float:
     """How much of a blocked step stays `keep` from an obstacle. Judged from its start: its end may lie deep inside."""
     contact = boundary_contact(outline, seen_from(frame_at(pose.x, pose.y, pose.yaw), row, time), keep)
@@ -174,13 +183,15 @@ def _wanted(scene: Scene, manoeuvre: Manoeuvre, step: int, yaw: float) -> Twist:
     course_yaw, course_yaw_rate = scene.course[step, 2], scene.course[step, 3]
     if step * scene.step < manoeuvre.seconds - 1e-9:
         return Twist(manoeuvre.first.vx, manoeuvre.first.vy, manoeuvre.first.w + course_yaw_rate - scene.nominal.w)
+    if step * scene.step < manoeuvre.seconds + manoeuvre.straight - 1e-9:
+        return Twist(scene.nominal.vx, scene.nominal.vy, 0.0)
     gain = min(_RETURN_GAIN, 1 / scene.step)
     return Twist(scene.nominal.vx, scene.nominal.vy, course_yaw_rate + gain * (course_yaw - yaw))
 
 
 @kernel
 def _wary_within(settings: Settings, row: Array, time: float) -> float:
-    return settings.margin + row[BRISK] * (_BERTH + _COMFORT_GROWTH * time if settings.evade else _BERTH)
+    return settings.margin + _SPARE + row[BRISK] * (_BERTH + _COMFORT_GROWTH * time if settings.evade else _BERTH)
 
 
 @kernel

@@ -48,6 +48,15 @@ def door(random: Generator) -> Episode:
     return Episode(World(WHEELCHAIR, model, start, wall.after, 0.1), WaypointDriver(model, route, 0.8), 20.0)
 
 
+def posts(random: Generator) -> Episode:
+    """A round robot or a wheelchair is driven straight for its goal through a few scattered posts."""
+    footprint, count = Footprint.circle(0.3) if random.random() < 0.5 else WHEELCHAIR, 3
+    places = np.column_stack([2.0 + 2.2 * np.arange(count), random.uniform(-0.5, 0.5, count)])
+    obstacles = Ellipses(places, random.uniform(0.05, 0.3, (count, 2)), random.uniform(0, math.pi, count))
+    model = Unicycle(max_speed=random.uniform(0.5, 1.5))
+    return Episode(World(footprint, model, (0, 0, 0), obstacles.after, 0.1), WaypointDriver(model, [(9, 0)], 0.6), 30.0)
+
+
 def ramming(random: Generator, moving: bool = False, holonomic: bool = False) -> Episode:
     """A random robot, with a random real delay up to its latency, is driven at poles, crates and walls."""
     footprint, count = _random_footprint(random), 30

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from driving import drive, filtering, wall_ahead
-from se2_cbf_filter import Ellipses, Holonomic, SafetyFilter, Status
+from se2_cbf_filter import Ellipses, Footprint, Holonomic, SafetyFilter, Status
 from se2_cbf_filter.sim.episodes import door
 
 
@@ -37,6 +37,20 @@ def test_a_pole_dead_ahead_is_passed_on_one_side_without_dithering():
     assert trip.pose[0] > 4
     assert Status.STEERING in trip.statuses
     assert np.count_nonzero(np.diff(turns)) <= 1
+
+
+@pytest.mark.parametrize(("offset", "lookahead"), [(0.25, 2), (0.35, 2), (0.49, 2), (0.45, 0), (0.49, 0)])
+def test_a_round_robot_is_not_stopped_by_a_post_that_it_grazes(offset, lookahead):
+    def heading_on(world):
+        return 1.0, -2 * world.pose[2] * bool(lookahead)
+
+    post = Ellipses([(1.4, offset)], [(0.15, 0.15)])
+    assert drive(post, heading_on, 6, vertices=Footprint.circle(0.3).vertices, lookahead=lookahead).pose[0] > 2.5
+
+
+def test_a_round_robot_turns_freely_at_the_margin():
+    beside = Ellipses([(0, 0.4)], [(9, 0.05)])
+    assert drive(beside, (0, 1), 4, vertices=Footprint.circle(0.3).vertices).pose[2] > 3.5
 
 
 def test_a_holonomic_base_steps_round_it():

@@ -1,0 +1,85 @@
+"""Holds the direction of imports, and the docs to the code."""
+
+import ast
+import importlib.util
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PACKAGE = "se2_cbf_filter"
+LAYERS = ["geometry", "models", "control", "perception", "sim", "ros", "cli"]
+ROS = re.compile(r"rcl\w+|tf2\w*|launch\w*|ament\w+|\w+_(msgs|srvs|interfaces)")
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def imports():
+    """Pairs of the importing and the imported module, each split at its dots."""
+    for path in (ROOT / PACKAGE).rglob("*.py"):
+        module = path.relative_to(ROOT).with_suffix("").parts
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Import):
+                yield from ((module, alias.name.split(".")) for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                base = importlib.util.resolve_name("." * node.level + (node.module or ""), ".".join(module[:-1]))
+                yield from ((module, [*base.split("."), alias.name]) for alias in node.names)
+
+
+def python(code, **environment):
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, env=os.environ | environment)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def test_imports_point_up_the_list_of_folders():
+    def rank(name):
+        return LAYERS.index(name) if name in LAYERS else -1 if name.startswith("_") or name == "errors" else 99
+
+    inner = [(module, other) for module, other in imports() if other[0] == PACKAGE and module[1] != "__init__"]
+    assert len(inner) > 100
+    assert [(module, other) for module, other in inner if rank(other[1]) > rank(module[1])] == []
+
+
+def test_only_the_ros_folder_imports_ros():
+    assert {module[1] for module, other in imports() if ROS.fullmatch(other[0])} == {"ros"}
+
+
+def test_the_library_and_its_commands_load_no_ros():
+    loaded = python(f"import sys, {PACKAGE}.cli.replay, {PACKAGE}.cli.demo, {PACKAGE}.cli.paper; print(*sys.modules)")
+    assert [name for name in loaded.split() if ROS.fullmatch(name)] == []
+
+
+def test_kernels_run_where_no_cache_can_be_written():
+    code = f"from {PACKAGE}.geometry.ellipses import norm; print(norm(3.0, 4.0))"
+    assert python(code, NUMBA_CACHE_DIR=os.devnull) == "5.0\n"
+
+
+def test_the_parameter_reference_is_what_the_nodes_declare(ros):
+    from se2_cbf_filter.ros import filter_parameters, scan_tracker_node, simulator_node
+
+    def row(parameter):
+        default = str(parameter.default).replace("'", "") if parameter.default != "" else '""'
+        default = default.lower() if isinstance(parameter.default, bool) else default
+        bounded = parameter.high < float("inf")
+        allowed = f"{parameter.low:g} to {parameter.high:g}" if bounded else ", ".join(parameter.choices)
+        name = parameter.name.replace("obstacles.", "NAME.")
+        return f"| `{name}`{' †' * parameter.fixed} | `{default}` | {allowed} | {parameter.description} |"
+
+    tables = filter_parameters.filter_parameters({}), scan_tracker_node.PARAMETERS, simulator_node.PARAMETERS
+    documented = [line for line in (ROOT / "docs/parameters.md").read_text().splitlines() if line.startswith("| `")]
+    assert documented == [row(parameter) for table in tables for parameter in table]
+
+
+def test_the_readmes_example_prints_what_it_says():
+    code = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)[1]
+    assert python(code).strip() == code.rsplit("# ", 1)[1].strip()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
