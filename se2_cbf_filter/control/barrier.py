@@ -15,12 +15,12 @@ from .._compile import kernel
 from ..geometry.distance import body_turn_gradient, ellipse_turn_gradient
 from ..geometry.ellipses import VX, VY, YAW_RATE, Ellipse, Frame, into, norm, room_around, seen_from, surface_speed
 from ..geometry.outline import Outline, edge, outline_bound, outline_contact
-from ..geometry.point import Contact, outreach, point_contact
+from ..geometry.point import Contact, point_contact
 from ..geometry.segment import Segment, tangent_contact
 
-# Columns of a row. OBSTACLE is the ellipse's row in its table, and OUTREACH that of the contact.
-BY_VX, BY_VY, BY_W, DRIFT, DISTANCE, OBSTACLE, OUTREACH = range(7)
-COLUMNS = 7
+# Columns of a row. OBSTACLE is the ellipse's row in its table.
+BY_VX, BY_VY, BY_W, DRIFT, DISTANCE, OBSTACLE = range(6)
+COLUMNS = 6
 
 _LEAN = 0.5
 """A corner gets a row while the ellipse lies within asin(_LEAN) of the directions in which it is outermost."""
@@ -100,5 +100,4 @@ def _add(rows: Array, count: int, contact: Contact, ellipse: Ellipse) -> int:
     row = rows[count]
     row[BY_VX], row[BY_VY], row[BY_W] = contact.nx, contact.ny, body_turn_gradient(contact)
     row[DRIFT], row[DISTANCE] = ellipse_turn_gradient(contact, ellipse), contact.distance
-    row[OUTREACH] = outreach(contact)
     return count + 1

@@ -18,7 +18,7 @@ from .._compile import kernel
 from ..geometry.ellipses import frame_at, norm
 from ..geometry.outline import Outline
 from ..models.motion import REST, Pose, Twist, blend, point_speed, store, twist_at
-from .barrier import BY_VX, BY_VY, BY_W, DISTANCE, DRIFT, OBSTACLE, OUTREACH, barrier_rows
+from .barrier import BY_VX, BY_VY, BY_W, DISTANCE, DRIFT, OBSTACLE, barrier_rows
 from .qp import LOWER, SCALE, SOLUTION, TARGET, UPPER, Problem
 from .settings import Settings
 from .uncertainty import liveliness
@@ -32,7 +32,7 @@ _YAW_WEIGHT = 3.0  # footprint radii. At 1 the QP counter-steers, squares up to 
 _ROOM_TO_START = 0.1  # s of straying, beyond the latency, that is added to the margin
 _OWN_SHARE = 0.25  # of alpha that the robot may use, however fast an obstacle comes at it from afar
 
-# Turning does not move a round robot's outline, so its barrier cannot steer, and the slightest graze would stop it dead.
+# Turning does not move a round robot's outline, so its barrier cannot steer, and the slightest graze would stop it.
 # A row that it grazes is therefore that of a point a little ahead of the axle, which turning does move.
 _GRAZING = 0.6  # the sine of the angle
 _NOSE = 0.3  # footprint radii
@@ -72,10 +72,10 @@ def pose_problem(
         alpha = min(gain * h, math.sqrt(braking * h))
         floor = -alpha - feature[DRIFT]
         row[0], row[1] = feature[BY_VX], feature[BY_VY] if settings.limits.lateral > 0 else 0.0
-        row[2] = 0.0 if turns_freely(settings, outline, feature[OUTREACH]) else feature[BY_W]
+        row[2] = 0.0 if is_round(settings, outline) else feature[BY_W]
         row[FLOOR] = floor if pushy else min(floor, -_OWN_SHARE * alpha)
         violation = row[FLOOR] - _rate(row, target)
-        if violation > 0 and row[2] == 0 and abs(row[0]) < _GRAZING and settings.limits.lateral == 0:
+        if violation > 0 and abs(row[0]) < _GRAZING and is_round(settings, outline) and settings.limits.lateral == 0:
             row[2] = math.copysign(_NOSE * outline.radius, target.vx) * feature[BY_VY]
         if violation > worst:
             limiting, worst = index, violation
@@ -83,12 +83,12 @@ def pose_problem(
 
 
 @kernel
-def turns_freely(settings: Settings, outline: Outline, outreach: float) -> bool:
-    """Whether no turn on the spot can cost over a quarter of the margin, at a contact of this outreach.
+def is_round(settings: Settings, outline: Outline) -> bool:
+    """Whether no turn on the spot can cost over a quarter of the margin.
 
-    Such turns are not counted as closing. Otherwise the corners of a round robot's polygon would jam it at the margin.
+    A round robot's turns are not counted as closing, or the corners of its polygon would jam it at the margin.
     """
-    return outline.radius - outreach < settings.margin / 4
+    return outline.sag < settings.margin / 4
 
 
 @kernel

@@ -15,7 +15,7 @@ from .._compile import kernel
 from ..geometry.ellipses import norm
 from ..geometry.outline import Outline
 from ..models.motion import Pose, Twist, clipped
-from .rollout import Manoeuvre, Scene, chart_course, gather, roll_out
+from .rollout import Manoeuvre, Scene, chart_course, gather, roll_out, shortfall
 from .settings import Settings
 
 _TURN_FADE = 2.0  # 1/s. A driver who is turning is most often lining up, and will not go round and round.
@@ -69,8 +69,13 @@ def look_ahead(
     obstacles: Array,
     time: float,
     last_side: float,
+    held: bool,
 ) -> tuple[Advice, int]:
-    """What to do at `pose`, with the obstacles `time` seconds on; and the row of what blocks the nominal, or -1."""
+    """What to do at `pose`, with the obstacles `time` seconds on; and the row of what blocks the nominal, or -1.
+
+    `held` says that the barrier let the robot go nowhere on the last tick. That overrules a rollout that finds
+    the way free, and leaves only the manoeuvres that start by turning on the spot.
+    """
     limits, speed = settings.limits, norm(nominal.vx, nominal.vy)
     go_on = Advice(nominal, 0.0, 0.0, False, 0)
     if speed == 0 and not settings.evade:
@@ -83,23 +88,28 @@ def look_ahead(
         chart_course(scene, settings, fade)
         verdict = roll_out(scene, settings, outline, Manoeuvre(nominal, 0.0, 0.0), math.inf)
         threatened = verdict.closest < settings.margin + _EVADE_WITHIN
-        if verdict.blocker < 0 and not threatened:
+        if verdict.blocker < 0 and not threatened and not held:
             return go_on, -1
-    best = Advice(nominal, verdict.cost - _LEAST_GAIN, 0.0, False, 2 * verdict.work)
+    cost = max(verdict.cost, shortfall(scene, outline, pose)) if held else verdict.cost
+    best = Advice(nominal, cost - _LEAST_GAIN, 0.0, False, 2 * verdict.work)
     if threatened:
         best = _try_evading(scene, settings, outline, best, last_side)
     if speed > 0:
-        best = _try_steering(scene, settings, outline, best, last_side)
+        best = _try_steering(scene, settings, outline, best, last_side, held)
     return best, verdict.blocker
 
 
 @kernel
-def _try_steering(scene: Scene, settings: Settings, outline: Outline, best: Advice, last_side: float) -> Advice:
+def _try_steering(
+    scene: Scene, settings: Settings, outline: Outline, best: Advice, last_side: float, held: bool
+) -> Advice:
     """Turn aside, or for a base that can, step aside; never faster than the nominal."""
     vx, vy, w = scene.nominal
     speed = norm(vx, vy)
     sharpest = min(2 * settings.limits.yaw_rate, 4 * speed / outline.radius)  # a creeping robot is not spun
     for pace, size, seconds, straight in _STEERS:
+        if held and pace > 0 and settings.limits.lateral == 0:
+            continue
         for side in (1.0, -1.0):
             toll = _TURN_COST * size + (_SWITCH_COST + _SWITCH_COST_PER_SPEED * speed) * (side == -last_side)
             turn = Manoeuvre(Twist(pace * vx, pace * vy, w + side * size * sharpest), seconds, straight)

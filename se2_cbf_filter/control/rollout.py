@@ -11,9 +11,9 @@ from .._checks import Array
 from .._compile import kernel
 from ..geometry.ellipses import VX, YAW, Frame, X, Y, frame_at, norm, out_of, room_around, seen_from, surface_speed
 from ..geometry.outline import Outline, boundary_contact, outline_bound
-from ..geometry.point import Contact, outreach
+from ..geometry.point import Contact
 from ..models.motion import REST, Pose, Twist, clipped, closing_speed, moved, point_speed, pose_at, ramp, store
-from .barrier_qp import turns_freely
+from .barrier_qp import is_round
 from .settings import Settings
 from .uncertainty import liveliness
 
@@ -161,12 +161,12 @@ def roll_out(scene: Scene, settings: Settings, outline: Outline, manoeuvre: Mano
             pose = ahead
         if for_good or threat > to_beat:
             break
-    return Verdict(_shortfall(scene, outline, pose) + threat, blocker, closest, work)
+    return Verdict(shortfall(scene, outline, pose) + threat, blocker, closest, work)
 
 
 @kernel
 def _closes(settings: Settings, outline: Outline, twist: Twist, contact: Contact) -> bool:
-    w = 0.0 if turns_freely(settings, outline, outreach(contact)) else twist.w
+    w = 0.0 if is_round(settings, outline) else twist.w
     return closing_speed(Twist(twist.vx, twist.vy, w), contact) > 1e-3
 
 
@@ -208,7 +208,7 @@ def _look(outline: Outline, frame: Frame, row: Array, time: float, within: float
 
 
 @kernel
-def _shortfall(scene: Scene, outline: Outline, pose: Pose) -> float:
+def shortfall(scene: Scene, outline: Outline, pose: Pose) -> float:
     """How far the body's leading point ends from where the nominal takes it.
 
     Measured at the origin instead, a long robot would gain on a wall by turning its side to it.

@@ -9,7 +9,7 @@ import numpy as np
 from .._checks import LARGEST, Array
 from .._compile import kernel
 from ..geometry.distance import nearest_obstacle
-from ..geometry.ellipses import frame_at, seen_from
+from ..geometry.ellipses import frame_at, norm, seen_from
 from ..geometry.outline import Outline, contains
 from ..models.motion import (
     REST,
@@ -41,7 +41,7 @@ POSE, VELOCITY, NOMINAL, ELAPSED, POSE_AGE, OBSTACLE_AGE = 0, 3, 6, 9, 10, 11
 COMMAND = 12
 RUNNING = 15  # 0 until a tick has filled the history
 _RAMP_TIME = 16  # s of acceleration saved up, at most a period: however often it is called, the ramp is the same
-_SIDE, _EVADING, _LIMITING, _ROWS = 17, 18, 19, 20
+_SIDE, _EVADING, _HELD, _LIMITING, _ROWS = 17, 18, 19, 20, 21
 
 BAD_INPUT = -1
 
@@ -91,7 +91,17 @@ def plan(work: Workspace, settings: Settings, outline: Outline, obstacles: Array
     if settings.lookahead > 0 and not settings.keep_curve:
         last = last_command(work.history)
         advice, blocker = look_ahead(
-            work.near, work.course, settings, outline, pose, last, target, obstacles, time, slots[_SIDE]
+            work.near,
+            work.course,
+            settings,
+            outline,
+            pose,
+            last,
+            target,
+            obstacles,
+            time,
+            slots[_SIDE],
+            slots[_HELD] > 0,
         )
         target, slots[_SIDE], slots[_EVADING] = advice.command, advice.side, advice.evading
     rows, limiting = pose_problem(work.problem, work.features, settings, outline, pose, target, obstacles, time)
@@ -130,6 +140,7 @@ def commit(
             break
         limiting, refused = found if found >= 0 and not refused else limiting, True
     _send(work, settings, command)
+    slots[_HELD] = max(norm(goal.vx, goal.vy), norm(last.vx, last.vy)) < _STANDSTILL < norm(target.vx, target.vy)
 
     status = _what_changed(settings, outline, moment.nominal, target, goal, command, slots[_EVADING] > 0, refused)
     if status in (PASSED, LIMITED):
@@ -154,7 +165,7 @@ def _advance_clock(work: Workspace, settings: Settings) -> None:
     slots = work.slots
     if not slots[RUNNING]:
         restart(work.history, _within_limits(twist_at(slots, VELOCITY), settings))
-        slots[RUNNING], slots[_RAMP_TIME], slots[_SIDE] = 1.0, settings.period, 0.0
+        slots[RUNNING], slots[_RAMP_TIME], slots[_SIDE], slots[_HELD] = 1.0, settings.period, 0.0, 0.0
     pass_time(work.history, slots[ELAPSED])
     slots[_RAMP_TIME] = min(slots[_RAMP_TIME] + slots[ELAPSED], settings.period)
 

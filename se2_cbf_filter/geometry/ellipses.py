@@ -51,23 +51,30 @@ class Ellipses:
         count = len(center)
         table = np.empty((count, 8))
         table[:, X : Y + 1] = center
-        table[:, A : B + 1] = semi_axes = check.array("semi_axes", semi_axes, (count, 2))
+        table[:, A : B + 1] = check.array("semi_axes", semi_axes, (count, 2))
         table[:, YAW] = _each("yaw", yaw, (count,))
         table[:, VX : VY + 1] = _each("velocity", velocity, (count, 2))
         table[:, YAW_RATE] = _each("yaw_rate", yaw_rate, (count,))
+        self._keep(table, ids)
+
+    @classmethod
+    def from_table(cls, table: Array, ids: ArrayLike | None = None) -> Ellipses:
+        """From (N, 8) rows laid out as `table`. Further columns are left out."""
+        rows = np.array(table[:, : YAW_RATE + 1], dtype=float, order="C")
+        if rows.shape[1:] != (8,) or not len(rows) or not np.abs(rows).max() <= check.LARGEST:  # let it name the cause
+            return cls(*(rows[:, column] for column in (slice(X, A), slice(A, YAW), YAW, slice(VX, -1), -1)), ids=ids)
+        made = cls.__new__(cls)
+        made._keep(rows, ids)
+        return made
+
+    def _keep(self, table: Array, ids: ArrayLike | None) -> None:
+        semi_axes, count = table[:, A : B + 1], len(table)
         if count and semi_axes.min() < 0:
             row = semi_axes.min(axis=1).argmin()
             raise InvalidInput(f"semi_axes must not be negative, got {semi_axes[row].tolist()} in row {row}")
         self._table = check.frozen(table)
         self._ids = np.arange(count) if ids is None else _whole_numbers(ids, count)
         self._ids.flags.writeable = False
-
-    @classmethod
-    def from_table(cls, table: Array, ids: ArrayLike | None = None) -> Ellipses:
-        """From (N, 8) rows laid out as `table`."""
-        return cls(
-            table[:, X : Y + 1], table[:, A : B + 1], table[:, YAW], table[:, VX : VY + 1], table[:, YAW_RATE], ids=ids
-        )
 
     @property
     def table(self) -> Array:

@@ -27,6 +27,7 @@ class Outline(NamedTuple):
 
     edges: Array  # (M, 5), the fields of `Segment`, counter-clockwise
     radius: float  # of the circle about the body's origin that holds it
+    sag: float  # the most that its boundary lies inside that circle; small for a round body
     convex: bool
     box: tuple[float, float, float, float]  # that holds it: centre x, y and half its length and width
 
@@ -39,9 +40,11 @@ def outline_of(vertices: Array) -> Outline:
     following = np.roll(tangents, -1, axis=0)
     turns = tangents[:, 0] * following[:, 1] - tangents[:, 1] * following[:, 0]
     low, high = vertices.min(axis=0), vertices.max(axis=0)
+    radius = float(np.hypot(*vertices.T).max())
     return Outline(
         edges=frozen(np.column_stack([vertices, tangents, lengths])),
-        radius=float(np.hypot(*vertices.T).max()),
+        radius=radius,
+        sag=radius - float((vertices[:, 0] * tangents[:, 1] - vertices[:, 1] * tangents[:, 0]).min()),
         convex=bool((turns > -1e-12).all()),
         box=(*((high + low) / 2).tolist(), *((high - low) / 2).tolist()),
     )

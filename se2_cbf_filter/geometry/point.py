@@ -33,12 +33,6 @@ class Contact(NamedTuple):
 
 
 @kernel
-def outreach(contact: Contact) -> float:
-    """How far the body's point stands out from its origin, towards the ellipse."""
-    return -contact.x * contact.nx - contact.y * contact.ny
-
-
-@kernel
 def point_contact(x: float, y: float, ellipse: Ellipse) -> Contact:
     """Signed distance from (x, y) to the ellipse."""
     return normal_through(x, y, ellipse, 1.0)

@@ -19,7 +19,6 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rcl_interfaces.msg import FloatingPointRange, ParameterDescriptor, SetParametersResult
 from rclpy.clock import Clock, ClockType
 from rclpy.exceptions import NameValidationException, ParameterException
-from rclpy.executors import SingleThreadedExecutor
 from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
@@ -31,6 +30,7 @@ from .parameter_files import tidied_arguments
 from .parameters import Parameter, Values, cleaned, misspelt
 from .report import ERROR, Report
 from .sources import Source
+from .spinner import Spinner
 
 HOUSEKEEPING = 0.25
 """s of real time between calls of `keep_house`."""
@@ -151,12 +151,11 @@ def run(make_node: Callable[[], ConfiguredNode]) -> int:
         return 2
     stop: list[object] = []
     _on_stop_signals(lambda number, _: stop.append(number))
-    executor = SingleThreadedExecutor()
-    executor.add_node(node)
+    spinner = Spinner(node)
     node.get_logger().info("ready")
     try:
         while not stop:
-            executor.spin_once()
+            spinner.spin_once()
     finally:
         _on_stop_signals(signal.SIG_IGN)
         node.finish()

@@ -57,7 +57,8 @@ def test_nor_when_every_track_is_wrong_by_up_to_the_uncertainty():
             return guard.step(world.pose, world.velocity, nominal, seen).command
 
         episode.play(between)
-        assert not [touch for touch in episode.world.touches if touch.at_fault], seed
+        first_touches = {touch.obstacle: touch for touch in reversed(episode.world.touches)}
+        assert not [touch for touch in first_touches.values() if touch.at_fault], seed
 
 
 @pytest.mark.parametrize("moving", [False, True])

@@ -83,10 +83,9 @@ class Source(Input[Ellipses], abc.ABC):
         self, seen: Ellipses, stamp: float, frames: Frames, known: ArrayLike, keys: Sequence[Hashable] | None
     ) -> Ellipses:
         """`seen` with velocities over the ground: the sender's where `known`, (N,) or one for all; else estimated."""
-        known = np.broadcast_to(known, len(seen))
-        if known.all() and not self.relative_velocity:
+        if np.all(known) and not self.relative_velocity:
             return seen
-        table = seen.table.copy()
+        table, known = seen.table.copy(), np.broadcast_to(known, len(seen))
         if self.relative_velocity:
             (x, y, yaw), (vx, vy, w) = frames.latest.pose, frames.latest.twist
             table[known, VX] += math.cos(yaw) * vx - math.sin(yaw) * vy - w * (seen.center[known, 1] - y)

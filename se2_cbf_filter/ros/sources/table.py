@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -48,7 +49,8 @@ def read_table(message: Any) -> tuple[Ellipses, tuple[str, ...]]:
             f"inconsistent sizes: height {height}, width {width}, point_step {step} and row_step {message.row_step}"
             f" do not fit {size} bytes of data"
         )
-    layout = _layout(message)
+    fields = tuple((f.name, f.offset, f.datatype, f.count) for f in message.fields if f.name in COLUMNS)
+    layout = _layout(fields, step, message.is_bigendian)
     records = np.ndarray((height, width), layout, message.data, strides=(row_step, step))
     names = layout.names or ()
     table = np.zeros((height, width, len(COLUMNS)))
@@ -59,18 +61,20 @@ def read_table(message: Any) -> tuple[Ellipses, tuple[str, ...]]:
     return Ellipses.from_table(rows, rows[:, -1] if "id" in names else None), names
 
 
-def _layout(message: Any) -> np.dtype:
-    fields = [field for field in message.fields if field.name in COLUMNS]
-    names = [field.name for field in fields]
+@functools.lru_cache(maxsize=16)
+def _layout(fields: tuple[tuple[str, int, int, int], ...], step: int, big_endian: bool) -> np.dtype:
+    """From each field's name, offset, datatype and count."""
+    names = [name for name, *_ in fields]
     if missing := [name for name in COLUMNS[:4] if name not in names]:
         raise InvalidInput(f"the table has no field {', '.join(missing)}; it needs x, y, a and b")
-    for field in fields:
-        if names.count(field.name) > 1 or field.datatype not in _FORMATS or field.count > 1:
-            raise InvalidInput(f"field {field.name} must appear once, as a single number of a known datatype")
-        if field.offset + int(_FORMATS[field.datatype][1]) > message.point_step:
-            raise InvalidInput(f"field {field.name} at offset {field.offset} overruns point_step {message.point_step}")
-    formats = [(">" if message.is_bigendian else "<") + _FORMATS[field.datatype] for field in fields]
-    return np.dtype({"names": names, "formats": formats, "offsets": [field.offset for field in fields]})
+    formats = {}
+    for name, offset, datatype, count in fields:
+        if names.count(name) > 1 or datatype not in _FORMATS or count > 1:
+            raise InvalidInput(f"field {name} must appear once, as a single number of a known datatype")
+        formats[name] = np.dtype((">" if big_endian else "<") + _FORMATS[datatype]), offset
+        if offset + formats[name][0].itemsize > step:
+            raise InvalidInput(f"field {name} at offset {offset} overruns point_step {step}")
+    return np.dtype(formats)
 
 
 def _transformed(seen: Ellipses, transform: Transform) -> Ellipses:

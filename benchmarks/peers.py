@@ -1,0 +1,119 @@
+"""What one might use instead. Each takes the obstacles and gives a function that does one step at the origin."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+
+import numpy as np
+import osqp
+from scipy import sparse
+
+from se2_cbf_filter import Ellipses
+from se2_cbf_filter.sim.contact import rotations
+from se2_cbf_filter.sim.episodes import WHEELCHAIR
+
+NOMINAL = np.array([1.5, 0.0])
+
+Step = Callable[[], object]
+
+
+def _barrier_qp(obstacles: Ellipses) -> Callable[[np.ndarray, np.ndarray, np.ndarray], object]:
+    """OSQP, set up once, on a row for each distance, normal towards the robot, and point on the robot."""
+    solver, count = osqp.OSQP(), len(obstacles)
+    pattern = sparse.csc_matrix(np.ones((count, 2)))
+    solver.setup(sparse.identity(2, format="csc"), -NOMINAL, pattern, -np.ones(count), None, verbose=False)
+
+    def solve(distances: np.ndarray, normals: np.ndarray, points: np.ndarray) -> object:
+        by_yaw = points[:, 0] * normals[:, 1] - points[:, 1] * normals[:, 0]
+        floors = np.einsum("ni,ni->n", normals, obstacles.velocity) - 3 * distances
+        solver.update(Ax=np.concatenate([normals[:, 0], by_yaw]), l=np.minimum(floors, 0))
+        return solver.solve(raise_error=False).x
+
+    return solve
+
+
+def coal_and_osqp(obstacles: Ellipses) -> Step:
+    """The C++ collision library coal for each distance. Its shapes are built beforehand."""
+    import coal
+
+    low, high = WHEELCHAIR.vertices.min(axis=0), WHEELCHAIR.vertices.max(axis=0)
+    robot = coal.Box(*(high - low), 1.0), coal.Transform3s(np.eye(3), np.append((low + high) / 2, 0))
+    solids = []
+    for center, axes, turn in zip(obstacles.center, obstacles.semi_axes, rotations(obstacles.yaw), strict=True):
+        rotation = np.eye(3)
+        rotation[:2, :2] = turn
+        solids.append((coal.Ellipsoid(*axes, 0.5), coal.Transform3s(rotation, np.append(center, 0))))
+    request, found, solve = coal.DistanceRequest(), coal.DistanceResult(), _barrier_qp(obstacles)
+    distances, (normals, points) = np.empty(len(solids)), np.empty((2, len(solids), 3))
+
+    def step() -> object:
+        for row, solid in enumerate(solids):
+            found.clear()
+            distances[row] = coal.distance(*solid, *robot, request, found)
+            normals[row], points[row] = found.normal, found.getNearestPoint2()
+        return solve(distances, normals[:, :2], points)
+
+    return step
+
+
+def numpy_and_osqp(obstacles: Ellipses) -> Step:
+    """The paper's two procedures in vectorised numpy, for shapes that are apart and not circles."""
+    solve, corners, rows = _barrier_qp(obstacles), WHEELCHAIR.vertices, np.arange(len(obstacles))
+
+    def step() -> object:
+        turns, axes = rotations(obstacles.yaw), obstacles.semi_axes[:, None]
+        starts = (corners - obstacles.center[:, None]) @ turns
+        on_edges, tangent_points = _tangents(starts, axes)
+        on_robot = np.hstack([starts, on_edges])
+        gaps = on_robot - np.hstack([_nearest_on_ellipse(starts, axes), tangent_points])
+        lengths = np.nan_to_num(np.linalg.norm(gaps, axis=2), nan=np.inf)
+        best = lengths.argmin(axis=1)
+        normals, points = np.einsum("nij,knj->kni", turns, [gaps[rows, best], on_robot[rows, best]])
+        return solve(lengths[rows, best], normals / lengths[rows, best, None], points + obstacles.center)
+
+    return step
+
+
+def _nearest_on_ellipse(points: np.ndarray, axes: np.ndarray) -> np.ndarray:
+    """The quartic's roots are taken as the eigenvalues of its companion matrix."""
+    m, n = np.moveaxis(points * axes / (axes[..., 1:] ** 2 - axes[..., :1] ** 2), -1, 0)
+    companion = np.zeros((*m.shape, 4, 4)) + np.eye(4, k=-1)
+    companion[..., 0, :] = np.stack([-2 * m, 1 - m**2 - n**2, 2 * m, m**2], axis=-1)
+    cos = np.clip(np.linalg.eigvals(companion).real, -1, 1)
+    feet = axes[..., None, :] * np.stack([cos, np.copysign(np.sqrt(1 - cos**2), points[..., 1:])], axis=-1)
+    best = np.linalg.norm(feet - points[..., None, :], axis=-1).argmin(axis=-1)
+    return np.take_along_axis(feet, best[..., None, None], axis=2)[:, :, 0]
+
+
+def _tangents(starts: np.ndarray, axes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The nearest points on each edge, NaN if beyond its ends, and on the ellipse."""
+    sides = np.roll(starts, -1, axis=1) - starts
+    normals = sides[..., ::-1] * (-1, 1)
+    normals *= np.sign((normals * starts).sum(axis=2, keepdims=True))
+    tangent_points = axes**2 * normals / np.linalg.norm(axes * normals, axis=2, keepdims=True)
+    shares = ((tangent_points - starts) * sides).sum(axis=2, keepdims=True) / (sides**2).sum(axis=2, keepdims=True)
+    return starts + np.where((shares > 0) & (shares < 1), shares, np.nan) * sides, tangent_points
+
+
+def cbfpy_circles(obstacles: Ellipses) -> Step:
+    """cbfpy, which has no polygons: every shape is its bounding circle. It compiles anew for each scene."""
+    os.environ.update(JAX_ENABLE_X64="1", JAX_PLATFORMS="cpu", XLA_FLAGS="--xla_cpu_multi_thread_eigen=false")
+    import cbfpy
+    import jax.numpy as jnp
+
+    reach = obstacles.semi_axes.max(axis=1) + 0.6
+
+    class Circles(cbfpy.CBFConfig):
+        def f(self, z: jnp.ndarray) -> jnp.ndarray:
+            return jnp.zeros(3)
+
+        def g(self, z: jnp.ndarray) -> jnp.ndarray:
+            return jnp.array([[jnp.cos(z[2]), 0], [jnp.sin(z[2]), 0], [0, 1]])
+
+        def h_1(self, z: jnp.ndarray) -> jnp.ndarray:
+            middle = z[:2] + 0.2 * jnp.array([jnp.cos(z[2]), jnp.sin(z[2])])
+            return jnp.linalg.norm(obstacles.center - middle, axis=1) - reach
+
+    barrier, origin = cbfpy.CBF.from_config(Circles(n=3, m=2)), np.zeros(3)
+    return lambda: np.asarray(barrier.safety_filter(origin, NOMINAL))

@@ -1,0 +1,56 @@
+"""Runs a node's callbacks on one thread, at a fraction of the cost of rclpy's executor.
+
+The executor builds its wait set anew, twice, for every message, which takes longer than a whole step of the
+filter. This keeps one, as `rclpy.wait_for_message` does, and calls subscriptions and timers directly.
+"""
+
+from __future__ import annotations
+
+import time
+
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.impl.implementation_singleton import rclpy_implementation
+from rclpy.node import Node
+
+_SERVICES_EVERY = 0.05  # s. A node has seven or so, and waiting on them all the time is dear.
+_EXECUTOR_EVERY = 1.0  # s, for what is not waited on here, such as QoS events
+
+
+class Spinner:
+    def __init__(self, node: Node) -> None:
+        self._node, self._executor = node, SingleThreadedExecutor()
+        self._executor.add_node(node)
+        self._sizes = (0, 0, 0)
+        self._services_due = self._executor_due = 0.0
+
+    def spin_once(self) -> None:
+        """Wait for work and do it: the subscriptions in the order that they were made, then the timers."""
+        node = self._node
+        subscriptions, timers, services = list(node.subscriptions), list(node.timers), list(node.services)
+        if (sizes := (len(subscriptions), len(timers), len(services))) != self._sizes:
+            self._wait_set = rclpy_implementation.WaitSet(sizes[0], 0, sizes[1], 0, sizes[2], 0, node.context.handle)
+            self._sizes = sizes
+        wait_set = self._wait_set
+        wait_set.clear_entities()
+        for subscription in subscriptions:
+            wait_set.add_subscription(subscription.handle)
+        for timer in timers:
+            wait_set.add_timer(timer.handle)
+        if time.monotonic() > self._services_due:
+            self._services_due = time.monotonic() + _SERVICES_EVERY
+            for service in services:
+                wait_set.add_service(service.handle)
+        wait_set.wait(round(1e9 * _SERVICES_EVERY))
+
+        ready, due, requested = map(wait_set.get_ready_entities, ("subscription", "timer", "service"))
+        for subscription in subscriptions:
+            handle = subscription.handle
+            if handle.pointer in ready and (taken := handle.take_message(subscription.msg_type, subscription.raw)):
+                subscription.callback(taken[0])
+        for timer in timers:
+            if timer.handle.pointer in due and timer.is_ready():  # unless a callback has reset it
+                timer.handle.call_timer()
+                timer.callback()
+        if requested or time.monotonic() > self._executor_due:
+            self._services_due, self._executor_due = 0.0, time.monotonic() + _EXECUTOR_EVERY
+            self._executor.spin_once(timeout_sec=0)
