@@ -61,7 +61,7 @@ class Verdict(NamedTuple):
     cost: float  # m by which it ends short of the nominal, plus what its threats cost
     blocker: int  # the caller's row of the first obstacle that held it up, or -1
     closest: float  # with `evade`, the least distance to an obstacle on the move, m
-    work: int  # in edges examined
+    work: int  # roughly, in bounds worked out
 
 
 def empty_scene() -> tuple[Array, Array]:
@@ -204,7 +204,7 @@ def _look(outline: Outline, frame: Frame, row: Array, time: float, within: float
     room = outline_bound(outline, ellipse)
     if room >= within:
         return Contact(room, 0.0, 0.0, 0.0, 0.0), 5
-    return boundary_contact(outline, ellipse, 0.0), 20 + len(outline.edges)
+    return boundary_contact(outline, ellipse, 0.0), 20 + 2 * len(outline.edges)
 
 
 @kernel

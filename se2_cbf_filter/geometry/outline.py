@@ -17,6 +17,7 @@ from .segment import (
     point_along,
     segment_bound,
     segment_contact,
+    squared_distance,
     tangent_contact,
     way_out_at_corner,
 )
@@ -90,15 +91,17 @@ def boundary_contact(outline: Outline, ellipse: Ellipse, enough: float) -> Conta
     """The contact of the nearest edge, or of any that is nearer than `enough`."""
     likely, least = 0, math.inf
     for index in range(len(outline.edges)):  # start with a likely edge, so that bounds rule out the rest
-        bound = segment_bound(edge(outline, index), ellipse)
-        if bound < least:
-            likely, least = index, bound
+        square = squared_distance(edge(outline, index), ellipse.x, ellipse.y)
+        if square < least:
+            likely, least = index, square
     best = segment_contact(edge(outline, likely), ellipse)
     for index in range(len(outline.edges)):
-        if best.distance < enough or 0 < best.distance <= least:
+        if best.distance < enough:
             break
-        if index != likely and segment_bound(edge(outline, index), ellipse) <= max(best.distance, 0.0):
-            contact = segment_contact(edge(outline, index), ellipse)
+        side, within = edge(outline, index), max(best.distance, 0.0)
+        near = index != likely and squared_distance(side, ellipse.x, ellipse.y) <= (within + ellipse.a) ** 2
+        if near and segment_bound(side, ellipse) <= within:
+            contact = segment_contact(side, ellipse)
             if contact.distance < best.distance:
                 best = contact
     return best

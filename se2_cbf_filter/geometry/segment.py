@@ -33,6 +33,12 @@ def coordinates(segment: Segment, x: float, y: float) -> tuple[float, float]:
 
 
 @kernel
+def squared_distance(segment: Segment, x: float, y: float) -> float:
+    along, right = coordinates(segment, x, y)
+    return max(-along, along - segment.length, 0.0) ** 2 + right**2
+
+
+@kernel
 def segment_bound(segment: Segment, ellipse: Ellipse) -> float:
     """A cheap lower bound on the distance, never negative: that to the box around the ellipse."""
     along, right = coordinates(segment, ellipse.x, ellipse.y)

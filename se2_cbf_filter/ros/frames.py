@@ -40,10 +40,10 @@ class Frames:
         frame, latest = frame.lstrip("/"), self.latest
         if frame == latest.frame:
             return IDENTITY
-        if frame == latest.base_frame:
-            return self._base_at(stamp)
         if not frame:
             raise InvalidInput("the header has no frame_id")
+        if frame == latest.base_frame:
+            return self.base_at(stamp)
         if self.tree is None:
             raise NoTransform(f"frame '{frame}' is neither '{latest.frame}' nor '{latest.base_frame}'")
         try:
@@ -53,7 +53,7 @@ class Frames:
                 mount = self.tree.lookup(latest.base_frame, frame, stamp)
             except NoTransform:
                 raise NoTransform(f"no transform from '{frame}' to '{latest.frame}': {error}") from None
-            return self._base_at(stamp).after(mount)
+            return self.base_at(stamp).after(mount)
 
     def to_base(self, frame: str, stamp: float | None) -> Transform:
         """From `frame` to the base frame, both as they were at `stamp`."""
@@ -65,9 +65,10 @@ class Frames:
                 return self.tree.lookup(base_frame, frame, stamp)
             except NoTransform:
                 pass
-        return self._base_at(stamp).inverse().after(self.to_working(frame, stamp))
+        return self.base_at(stamp).inverse().after(self.to_working(frame, stamp))
 
-    def _base_at(self, stamp: float | None) -> Transform:
+    def base_at(self, stamp: float | None) -> Transform:
+        """From the base frame, by the odometry."""
         pose = self.latest.pose if stamp is None else self.trail.pose_at(stamp)
         if pose is None:
             raise NoTransform(

@@ -39,7 +39,7 @@ class Parameter:
         if isinstance(self.default, float):
             return check.number(self.name, value, self.low, self.high)
         if self.choices:
-            return check.choice(self.name, value, self.choices)
+            return check.choice(self.name, value.lower() if isinstance(value, str) else value, self.choices)
         if isinstance(self.default, str):
             return check.instance(self.name, value, str)
         return self._clean_list(value)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -52,16 +51,18 @@ class RammingDriver:
             self._until = world.time + self._random.uniform(0.3, 2.5)
             self._whim = self._random.choice(["charge", "back", "yank", "spin"], p=[0.45, 0.15, 0.25, 0.15])
             self._stick = self._random.uniform(-1.2, 1.2, 3) * (model.max_speed, model.max_speed, model.max_yaw_rate)
-            self._victim = self._random.choice(np.linalg.norm(world.obstacles.center - pose[:2], axis=1).argsort()[:4])
+            row = self._random.choice(np.linalg.norm(world.obstacles.center - pose[:2], axis=1).argsort()[:4])
+            self._victim = world.obstacles.center[row], world.obstacles.velocity[row], world.time
         if self._whim in ("yank", "spin"):
             return (self._stick * ((0, 0, 3) if self._whim == "spin" else 1))[model.axes]
-        victim = world.obstacles.center[self._victim]
+        place, velocity, seen_at = self._victim
+        victim = place + (world.time - seen_at) * velocity
         if self._whim == "charge":
             return _towards(model, pose, victim)
         return (model._twist(_towards(model, pose + np.array([0, 0, math.pi]), victim)) * (-1, -1, 1))[model.axes]
 
 
-def _towards(model: Drive, pose: Array, point: Sequence[float]) -> Array:
+def _towards(model: Drive, pose: Array, point: Array | list[float]) -> Array:
     x, y, yaw = pose
     error = math.remainder(math.atan2(point[1] - y, point[0] - x) - yaw, math.tau)
     turn = min(max(_HEADING_GAIN * error, -model.max_yaw_rate), model.max_yaw_rate)

@@ -21,6 +21,7 @@ MAX_BYTES = 64 << 20
 RADIUS = 0.22  # m, of a person
 
 _COLUMNS = ("t", "id", "x", "y")
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]?$)")  # but not a spreadsheet's #N/A or #DIV/0!
 _HEADER_WITHIN = 20  # lines
 
 
@@ -63,7 +64,7 @@ def _rows(path: Path) -> Iterator[tuple[int, str, list[float]]]:
     try:
         for cells in reader:
             line, cells = skipped + reader.line_num, [cell.strip() for cell in cells]
-            if not any(cells) or cells[0].startswith("#") or _names(cells) == header:
+            if not any(cells) or _COMMENT.match(cells[0]) or _names(cells) == header:
                 continue
             if any(cells[len(header) :]):
                 raise InvalidInput(f"{path}:{line}: {len(cells)} cells under a header of {len(header)}")

@@ -32,6 +32,7 @@ def test_it_reads_the_same_however_it_was_saved(tmp_path, text, encoding):
         ("0,1,2,3\n", ":1: no header"),
         (PLAIN + "3,1,2,5,1,0\n", ":5: 6 cells under a header of 4"),
         (PLAIN + "3,1,,1\n", ":5: no value for x"),
+        (PLAIN + "# a note\n#DIV/0!,1,1,1\n", ":6: t must be a finite number"),
         (PLAIN + "3,1,NaN,1\n", ":5: x must be a finite number"),
         (PLAIN + '"1,234",1,0,1\n', ":5: t is '1,234', which can be read in two ways"),
         (PLAIN + "2,1,7,7\n", ":5: id '1' is in two places at t = 2"),

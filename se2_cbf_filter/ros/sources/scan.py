@@ -60,7 +60,7 @@ class ScanSource(Source):
     def convert(self, message: Any, stamp: float, frames: Frames) -> Ellipses:
         refuse_too_many(len(message.ranges))
         mount = self._mount or frames.to_base(message.header.frame_id, stamp)
-        base = frames.to_working(frames.latest.base_frame, stamp)
+        base = frames.base_at(stamp)
         header = message.angle_min, message.angle_increment, message.range_min, message.range_max
         on_base = mount.apply(scan_points(message.ranges, *header, open_field=self._open_field))[:, :2]
         if self._body is not None:

@@ -67,7 +67,7 @@ def _layout(fields: tuple[tuple[str, int, int, int], ...], step: int, big_endian
     names = [name for name, *_ in fields]
     if missing := [name for name in COLUMNS[:4] if name not in names]:
         raise InvalidInput(f"the table has no field {', '.join(missing)}; it needs x, y, a and b")
-    formats = {}
+    formats: Any = {}
     for name, offset, datatype, count in fields:
         if names.count(name) > 1 or datatype not in _FORMATS or count > 1:
             raise InvalidInput(f"field {name} must appear once, as a single number of a known datatype")
