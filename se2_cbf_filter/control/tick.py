@@ -15,19 +15,16 @@ from ..models.motion import (
     REST,
     Twist,
     blend,
-    clipped,
     point_speed,
     pose_at,
     ramp,
-    ramp_apart,
     ramp_times,
-    shares_in_reach,
-    slowed,
     store,
     twist_at,
 )
 from .barrier import COLUMNS
 from .barrier_qp import pose_problem, share_along_arc, solution
+from .candidates import candidates, within_limits
 from .history import empty_history, last_command, pass_time, record, restart
 from .lookahead import look_ahead
 from .prediction import empty_path, predicted_pose
@@ -41,7 +38,8 @@ POSE, VELOCITY, NOMINAL, ELAPSED, POSE_AGE, OBSTACLE_AGE = 0, 3, 6, 9, 10, 11
 COMMAND = 12
 RUNNING = 15  # 0 until a tick has filled the history
 _RAMP_TIME = 16  # s of acceleration saved up, at most a period: however often it is called, the ramp is the same
-_SIDE, _EVADING, _HELD, _LIMITING, _ROWS = 17, 18, 19, 20, 21
+_SIDE, _EVADING, _HELD = 17, 18, 19  # from and for the look-ahead
+_LIMITING, _ROWS = 20, 21  # from `plan`, for `commit`
 
 BAD_INPUT = -1
 
@@ -87,7 +85,7 @@ def plan(work: Workspace, settings: Settings, outline: Outline, obstacles: Array
     moment = _moment(work, settings)
     pose = predicted_pose(work.path, settings, moment, work.history)
     time = moment.obstacle_age + settings.latency
-    target, blocker = _within_limits(moment.nominal, settings), -1
+    target, blocker = within_limits(moment.nominal, settings), -1
     if settings.lookahead > 0 and not settings.keep_curve:
         last = last_command(work.history)
         advice, blocker = look_ahead(
@@ -127,18 +125,9 @@ def commit(
         crawl = _CRAWL / max(point_speed(goal, outline.radius), _CRAWL)
         share, goal = crawl * share, blend(REST, goal, crawl)
 
-    braking = ramp(last, REST, settings.limits, slots[_RAMP_TIME])
-    command, limiting, refused = braking, int(slots[_LIMITING]), False
-    for candidate in _candidates(settings, last, target, share, goal, slots[_RAMP_TIME]):
-        if candidate == braking:
-            continue
-        found = first_pressed(outline, moment, obstacles, candidate) if clearance < 0 else CLEAR
-        if found == CLEAR:
-            found = first_in_the_way(work.path, settings, outline, moment, work.history, obstacles, candidate)
-        if found == CLEAR:
-            command = candidate
-            break
-        limiting, refused = found if found >= 0 and not refused else limiting, True
+    options = candidates(settings, last, target, share, goal, slots[_RAMP_TIME])
+    command, objection = _first_safe(work, settings, outline, moment, obstacles, options, clearance < 0)
+    limiting, refused = objection if objection >= 0 else int(slots[_LIMITING]), objection != CLEAR
     _send(work, settings, command)
     slots[_HELD] = max(norm(goal.vx, goal.vy), norm(last.vx, last.vy)) < _STANDSTILL < norm(target.vx, target.vy)
 
@@ -155,16 +144,45 @@ def brake(work: Workspace, settings: Settings) -> None:
     """A tick without inputs: one more step of the stop that was last checked."""
     if work.slots[RUNNING]:
         _advance_clock(work, settings)
-        _send(work, settings, ramp(last_command(work.history), REST, settings.limits, work.slots[_RAMP_TIME]))
+        _send(work, settings, _braking(work, settings))
     else:
         store(work.slots, COMMAND, REST)
+
+
+@kernel
+def _first_safe(
+    work: Workspace,
+    settings: Settings,
+    outline: Outline,
+    moment: Moment,
+    obstacles: Array,
+    options: tuple[Twist, ...],
+    touching: bool,
+) -> tuple[Twist, int]:
+    """The first option that passes the stopping check, or else braking; and what the check first objected to."""
+    braking, objection = _braking(work, settings), CLEAR
+    for option in options:
+        if option == braking:
+            continue
+        found = first_pressed(outline, moment, obstacles, option) if touching else CLEAR
+        if found == CLEAR:
+            found = first_in_the_way(work.path, settings, outline, moment, work.history, obstacles, option)
+        if found == CLEAR:
+            return option, objection
+        objection = found if objection == CLEAR else objection
+    return braking, objection
+
+
+@kernel
+def _braking(work: Workspace, settings: Settings) -> Twist:
+    return ramp(last_command(work.history), REST, settings.limits, work.slots[_RAMP_TIME])
 
 
 @kernel
 def _advance_clock(work: Workspace, settings: Settings) -> None:
     slots = work.slots
     if not slots[RUNNING]:
-        restart(work.history, _within_limits(twist_at(slots, VELOCITY), settings))
+        restart(work.history, within_limits(twist_at(slots, VELOCITY), settings))
         slots[RUNNING], slots[_RAMP_TIME], slots[_SIDE], slots[_HELD] = 1.0, settings.period, 0.0, 0.0
     pass_time(work.history, slots[ELAPSED])
     slots[_RAMP_TIME] = min(slots[_RAMP_TIME] + slots[ELAPSED], settings.period)
@@ -205,31 +223,6 @@ def _swallows_one(outline: Outline, moment: Moment, obstacles: Array) -> bool:
 
 
 @kernel
-def _within_limits(twist: Twist, settings: Settings) -> Twist:
-    return slowed(twist, settings.limits) if settings.keep_curve else clipped(twist, settings.limits)
-
-
-@kernel
-def _candidates(
-    settings: Settings, last: Twist, target: Twist, share: float, goal: Twist, seconds: float
-) -> tuple[Twist, Twist, Twist, Twist, Twist]:
-    """Commands in reach of `last`, best first. `goal` is what the barrier allows: `share` of `target`, on an arc."""
-    limits = settings.limits
-    braking = ramp(last, REST, limits, seconds)
-    if goal == REST:
-        return braking, braking, braking, braking, braking
-    if settings.keep_curve:
-        low, high = shares_in_reach(last, target, limits, seconds)
-        slowest, best = braking, ramp(last, goal, limits, seconds)
-        if low <= high:
-            slowest, best = blend(REST, target, low), blend(REST, target, min(max(share, low), high))
-        return best, blend(slowest, best, 0.75), blend(slowest, best, 0.5), blend(slowest, best, 0.25), slowest
-    best, slowest = ramp_apart(last, goal, limits, seconds), ramp_apart(last, REST, limits, seconds)
-    straight_on, on_the_spot = Twist(best.vx, best.vy, slowest.w), Twist(slowest.vx, slowest.vy, best.w)
-    return best, blend(braking, best, 0.7), straight_on, blend(braking, best, 0.4), on_the_spot
-
-
-@kernel
 def _what_changed(
     settings: Settings,
     outline: Outline,
@@ -242,7 +235,7 @@ def _what_changed(
 ) -> int:
     if command == nominal:
         return PASSED
-    asked = _within_limits(nominal, settings)
+    asked = within_limits(nominal, settings)
     if goal == asked and not refused:
         return LIMITED
     if asked != REST and point_speed(command, outline.radius) < _STANDSTILL:

@@ -76,7 +76,7 @@ def test_nor_at_any_input_rate_with_old_data(moving):
 
 
 def test_without_the_stopping_check_the_same_drives_break_the_promise(monkeypatch):
-    monkeypatch.setattr(tick, "first_in_the_way", lambda *arguments: stopping.CLEAR)
+    monkeypatch.setattr(tick, "_first_safe", lambda *arguments: (arguments[-2][0], stopping.CLEAR))
 
     def breaks(episode, guard):
         guard._commit = tick.commit.py_func
