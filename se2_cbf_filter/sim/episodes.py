@@ -82,9 +82,8 @@ def crowd(random: Generator, people: Pedestrians) -> Episode:
     for _ in range(1000 if routes else 0):
         (start, goal), began = routes[random.integers(len(routes))], random.choice(people.first)
         if np.linalg.norm(people.at(began).center - start, axis=1).min(initial=np.inf) > 1.5:
-            model, heading = Unicycle(max_speed=1.2), math.atan2(goal[1] - start[1], goal[0] - start[0])
-            world = World(WHEELCHAIR, model, (*start, heading), lambda t, began=began: people.at(began + t), 0.1)  # type: ignore[misc]
-            return Episode(world, WaypointDriver(model, [goal], 0.7), 20 + 2 * math.dist(start, goal))
+            world = _among(people, began, (*start, math.atan2(goal[1] - start[1], goal[0] - start[0])))
+            return Episode(world, WaypointDriver(world.model, [goal], 0.7), 20 + 2 * math.dist(start, goal))
     raise InvalidInput(
         "the pedestrians give no route: nobody walks 4 m from a place that is ever free. Are they in metres?"
     )
@@ -100,6 +99,22 @@ def generated_pedestrians(random: Generator) -> Pedestrians:
         inside = np.cumsum(abs(places) > 7.5) == 0
         walks.append(np.column_stack([began + steps, places.real, places.imag])[inside])
     return Pedestrians([walk for walk in walks if len(walk) > 1])
+
+
+def _among(people: Pedestrians, began: float, start: tuple[float, ...]) -> World:
+    """Leaves out whoever would appear from nowhere within 3 m of the robot, since nothing could stop for them."""
+    admitted = dict.fromkeys(people.at(began).ids, True)
+
+    def obstacles_at(time: float) -> Ellipses:
+        present = people.at(began + time)
+        for person, place in zip(present.ids, present.center, strict=True):
+            if person not in admitted:
+                admitted[person] = math.dist(place, world.pose[:2]) > 3
+        rows = [row for row, person in enumerate(present.ids) if admitted[person]]
+        return Ellipses.from_table(present.table[rows], present.ids[rows])
+
+    world = World(WHEELCHAIR, Unicycle(max_speed=1.2), start, obstacles_at, 0.1)
+    return world
 
 
 def _random_footprint(random: Generator) -> Footprint:
