@@ -14,10 +14,14 @@ from .views import BLANK, CURRENT, FREE, OCCUPIED, Views, look
 # A sighting is a row of `Ellipses.table`, then these columns.
 WIDTH = 8  # m, from `find_middles`
 PROVEN_AT = 9  # the stamp at which it was last shown to move
-KEPT_FOR = 10  # s for which it is reported while missed
-_SAMPLE_X, _SAMPLE_Y = 11, 12  # a place on it
-_RETURNS = 13
-COLUMNS = 14
+WALKED = 10  # m that it has been shown to move
+STILL_SINCE = 11  # the stamp at which it was first seen, or last given a velocity
+COMPANY_AT = 12  # the stamp at which a walker was last near it
+WARY = 13  # 1 if it may be a person, and so is not trusted to stay
+KEPT_FOR = 14  # s for which it is reported while missed
+_SAMPLE_X, _SAMPLE_Y = 15, 16  # a place on it
+_RETURNS = 17
+COLUMNS = 18
 
 _LARGEST_STILL = 0.6  # m. A larger still object is seldom hidden whole, and one ellipse would fit it badly.
 _STILL_MEMORY = 5.0  # times longer than a moving one that a still object is kept

@@ -25,7 +25,7 @@ def weigh_motion(views: Views, clusters: Clusters, velocity: Array, verdicts: In
     """Fill `verdicts` for the objects, whose centroids move at `velocity`."""
     for index in range(len(verdicts)):
         vx, vy = velocity[index, 0], velocity[index, 1]
-        if (vx == 0 and vy == 0) or settled_share(clusters, index) >= _SETTLED:
+        if (vx == 0 and vy == 0) or is_settled(clusters, index):
             verdicts[index] = STILL
             continue
         flat = _is_flat(clusters, index)
@@ -63,6 +63,12 @@ def _left_behind(views: Views, x: float, y: float, vx: float, vy: float) -> int:
         if lag > 0 and look(views, view, x - lag * vx, y - lag * vy, CURRENT) == OCCUPIED:
             found = max(found, OCCUPIED, look(views, CURRENT, x - lag * vx, y - lag * vy, view))
     return found
+
+
+@kernel
+def is_settled(clusters: Clusters, index: int) -> bool:
+    """Whether nearly all of an object has been in its place for a while."""
+    return settled_share(clusters, index) >= _SETTLED
 
 
 @kernel

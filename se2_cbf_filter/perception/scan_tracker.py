@@ -9,19 +9,20 @@ from numpy.typing import ArrayLike
 
 from .. import _checks as check
 from .._checks import Array
-from ..geometry.ellipses import VX, VY, YAW_RATE, Ellipses
+from ..geometry.ellipses import VX, VY, Ellipses
 from ..geometry.footprint import Footprint
 from .clusters import PERSON, Clusters, cluster
 from .laser import outside_body
-from .memory import COLUMNS, KEPT_FOR, PROVEN_AT, WIDTH, memorise, recall
+from .memory import COLUMNS, KEPT_FOR, WIDTH, memorise, recall
 from .middles import find_middles
-from .motion import MOVING, STILL, weigh_motion
+from .motion import weigh_motion
+from .people import believe, stir
 from .pieces import cover, outline_objects
+from .shadows import stand_ins
 from .sweep import sweep_of
 from .tracks import MEMORY, Flags, Tracks, carried
 from .views import look_back, no_views, record
 
-_TRUST = 0.6  # s for which a proof of motion holds
 _SLACK = 0.15  # m that a centroid may jump as the view changes, besides half the object's size
 
 
@@ -30,7 +31,9 @@ class ScanTracker:
 
     What is still becomes thin pieces with zero velocity. A walking person becomes one ellipse with a
     velocity, and is remembered for up to a second while hidden; a small still thing, for up to five.
-    The pieces of one object share its id.
+    Whoever may be a person standing gets a token velocity, so that the filter does not trust them to stay,
+    and a person close to the laser gets a second ellipse for whoever they hide. The pieces of one object
+    share its id.
     """
 
     def __init__(self) -> None:
@@ -57,17 +60,17 @@ class ScanTracker:
         count, middles = len(clusters.sizes), self._follow(clusters, pose, stamp)
         seen, missed = self._sightings[:count], self._sightings[count:]
 
-        moving = self._moving(clusters, seen[:, PROVEN_AT], stamp)
-        walking = moving & (clusters.sizes <= PERSON)
+        walking = self._moving(clusters, stamp) & (clusters.sizes <= PERSON)
         outline_objects(clusters, walking, seen)
-        seen[:, VX : VY + 1], seen[:, YAW_RATE] = np.where(moving[:, None], self._tracks.velocity[:count], 0.0), 0.0
         pieces, owners = cover(clusters, walking, seen, pose)
         pieces[:, VX : VY + 1] = seen[owners, VX : VY + 1]
+        unseen, hiders = stand_ins(walking, seen, pose)
 
         memorise(clusters, middles, self._tracks.followed_for(), seen)
         remembered, kept = recall(self._views, missed, self._tracks.unseen_for(stamp)[count:])
-        ids = self._tracks.ids[np.concatenate([owners, count + kept])]
-        return Ellipses.from_table(np.concatenate([pieces, remembered]), ids)
+        table, tracks = np.concatenate([pieces, unseen, remembered]), np.concatenate([owners, hiders, count + kept])
+        stir(table, tracks, self._sightings, pose, stamp)
+        return Ellipses.from_table(table, self._tracks.ids[tracks])
 
     def _follow(self, clusters: Clusters, pose: Array, stamp: float) -> Array:
         """Carry the tracks and their sightings on to the objects, and return the (N, 2) middles of those."""
@@ -81,12 +84,12 @@ class ScanTracker:
         self._sightings[: len(matches), WIDTH] = widths
         return middles
 
-    def _moving(self, clusters: Clusters, proven_at: Array, stamp: float) -> Flags:
-        """(N,) whether each object has lately been shown to move. Brings `proven_at` up to date."""
-        verdicts = np.empty(len(proven_at), dtype=np.int64)
-        weigh_motion(self._views, clusters, self._tracks.velocity, verdicts)
-        proven_at[verdicts == MOVING] = stamp
-        return (verdicts != STILL) & (stamp - proven_at <= _TRUST)
+    def _moving(self, clusters: Clusters, stamp: float) -> Flags:
+        """(N,) whether each object is believed to move. Brings the velocities of the sightings up to date."""
+        verdicts, velocity = np.empty(len(clusters.sizes), dtype=np.int64), self._tracks.velocity
+        weigh_motion(self._views, clusters, velocity, verdicts)
+        believe(clusters, verdicts, velocity, stamp, self._sightings)
+        return np.logical_or(self._sightings[: len(verdicts), VX], self._sightings[: len(verdicts), VY])
 
 
 def warm_up() -> None:

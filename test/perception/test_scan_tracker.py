@@ -59,7 +59,14 @@ def covered(points, seen):
 
 
 def moving(seen):
-    return np.flatnonzero(seen.velocity.any(axis=1))
+    """The rows that are faster than any token velocity."""
+    return np.flatnonzero(np.hypot(*seen.velocity.T) > 0.26)
+
+
+def velocities_near(place, seen):
+    near = np.hypot(*(seen.center - place).T) < 0.4
+    assert near.any()
+    return seen.velocity[near]
 
 
 def test_every_return_is_covered_in_the_fixed_frame():
@@ -145,8 +152,9 @@ def test_a_building_stays_still_while_the_robot_drives_and_turns(field, skew):
 @pytest.mark.parametrize("room", [ROOM, Ellipses()], ids=["room", "field"])
 @pytest.mark.parametrize("velocity", [(0, 1.2), (-1, 0), (1, 0), (0.5, -0.5)])
 def test_a_walker_is_one_moving_ellipse_with_one_id_and_its_shadow_moves_no_wall(room, velocity):
-    frames = Laser().watch(joined([room, discs([(2.5, 0)], 0.22, [velocity])]), 1.5)[3:]
+    frames = Laser().watch(joined([room, discs([(2.5, 0)], 0.22, [velocity])]), 1.3)[3:]
     for seen in frames:
+        assert seen.velocity.any(axis=1).sum() == 1
         np.testing.assert_allclose(seen.velocity[moving(seen)], [velocity], atol=0.15)
     assert len({int(seen.ids[moving(seen)[0]]) for seen in frames}) == 1
 
@@ -187,12 +195,55 @@ def test_what_comes_into_range_stays_still():
         assert not laser.see(posts, time, (1.5 * time, 0, 0)).velocity.any()
 
 
-def test_a_walker_who_stops_comes_to_rest():
+def test_a_walker_who_stops_is_trusted_to_stay_only_after_a_long_while():
     laser = Laser()
     laser.watch(discs([(2, -1)], 0.22, [(0, 1)]), 1.0)
-    frames = [laser.see(discs([(2, 0)], 0.22), time) for time in np.arange(1.1, 2.8, PERIOD)]
-    assert frames[0].velocity.any()
+    frames = [laser.see(discs([(2, 0)], 0.22), time) for time in np.arange(1.1, 13, PERIOD)]
+    assert len(moving(frames[0])) == 1
+    for seen in frames[20:90]:
+        np.testing.assert_allclose(seen.velocity, [(-0.05, 0)] * len(seen), atol=0.01)
     assert not frames[-1].velocity.any()
+
+
+PASSER_BY = discs([(-1, -2)], 0.22, [(0.8, 0)])
+
+
+@pytest.mark.parametrize("company", [Ellipses(), PASSER_BY], ids=["alone", "among walkers"])
+def test_a_body_that_stands_is_doubted_only_among_walkers(company):
+    seen = Laser().watch(joined([ROOM, discs([(0, 2)], 0.22), company]), 2.0)[-1]
+    assert (velocities_near((0, 2), seen).any(axis=1) == bool(len(company))).all()
+
+
+def test_walls_and_chair_legs_stay_still_among_walkers():
+    seen = Laser().watch(joined([ROOM, discs([(1, 1.5), (1.4, 1.5)], 0.03), PASSER_BY]), 2.0)[-1]
+    assert seen.velocity.any(axis=1).sum() == 1
+
+
+def test_a_round_pillar_settles_though_people_keep_passing():
+    laser, pillar = Laser(), joined([ROOM, discs([(0, 2)], 0.22)])
+    for time in np.arange(0, 11, PERIOD):
+        seen = laser.see(joined([pillar, discs([(3 * math.sin(time / 2), -2)], 0.22)]), time)
+    assert len(moving(seen)) == 1
+    assert not velocities_near((0, 2), seen).any()
+
+
+def test_a_newcomer_among_walkers_is_expected_to_approach_from_the_first_scan():
+    laser, world = Laser(), joined([ROOM, PASSER_BY])
+    laser.watch(world, 1.5)
+    seen = laser.see(joined([world, discs([(0, 2)], 0.22)]), 1.6)
+    assert (velocities_near((0, 2), seen)[:, 1] < -0.2).all()
+
+
+def test_a_walker_close_to_the_laser_has_a_stand_in_for_whoever_follows():
+    walker, follower = discs([(2, 0)], 0.22, [(-1, 0)]), discs([(2.7, 0)], 0.22, [(-1, 0)])
+    frames = Laser().watch(joined([ROOM, walker, follower]), 1.4)
+    assert len(moving(frames[5])) == 1
+    assert covered([(1.1, 0), (1.3, 0.2), (1.3, -0.2)], frames[-1]).all()
+    np.testing.assert_allclose(velocities_near((1.3, 0), frames[-1]), [(-1, 0)], atol=0.15)
+
+
+def test_a_post_close_to_the_laser_has_no_stand_in():
+    assert not covered([(1.2, 0)], Laser().watch(discs([(0.6, 0)], 0.22), 1.0)[-1]).any()
 
 
 def test_a_walker_is_remembered_behind_a_pillar_and_keeps_the_id():
