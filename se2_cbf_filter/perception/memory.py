@@ -18,10 +18,11 @@ WALKED = 10  # m that it has been shown to move
 STILL_SINCE = 11  # the stamp at which it was first seen, or last given a velocity
 COMPANY_AT = 12  # the stamp at which a walker was last near it
 WARY = 13  # 1 if it may be a person, and so is not trusted to stay
-KEPT_FOR = 14  # s for which it is reported while missed
-_SAMPLE_X, _SAMPLE_Y = 15, 16  # a place on it
-_RETURNS = 17
-COLUMNS = 18
+USUAL_VX, USUAL_VY, USUAL_AT = 14, 15, 16  # its velocity averaged over the last moments, up to this stamp
+KEPT_FOR = 17  # s for which it is reported while missed
+_SAMPLE_X, _SAMPLE_Y = 18, 19  # a place on it
+_RETURNS = 20
+COLUMNS = 21
 
 _LARGEST_STILL = 0.6  # m. A larger still object is seldom hidden whole, and one ellipse would fit it badly.
 _STILL_MEMORY = 5.0  # times longer than a moving one that a still object is kept

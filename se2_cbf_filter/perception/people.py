@@ -10,11 +10,11 @@ import math
 
 from .._checks import Array
 from .._compile import kernel
-from ..geometry.ellipses import VX, VY, YAW_RATE, X, Y, norm
+from ..geometry.ellipses import VX, VY, YAW_RATE, A, B, X, Y, norm
 from .clusters import PERSON, Clusters, apart, behind_chord
-from .memory import COMPANY_AT, PROVEN_AT, STILL_SINCE, WALKED, WARY
+from .memory import COMPANY_AT, PROVEN_AT, STILL_SINCE, USUAL_AT, USUAL_VX, USUAL_VY, WALKED, WARY
 from .motion import MOVING, STILL, is_settled
-from .tracks import Indices
+from .tracks import Flags, Indices
 
 _TRUST = 0.6  # s for which a proof of motion holds
 _WALK = 0.4  # m of proven motion that make an object a walker
@@ -24,9 +24,12 @@ _COMPANY_LASTS = 3.0  # for this many s
 _PATIENCE = 10.0  # s for which something must stay in place to be taken for furniture
 _NARROWEST_BODY = 0.2  # m
 _BULGE = 0.04  # m by which a body stands out from its chord, at least
+_HABIT = 0.5  # s over which a usual velocity is averaged
+_SWERVE = 0.25  # s for which a departure from it is allowed for,
+_WIDEST_SWERVE = 0.25  # up to this many m
 _FEWEST = 3  # returns. Fewer are mostly the flicker of an edge.
 _FIRST_LOOK = 0.25  # s for which something new may be walking with no velocity to show for it
-_STANDING, _UNKNOWN = 0.05, 0.25  # m/s, the token speeds of one who stands and of one not yet timed
+_STANDING, _UNKNOWN = 0.15, 0.25  # m/s, the token speeds of one who stands and of one not yet timed
 
 
 @kernel
@@ -71,6 +74,24 @@ def _may_be_person(clusters: Clusters, index: int) -> bool:
         return False
     bulge = -behind_chord(clusters.points, first, last, (first + last) // 2)
     return not is_settled(clusters, index) or (clusters.sizes[index] >= _NARROWEST_BODY and bulge >= _BULGE)
+
+
+@kernel
+def allow_for_swerves(walking: Flags, stamp: float, sightings: Array) -> None:
+    """Widen each person whose velocity departs from their usual one, since either may be the true one.
+
+    When two people brush past each other their returns merge, and the fitted velocities swing wildly.
+    """
+    for index in range(len(walking)):
+        row = sightings[index]
+        if row[USUAL_AT] == -math.inf:
+            row[USUAL_VX], row[USUAL_VY], row[USUAL_AT] = row[VX], row[VY], stamp
+        kept = math.exp(min(row[USUAL_AT] - stamp, 0.0) / _HABIT)
+        dx, dy = kept * (row[USUAL_VX] - row[VX]), kept * (row[USUAL_VY] - row[VY])
+        row[USUAL_VX], row[USUAL_VY], row[USUAL_AT] = row[VX] + dx, row[VY] + dy, stamp
+        if walking[index] and row[WARY]:
+            room = min(_SWERVE * norm(dx, dy), _WIDEST_SWERVE)
+            row[A], row[B] = row[A] + room, row[B] + room
 
 
 @kernel

@@ -16,7 +16,7 @@ from .laser import outside_body
 from .memory import COLUMNS, KEPT_FOR, WIDTH, memorise, recall
 from .middles import find_middles
 from .motion import weigh_motion
-from .people import believe, stir
+from .people import allow_for_swerves, believe, stir
 from .pieces import cover, outline_objects
 from .shadows import stand_ins
 from .sweep import sweep_of
@@ -62,6 +62,7 @@ class ScanTracker:
 
         walking = self._moving(clusters, stamp) & (clusters.sizes <= PERSON)
         outline_objects(clusters, walking, seen)
+        allow_for_swerves(walking, stamp, seen)
         pieces, owners = cover(clusters, walking, seen, pose)
         pieces[:, VX : VY + 1] = seen[owners, VX : VY + 1]
         unseen, hiders = stand_ins(walking, seen, pose)

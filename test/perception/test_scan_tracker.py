@@ -201,7 +201,7 @@ def test_a_walker_who_stops_is_trusted_to_stay_only_after_a_long_while():
     frames = [laser.see(discs([(2, 0)], 0.22), time) for time in np.arange(1.1, 13, PERIOD)]
     assert len(moving(frames[0])) == 1
     for seen in frames[20:90]:
-        np.testing.assert_allclose(seen.velocity, [(-0.05, 0)] * len(seen), atol=0.01)
+        np.testing.assert_allclose(seen.velocity, [(-0.15, 0)] * len(seen), atol=0.02)
     assert not frames[-1].velocity.any()
 
 
@@ -232,6 +232,14 @@ def test_a_newcomer_among_walkers_is_expected_to_approach_from_the_first_scan():
     laser.watch(world, 1.5)
     seen = laser.see(joined([world, discs([(0, 2)], 0.22)]), 1.6)
     assert (velocities_near((0, 2), seen)[:, 1] < -0.2).all()
+
+
+def test_a_walker_whose_velocity_swings_is_widened_until_it_steadies():
+    laser = Laser()
+    steady = laser.watch(discs([(2, -2)], 0.22, [(0, 1)]), 2.0)[-1]
+    frames = [laser.see(discs([(2, 2)], 0.22, [(0, -1)]), time) for time in np.arange(2.1, 4.5, PERIOD)]
+    assert frames[3].semi_axes.min() > steady.semi_axes.min() + 0.15
+    assert frames[-1].semi_axes.min() < steady.semi_axes.min() + 0.05
 
 
 def test_a_walker_close_to_the_laser_has_a_stand_in_for_whoever_follows():
