@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+
 import daqp
 import numpy as np
 import osqp
@@ -26,6 +28,7 @@ class OsqpSolver(Solver):
 
     def _set_up(self, height: int) -> osqp.OSQP:
         workspace = osqp.OSQP(algebra="builtin")
+        workspace.constant = functools.cache(workspace.constant)  # half of an update's time goes on looking up infinity
         workspace.setup(
             P=sparse.identity(self.variables, format="csc"),
             q=np.zeros(self.variables),
