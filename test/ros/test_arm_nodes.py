@@ -49,4 +49,5 @@ def test_its_last_word_is_zero(bench):
 
 def test_a_bad_parameter_is_a_plain_error(bench):
     assert bench.start(NODE, link_lengths=[1.0, 1.0]).wait(60) == 2
-    assert bench.log.startswith("error: link_lengths must have one number, or one for each of the 3 joints")
+    assert "\nerror: link_lengths must have one number, or one for each of the 3 joints" in bench.log
+    assert "Traceback" not in bench.log
