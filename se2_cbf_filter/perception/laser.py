@@ -15,7 +15,7 @@ from ..errors import InvalidInput
 from ..geometry.ellipses import norm
 from ..geometry.footprint import Footprint
 from ..geometry.outline import Outline, contains, edge
-from ..geometry.segment import coordinates
+from ..geometry.segment import squared_distance
 
 _HOUSING = 0.02  # m. A shorter reading lies inside the laser, so under `range_min` it can only be an error code.
 _WIDEST_SWEEP = 2 * math.tau  # rad. Some drivers overlap a little; a header in degrees is far beyond this.
@@ -100,8 +100,6 @@ def _mark_outside(outline: Outline, points: Array, padding: float, outside: NDAr
 @kernel
 def _on_body(outline: Outline, x: float, y: float, padding: float) -> bool:
     for index in range(len(outline.edges)):
-        side = edge(outline, index)
-        along, right = coordinates(side, x, y)
-        if norm(max(-along, along - side.length, 0.0), right) <= padding:
+        if math.sqrt(squared_distance(edge(outline, index), x, y)) <= padding:
             return True
     return contains(outline, x, y)

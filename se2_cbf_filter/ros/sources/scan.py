@@ -8,7 +8,6 @@ import numpy as np
 
 from ...errors import InvalidInput
 from ...geometry.ellipses import Ellipses
-from ...geometry.footprint import Footprint
 from ...perception.laser import outside_body, scan_points
 from ...perception.scan_tracker import ScanTracker, warm_up
 from ..filter_parameters import BODY, footprint_from
@@ -37,7 +36,6 @@ class ScanSource(Source):
         """The last scan's returns in the working frame."""
         self.configure(values)
         warm_up()
-        outside_body([(0, 0)], Footprint.circle(1), 0)  # compiles
 
     def configure(self, values: Values) -> None:
         """Take the values of `LASER`, or raise and change nothing."""
