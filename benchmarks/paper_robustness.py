@@ -6,7 +6,7 @@ import sys
 import numpy as np
 from tqdm import trange
 
-from se2_cbf_filter.sim.paper_scenes import CIRCLE, arm_scene, unicycle_scene
+from se2_cbf_filter.sim.paper.scenes import CIRCLE, arm_scene, unicycle_scene
 
 
 def main() -> int:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from se2_cbf_filter import ClfCbfQp, ControlAffine, Ellipses, Footprint, PolarClf
-from se2_cbf_filter.sim.closed_loop import Run, run_closed_loop
+from se2_cbf_filter.sim.paper.closed_loop import Run, run_closed_loop
 
 WIDTH = 20.0  # m; the river runs along x, between y = 0 and y = WIDTH
 JETTY = (4.0, 19.0)

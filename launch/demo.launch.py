@@ -10,7 +10,7 @@ from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
-from se2_cbf_filter.ros.filter_parameters import values_for
+from se2_cbf_filter.ros.parameters.filter import values_for
 from se2_cbf_filter.sim.scenario import SHIPPED, load_scenario
 
 PACKAGE = "se2_cbf_filter"

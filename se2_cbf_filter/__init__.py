@@ -1,9 +1,9 @@
 """Keeps a robot's true polygon from driving into moving ellipses."""
 
-from .control.clf import PolarClf, QuadraticClf
-from .control.clf_cbf_qp import ClfCbfQp
-from .control.result import Status
-from .control.safety_filter import SafetyFilter
+from .control.filter.result import Status
+from .control.filter.safety_filter import SafetyFilter
+from .control.goals.clf import PolarClf, QuadraticClf
+from .control.goals.clf_cbf_qp import ClfCbfQp
 from .errors import InvalidInput, Se2CbfError
 from .geometry.distance import signed_distance
 from .geometry.ellipses import Ellipses

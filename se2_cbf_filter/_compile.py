@@ -28,7 +28,7 @@ def kernel(function: F) -> F:
     Kernels run without numba's allocator, so they cannot create arrays and pay nothing to pass them
     on. Callers hand them the buffers to fill. Division by zero gives inf or NaN, as in numpy.
     """
-    folder = _cache_folder(Path(function.__code__.co_filename).parent.name)
+    folder = _cache_folder(function.__module__.split(".")[1])
     config = vars(numba.config)
     users_choice, config["CACHE_DIR"] = config["CACHE_DIR"], folder or ""
     try:
@@ -56,7 +56,7 @@ def _cache_folder(layer: str) -> str | None:
     """
     digest = hashlib.sha256()
     for name in _LAYERS[: _LAYERS.index(layer) + 1]:
-        for path in sorted((_PACKAGE / name).glob("*.py")):
+        for path in sorted((_PACKAGE / name).rglob("*.py")):
             if b"@kernel" in (source := path.read_bytes()):
                 digest.update(source)
     root = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")

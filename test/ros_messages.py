@@ -14,9 +14,9 @@ from nav_msgs.msg import Odometry
 from std_msgs.msg import Header
 
 from se2_cbf_filter import Ellipses
-from se2_cbf_filter.ros.frames import Frames
+from se2_cbf_filter.ros.inputs.frames import Frames
+from se2_cbf_filter.ros.inputs.odometry import read_odometry
 from se2_cbf_filter.ros.messages import ellipse_table, quaternion
-from se2_cbf_filter.ros.odometry import read_odometry
 
 FOOTPRINT = "[[0.7, 0.3], [-0.3, 0.3], [-0.3, -0.3], [0.7, -0.3]]"
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from tqdm import tqdm
 
 from .._compile import COMPILING
-from ..control.safety_filter import SafetyFilter
+from ..control.filter.safety_filter import SafetyFilter
 from ..errors import InvalidInput
 from ..perception.scan_tracker import warm_up
 from ..sim.film import film_trip

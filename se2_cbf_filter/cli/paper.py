@@ -10,7 +10,7 @@ from pathlib import Path
 from tqdm import tqdm
 
 from ..sim import paper_figures as figures
-from ..sim.paper_scenes import CIRCLE, arm_scene, unicycle_scene
+from ..sim.paper.scenes import CIRCLE, arm_scene, unicycle_scene
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -17,18 +17,18 @@ from visualization_msgs.msg import MarkerArray
 
 from ..sim.contact import placed
 from ..sim.palette import BLUE, GREEN, ORANGE, RED
-from .arm_parameters import arm_parameters
-from .arm_supervisor import ArmSupervisor
-from .arrival import Arrival
-from .clock_watch import ClockWatch
+from .decisions.arm_supervisor import ArmSupervisor
+from .decisions.clock_watch import ClockWatch
+from .decisions.report import ERROR, OK, WARN
 from .markers import Canvas
-from .node import ConfiguredNode, run
-from .parameters import Values
-from .report import ERROR, OK, WARN
+from .parameters.arm import arm_parameters
+from .parameters.table import Values
+from .runtime.arrival import Arrival
+from .runtime.node import ConfiguredNode, run
+from .runtime.tf_tree import TfTree
+from .runtime.warm_up import warm_up
+from .runtime.wiring import refuse_loop, wiring_faults
 from .sources import Source
-from .tf_tree import TfTree
-from .warm_up import warm_up
-from .wiring import refuse_loop, wiring_faults
 
 _MARKER_PERIOD = 0.09  # s
 _WIRING_PERIOD = 1.0  # s

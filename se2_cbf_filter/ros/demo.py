@@ -18,13 +18,13 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
-from ..control.result import Status
+from ..control.filter.result import Status
 from ..errors import Se2CbfError
 from ..sim.run import Sample, Trip
 from ..sim.scenario import Scenario
-from .filter_parameters import values_for
-from .inputs import seconds_of
-from .odometry import State, read_odometry
+from .inputs.freshness import seconds_of
+from .inputs.odometry import State, read_odometry
+from .parameters.filter import values_for
 from .processes import keep_dds_private, node_process
 
 _START_WITHIN = 120.0  # s

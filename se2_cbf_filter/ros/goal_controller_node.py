@@ -8,14 +8,14 @@ from typing import Any
 from geometry_msgs.msg import PoseStamped
 from std_srvs.srv import Trigger
 
-from ..control.goal_controller import Phase
+from ..control.goals.goal_controller import Phase
 from ..sim.contact import placed
 from ..sim.palette import GREEN
-from .arrival import Arrival
-from .node import run
-from .parameters import Values
-from .pilot import Pilot, goal_parameters
-from .report import Report
+from .decisions.pilot import Pilot, goal_parameters
+from .decisions.report import Report
+from .parameters.table import Values
+from .runtime.arrival import Arrival
+from .runtime.node import run
 from .safety_filter_node import SafetyFilterNode
 
 _ARROW = [(0, 0), (0.5, 0), (0.35, 0.1), (0.35, -0.1), (0.5, 0)]  # m

@@ -17,8 +17,8 @@ from ..geometry.footprint import Footprint
 from ..models.motion import Pose, Twist, moved
 from ..sim.contact import placed
 from ..sim.palette import BLUE, GREY, PURPLE, RED, SLATE, STATUS_COLOURS, Colour
+from .decisions.supervisor import Decision
 from .messages import quaternion
-from .supervisor import Decision
 
 MAX_DRAWN = 200
 """Ellipses; of more, the nearest are drawn."""

@@ -18,19 +18,19 @@ from std_srvs.srv import SetBool
 from visualization_msgs.msg import MarkerArray
 
 from .._checks import Array
-from .clock_watch import ClockWatch
-from .filter_parameters import filter_parameters
+from .decisions.clock_watch import ClockWatch
+from .decisions.report import filter_report
+from .decisions.supervisor import Decision, Supervisor
+from .decisions.surroundings import merged, sources_from
 from .markers import FilterPicture
 from .messages import set_twist, twist_type
-from .node import ConfiguredNode, run
-from .parameters import Parameter, Values
-from .report import filter_report
+from .parameters.filter import filter_parameters
+from .parameters.table import Parameter, Values
+from .runtime.node import ConfiguredNode, run
+from .runtime.tf_tree import TfTree
+from .runtime.warm_up import warm_up
+from .runtime.wiring import refuse_loop, wiring_faults
 from .sources import Source
-from .supervisor import Decision, Supervisor
-from .surroundings import merged, sources_from
-from .tf_tree import TfTree
-from .warm_up import warm_up
-from .wiring import refuse_loop, wiring_faults
 
 _GRACE = 1.2  # periods that the timer waits after a command, so that a driver at the same rate gets one tick each
 _MARKER_PERIOD = 0.09  # s

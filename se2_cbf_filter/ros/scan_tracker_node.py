@@ -12,14 +12,14 @@ from sensor_msgs.msg import PointCloud2
 from std_msgs.msg import Header
 
 from ..geometry.ellipses import Ellipses
-from .filter_parameters import ODOMETRY
+from .decisions.report import ERROR, OK, Report, input_values
+from .decisions.surroundings import Surroundings
 from .messages import ellipse_table
-from .node import ConfiguredNode, run
-from .parameters import Parameter, Values
-from .report import ERROR, OK, Report, input_values
+from .parameters.filter import ODOMETRY
+from .parameters.table import Parameter, Values
+from .runtime.node import ConfiguredNode, run
+from .runtime.tf_tree import TfTree
 from .sources.scan import LASER, ScanSource
-from .surroundings import Surroundings
-from .tf_tree import TfTree
 
 PARAMETERS = [
     Parameter("scan_topic", "scan", "sensor_msgs/LaserScan.", fixed=True),

@@ -16,11 +16,11 @@ from std_msgs.msg import Header
 from ..sim.laser import NoisyLaser
 from ..sim.run import clearance
 from ..sim.scenario import load_scenario
+from .decisions.report import ERROR, OK, Report
 from .messages import ellipse_table, quaternion, set_twist, twist_type
-from .node import ConfiguredNode, run
-from .parameters import Parameter
-from .report import ERROR, OK, Report
-from .tf_tree import tf2_ros
+from .parameters.table import Parameter
+from .runtime.node import ConfiguredNode, run
+from .runtime.tf_tree import tf2_ros
 
 PARAMETERS = [
     Parameter("scenario", "crossing", "The name of a shipped scenario, or the path of a scenario file.", fixed=True),

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from .._checks import Array
 from ..geometry.ellipses import VX, Ellipses
 from ..models.arm import PlanarArm
-from .closed_loop import body_touches
+from .paper.closed_loop import body_touches
 
 
 class ArmWorld:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TypeAlias
 
-from ..control.result import Status
+from ..control.filter.result import Status
 
 Colour: TypeAlias = tuple[float, float, float]
 

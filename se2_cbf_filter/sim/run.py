@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks import Array
-from ..control.result import Status
-from ..control.safety_filter import SafetyFilter
+from ..control.filter.result import Status
+from ..control.filter.safety_filter import SafetyFilter
 from ..geometry.distance import signed_distance
 from ..geometry.ellipses import Ellipses
 from ..perception.scan_tracker import ScanTracker

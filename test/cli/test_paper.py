@@ -1,11 +1,11 @@
 from PIL import Image
 
 from se2_cbf_filter.cli.main import main
-from se2_cbf_filter.sim import paper_figures
+from se2_cbf_filter.sim.paper import figures
 
 
 def test_it_writes_five_figures_and_three_films(tmp_path, capsys, monkeypatch):
-    monkeypatch.setattr(paper_figures, "_FRAME_SECONDS", 1.0)
+    monkeypatch.setattr(figures, "_FRAME_SECONDS", 1.0)
     assert main(["paper", "--out", str(tmp_path / "new")]) == 0
     assert len(list(tmp_path.glob("new/figure_*.png"))) == 5
     for name in ("triangle", "circle", "arm"):

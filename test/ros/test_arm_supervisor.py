@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 from se2_cbf_filter import Ellipses, InvalidInput
-from se2_cbf_filter.ros.arm_parameters import arm_parameters
-from se2_cbf_filter.ros.arm_supervisor import ArmSupervisor
-from se2_cbf_filter.ros.parameters import cleaned
-from se2_cbf_filter.ros.report import ERROR, WARN
+from se2_cbf_filter.ros.decisions.arm_supervisor import ArmSupervisor
+from se2_cbf_filter.ros.decisions.report import ERROR, WARN
+from se2_cbf_filter.ros.parameters.arm import arm_parameters
+from se2_cbf_filter.ros.parameters.table import cleaned
 
 CLEAR = Ellipses()
 

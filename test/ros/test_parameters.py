@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 
 from se2_cbf_filter import InvalidInput
-from se2_cbf_filter.ros.filter_parameters import filter_parameters, footprint_from
-from se2_cbf_filter.ros.parameter_files import (
+from se2_cbf_filter.ros.parameters.files import (
     read_parameter_file,
     tidied_arguments,
     values_for_node,
     write_parameter_file,
 )
-from se2_cbf_filter.ros.parameters import cleaned, misspelt
+from se2_cbf_filter.ros.parameters.filter import filter_parameters, footprint_from
+from se2_cbf_filter.ros.parameters.table import cleaned, misspelt
 
 TRIANGLE = [[1, 0], [-0.5, 0.5], [-0.5, -0.5]]
 

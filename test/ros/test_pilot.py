@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 from se2_cbf_filter import Ellipses
-from se2_cbf_filter.ros.odometry import State
-from se2_cbf_filter.ros.parameters import cleaned
-from se2_cbf_filter.ros.pilot import Pilot, goal_parameters
-from se2_cbf_filter.ros.report import ERROR, WARN
-from se2_cbf_filter.ros.supervisor import Supervisor
-from se2_cbf_filter.ros.surroundings import sources_from
+from se2_cbf_filter.ros.decisions.pilot import Pilot, goal_parameters
+from se2_cbf_filter.ros.decisions.report import ERROR, WARN
+from se2_cbf_filter.ros.decisions.supervisor import Supervisor
+from se2_cbf_filter.ros.decisions.surroundings import sources_from
+from se2_cbf_filter.ros.inputs.odometry import State
+from se2_cbf_filter.ros.parameters.table import cleaned
 
 VALUES = cleaned(goal_parameters({}), {"robot_radius": 0.3})
 

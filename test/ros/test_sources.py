@@ -8,13 +8,13 @@ from scipy.spatial.transform import Rotation
 
 from ros_messages import frames_at, header, odometry, pose, real_or_plain, table, twist, vector
 from se2_cbf_filter import Ellipses
-from se2_cbf_filter.ros.frames import NoTransform
-from se2_cbf_filter.ros.odometry import read_odometry
-from se2_cbf_filter.ros.parameters import cleaned
+from se2_cbf_filter.ros.inputs.frames import NoTransform
+from se2_cbf_filter.ros.inputs.odometry import read_odometry
+from se2_cbf_filter.ros.inputs.transforms import Transform
+from se2_cbf_filter.ros.parameters.table import cleaned
 from se2_cbf_filter.ros.sources import SOURCES
 from se2_cbf_filter.ros.sources.scan import LASER, ScanSource
 from se2_cbf_filter.ros.sources.solids import Shape, covering
-from se2_cbf_filter.ros.transforms import Transform
 from se2_cbf_filter.sim.contact import placed, to_unit_discs
 from se2_cbf_filter.sim.laser import ray_cast
 from track_messages import autoware_objects, derived_objects, detections

@@ -6,12 +6,12 @@ import pytest
 from driving import wall_ahead
 from ros_messages import FOOTPRINT, header, odometry, table, twist
 from se2_cbf_filter import Ellipses, InvalidInput
-from se2_cbf_filter.ros.clock_watch import ClockWatch
-from se2_cbf_filter.ros.filter_parameters import filter_parameters
-from se2_cbf_filter.ros.parameters import cleaned
-from se2_cbf_filter.ros.report import ERROR, WARN, filter_report
-from se2_cbf_filter.ros.supervisor import Supervisor
-from se2_cbf_filter.ros.surroundings import merged, sources_from
+from se2_cbf_filter.ros.decisions.clock_watch import ClockWatch
+from se2_cbf_filter.ros.decisions.report import ERROR, WARN, filter_report
+from se2_cbf_filter.ros.decisions.supervisor import Supervisor
+from se2_cbf_filter.ros.decisions.surroundings import merged, sources_from
+from se2_cbf_filter.ros.parameters.filter import filter_parameters
+from se2_cbf_filter.ros.parameters.table import cleaned
 
 msg = pytest.importorskip("geometry_msgs.msg")
 

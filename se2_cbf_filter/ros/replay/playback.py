@@ -12,13 +12,13 @@ import numpy as np
 
 from ..._checks import Array
 from ...errors import InvalidInput
-from ..filter_parameters import filter_parameters
-from ..inputs import seconds_of
-from ..parameter_files import read_parameter_file, values_for_node
-from ..parameters import Values, cleaned, misspelt
+from ..decisions.supervisor import Decision, Supervisor
+from ..inputs.freshness import seconds_of
+from ..parameters.files import read_parameter_file, values_for_node
+from ..parameters.filter import filter_parameters
+from ..parameters.table import Values, cleaned, misspelt
 from ..sources import SOURCES, Source
 from ..sources.scan import LASER, ScanSource
-from ..supervisor import Decision, Supervisor
 from .bag import Bag
 from .recorded_tree import RecordedTree
 from .topics import Topics

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from ..._checks import Array
-from ..frames import NoTransform
-from ..inputs import seconds_of
-from ..transforms import IDENTITY, Transform, rotations_of, xyz, xyzw
+from ..inputs.frames import NoTransform
+from ..inputs.freshness import seconds_of
+from ..inputs.transforms import IDENTITY, Transform, rotations_of, xyz, xyzw
 
 _KEPT = 2000  # samples of each link
 

@@ -7,7 +7,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from ...errors import InvalidInput
-from ..parameters import Values
+from ..parameters.table import Values
 from ..sources import SOURCES
 from ..sources.scan import ScanSource
 from .bag import Bag

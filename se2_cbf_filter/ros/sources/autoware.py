@@ -6,8 +6,8 @@ from typing import Any
 
 from ...errors import InvalidInput
 from ...geometry.ellipses import Ellipses
-from ..frames import Frames
-from ..transforms import xyz
+from ..inputs.frames import Frames
+from ..inputs.transforms import xyz
 from .base import Source, refuse_too_many
 from .solids import ZERO, Shape, Solid, Triple, box_around, shadows
 

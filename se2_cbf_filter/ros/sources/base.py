@@ -14,8 +14,8 @@ from numpy.typing import ArrayLike
 from ...errors import InvalidInput
 from ...geometry.ellipses import VX, VY, YAW_RATE, Ellipses
 from ...perception.detections import DetectionTracker
-from ..frames import Frames, NoTransform
-from ..inputs import Input, stamp_of
+from ..inputs.frames import Frames, NoTransform
+from ..inputs.freshness import Input, stamp_of
 
 MAX_OBSTACLES = 20_000
 """In one source."""

@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import Any
 
 from ...geometry.ellipses import Ellipses
-from ..frames import Frames
-from ..transforms import xyz
+from ..inputs.frames import Frames
+from ..inputs.transforms import xyz
 from .base import Source, refuse_too_many
 from .solids import Shape, Solid, shadows
 

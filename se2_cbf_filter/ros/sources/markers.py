@@ -10,9 +10,9 @@ import numpy as np
 from ..._checks import Array
 from ...errors import InvalidInput
 from ...geometry.ellipses import VX, VY, Ellipses, X, Y
-from ..frames import Frames
-from ..inputs import seconds_of
-from ..transforms import xyz
+from ..inputs.frames import Frames
+from ..inputs.freshness import seconds_of
+from ..inputs.transforms import xyz
 from .base import Source, refuse_too_many
 from .solids import ZERO, Shape, Solid, placed_solids
 

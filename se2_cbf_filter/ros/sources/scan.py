@@ -10,10 +10,10 @@ from ...errors import InvalidInput
 from ...geometry.ellipses import Ellipses
 from ...perception.laser import outside_body, scan_points
 from ...perception.scan_tracker import ScanTracker, warm_up
-from ..filter_parameters import BODY, footprint_from
-from ..frames import Frames
-from ..parameters import Parameter, Values
-from ..transforms import Transform
+from ..inputs.frames import Frames
+from ..inputs.transforms import Transform
+from ..parameters.filter import BODY, footprint_from
+from ..parameters.table import Parameter, Values
 from .base import Source, refuse_too_many
 
 LASER = [

@@ -12,8 +12,8 @@ from ... import _checks as check
 from ..._checks import Array
 from ...errors import InvalidInput
 from ...geometry.ellipses import Ellipses
-from ..frames import Frames
-from ..transforms import Transform, rotations_of, xyz, xyzw
+from ..inputs.frames import Frames
+from ..inputs.transforms import Transform, rotations_of, xyz, xyzw
 from .base import Source, refuse_too_many
 
 Triple: TypeAlias = tuple[float, float, float]

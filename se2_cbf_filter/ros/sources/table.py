@@ -10,8 +10,8 @@ import numpy as np
 from ..._checks import Array
 from ...errors import InvalidInput
 from ...geometry.ellipses import Ellipses
-from ..frames import Frames
-from ..transforms import IDENTITY, Transform
+from ..inputs.frames import Frames
+from ..inputs.transforms import IDENTITY, Transform
 from .base import Source, refuse_too_many
 from .solids import Shape, covering
 

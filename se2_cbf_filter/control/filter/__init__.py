@@ -1,0 +1,1 @@
+"""`SafetyFilter`, and the steps of its tick."""

@@ -1,0 +1,52 @@
+"""What a step of the filter returns."""
+
+from __future__ import annotations
+
+import enum
+from dataclasses import dataclass
+
+from ..._checks import Array
+
+
+class Status(enum.Enum):
+    """What the filter did. Where several hold, the later one is reported."""
+
+    PASSED = "passed"
+    """The command went through unchanged."""
+    LIMITED = "limited"
+    """Only the speed or acceleration limits changed it."""
+    MODIFIED = "modified"
+    """It was slowed or bent to keep the margin."""
+    STEERING = "steering"
+    """Its path was blocked, and the look-ahead is steering round."""
+    EVADING = "evading"
+    """The robot is getting out of the way of something that would hit it."""
+    BRAKING = "braking"
+    """The robot is braking, so as to be able to stop in time."""
+    BLOCKED = "blocked"
+    """The robot is asked to move and is held at rest."""
+    INSIDE_MARGIN = "inside the margin"
+    """Something is nearer than the margin. The robot gets no closer, and may leave."""
+    OVERLAP = "overlap"
+    """An obstacle overlaps the footprint. The robot goes no deeper, and may back out."""
+    SOLVER_FAILED = "solver failed"
+    """The QP gave no usable answer. The robot slows along its arc instead, under the stopping check as ever."""
+
+
+@dataclass(slots=True, eq=False)
+class FilterResult:
+    """What `SafetyFilter.step` returns.
+
+    Attributes:
+        command: what to send to the base, on the model's axes.
+        status: what happened.
+        clearance: the least signed distance at the measured pose, m; inf without obstacles.
+        nearest: the row of the obstacle at that distance, or None.
+        limiting: the row of the obstacle that most held the command back, or None.
+    """
+
+    command: Array
+    status: Status
+    clearance: float
+    nearest: int | None
+    limiting: int | None

@@ -1,0 +1,177 @@
+"""The filter between a driver and a base."""
+
+from __future__ import annotations
+
+import struct
+from typing import Any, NoReturn
+
+from numpy.typing import ArrayLike
+
+from ... import _checks as check
+from ..._checks import Array
+from ..._compile import specialised
+from ...errors import InvalidInput
+from ...geometry.ellipses import Ellipses
+from ...geometry.footprint import Footprint
+from ...models.drive import Drive
+from ..qp import Outcome
+from ..solvers import make_solver
+from . import tick
+from .barrier_qp import relax
+from .history import carry_over
+from .result import FilterResult, Status
+from .settings import Settings
+
+_LEAST_MARGIN = 0.004  # m. The stopping check samples a path every quarter of a margin, so it needs some.
+_STATUSES = tuple(Status)
+
+
+class SafetyFilter:
+    """Changes a velocity command as little as it can, so that the robot never drives into an obstacle.
+
+    It remembers the commands that it returned, so send each of them to the base. One filter serves one
+    robot and one thread. Making the first on a machine compiles the kernels; no `step` ever does.
+
+    Args:
+        footprint: the robot's outline.
+        model: a `Unicycle` or a `Holonomic`, with the least accelerations that the base can do.
+        margin: m to keep from every obstacle. At least 4 mm are kept.
+        period: s from one `step` to the next.
+        latency: the most that the base lags a command, s.
+        evade: let the robot move more than it was told to, out of the way of something that would hit it.
+            Without it, a zero command always means standing still.
+        lookahead: s for which manoeuvres are tried when the command's own path is blocked; 0 for none.
+        solver: "osqp" or "daqp".
+        keep_curve: only slow down along the commanded arc, and never steer. Turns the look-ahead off.
+        velocity_uncertainty: m/s at which a moving obstacle may stray from what its track predicts.
+    """
+
+    def __init__(
+        self,
+        footprint: Footprint,
+        model: Drive,
+        margin: float = 0.05,
+        period: float = 0.05,
+        latency: float = 0.1,
+        evade: bool = False,
+        lookahead: float = 2.0,
+        solver: str = "osqp",
+        *,
+        keep_curve: bool = False,
+        velocity_uncertainty: float = 0.8,
+    ) -> None:
+        self._outline = check.instance("footprint", footprint, Footprint)._outline
+        self._settings = Settings(
+            limits=check.instance("model", model, Drive)._limits(),
+            margin=max(check.number("margin", margin, 0, 10), _LEAST_MARGIN),
+            period=check.number("period", period, 0.001, 2),
+            latency=check.number("latency", latency, 0, 5),
+            velocity_uncertainty=check.number("velocity_uncertainty", velocity_uncertainty, 0, 10),
+            lookahead=check.number("lookahead", lookahead, 0, 10),
+            evade=check.flag("evade", evade),
+            keep_curve=check.flag("keep_curve", keep_curve),
+        )
+        if evade and keep_curve:
+            raise InvalidInput("evade and keep_curve exclude each other: a robot cannot both dodge and keep its arc")
+        self._solver = make_solver(solver, variables=3)
+        self._work = tick.Workspace.empty(self._settings)
+        self._command = self._work.slots[tick.COMMAND : tick.COMMAND + 3][model.axes]
+        twist = "3d" if len(self._command) == 3 else "d8xd"  # a unicycle's vy is padding, which packs as 0
+        self._inputs = struct.Struct(f"3d{twist}{twist}3d")
+        self._compile()
+
+    def step(
+        self,
+        pose: ArrayLike,
+        velocity: ArrayLike,
+        nominal: ArrayLike,
+        obstacles: Ellipses,
+        *,
+        elapsed: float | None = None,
+        pose_age: float = 0.0,
+        obstacle_age: float = 0.0,
+    ) -> FilterResult:
+        """Filter one command. Call it at least once a period.
+
+        Args:
+            pose: (x, y, yaw) in the obstacles' frame.
+            velocity: as measured, on the model's axes: (v, w) or (vx, vy, w), in the base frame.
+            nominal: the driver's command, likewise.
+            obstacles: everything that the robot must not touch.
+            elapsed: s since the last `step` or `brake`, if that is not a period.
+            pose_age: s since `pose` and `velocity` were measured.
+            obstacle_age: s since `obstacles` were.
+
+        Raises:
+            InvalidInput: for an argument that cannot be used. Nothing has changed then; call `brake`.
+        """
+        work, settings, outline = self._work, self._settings, self._outline
+        table = check.instance("obstacles", obstacles, Ellipses)._table
+        times = settings.period if elapsed is None else elapsed, pose_age, obstacle_age
+        rows = (
+            self._plan(work, settings, outline, table) if self._load(pose, velocity, nominal, times) else tick.BAD_INPUT
+        )
+        if rows == tick.BAD_INPUT:
+            self._refuse(pose, velocity, nominal, times)
+        solved = self._solve(rows) if rows else tick.NOT_NEEDED
+        status, clearance, nearest, limiting = self._commit(work, settings, outline, table, solved)
+        return FilterResult(
+            self._command.copy(),
+            _STATUSES[status],
+            clearance,
+            nearest if nearest >= 0 else None,
+            limiting if limiting >= 0 else None,
+        )
+
+    def brake(self, *, elapsed: float | None = None) -> Array:
+        """The next command of the stop that was last checked. Call it in place of `step` while an input is missing."""
+        seconds = self._settings.period if elapsed is None else check.number("elapsed", elapsed, 0)
+        self._work.slots[tick.ELAPSED] = seconds
+        tick.brake(self._work, self._settings)
+        return self._command.copy()
+
+    def reset(self) -> None:
+        """Forget the commands sent, after something else has driven the base. The next step starts from `velocity`."""
+        self._work.slots[tick.RUNNING] = 0
+
+    def _take_over(self, previous: SafetyFilter) -> None:
+        """Carry on from a filter with other settings, whose commands are still in flight."""
+        self._work.slots[tick.COMMAND :] = previous._work.slots[tick.COMMAND :]
+        carry_over(previous._work.history, self._work.history)
+
+    def _solve(self, rows: int) -> int:
+        """Solve the QP. With `evade`, ask less of the robot until that can be done; the last try asks nothing."""
+        problem = self._work.problem
+        outcome = self._solver.solve(problem, rows)
+        for share in (0.4, 0.0):
+            if outcome is Outcome.SOLVED or not relax(problem, rows, share):
+                break
+            outcome = self._solver.solve(problem, rows)
+        return tick.SOLVED if outcome is Outcome.SOLVED else tick.FAILED
+
+    def _load(self, pose: Any, velocity: Any, nominal: Any, times: tuple[float, float, float]) -> bool:
+        """Copy the inputs into their slots the quickest way. Says whether they fit; `plan` checks their values."""
+        try:
+            if len(pose) != 3 or len(velocity) != len(nominal):
+                return False
+            self._inputs.pack_into(self._work.slots.data, 0, *pose, *velocity, *nominal, *times)
+        except (TypeError, OverflowError, struct.error):
+            return False
+        return True
+
+    def _refuse(self, pose: ArrayLike, velocity: ArrayLike, nominal: ArrayLike, times: tuple[float, ...]) -> NoReturn:
+        """Find the input that was bad, the slow way."""
+        check.array("pose", pose, (3,))
+        check.array("velocity", velocity, self._command.shape)
+        check.array("nominal", nominal, self._command.shape)
+        for name, seconds in zip(("elapsed", "pose_age", "obstacle_age"), times, strict=True):
+            check.number(name, seconds, 0, check.LARGEST)
+        raise InvalidInput("pose, velocity and nominal must be sequences of numbers")
+
+    def _compile(self) -> None:
+        arguments = self._work, self._settings, self._outline, Ellipses().table
+        self._plan = specialised(tick.plan, *arguments)
+        self._commit = specialised(tick.commit, *arguments, tick.SOLVED)
+        self._solver.warm_up()
+        relax(self._work.problem, 0, 0.0)
+        self.brake()

@@ -1,0 +1,1 @@
+"""The paper's controller, which drives a robot or an arm to a goal."""

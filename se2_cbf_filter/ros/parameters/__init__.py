@@ -1,0 +1,1 @@
+"""The nodes' parameters: their tables, and the files that set them."""

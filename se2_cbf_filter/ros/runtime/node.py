@@ -1,0 +1,170 @@
+"""What all the nodes share: checked parameters, diagnostics, and a `main` that ends cleanly."""
+
+from __future__ import annotations
+
+import contextlib
+import importlib
+import math
+import os
+import signal
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import rclpy
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rcl_interfaces.msg import FloatingPointRange, ParameterDescriptor, SetParametersResult
+from rclpy.clock import Clock, ClockType
+from rclpy.exceptions import NameValidationException, ParameterException
+from rclpy.impl.implementation_singleton import rclpy_implementation
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.signals import SignalHandlerOptions
+
+from ..._compile import COMPILING
+from ...errors import InvalidInput, Se2CbfError
+from ..decisions.report import ERROR, Report
+from ..parameters.files import tidied_arguments
+from ..parameters.table import Parameter, Values, cleaned, misspelt
+from ..sources import Source
+from .spinner import Spinner
+
+HOUSEKEEPING = 0.25
+"""s of real time between calls of `keep_house`."""
+
+_LOG_THROTTLE = 5.0  # s
+_STARTUP_ERRORS = (
+    NameValidationException,
+    ParameterException,
+    rclpy_implementation.RCLError,
+    rclpy_implementation.RCLInvalidROSArgsError,
+    rclpy_implementation.UnknownROSArgsError,
+)
+
+
+class ConfiguredNode(Node):
+    """A node whose parameters come from a table. `table` makes it from the values that the node was given."""
+
+    def __init__(self, name: str, table: Callable[[Values], Sequence[Parameter]]) -> None:
+        super().__init__(name)
+        given = {name: parameter.value for name, parameter in self._parameter_overrides.items()}
+        self._table = table(given)
+        self.values = cleaned(self._table, given)
+        for warning in misspelt(self._table, given):
+            self.get_logger().warning(warning)
+        for parameter in self._table:
+            self.declare_parameter(parameter.name, self.values[parameter.name], _descriptor(parameter), True)
+        self.get_logger().info(COMPILING)
+        self.add_on_set_parameters_callback(self._on_parameters)
+        self._logged: dict[str, float] = {}
+        self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self.create_timer(HOUSEKEEPING, self.keep_house, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+    def configure(self, values: Values) -> None:
+        """Take changed parameters, or raise `InvalidInput` and change nothing."""
+
+    def keep_house(self) -> None:
+        """Called on real time, whatever the ROS clock does."""
+
+    def finish(self) -> None:
+        """The last thing that the node does, while it can still publish."""
+
+    def now(self) -> float:
+        return 1e-9 * self.get_clock().now().nanoseconds
+
+    def listen(
+        self, kind: type, topic: str, callback: Callable[[Any], None], depth: int = 1, latched: bool = False
+    ) -> None:
+        """Subscribe best-effort, which connects to any publisher. If `latched`, also ask for what was sent earlier."""
+        self.create_subscription(
+            kind, topic, callback, QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
+        )
+        if latched:
+            self.create_subscription(
+                kind, topic, callback, QoSProfile(depth=depth, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+            )
+
+    def listen_to_source(self, source: Source, topic: str, callback: Callable[[Any], None]) -> None:
+        package, _, name = source.message_type.split("/")
+        try:
+            kind = getattr(importlib.import_module(f"{package}.msg"), name)
+        except ImportError:
+            debian = f"ros-{os.environ.get('ROS_DISTRO', '<distro>')}-{package.replace('_', '-')}"
+            raise InvalidInput(f"source {source.name} needs the message package {package}: install {debian}") from None
+        self.listen(kind, topic, callback, source.queue_depth, latched=source.timeout == 0)
+
+    def publish_report(self, report: Report) -> None:
+        """To /diagnostics, and if it is an error, to the log as well."""
+        values = [KeyValue(key=key, value=value) for key, value in report.values.items()]
+        name = self.get_fully_qualified_name().lstrip("/")
+        status = DiagnosticStatus(level=bytes([report.level]), name=name, message=report.message, values=values)
+        message = DiagnosticArray(status=[status])
+        message.header.stamp = self.get_clock().now().to_msg()
+        self._diagnostics.publish(message)
+        if report.level == ERROR:
+            self.warn(report.message)
+
+    def warn(self, text: str, every: float = _LOG_THROTTLE) -> None:
+        """Log `text`, unless the same but for its numbers was logged within `every` seconds."""
+        kind, now = "".join(filter(str.isalpha, text)), time.monotonic()
+        if now > self._logged.get(kind, -math.inf):
+            self._logged = {key: until for key, until in self._logged.items() if until > now} | {kind: now + every}
+            self.get_logger().warning(text)
+
+    def _on_parameters(self, changes: Sequence[rclpy.Parameter]) -> SetParametersResult:
+        try:
+            values = cleaned(self._table, self.values | {change.name: change.value for change in changes})
+            if values != self.values:
+                self.configure(values)
+        except InvalidInput as error:
+            self.get_logger().warning(f"parameters unchanged: {error}")
+            return SetParametersResult(successful=False, reason=str(error))
+        self.values = values
+        return SetParametersResult(successful=True)
+
+
+def _descriptor(parameter: Parameter) -> ParameterDescriptor:
+    descriptor = ParameterDescriptor(description=parameter.description, read_only=parameter.fixed, dynamic_typing=True)
+    if parameter.choices:
+        descriptor.additional_constraints = f"one of {', '.join(parameter.choices)}"
+    if isinstance(parameter.default, float) and math.isfinite(parameter.high - parameter.low):
+        bounds = FloatingPointRange(from_value=float(parameter.low), to_value=float(parameter.high))
+        descriptor.floating_point_range = [bounds]
+    return descriptor
+
+
+def run(make_node: Callable[[], ConfiguredNode]) -> int:
+    """Spin a node until Ctrl-C or SIGTERM. Returns the exit status: 2 after a refusal to start, else 0."""
+    # Nothing has been sent yet, and an exception raised inside the compiler would be swallowed.
+    _on_stop_signals(lambda *_: os._exit(0))
+    try:
+        with tempfile.TemporaryDirectory() as scratch:
+            # rclpy's own handlers would shut DDS down before the last word is out.
+            rclpy.init(args=tidied_arguments(sys.argv, Path(scratch)), signal_handler_options=SignalHandlerOptions.NO)
+        node = make_node()
+    except (Se2CbfError, *_STARTUP_ERRORS) as error:
+        print(f"error: {error}", file=sys.stderr)
+        rclpy.try_shutdown()
+        return 2
+    stop: list[object] = []
+    _on_stop_signals(lambda number, _: stop.append(number))
+    spinner = Spinner(node)
+    node.get_logger().info("ready")
+    try:
+        while not stop:
+            spinner.spin_once()
+    finally:
+        _on_stop_signals(signal.SIG_IGN)
+        node.finish()
+        with contextlib.suppress(rclpy_implementation.RCLError):
+            node.destroy_node()
+            rclpy.try_shutdown()
+    return 0
+
+
+def _on_stop_signals(handler: Any) -> None:
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, handler)

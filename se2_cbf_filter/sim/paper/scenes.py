@@ -1,0 +1,130 @@
+"""Counterparts of the paper's two experiments.
+
+The paper gives the gains (the defaults of `ClfCbfQp`), the top speed, the joint rate limit, the nominal inputs,
+the ground robot's start and the radius of its circle. Every other number here is this project's.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from ..._checks import Array
+from ...control.goals.clf import QuadraticClf
+from ...control.goals.clf_cbf_qp import ClfCbfQp
+from ...geometry.ellipses import Ellipses
+from ...geometry.footprint import Footprint
+from ...models.affine import ControlAffine, kinematic_unicycle
+from ...models.arm import PlanarArm
+from ...models.part import Part
+from ..contact import rotations
+from .closed_loop import Run, run_closed_loop
+
+MARGIN = 0.05
+"""m. An input is held for 20 ms, in which a body that slides along h = 0 would cut into the ellipse."""
+
+CIRCLE_CENTER = (0.25, 0.0)
+TRIANGLE = Footprint([(1.25, 0.0), (0.25 - math.sqrt(0.75), 0.5), (0.25 - math.sqrt(0.75), -0.5)])
+"""Its corners lie on the circle of radius 1 about `CIRCLE_CENTER`, and its centroid all but on the axle."""
+
+CIRCLE = Part.circle_around(TRIANGLE, CIRCLE_CENTER)
+
+_TOP_SPEED, _TOP_YAW_RATE, _HEADING = 3.0, 3.0, math.pi / 4
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Scene:
+    """A system that is to bring `tracked(state)` within `goal_radius` of `tracked(clf.goal)`."""
+
+    system: ControlAffine
+    start: Array
+    obstacles: Ellipses
+    nominal: Array
+    clf: QuadraticClf
+    tracked: Callable[[Array], Array]
+    goal_radius: float
+
+    @property
+    def goal(self) -> Array:
+        """(2,), the centre of the goal region."""
+        return self.tracked(self.clf.goal)
+
+    def run(self, duration: float = 20.0) -> Run:
+        """Under the published controller, with its one barrier function an ellipse."""
+        controller, goal = ClfCbfQp(self.system, margin=MARGIN, nearest_only=True), self.goal
+        return run_closed_loop(
+            self.system,
+            lambda state, obstacles: controller.step(state, obstacles, self.nominal, self.clf),
+            self.start,
+            self.obstacles,
+            lambda state: math.dist(self.tracked(state), goal) <= self.goal_radius,
+            duration,
+        )
+
+    def path(self, run: Run) -> Array:
+        """(T, 2), where the tracked point went."""
+        return np.array([self.tracked(state) for state in run.states])
+
+    def path_length(self, run: Run) -> float:
+        return float(np.linalg.norm(np.diff(self.path(run), axis=0), axis=1).sum())
+
+    def perturbed(self, rng: np.random.Generator) -> Scene:
+        """With the start and each ellipse's pose off by up to 0.1 m or rad, and its size and motion by up to 5 %."""
+        ellipses, count = self.obstacles, len(self.obstacles)
+        obstacles = Ellipses(
+            center=ellipses.center + rng.uniform(-0.1, 0.1, (count, 2)),
+            semi_axes=ellipses.semi_axes * rng.uniform(0.95, 1.05, (count, 2)),
+            yaw=ellipses.yaw + rng.uniform(-0.1, 0.1, count),
+            velocity=ellipses.velocity * rng.uniform(0.95, 1.05, (count, 2)),
+            yaw_rate=ellipses.yaw_rate * rng.uniform(0.95, 1.05, count),
+        )
+        start = self.start + rng.uniform(-0.1, 0.1, len(self.start))
+        return dataclasses.replace(self, start=start, obstacles=obstacles)
+
+
+def unicycle_scene(body: Footprint | Part = TRIANGLE) -> Scene:
+    """A gate of two ellipses that is closing, and beyond it a third that crosses. Pass `CIRCLE` for the baseline."""
+    ahead = np.eye(3)  # from the start's frame, in which the numbers below are given, to the fixed one
+    ahead[:2, :2] = turn = rotations(_HEADING)
+    obstacles = Ellipses(
+        center=np.array([(4.8, 2.2), (4.1, -1.85), (10.5, -1.5)]) @ turn.T,
+        semi_axes=[(1.4, 0.8), (1.3, 0.7), (0.9, 0.5)],
+        yaw=np.array([-0.1, 0.3, -0.6]) + _HEADING,
+        velocity=np.array([(-0.5, -0.3), (0.0, 0.2), (-0.2, 0.7)]) @ turn.T,
+        yaw_rate=[0.0, 0.0, 0.2],
+    )
+    # Only the term that couples the sideways error to the heading makes a quadratic V steer.
+    weights = np.array([[0.05, 0.0, 0.0], [0.0, 0.05, 0.005], [0.0, 0.005, 0.01]])
+    return Scene(
+        system=kinematic_unicycle(body, (-_TOP_SPEED, -_TOP_YAW_RATE), (_TOP_SPEED, _TOP_YAW_RATE)),
+        start=np.array([0.0, 0.0, _HEADING]),
+        obstacles=obstacles,
+        nominal=np.array([_TOP_SPEED, 0.0]),
+        clf=QuadraticClf((12.0, 12.0, _HEADING), ahead @ weights @ ahead.T, angles=[2]),
+        tracked=lambda state: state[:2],
+        goal_radius=0.75,
+    )
+
+
+def arm_scene() -> Scene:
+    """Three links that swing from right to left, while ellipses cross the ring that the outer two sweep."""
+    arm = PlanarArm(lengths=(1.5, 1.25, 1.0), max_rates=3.0)
+    obstacles = Ellipses(
+        center=[(0.6, 3.3), (-4.8, 3.2)],
+        semi_axes=[(0.8, 0.45), (0.7, 0.4)],
+        yaw=[0.3, -0.5],
+        velocity=[(0.5, -0.15), (1.1, -0.1)],
+        yaw_rate=[0.2, -0.3],
+    )
+    return Scene(
+        system=arm,
+        start=np.array([0.0, -0.3, -0.3]),
+        obstacles=obstacles,
+        nominal=np.zeros(3),
+        clf=QuadraticClf((2.6, -0.3, -0.3), 0.25 * np.eye(3)),
+        tracked=lambda angles: arm.joints(angles)[-1],
+        goal_radius=0.3,
+    )

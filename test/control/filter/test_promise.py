@@ -1,0 +1,86 @@
+"""The promise of docs/promise.md, judged by the simulator's own contact test."""
+
+import os
+
+import numpy as np
+import pytest
+
+from driving import filtering
+from se2_cbf_filter import Ellipses, SafetyFilter
+from se2_cbf_filter.control.filter import stopping, tick
+from se2_cbf_filter.sim.episodes import ramming
+
+EPISODES = int(os.environ.get("PROMISE_EPISODES", 12))
+OPTIONS = [{}, {"evade": True}, {"keep_curve": True}, {"lookahead": 0}, {"evade": True, "lookahead": 0}]
+
+
+def episodes(kind, moving, count=EPISODES):
+    for seed in range(count):
+        random = np.random.default_rng([kind, seed])
+        episode = ramming(random, moving, holonomic=seed % 3 == 2)
+        options = OPTIONS[seed % 5] | {"margin": random.uniform(0.02, 0.1), "solver": ("osqp", "daqp")[seed % 2]}
+        world = episode.world
+        yield (
+            episode,
+            SafetyFilter(world.footprint, world.model, period=episode.period, latency=episode.latency, **options),
+        )
+
+
+def test_still_obstacles_are_never_touched():
+    travelled = 0
+    for seed, (episode, guard) in enumerate(episodes(0, moving=False)):
+        episode.play(filtering(guard))
+        assert not episode.world.touches, seed
+        travelled += np.hypot(*episode.world.pose[:2])
+    assert travelled > 0.7 * EPISODES
+
+
+def test_the_robot_never_closes_on_what_moves_into_it():
+    touches = []
+    for seed, (episode, guard) in enumerate(episodes(1, moving=True)):
+        episode.play(filtering(guard))
+        assert not [touch for touch in episode.world.touches if touch.at_fault], seed
+        touches += episode.world.touches
+    assert touches
+
+
+def test_nor_when_every_track_is_wrong_by_up_to_the_uncertainty():
+    for seed, (episode, guard) in enumerate(episodes(2, moving=True)):
+        truth = episode.world.obstacles
+        errors = 0.75 * np.exp(1j * np.random.default_rng(seed).uniform(0, 7, len(truth)))
+        reported = truth.velocity + np.column_stack([errors.real, errors.imag])
+        reported = np.where(np.hypot(*reported.T)[:, None] > 0.25, reported, truth.velocity)
+
+        def between(world, nominal, guard=guard, reported=reported):
+            now = world.obstacles
+            seen = Ellipses(now.center, now.semi_axes, now.yaw, reported, now.yaw_rate)
+            return guard.step(world.pose, world.velocity, nominal, seen).command
+
+        episode.play(between)
+        first_touches = {touch.obstacle: touch for touch in reversed(episode.world.touches)}
+        assert not [touch for touch in first_touches.values() if touch.at_fault], seed
+
+
+@pytest.mark.parametrize("moving", [False, True])
+def test_nor_at_any_input_rate_with_old_data(moving):
+    for seed, (episode, guard) in enumerate(episodes(3, moving, EPISODES // 3)):
+        world, random, past, elapsed = episode.world, np.random.default_rng(seed), [], episode.period
+        while world.time < 6:
+            past = [(world.time, world.pose, world.velocity, world.obstacles), *past[:3]]
+            (then, pose, velocity, _), (seen_at, *_, seen) = (past[k] for k in random.integers(len(past), size=2))
+            ages = {"elapsed": elapsed, "pose_age": world.time - then, "obstacle_age": world.time - seen_at}
+            world.send(guard.step(pose, velocity, episode.driver.command(world.pose), seen, **ages).command)
+            elapsed = episode.period * random.choice([0.01, 0.1, 0.5, 1])
+            world.advance(elapsed)
+        assert not [touch for touch in world.touches if touch.at_fault or not moving], seed
+
+
+def test_without_the_stopping_check_the_same_drives_break_the_promise(monkeypatch):
+    monkeypatch.setattr(tick, "_first_safe", lambda *arguments: (arguments[-2][0], stopping.CLEAR))
+
+    def breaks(episode, guard):
+        guard._commit = tick.commit.py_func
+        episode.play(filtering(guard))
+        return any(touch.at_fault for touch in episode.world.touches)
+
+    assert any(breaks(*pair) for pair in episodes(1, moving=True))
