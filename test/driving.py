@@ -20,9 +20,10 @@ def filtering(guard):
 
 
 def drive(obstacles, nominal, seconds, vertices=CHAIR, model=None, start=(0, 0, 0), **options):
-    """Hold `nominal`, or call it with the world, on a base that lags 0.1 s."""
+    """Hold `nominal`, or call it with the world, on a base that lags 0.1 s. `obstacles` may be a function of time."""
     footprint, model = Footprint(vertices), model or Unicycle(max_speed=1.0)
-    guard, world = SafetyFilter(footprint, model, **options), World(footprint, model, start, obstacles.after, 0.1)
+    guard = SafetyFilter(footprint, model, **options)
+    world = World(footprint, model, start, obstacles if callable(obstacles) else obstacles.after, 0.1)
     results = []
     for _ in range(round(seconds / 0.05)):
         wish = nominal(world) if callable(nominal) else nominal

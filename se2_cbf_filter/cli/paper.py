@@ -9,7 +9,7 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from ..sim import paper_figures as figures
+from ..sim.paper import figures
 from ..sim.paper.scenes import CIRCLE, arm_scene, unicycle_scene
 
 

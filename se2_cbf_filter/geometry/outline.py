@@ -95,16 +95,36 @@ def boundary_contact(outline: Outline, ellipse: Ellipse, enough: float) -> Conta
         if square < least:
             likely, least = index, square
     best = segment_contact(edge(outline, likely), ellipse)
-    for index in range(len(outline.edges)):
-        if best.distance < enough:
+    index, found, downhill = likely, likely, -1 if _slope(edge(outline, likely), best) > 0 else 1
+    for _ in range(len(outline.edges) - 1):
+        if best.distance < enough or (index == found and _is_outermost(outline, index, best)):
             break
+        index = (index + downhill) % len(outline.edges)
         side, within = edge(outline, index), max(best.distance, 0.0)
-        near = index != likely and squared_distance(side, ellipse.x, ellipse.y) <= (within + ellipse.a) ** 2
+        near = squared_distance(side, ellipse.x, ellipse.y) <= (within + ellipse.a) ** 2
         if near and segment_bound(side, ellipse) <= within:
             contact = segment_contact(side, ellipse)
             if contact.distance < best.distance:
-                best = contact
+                best, found = contact, index
     return best
+
+
+@kernel
+def _is_outermost(outline: Outline, index: int, contact: Contact) -> bool:
+    """Whether a convex body lies wholly behind its contact on edge `index`, so that no other edge can be nearer."""
+    if not outline.convex or contact.distance < 0:
+        return False
+    side = edge(outline, index)
+    slope = _slope(side, contact)
+    if abs(slope) < 1e-15:
+        return side.tx * contact.ny - side.ty * contact.nx > 0
+    return slope * _slope(edge(outline, index - 1 if slope > 0 else index + 1 - len(outline.edges)), contact) <= 0
+
+
+@kernel
+def _slope(side: Segment, contact: Contact) -> float:
+    """The distance gained for each metre along an edge."""
+    return side.tx * contact.nx + side.ty * contact.ny
 
 
 @kernel

@@ -67,9 +67,15 @@ def blend(start: Twist, goal: Twist, share: float) -> Twist:
 
 
 @kernel
+def speed_of(twist: Twist) -> float:
+    """That of the body's origin."""
+    return norm(twist.vx, twist.vy)
+
+
+@kernel
 def point_speed(twist: Twist, radius: float) -> float:
     """The most that a point within `radius` of the origin moves in a second."""
-    return norm(twist.vx, twist.vy) + abs(twist.w) * radius
+    return speed_of(twist) + abs(twist.w) * radius
 
 
 @kernel

@@ -15,13 +15,13 @@ import math
 
 from ..._checks import Array
 from ..._compile import kernel
-from ...geometry.ellipses import frame_at, norm
+from ...geometry.ellipses import frame_at
 from ...geometry.outline import Outline
-from ...models.motion import REST, Pose, Twist, blend, point_speed, store, twist_at
+from ...models.motion import REST, Pose, Twist, blend, point_speed, speed_of, store, twist_at
 from ..barrier import BY_VX, BY_VY, BY_W, DISTANCE, DRIFT, OBSTACLE, barrier_rows
 from ..qp import LOWER, SCALE, SOLUTION, TARGET, UPPER, Problem
-from .settings import Settings
-from .uncertainty import liveliness
+from .settings import Moment, Settings
+from .uncertainty import strayed
 
 FLOOR = 3
 """The column of a QP row after those of vx, vy and w."""
@@ -48,10 +48,9 @@ def pose_problem(
     outline: Outline,
     pose: Pose,
     target: Twist,
-    obstacles: Array,
-    time: float,
+    moment: Moment,
 ) -> tuple[int, int]:
-    """Fill `problem` for `pose`, with the obstacles `time` seconds on.
+    """Fill `problem` for the `pose` at which a command sent now takes effect.
 
     Returns the number of rows, and the obstacle whose row `target` violates most, or -1.
     """
@@ -59,16 +58,14 @@ def pose_problem(
     gain, braking = min(_GAIN, 0.6 / settings.period), 2 * _BRAKING * settings.limits.accel
     speed = point_speed(target, outline.radius) + 0.2
     reach, foresight = settings.margin + max(speed / gain, speed**2 / braking), 1 / gain + (2 * speed + 1) / braking
-    count = barrier_rows(
-        outline, frame_at(pose.x, pose.y, pose.yaw), obstacles, time, reach, foresight, False, features
-    )
+    frame, time = frame_at(pose.x, pose.y, pose.yaw), moment.obstacle_age + settings.latency
+    count = barrier_rows(outline, frame, moment.obstacles, time, reach, foresight, False, features)
     pushy = settings.evade and settings.lookahead == 0
     limiting, worst = -1, 1e-12
     for k in range(count):
         feature, row = features[k], problem.rows[k]
         index = int(feature[OBSTACLE])
-        strayed = liveliness(obstacles[index]) * settings.velocity_uncertainty * (time + _ROOM_TO_START)
-        h = max(feature[DISTANCE] - settings.margin - strayed, 0.0)
+        h = max(feature[DISTANCE] - settings.margin - strayed(moment.straying[index], time + _ROOM_TO_START), 0.0)
         alpha = min(gain * h, math.sqrt(braking * h))
         floor = -alpha - feature[DRIFT]
         row[0], row[1] = feature[BY_VX], feature[BY_VY] if settings.limits.lateral > 0 else 0.0
@@ -117,7 +114,7 @@ def solution(problem: Problem, settings: Settings) -> Twist:
     """The solver's answer, tidied, and without `evade` no faster than the target."""
     answer, target = twist_at(problem.vectors[SOLUTION], 0), twist_at(problem.vectors[TARGET], 0)
     answer = Twist(_swept(answer.vx), _swept(answer.vy), _swept(answer.w))
-    speed, allowed = norm(answer.vx, answer.vy), norm(target.vx, target.vy)
+    speed, allowed = speed_of(answer), speed_of(target)
     return blend(REST, answer, allowed / speed) if speed > allowed and not settings.evade else answer
 
 
@@ -126,7 +123,7 @@ def _set_vectors(vectors: Array, settings: Settings, outline: Outline, target: T
     limits = settings.limits
     forward, reverse, lateral = limits.forward, limits.reverse, limits.lateral
     if not settings.evade and lateral > 0:
-        speed = norm(target.vx, target.vy)
+        speed = speed_of(target)
         forward, reverse, lateral = min(forward, speed), min(reverse, speed), min(lateral, speed)
     elif not settings.evade:
         forward, reverse = max(target.vx, 0.0), max(-target.vx, 0.0)

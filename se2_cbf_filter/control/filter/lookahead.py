@@ -14,8 +14,9 @@ from ..._checks import Array
 from ..._compile import kernel
 from ...geometry.ellipses import norm
 from ...geometry.outline import Outline
-from ...models.motion import Pose, Twist, clipped
-from .rollout import Manoeuvre, Scene, chart_course, gather, roll_out, shortfall
+from ...models.motion import Pose, Twist, clipped, speed_of
+from .nearby import gather
+from .rollout import Manoeuvre, Scene, chart_course, roll_out, shortfall
 from .settings import Settings
 
 _TURN_FADE = 2.0  # 1/s. A driver who is turning is most often lining up, and will not go round and round.
@@ -45,7 +46,7 @@ _EVADE_TURNS = (0.0, 0.3, -0.3, 0.8, -0.8)
 _LEAST_GAIN, _TURN_COST, _SWITCH_COST = 0.005, 0.03, 0.05
 _SWITCH_COST_PER_SPEED = 0.2  # s. The faster the robot, the farther apart its manoeuvres end.
 
-_BUDGET = 40_000
+_BUDGET = 26_000
 """Work, as `Verdict` counts it, after which the best manoeuvre so far is taken."""
 
 
@@ -76,12 +77,12 @@ def look_ahead(
     `held` says that the barrier let the robot go nowhere on the last tick. That overrules a rollout that finds
     the way free, and leaves only the manoeuvres that start by turning on the spot.
     """
-    limits, speed = settings.limits, norm(nominal.vx, nominal.vy)
+    limits, speed = settings.limits, speed_of(nominal)
     go_on = Advice(nominal, 0.0, 0.0, False, 0)
     if speed == 0 and not settings.evade:
         return go_on, -1
     horizon = settings.lookahead * (_EVADE_HORIZON if settings.evade else 1.0)
-    fastest = max(limits.forward, limits.reverse) if settings.evade else max(speed, norm(velocity.vx, velocity.vy))
+    fastest = max(limits.forward, limits.reverse) if settings.evade else max(speed, speed_of(velocity))
     count = gather(near, outline, pose, obstacles, time, fastest, horizon)
     scene = Scene(pose, velocity, nominal, horizon / (len(course) - 1), near[:count], course)
     for fade in (0.0, _TURN_FADE):  # leave the driver alone if either reading of the command is free

@@ -12,8 +12,7 @@ import numpy as np
 from ..._checks import Array
 from ..._compile import kernel
 from ...errors import InvalidInput
-from ...geometry.ellipses import norm
-from ...models.motion import REST, Pose, Twist, follow, moved, point_speed, pose_at, ramp, store, twist_at
+from ...models.motion import REST, Pose, Twist, follow, moved, point_speed, pose_at, ramp, speed_of, store, twist_at
 from .history import AGE, COMMAND, sent_within
 from .settings import Moment, Settings
 
@@ -70,7 +69,7 @@ def note_speeds(path: Array, legs: int, radius: float) -> float:
     for leg in range(legs - 1, -1, -1):
         twist = twist_at(path[leg], TWIST)
         path[leg, FASTEST] = fastest = max(fastest, point_speed(twist, radius))
-        length += norm(twist.vx, twist.vy) * (path[leg + 1, START] - path[leg, START])
+        length += speed_of(twist) * (path[leg + 1, START] - path[leg, START])
     return length
 
 

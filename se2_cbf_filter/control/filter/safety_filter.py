@@ -43,7 +43,8 @@ class SafetyFilter:
         lookahead: s for which manoeuvres are tried when the command's own path is blocked; 0 for none.
         solver: "osqp" or "daqp".
         keep_curve: only slow down along the commanded arc, and never steer. Turns the look-ahead off.
-        velocity_uncertainty: m/s at which a moving obstacle may stray from what its track predicts.
+        velocity_uncertainty: m/s at which a moving obstacle may stray from what its track predicts. One
+            whose velocity has been changing is given up to three times this.
     """
 
     def __init__(
@@ -58,7 +59,7 @@ class SafetyFilter:
         solver: str = "osqp",
         *,
         keep_curve: bool = False,
-        velocity_uncertainty: float = 0.8,
+        velocity_uncertainty: float = 0.5,
     ) -> None:
         self._outline = check.instance("footprint", footprint, Footprint)._outline
         self._settings = Settings(
@@ -105,8 +106,10 @@ class SafetyFilter:
         Raises:
             InvalidInput: for an argument that cannot be used. Nothing has changed then; call `brake`.
         """
-        work, settings, outline = self._work, self._settings, self._outline
         table = check.instance("obstacles", obstacles, Ellipses)._table
+        if len(table) > len(self._work.straying):
+            self._work = self._work.with_room_for(len(table))
+        work, settings, outline = self._work, self._settings, self._outline
         times = settings.period if elapsed is None else elapsed, pose_age, obstacle_age
         rows = (
             self._plan(work, settings, outline, table) if self._load(pose, velocity, nominal, times) else tick.BAD_INPUT
@@ -137,6 +140,7 @@ class SafetyFilter:
     def _take_over(self, previous: SafetyFilter) -> None:
         """Carry on from a filter with other settings, whose commands are still in flight."""
         self._work.slots[tick.COMMAND :] = previous._work.slots[tick.COMMAND :]
+        self._work.watch[:] = previous._work.watch
         carry_over(previous._work.history, self._work.history)
 
     def _solve(self, rows: int) -> int:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+from ..._checks import Array
 from ...models.motion import Limits, Pose, Twist
 
 
@@ -26,6 +27,8 @@ class Moment(NamedTuple):
     pose: Pose  # as measured `pose_age` ago
     velocity: Twist  # likewise
     nominal: Twist
+    obstacles: Array  # `Ellipses.table`, as seen `obstacle_age` ago
+    straying: Array  # a row for each of them, from `uncertainty.assess`
     pose_age: float
     obstacle_age: float
     hold: float  # how long the next command may stand

@@ -14,15 +14,15 @@ import math
 
 from ..._checks import Array
 from ..._compile import kernel
-from ...geometry.ellipses import VX, VY, A, B, Ellipse, X, Y, frame_at, norm, room_around, seen_from, surface_speed
+from ...geometry.ellipses import VX, VY, A, B, Ellipse, X, Y, frame_at, room_around, seen_from, surface_speed
 from ...geometry.outline import Outline, edge, outline_bound, outline_contact
 from ...geometry.point import Contact
 from ...geometry.segment import Segment, point_along, segment_bound, segment_contact
-from ...models.motion import Twist, closing_speed, moved, pose_at, speed_along, twist_at
+from ...models.motion import Twist, closing_speed, moved, pose_at, speed_along, speed_of, twist_at
 from .history import AGE, COMMAND, sent_within
 from .prediction import FASTEST, POSE, START, TWIST, note_speeds, trace_stop
 from .settings import Moment, Settings
-from .uncertainty import straying_starts
+from .uncertainty import RATE, strayed
 
 CLEAR, UNCHECKED = -1, -2
 
@@ -34,7 +34,7 @@ _MAX_SAMPLES = 4000  # of one obstacle along one path; if that is not enough, th
 
 @kernel
 def first_in_the_way(
-    path: Array, settings: Settings, outline: Outline, moment: Moment, history: Array, obstacles: Array, command: Twist
+    path: Array, settings: Settings, outline: Outline, moment: Moment, history: Array, command: Twist
 ) -> int:
     """The row of an obstacle that forbids `command`; CLEAR if none does, UNCHECKED if its stop is too long."""
     delays = _delays_to_try(settings, outline, history, command)
@@ -44,7 +44,7 @@ def first_in_the_way(
             legs = trace_stop(path, settings, moment, history, command, delay, agile)
             if legs < 0:
                 return UNCHECKED
-            found = _first_along(path, legs, settings, outline, moment, obstacles)
+            found = _first_along(path, legs, settings, outline, moment)
             if found != CLEAR:
                 return found
     return CLEAR
@@ -59,7 +59,7 @@ def _delays_to_try(settings: Settings, outline: Outline, history: Array, command
     """
     if settings.latency == 0:
         return 1
-    lever = outline.radius + norm(command.vx, command.vy) ** 2 / (2 * settings.limits.accel)
+    lever = outline.radius + speed_of(command) ** 2 / (2 * settings.limits.accel)
     fan = newer = 0.0
     for row in range(sent_within(history, settings.latency) + 1):
         sent, age = twist_at(history[row], COMMAND), min(history[row, AGE], settings.latency)
@@ -69,7 +69,7 @@ def _delays_to_try(settings: Settings, outline: Outline, history: Array, command
 
 
 @kernel
-def _first_along(path: Array, legs: int, settings: Settings, outline: Outline, moment: Moment, obstacles: Array) -> int:
+def _first_along(path: Array, legs: int, settings: Settings, outline: Outline, moment: Moment) -> int:
     length = note_speeds(path, legs, outline.radius)
     if path[0, FASTEST] == 0:
         return CLEAR
@@ -77,12 +77,9 @@ def _first_along(path: Array, legs: int, settings: Settings, outline: Outline, m
     start, end = pose_at(path[0], POSE), pose_at(path[legs], POSE)
     x, y, reach = (start.x + end.x) / 2, (start.y + end.y) / 2, length / 2 + outline.radius + settings.margin
     seconds = path[legs, START] + moment.obstacle_age
-    reach += seconds * settings.velocity_uncertainty
-    for index in range(len(obstacles)):
-        obstacle = obstacles[index]
-        if _may_come_within(reach, x, y, obstacle, seconds) and _runs_into(
-            path, legs, settings, outline, moment, obstacle
-        ):
+    for index in range(len(moment.obstacles)):
+        near = _may_come_within(reach + seconds * moment.straying[index, RATE], x, y, moment.obstacles[index], seconds)
+        if near and _runs_into(path, legs, settings, outline, moment, index):
             return index
     return CLEAR
 
@@ -96,12 +93,12 @@ def _may_come_within(reach: float, x: float, y: float, obstacle: Array, seconds:
 
 
 @kernel
-def _runs_into(path: Array, legs: int, settings: Settings, outline: Outline, moment: Moment, obstacle: Array) -> bool:
+def _runs_into(path: Array, legs: int, settings: Settings, outline: Outline, moment: Moment, index: int) -> bool:
     """Walk the path in steps so short that nothing gets more than halfway through the guard zone unseen."""
-    onset = straying_starts(obstacle)
-    if onset < math.inf and _contact_now(outline, moment, obstacle).distance < 0:
-        onset = math.inf  # it touches already: all that is left to keep is not to close on it
-    approach = surface_speed(obstacle) + (settings.velocity_uncertainty if onset < math.inf else 0.0)
+    obstacle, straying = moment.obstacles[index], moment.straying[index]
+    # Once it touches, all that is left to keep is not to close on it.
+    strays = straying[RATE] > 0 and _contact_now(outline, moment, obstacle).distance >= 0
+    approach = surface_speed(obstacle) + strays * straying[RATE]
     time, leg = 0.0, 0
     for _ in range(_MAX_SAMPLES):
         while leg < legs and time >= path[leg + 1, START]:
@@ -111,13 +108,13 @@ def _runs_into(path: Array, legs: int, settings: Settings, outline: Outline, mom
         twist = twist_at(path[leg], TWIST)
         pose = moved(pose_at(path[leg], POSE), twist, time - path[leg, START])
         ellipse = seen_from(frame_at(pose.x, pose.y, pose.yaw), obstacle, moment.obstacle_age + time)
-        strayed = settings.velocity_uncertainty * max(moment.obstacle_age + time - onset, 0.0)
-        zone, rate = settings.margin / 2 + strayed, path[leg, FASTEST] + approach
+        doubt = strays * strayed(straying, moment.obstacle_age + time)
+        zone, rate = settings.margin / 2 + doubt, path[leg, FASTEST] + approach
         room = outline_bound(outline, ellipse) - zone
         if room > settings.margin / 4:
             time += (room + settings.margin / 4) / rate
         else:
-            room = _room_to_advance(outline, twist, ellipse, zone, strayed > 0)
+            room = _room_to_advance(outline, twist, ellipse, zone, doubt > 0)
             if room < 0:
                 return True
             time = min(time + (room + settings.margin / 4) / rate, path[leg + 1, START])  # the next leg advances anew
@@ -155,13 +152,13 @@ def _advancing_part(side: Segment, twist: Twist, least: float) -> Segment:
 
 
 @kernel
-def first_pressed(outline: Outline, moment: Moment, obstacles: Array, command: Twist) -> int:
+def first_pressed(outline: Outline, moment: Moment, command: Twist) -> int:
     """The row of an obstacle that overlaps the body already and that `command` would deepen, or CLEAR.
 
     One that lies wholly inside meets no advancing edge, so the walk along the path would miss it.
     """
-    for index in range(len(obstacles)):
-        contact = _contact_now(outline, moment, obstacles[index])
+    for index in range(len(moment.obstacles)):
+        contact = _contact_now(outline, moment, moment.obstacles[index])
         if contact.distance < 0 and closing_speed(command, contact) > _ROUNDING:
             return index
     return CLEAR

@@ -9,7 +9,7 @@ import numpy as np
 from ..._checks import LARGEST, Array
 from ..._compile import kernel
 from ...geometry.distance import nearest_obstacle
-from ...geometry.ellipses import frame_at, norm, seen_from
+from ...geometry.ellipses import frame_at, seen_from
 from ...geometry.outline import Outline, contains
 from ...models.motion import (
     REST,
@@ -19,6 +19,7 @@ from ...models.motion import (
     pose_at,
     ramp,
     ramp_times,
+    speed_of,
     store,
     twist_at,
 )
@@ -28,10 +29,12 @@ from .barrier_qp import pose_problem, share_along_arc, solution
 from .candidates import candidates, within_limits
 from .history import empty_history, last_command, pass_time, record, restart
 from .lookahead import look_ahead
+from .nearby import empty_near
 from .prediction import empty_path, predicted_pose
-from .rollout import empty_scene
+from .rollout import empty_course
 from .settings import Moment, Settings
 from .stopping import CLEAR, first_in_the_way, first_pressed
+from .uncertainty import assess, empty_watch, pass_watch
 
 # Slots of `Workspace.slots`. The caller fills those before COMMAND; the rest are the tick's own.
 POSE, VELOCITY, NOMINAL, ELAPSED, POSE_AGE, OBSTACLE_AGE = 0, 3, 6, 9, 10, 11
@@ -61,6 +64,8 @@ class Workspace(NamedTuple):
 
     slots: Array
     history: Array
+    watch: Array
+    straying: Array  # the one buffer that depends on the number of obstacles
     path: Array
     near: Array
     course: Array
@@ -70,8 +75,20 @@ class Workspace(NamedTuple):
     @classmethod
     def empty(cls, settings: Settings) -> Workspace:
         history = empty_history(settings.period, settings.latency)
-        features, problem = np.zeros((_MAX_ROWS, COLUMNS)), Problem.empty(3, _MAX_ROWS)
-        return cls(np.zeros(_ROWS + 1), history, empty_path(settings, history), *empty_scene(), features, problem)
+        return cls(
+            np.zeros(_ROWS + 1),
+            history,
+            empty_watch(),
+            np.zeros((256, 2)),
+            empty_path(settings, history),
+            empty_near(),
+            empty_course(),
+            np.zeros((_MAX_ROWS, COLUMNS)),
+            Problem.empty(3, _MAX_ROWS),
+        )
+
+    def with_room_for(self, obstacles: int) -> Workspace:
+        return self._replace(straying=np.zeros((2 * obstacles, 2)))
 
 
 @kernel
@@ -82,7 +99,8 @@ def plan(work: Workspace, settings: Settings, outline: Outline, obstacles: Array
         if not (0 if slot >= ELAPSED else -LARGEST) <= slots[slot] <= LARGEST:
             return BAD_INPUT
     _advance_clock(work, settings)
-    moment = _moment(work, settings)
+    moment = _moment(work, settings, obstacles)
+    assess(work.watch, obstacles, moment.obstacle_age, moment.pose, settings.velocity_uncertainty, work.straying)
     pose = predicted_pose(work.path, settings, moment, work.history)
     time = moment.obstacle_age + settings.latency
     target, blocker = within_limits(moment.nominal, settings), -1
@@ -102,7 +120,7 @@ def plan(work: Workspace, settings: Settings, outline: Outline, obstacles: Array
             slots[_HELD] > 0,
         )
         target, slots[_SIDE], slots[_EVADING] = advice.command, advice.side, advice.evading
-    rows, limiting = pose_problem(work.problem, work.features, settings, outline, pose, target, obstacles, time)
+    rows, limiting = pose_problem(work.problem, work.features, settings, outline, pose, target, moment)
     slots[_ROWS], slots[_LIMITING] = rows, limiting if limiting >= 0 else blocker
     return rows if limiting >= 0 and not settings.keep_curve else 0
 
@@ -115,21 +133,21 @@ def commit(
 
     Returns the status, the clearance, and the rows of the nearest and the limiting obstacle, -1 for none.
     """
-    slots, moment, last = work.slots, _moment(work, settings), last_command(work.history)
+    slots, moment, last = work.slots, _moment(work, settings, obstacles), last_command(work.history)
     frame = frame_at(moment.pose.x, moment.pose.y, moment.pose.yaw)
     clearance, nearest = nearest_obstacle(outline, frame, obstacles, moment.obstacle_age - moment.pose_age)
     target = twist_at(work.problem.vectors[TARGET], 0)
     share = share_along_arc(work.problem, int(slots[_ROWS]), target)
     goal = solution(work.problem, settings) if solver == SOLVED else blend(REST, target, share)
-    if clearance < 0 and _swallows_one(outline, moment, obstacles):
+    if clearance < 0 and _swallows_one(outline, moment):
         crawl = _CRAWL / max(point_speed(goal, outline.radius), _CRAWL)
         share, goal = crawl * share, blend(REST, goal, crawl)
 
     options = candidates(settings, last, target, share, goal, slots[_RAMP_TIME])
-    command, objection = _first_safe(work, settings, outline, moment, obstacles, options, clearance < 0)
+    command, objection = _first_safe(work, settings, outline, moment, options, clearance < 0)
     limiting, refused = objection if objection >= 0 else int(slots[_LIMITING]), objection != CLEAR
     _send(work, settings, command)
-    slots[_HELD] = max(norm(goal.vx, goal.vy), norm(last.vx, last.vy)) < _STANDSTILL < norm(target.vx, target.vy)
+    slots[_HELD] = max(speed_of(goal), speed_of(last)) < _STANDSTILL < speed_of(target)
 
     status = _what_changed(settings, outline, moment.nominal, target, goal, command, slots[_EVADING] > 0, refused)
     if status in (PASSED, LIMITED):
@@ -155,7 +173,6 @@ def _first_safe(
     settings: Settings,
     outline: Outline,
     moment: Moment,
-    obstacles: Array,
     options: tuple[Twist, ...],
     touching: bool,
 ) -> tuple[Twist, int]:
@@ -164,9 +181,9 @@ def _first_safe(
     for option in options:
         if option == braking:
             continue
-        found = first_pressed(outline, moment, obstacles, option) if touching else CLEAR
+        found = first_pressed(outline, moment, option) if touching else CLEAR
         if found == CLEAR:
-            found = first_in_the_way(work.path, settings, outline, moment, work.history, obstacles, option)
+            found = first_in_the_way(work.path, settings, outline, moment, work.history, option)
         if found == CLEAR:
             return option, objection
         objection = found if objection == CLEAR else objection
@@ -185,6 +202,7 @@ def _advance_clock(work: Workspace, settings: Settings) -> None:
         restart(work.history, within_limits(twist_at(slots, VELOCITY), settings))
         slots[RUNNING], slots[_RAMP_TIME], slots[_SIDE], slots[_HELD] = 1.0, settings.period, 0.0, 0.0
     pass_time(work.history, slots[ELAPSED])
+    pass_watch(work.watch, slots[ELAPSED])
     slots[_RAMP_TIME] = min(slots[_RAMP_TIME] + slots[ELAPSED], settings.period)
 
 
@@ -197,12 +215,13 @@ def _send(work: Workspace, settings: Settings, command: Twist) -> None:
 
 
 @kernel
-def _moment(work: Workspace, settings: Settings) -> Moment:
+def _moment(work: Workspace, settings: Settings, obstacles: Array) -> Moment:
     slots, last = work.slots, last_command(work.history)
     vx, vy, w = twist_at(slots, VELOCITY)
     velocity = Twist(_denoised(vx, last.vx), _denoised(vy, last.vy), _denoised(w, last.w))
     hold = min(max(slots[ELAPSED], settings.period), 10 * settings.period)  # after a late tick, expect another
-    return Moment(pose_at(slots, POSE), velocity, twist_at(slots, NOMINAL), slots[POSE_AGE], slots[OBSTACLE_AGE], hold)
+    pose, nominal = pose_at(slots, POSE), twist_at(slots, NOMINAL)
+    return Moment(pose, velocity, nominal, obstacles, work.straying, slots[POSE_AGE], slots[OBSTACLE_AGE], hold)
 
 
 @kernel
@@ -212,10 +231,10 @@ def _denoised(measured: float, commanded: float) -> float:
 
 
 @kernel
-def _swallows_one(outline: Outline, moment: Moment, obstacles: Array) -> bool:
+def _swallows_one(outline: Outline, moment: Moment) -> bool:
     """If so, something is on the robot, or in front of its sensor, and the picture is in doubt."""
     frame = frame_at(moment.pose.x, moment.pose.y, moment.pose.yaw)
-    for obstacle in obstacles:
+    for obstacle in moment.obstacles:
         ellipse = seen_from(frame, obstacle, moment.obstacle_age - moment.pose_age)
         if contains(outline, ellipse.x, ellipse.y):
             return True

@@ -47,7 +47,7 @@ def test_the_robot_never_closes_on_what_moves_into_it():
 def test_nor_when_every_track_is_wrong_by_up_to_the_uncertainty():
     for seed, (episode, guard) in enumerate(episodes(2, moving=True)):
         truth = episode.world.obstacles
-        errors = 0.75 * np.exp(1j * np.random.default_rng(seed).uniform(0, 7, len(truth)))
+        errors = 0.48 * np.exp(1j * np.random.default_rng(seed).uniform(0, 7, len(truth)))
         reported = truth.velocity + np.column_stack([errors.real, errors.imag])
         reported = np.where(np.hypot(*reported.T)[:, None] > 0.25, reported, truth.velocity)
 

@@ -8,17 +8,20 @@ from se2_cbf_filter.control.filter.history import AGE, COMMAND, empty_history, p
 from se2_cbf_filter.control.filter.prediction import empty_path
 from se2_cbf_filter.control.filter.settings import Moment, Settings
 from se2_cbf_filter.control.filter.stopping import CLEAR, first_in_the_way
+from se2_cbf_filter.control.filter.uncertainty import assess, empty_watch
 from se2_cbf_filter.models.motion import Pose, Twist
 
 
-def passes(obstacles, speed, latency=0.1, uncertainty=0.8, vertices=CHAIR):
+def passes(obstacles, speed, latency=0.1, uncertainty=0.5, vertices=CHAIR):
     """Whether a robot that has long driven straight at `speed` may go on."""
     settings = Settings(Unicycle(max_speed=3)._limits(), 0.05, 0.05, latency, uncertainty, 0.0, False, False)
     twist, history = Twist(float(speed), 0.0, 0.0), empty_history(0.05, latency)
     restart(history, twist)
-    moment, outline = Moment(Pose(0.0, 0.0, 0.0), twist, twist, 0.0, 0.0, 0.05), Footprint(vertices)._outline
+    pose, straying, outline = Pose(0.0, 0.0, 0.0), np.zeros((len(obstacles), 2)), Footprint(vertices)._outline
+    assess(empty_watch(), obstacles.table, 0.0, pose, uncertainty, straying)
+    moment = Moment(pose, twist, twist, obstacles.table, straying, 0.0, 0.0, 0.05)
     path = empty_path(settings, history)
-    return first_in_the_way(path, settings, outline, moment, history, obstacles.table, twist) == CLEAR
+    return first_in_the_way(path, settings, outline, moment, history, twist) == CLEAR
 
 
 @pytest.mark.parametrize(("speed", "latency"), [(1.5, 0.1), (3, 0.0), (0.6, 0.4)])

@@ -1,0 +1,66 @@
+"""The obstacles that the look-ahead takes into account: the nearest few that the robot can meet."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._checks import Array
+from ..._compile import kernel
+from ...geometry.ellipses import VX, YAW, X, Y, frame_at, room_around, seen_from, surface_speed
+from ...geometry.outline import Outline, outline_bound
+from ...models.motion import Pose
+from .uncertainty import liveliness
+
+# Columns of the table of near obstacles, after the eight of `Ellipses.table`.
+ROW = 8  # in the caller's table
+SPEED = 9
+BRISK = 10  # its share of the berth: the slower it is, the less, or no gap would ever do
+ROOM = 11  # a lower bound on its distance at the start
+DUE = 12  # the travel, the robot's and its own, after which a rollout must look at it again
+
+_MOST = 96
+_WALKING = 0.8  # m/s
+_WIDEST_BERTH = 1.0  # m
+
+
+def empty_near() -> Array:
+    return np.zeros((_MOST, DUE + 1))
+
+
+@kernel
+def gather(
+    near: Array, outline: Outline, pose: Pose, obstacles: Array, time: float, speed: float, horizon: float
+) -> int:
+    """Fill `near` with the nearest obstacles that a robot of `speed` can meet, `time` on; return how many."""
+    frame = frame_at(pose.x, pose.y, pose.yaw)
+    count, farthest = 0, 0
+    for index in range(len(obstacles)):
+        obstacle = obstacles[index]
+        room = room_around(pose.x, pose.y, obstacle, time) - outline.radius
+        if room > _WIDEST_BERTH + horizon * (speed + surface_speed(obstacle)):
+            continue
+        if count < len(near):
+            slot, count = count, count + 1
+        elif room < near[farthest, ROOM]:
+            slot = farthest
+        else:
+            continue
+        _copy_obstacle(near[slot], obstacle, time)
+        near[slot, ROW], near[slot, ROOM] = index, max(room, outline_bound(outline, seen_from(frame, obstacle, time)))
+        if count == len(near):
+            for k in range(count):
+                if near[k, ROOM] > near[farthest, ROOM]:
+                    farthest = k
+    return count
+
+
+@kernel
+def _copy_obstacle(row: Array, obstacle: Array, time: float) -> None:
+    """Leaves out a velocity that is only noise, which over seconds would close a door."""
+    lively = liveliness(surface_speed(obstacle))
+    for column in range(VX):
+        row[column] = obstacle[column]
+    for axis, column in enumerate((X, Y, YAW)):
+        row[column] += time * obstacle[VX + axis]
+        row[VX + axis] = lively * obstacle[VX + axis]
+    row[SPEED], row[BRISK] = surface_speed(row), min(surface_speed(row) / _WALKING, 1.0)

@@ -1,0 +1,66 @@
+import numpy as np
+import pytest
+
+from driving import NOSE, drive
+from se2_cbf_filter import Ellipses
+from se2_cbf_filter.control.filter.uncertainty import ONSET, RATE, assess, empty_watch, pass_watch
+from se2_cbf_filter.models.motion import Pose
+
+PERIOD = 0.05
+
+
+def straying_after(velocities, shuffle=False, others=()):
+    """Of a person who has walked at `velocities`, a row a tick, and of `others`, which are rows of a table."""
+    watch, place, random = empty_watch(), np.array([1.0, 0.0]), np.random.default_rng(0)
+    for velocity in np.array(velocities, float):
+        place += PERIOD * velocity
+        table = np.array([[*place, 0.2, 0.3, 0, *velocity, 0], *others])
+        order = random.permutation(len(table)) if shuffle else np.arange(len(table))
+        straying = np.zeros((len(table), 2))
+        pass_watch(watch, PERIOD)
+        assess(watch, Ellipses.from_table(table[order]).table, 0.0, Pose(0.0, 0.0, 0.0), 0.5, straying)
+    return straying[order.argsort()]
+
+
+def test_a_steady_walker_strays_by_the_uncertainty_and_a_stranger_by_more():
+    assert straying_after([(1, 0)] * 80)[0].tolist() == [0.5, 0]
+    assert straying_after([(1, 0)])[0, RATE] == pytest.approx(0.8)
+
+
+def test_one_who_swerves_gets_up_to_three_times_the_room_until_steady_again():
+    assert straying_after([(1, 0)] * 40 + [(1, 0.2)])[0, RATE] == pytest.approx(1.0)
+    assert straying_after([(1, 0)] * 40 + [(-1, 0)])[0, RATE] == 1.5
+    assert straying_after([(1, 0)] * 20 + [(0, 0.5)] * 160)[0, RATE] == 0.5
+
+
+def test_one_who_stops_short_is_not_trusted_to_stay_until_seconds_later():
+    assert straying_after([(1.5, 0)] * 20 + [(0, 0)] * 10)[0].tolist() == [1.5, 0]
+    assert straying_after([(1.5, 0)] * 20 + [(0, 0)] * 60)[0, ONSET] > 0
+    assert straying_after([(1.5, 0)] * 20 + [(0, 0)] * 140)[0, RATE] == 0
+    assert straying_after([(0, 0)])[0, RATE] == 0
+
+
+def test_the_order_of_the_rows_does_not_matter():
+    others, walk = [(x, 2, 0.2, 0.2, 0, 0.01, 0, 0) for x in range(-4, 5)], [(1, 0)] * 30 + [(0, 1)] * 5
+    np.testing.assert_array_equal(straying_after(walk, True, others), straying_after(walk, False, others))
+
+
+def test_unrest_does_not_spread_along_a_wall():
+    pieces = [(x, 0.2, 0.05, 0.01, 0, 0, 0, 0) for x in np.arange(0, 4, 0.1)]
+    straying = straying_after([(1, 0), (-1, 0)] * 20, others=pieces)
+    assert np.count_nonzero(straying[:, RATE]) <= 2
+
+
+def test_more_movers_than_can_be_watched_all_stray():
+    others = [(x, y, 0.1, 0.1, 0, 0, 0.3, 0) for x in np.linspace(-3, 3, 20) for y in np.linspace(1, 4, 20)]
+    assert (straying_after([(1, 0)] * 3, others=others)[:, RATE] >= 0.5).all()
+
+
+def test_the_robot_passes_someone_who_fidgets_more_slowly_than_someone_who_does_not():
+    def distance(sway):
+        def person(time):
+            return Ellipses([(NOSE + 2, 0.75)], [(0.2, 0.2)], velocity=[(0.01 + sway * np.sin(8 * time), 0)])
+
+        return drive(person, (1, 0), 4, keep_curve=True).pose[0]
+
+    assert distance(0.5) < distance(0) - 0.2
