@@ -18,7 +18,7 @@ from .middles import find_middles
 from .motion import weigh_motion
 from .people import allow_for_swerves, believe, stir
 from .pieces import cover, outline_objects
-from .shadows import stand_ins
+from .shadows import blind_corners, stand_ins
 from .sweep import sweep_of
 from .tracks import MEMORY, Flags, Tracks, carried
 from .views import look_back, no_views, record
@@ -66,10 +66,12 @@ class ScanTracker:
         pieces, owners = cover(clusters, walking, seen, pose)
         pieces[:, VX : VY + 1] = seen[owners, VX : VY + 1]
         unseen, hiders = stand_ins(walking, seen, pose)
+        fences, corners = blind_corners(self._views, clusters, seen, pose)
 
         memorise(clusters, middles, self._tracks.followed_for(), seen)
         remembered, kept = recall(self._views, missed, self._tracks.unseen_for(stamp)[count:])
-        table, tracks = np.concatenate([pieces, unseen, remembered]), np.concatenate([owners, hiders, count + kept])
+        table = np.concatenate([pieces, unseen, fences, remembered])
+        tracks = np.concatenate([owners, hiders, corners, count + kept])
         stir(table, tracks, self._sightings, pose, stamp)
         return Ellipses.from_table(table, self._tracks.ids[tracks])
 

@@ -110,14 +110,29 @@ def look(views: Views, view: int, x: float, y: float, seen_in: int) -> int:
 
 
 @kernel
-def cut_off(views: Views, x: float, y: float, side: int) -> bool:
-    """Whether the beam to the left (`side` 1) or right (-1) of the current return at (x, y) hit something nearer."""
+def step_beside(views: Views, x: float, y: float, side: int) -> float:
+    """How much farther the beam to the left (`side` 1) or right (-1) of the current return at (x, y) went, m."""
     header = views.headers[CURRENT]
     distance, middle = _polar(header, x, y)
     for step in range(1, int(min(header[_BLUR], _WIDEST) / _BIN) + 3):
         beside = views.depths[CURRENT, (middle + side * step) % _BINS]
         if beside < math.inf:
-            return beside < distance - _DEPTH
+            return beside - distance
+    return math.inf
+
+
+@kernel
+def cut_off(views: Views, x: float, y: float, side: int) -> bool:
+    """Whether that beam hit something nearer."""
+    return step_beside(views, x, y, side) < -_DEPTH
+
+
+@kernel
+def seen_empty(views: Views, x: float, y: float) -> bool:
+    """Whether the beams of any earlier view passed through a place."""
+    for view in range(1, len(views.headers)):
+        if age(views, view) > 0 and look(views, view, x, y, CURRENT) >= BLANK:
+            return True
     return False
 
 
