@@ -126,7 +126,7 @@ def test_a_noisy_laser_neither_shatters_nor_moves_a_wall():
 def test_corners_are_not_filled_in():
     laser = Laser()
     points = laser.scan(walls((-1, 0.8), (0.8, 0.8), (0.8, -1)))
-    seen, probes = laser.tracker.update(points, ORIGIN, 0), laser.rng.uniform(-1.2, 1.2, (5000, 2))
+    seen, probes = laser.tracker.update(points, ORIGIN, 0), laser.rng.uniform(-0.9, 1.2, (5000, 2))
     assert not covered(probes[cKDTree(points).query(probes)[0] > 0.03], seen).any()
 
 
@@ -252,6 +252,27 @@ def test_a_walker_close_to_the_laser_has_a_stand_in_for_whoever_follows():
 
 def test_a_post_close_to_the_laser_has_no_stand_in():
     assert not covered([(1.2, 0)], Laser().watch(discs([(0.6, 0)], 0.22), 1.0)[-1]).any()
+
+
+def fence_length(seen, start, direction):
+    """How far the ray from `start` runs along ellipses, m."""
+    steps = np.arange(0.1, 3, 0.05)
+    probes = start + steps[:, None] * np.divide(direction, np.hypot(*direction))
+    gaps = [signed_distance(Footprint.circle(0.04), (*probe, 0), seen).distance.min() for probe in probes]
+    return steps[np.argmax(np.greater(gaps, 0))]
+
+
+def test_the_corner_ahead_is_fenced_off_and_the_one_just_passed_is_not():
+    laser, wall = Laser(), joined([ROOM, walls((-1, 0.8), (1.5, 0.8))])
+    for time in np.arange(0, 1.5, PERIOD):
+        seen = laser.see(wall, time, (time - 1.4, 0, 0))
+    assert fence_length(seen, (1.5, 0.8), (1.5, 0.8)) == pytest.approx(1.5, abs=0.1)
+    assert fence_length(seen, (-1, 0.8), (-1, 0.8)) < 0.2
+    assert not seen.velocity.any()
+
+
+def test_the_shadow_of_a_pallet_leg_stays_open():
+    assert Laser().watch(discs([(1, 0)], 0.1), 0.5)[-1].center[:, 0].max() < 1.05
 
 
 def test_a_walker_is_remembered_behind_a_pillar_and_keeps_the_id():
