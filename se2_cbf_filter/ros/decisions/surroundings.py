@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from ...errors import InvalidInput
 from ...geometry.ellipses import VX, Ellipses, joined
 from ..inputs.frames import Frames, TransformTree
@@ -29,7 +31,7 @@ def configure_sources(sources: Sequence[Source], values: Values) -> None:
 def merged(sources: Sequence[Source], now: float) -> tuple[Ellipses, float]:
     """The obstacles of all sources at one time, and its age: that of the oldest source in which anything moves."""
     seen = [(source.value, source.age(now)) for source in sources if source.value is not None]
-    age = max((age for value, age in seen if value.table[:, VX:].any()), default=0.0)
+    age = max((age for value, age in seen if np.count_nonzero(value.table[:, VX:])), default=0.0)
     if len(seen) == 1:
         return seen[0][0], age
     return joined(value.after(own_age - age) for value, own_age in seen), age
@@ -73,7 +75,7 @@ class Surroundings:
         for source in self.sources:
             if first <= row:
                 name, first = source.name, first + len(source.value or ())
-        x, y = obstacles.center[row]
+        x, y = obstacles.center[row].tolist()
         return f"{name} {obstacles.ids[row]} at ({x:.2f}, {y:.2f})"
 
     def start_over(self) -> None:

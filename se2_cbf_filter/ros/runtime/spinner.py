@@ -11,6 +11,7 @@ import time
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
+from rclpy.service import Service
 
 _SERVICES_EVERY = 0.05  # s. A node has seven or so, and waiting on them all the time is dear.
 _EXECUTOR_EVERY = 1.0  # s, for what is not waited on here, such as QoS events
@@ -25,32 +26,37 @@ class Spinner:
 
     def spin_once(self) -> None:
         """Wait for work and do it: the subscriptions in the order that they were made, then the timers."""
-        node = self._node
-        subscriptions, timers, services = list(node.subscriptions), list(node.timers), list(node.services)
-        if (sizes := (len(subscriptions), len(timers), len(services))) != self._sizes:
-            self._wait_set = rclpy_implementation.WaitSet(sizes[0], 0, sizes[1], 0, sizes[2], 0, node.context.handle)
-            self._sizes = sizes
+        now, services = time.monotonic(), []
+        if now > self._services_due:
+            self._services_due, services = now + _SERVICES_EVERY, self._take_stock()
         wait_set = self._wait_set
         wait_set.clear_entities()
-        for subscription in subscriptions:
-            wait_set.add_subscription(subscription.handle)
-        for timer in timers:
-            wait_set.add_timer(timer.handle)
-        if time.monotonic() > self._services_due:
-            self._services_due = time.monotonic() + _SERVICES_EVERY
-            for service in services:
-                wait_set.add_service(service.handle)
+        for handle, _ in self._subscriptions:
+            wait_set.add_subscription(handle)
+        for handle, _ in self._timers:
+            wait_set.add_timer(handle)
+        for service in services:
+            wait_set.add_service(service.handle)
         wait_set.wait(round(1e9 * _SERVICES_EVERY))
 
-        ready, due, requested = map(wait_set.get_ready_entities, ("subscription", "timer", "service"))
-        for subscription in subscriptions:
-            handle = subscription.handle
+        ready, due = wait_set.get_ready_entities("subscription"), wait_set.get_ready_entities("timer")
+        for handle, subscription in self._subscriptions if ready else ():
             if handle.pointer in ready and (taken := handle.take_message(subscription.msg_type, subscription.raw)):
                 subscription.callback(taken[0])
-        for timer in timers:
-            if timer.handle.pointer in due and timer.is_ready():  # unless a callback has reset it
-                timer.handle.call_timer()
+        for handle, timer in self._timers if due else ():
+            if handle.pointer in due and timer.is_ready():  # unless a callback has reset it
+                handle.call_timer()
                 timer.callback()
-        if requested or time.monotonic() > self._executor_due:
-            self._services_due, self._executor_due = 0.0, time.monotonic() + _EXECUTOR_EVERY
+        if (services and wait_set.get_ready_entities("service")) or now > self._executor_due:
+            self._services_due, self._executor_due = 0.0, now + _EXECUTOR_EVERY
             self._executor.spin_once(timeout_sec=0)
+
+    def _take_stock(self) -> list[Service]:
+        """Note the node's subscriptions and timers, of which it may have made more, and return its services."""
+        node, services = self._node, list(self._node.services)
+        self._subscriptions = [(each.handle, each) for each in node.subscriptions]
+        self._timers = [(each.handle, each) for each in node.timers]
+        if (sizes := (len(self._subscriptions), len(self._timers), len(services))) != self._sizes:
+            self._wait_set = rclpy_implementation.WaitSet(sizes[0], 0, sizes[1], 0, sizes[2], 0, node.context.handle)
+            self._sizes = sizes
+        return services

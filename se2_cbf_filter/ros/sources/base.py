@@ -83,7 +83,7 @@ class Source(Input[Ellipses], abc.ABC):
         self, seen: Ellipses, stamp: float, frames: Frames, known: ArrayLike, keys: Sequence[Hashable] | None
     ) -> Ellipses:
         """`seen` with velocities over the ground: the sender's where `known`, (N,) or one for all; else estimated."""
-        if np.all(known) and not self.relative_velocity:
+        if known is True and not self.relative_velocity:
             return seen
         table, known = seen.table.copy(), np.broadcast_to(known, len(seen))
         if self.relative_velocity:

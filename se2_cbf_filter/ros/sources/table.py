@@ -50,31 +50,31 @@ def read_table(message: Any) -> tuple[Ellipses, tuple[str, ...]]:
             f" do not fit {size} bytes of data"
         )
     fields = tuple((f.name, f.offset, f.datatype, f.count) for f in message.fields if f.name in COLUMNS)
-    layout = _layout(fields, step, message.is_bigendian)
+    layout, row_layout = _layouts(fields, step, message.is_bigendian)
     records = np.ndarray((height, width), layout, message.data, strides=(row_step, step))
     names = layout.names or ()
-    table = np.zeros((height, width, len(COLUMNS)))
+    rows = np.zeros((height * width, len(COLUMNS)))
     with np.errstate(invalid="ignore"):  # a signalling NaN
-        for name in names:
-            table[..., COLUMNS.index(name)] = records[name]
-    rows = table.reshape(-1, len(COLUMNS))
+        np.ndarray((height, width), row_layout, rows)[:] = records
     return Ellipses.from_table(rows, rows[:, -1] if "id" in names else None), names
 
 
 @functools.lru_cache(maxsize=16)
-def _layout(fields: tuple[tuple[str, int, int, int], ...], step: int, big_endian: bool) -> np.dtype:
-    """From each field's name, offset, datatype and count."""
+def _layouts(fields: tuple[tuple[str, int, int, int], ...], step: int, big_endian: bool) -> tuple[np.dtype, np.dtype]:
+    """Where the fields lie in a point, and in a row of `COLUMNS`; from each one's name, offset, datatype and count."""
     names = [name for name, *_ in fields]
     if missing := [name for name in COLUMNS[:4] if name not in names]:
         raise InvalidInput(f"the table has no field {', '.join(missing)}; it needs x, y, a and b")
-    formats: Any = {}
+    formats: Any = []
     for name, offset, datatype, count in fields:
         if names.count(name) > 1 or datatype not in _FORMATS or count > 1:
             raise InvalidInput(f"field {name} must appear once, as a single number of a known datatype")
-        formats[name] = np.dtype((">" if big_endian else "<") + _FORMATS[datatype]), offset
-        if offset + formats[name][0].itemsize > step:
+        formats.append(np.dtype((">" if big_endian else "<") + _FORMATS[datatype]))
+        if offset + formats[-1].itemsize > step:
             raise InvalidInput(f"field {name} at offset {offset} overruns point_step {step}")
-    return np.dtype(formats)
+    offsets = [8 * COLUMNS.index(name) for name in names]
+    row: Any = {"names": names, "formats": ["f8"] * len(names), "offsets": offsets, "itemsize": 8 * len(COLUMNS)}
+    return np.dtype({"names": names, "formats": formats, "offsets": [field[1] for field in fields]}), np.dtype(row)
 
 
 def _transformed(seen: Ellipses, transform: Transform) -> Ellipses:
