@@ -51,7 +51,8 @@ class Solver(abc.ABC):
     """Solves problems in a fixed number of variables, showing the backend only the rows that matter.
 
     With so few variables, few rows can bind. Each round admits a batch of violated rows, solves for the
-    rows admitted so far, and checks the answer against all of them.
+    rows admitted so far, and checks the answer against all of them. Where a single row binds and no bound
+    does, the answer is the target's foot on that row, and the backend is not called.
 
     A backend sees the change y = scale * (x - target), and rows of unit length: minimise |y|^2 subject to
     floor <= matrix @ y <= ceiling. The first n rows are the identity and hold the bounds. Posed in x, a
@@ -83,6 +84,7 @@ class Solver(abc.ABC):
         """Solve a small problem, so that no later call has anything to compile."""
         problem = Problem.empty(self.variables, 1)
         problem.vectors[UPPER] = problem.rows[0] = 1.0
+        problem.vectors[TARGET, 0] = -5.0  # a bound binds, so that the backend is called
         self.solve(problem, 1)
 
     @abc.abstractmethod
@@ -92,7 +94,7 @@ class Solver(abc.ABC):
 
 @kernel
 def _begin(vectors: Array, rows: Array, count: int, matrix: Array, ranges: Array, batch: int) -> int:
-    """Set up the backend's problem and admit the first batch. Returns the matrix's height."""
+    """Set up the backend's problem and admit the first batch. Returns the matrix's height: n, if it is solved."""
     size = vectors.shape[1]
     for i in range(size):
         ranges[FLOOR, i] = vectors[SCALE, i] * (vectors[LOWER, i] - vectors[TARGET, i])
@@ -100,7 +102,22 @@ def _begin(vectors: Array, rows: Array, count: int, matrix: Array, ranges: Array
         vectors[SOLUTION, i] = vectors[TARGET, i]
     for k in range(size, len(matrix)):
         _clear(matrix, ranges, k)
-    return _admit(vectors, rows, count, matrix, ranges, size, batch, 0.0)
+    height = _admit(vectors, rows, count, matrix, ranges, size, batch, 0.0)
+    if height == size + 1 and _is_foot(vectors, matrix[size], ranges[FLOOR, size]):
+        return size if _most_violated(vectors, rows, count)[1] <= TOLERANCE else height
+    return height
+
+
+@kernel
+def _is_foot(vectors: Array, row: Array, floor: float) -> bool:
+    """Whether the solution is the point of one row that is nearest to the target, and so the best if it is feasible."""
+    for i in range(len(row)):
+        x = vectors[SOLUTION, i]
+        if abs(vectors[SCALE, i] * (x - vectors[TARGET, i]) - floor * row[i]) > 1e-12:
+            return False
+        if not vectors[LOWER, i] <= x <= vectors[UPPER, i]:
+            return False
+    return floor >= 0
 
 
 @kernel

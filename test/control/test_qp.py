@@ -43,7 +43,25 @@ def test_a_thin_wedge_is_solved_to_its_tip(name):
 
 @pytest.mark.parametrize("rows", [[(1, 0, 1), (-1, 0, 0)], [(1, 1, 5)], [(0, 0, 1)]])
 def test_infeasibility_is_reported_and_the_solver_recovers(name, rows):
-    solver, easy = make_solver(name, 2), problem_of([0, 0], [(1, 0, 1)])
+    solver, easy = make_solver(name, 2), problem_of([0, 0], [(1, 0, 1), (0, 1, 1)])
     assert solver.solve(problem_of([0, 0], rows), len(rows)) is Outcome.INFEASIBLE
-    assert solver.solve(easy, 1) is Outcome.SOLVED
-    np.testing.assert_allclose(easy.vectors[SOLUTION], (1, 0), atol=1e-5)
+    assert solver.solve(easy, 2) is Outcome.SOLVED
+    np.testing.assert_allclose(easy.vectors[SOLUTION], (1, 1), atol=1e-5)
+
+
+def test_one_binding_row_needs_no_backend_unless_a_bound_binds_too(name, monkeypatch):
+    solver = make_solver(name, 2)
+    monkeypatch.setattr(solver, "_run", lambda height: (Outcome.FAILED, None))
+    problem = problem_of([0, 0], [(1, 1, 1), (1, 0, -1)], scale=(1, 2))
+    assert solver.solve(problem, 2) is Outcome.SOLVED
+    np.testing.assert_allclose(problem.vectors[SOLUTION], (0.8, 0.2))
+    assert solver.solve(problem_of([1.9, 0], [(1, 1, 3)]), 1) is Outcome.FAILED
+
+
+@pytest.mark.parametrize("size", [2, 3, 6])
+def test_warming_up_reaches_the_backend(name, size, monkeypatch):
+    solver, heights = make_solver(name, size), []
+    run = solver._run
+    monkeypatch.setattr(solver, "_run", lambda height: heights.append(height) or run(height))
+    solver.warm_up()
+    assert heights

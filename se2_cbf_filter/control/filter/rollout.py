@@ -137,7 +137,8 @@ def _meet(
         row[DUE], work = spent + contact.distance - _wary_within(settings, row, scene.step * _STEPS), work + effort
         keep = settings.margin + _SPARE + row[BRISK] * _BERTH
         if contact.distance < keep and share > 0 and _closes(settings, outline, step.twist, contact):
-            share, work = min(share, _free_share(outline, row, step, scene.step, keep)), work + effort
+            share = min(share, _free_share(outline, row, step, scene.step, contact, keep))
+            work += effort * (row[BRISK] == 0)
             for_good |= row[BRISK] == 0 and not settings.evade
             blocker = int(row[ROW]) if blocker < 0 else blocker
         if settings.evade and row[BRISK] > 0 and contact.distance < wary:
@@ -155,8 +156,13 @@ def _closes(settings: Settings, outline: Outline, twist: Twist, contact: Contact
 
 
 @kernel
-def _free_share(outline: Outline, row: Array, step: _Step, seconds: float, keep: float) -> float:
-    """How much of a blocked step stays `keep` from an obstacle. Judged from its start: its end may lie deep inside."""
+def _free_share(outline: Outline, row: Array, step: _Step, seconds: float, at_end: Contact, keep: float) -> float:
+    """How much of a blocked step stays `keep` from an obstacle.
+
+    For a still one it is judged from the start, since the end may lie deep inside and centimetres decide a door.
+    """
+    if row[BRISK] > 0:
+        return max(1 - (keep - at_end.distance) / ((closing_speed(step.twist, at_end) + row[SPEED]) * seconds), 0.0)
     start = frame_at(step.pose.x, step.pose.y, step.pose.yaw)
     contact = boundary_contact(outline, seen_from(start, row, step.time - seconds), keep)
     closing = closing_speed(step.twist, contact) + row[SPEED]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import gc
 import importlib
 import math
 import os
@@ -152,6 +153,7 @@ def run(make_node: Callable[[], ConfiguredNode]) -> int:
     stop: list[object] = []
     _on_stop_signals(lambda number, _: stop.append(number))
     spinner = Spinner(node)
+    gc.freeze()  # a full collection would otherwise walk all that numba has loaded, and hold up a tick
     node.get_logger().info("ready")
     try:
         while not stop:

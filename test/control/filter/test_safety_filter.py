@@ -136,9 +136,10 @@ def test_a_holonomic_base_slides_along_a_wall():
 )
 def test_a_failing_solver_is_reported_and_the_robot_still_stops(answer, monkeypatch):
     monkeypatch.setattr("se2_cbf_filter.control.solvers.OsqpSolver._run", lambda self, height: answer)
-    trip = drive(wall_ahead(1.5), (1, 0), 4)
+    funnel = Ellipses([(NOSE + 1.5, 0.3), (NOSE + 1.5, -0.3)], [(9, 0.01)] * 2, [-0.8, 0.8])  # two rows bind
+    trip = drive(funnel, (1, 0), 4)
     assert trip.last.status is Status.SOLVER_FAILED
-    assert 0.04 < trip.clearance < 0.07
+    assert 0.02 < trip.clearance < 0.07
 
 
 def test_old_data_and_a_late_tick_make_it_brake_sooner():
