@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import importlib.util
+import itertools
 import time
 import tracemalloc
 from collections.abc import Callable
@@ -19,7 +20,7 @@ from se2_cbf_filter import Ellipses, Footprint, SafetyFilter, ScanTracker, Unicy
 from se2_cbf_filter.perception.laser import scan_points
 from se2_cbf_filter.sim.drawing import new_figure
 from se2_cbf_filter.sim.episodes import WHEELCHAIR, crowd, door, generated_pedestrians, ramming
-from se2_cbf_filter.sim.laser import ray_cast
+from se2_cbf_filter.sim.laser import NoisyLaser, ray_cast
 from se2_cbf_filter.sim.world import World
 
 COUNTS = (10, 100, 1000, 10_000)
@@ -90,6 +91,7 @@ def scale() -> None:
         median, obstacles = median_step(make, 10_000, 10), crowd_around(np.random.default_rng(0), 10_000)
         tracemalloc.start()
         step = make(obstacles)
+        step()  # makes room for this many
         held = tracemalloc.get_traced_memory()[0]
         tracemalloc.reset_peak()
         step()
@@ -101,18 +103,28 @@ def worst_ticks() -> None:
     heading("Ticks of 30 drives (us)", "median", "99th percentile", "worst")
     people = generated_pedestrians(np.random.default_rng(0))
     scenes = {"doors": door, "crowd": partial(crowd, people=people), "ramming, moving": partial(ramming, moving=True)}
-    for (name, scene), evade in ((item, evade) for item in scenes.items() for evade in (False, True)):
+    for (name, scene), mode in itertools.product(scenes.items(), ("", "evade", "laser")):
         ticks: list[float] = []
         for episode in map(scene, map(np.random.default_rng, range(30))):
             world = episode.world
-            guard = SafetyFilter(world.footprint, world.model, 0.05, episode.period, episode.latency, evade)
-            episode.play(partial(_timed_step, guard, ticks))
-        row(name + ", evade" * evade, *np.percentile(ticks, [50, 99, 100]))
+            guard = SafetyFilter(world.footprint, world.model, 0.05, episode.period, episode.latency, mode == "evade")
+            laser = (NoisyLaser(), ScanTracker()) if mode == "laser" else None
+            episode.play(partial(_timed_step, guard, laser, ticks))
+        row(", ".join(filter(None, [name, mode])), *np.percentile(ticks, [50, 99, 100]))
 
 
-def _timed_step(guard: SafetyFilter, ticks: list[float], world: World, nominal: np.ndarray) -> np.ndarray:
+def _timed_step(
+    guard: SafetyFilter,
+    laser: tuple[NoisyLaser, ScanTracker] | None,
+    ticks: list[float],
+    world: World,
+    nominal: np.ndarray,
+) -> np.ndarray:
+    """With a laser, the tracker is timed too, and the simulated scan is not."""
+    points = laser[0].points(world.pose, world.obstacles) if laser else ()
     began = time.perf_counter()
-    command = guard.step(world.pose, world.velocity, nominal, world.obstacles).command
+    obstacles = laser[1].update(points, world.pose, world.time) if laser else world.obstacles
+    command = guard.step(world.pose, world.velocity, nominal, obstacles).command
     ticks.append(1e6 * (time.perf_counter() - began))
     return command
 

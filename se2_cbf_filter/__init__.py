@@ -11,6 +11,7 @@ from .geometry.footprint import Footprint
 from .models.affine import ControlAffine
 from .models.arm import PlanarArm
 from .models.drive import Holonomic, Unicycle
+from .models.part import Part
 from .perception.scan_tracker import ScanTracker
 
 __all__ = [
@@ -20,6 +21,7 @@ __all__ = [
     "Footprint",
     "Holonomic",
     "InvalidInput",
+    "Part",
     "PlanarArm",
     "PolarClf",
     "QuadraticClf",

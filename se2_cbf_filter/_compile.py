@@ -49,16 +49,15 @@ def specialised(function: F, *arguments: object) -> F:
 
 @functools.cache
 def _cache_folder(layer: str) -> str | None:
-    """A writable folder named after all the kernels that `layer` can call, or None if there is none.
+    """A writable folder named after all the code that `layer` can use, or None if there is none.
 
-    Numba notices a change to a kernel's own file only, and would keep running the old code of a
-    kernel that it calls in another.
+    Numba notices a change to a kernel's own file only, and would keep the old code of a kernel that
+    it calls, or the old value of a constant that it reads, in another.
     """
     digest = hashlib.sha256()
     for name in _LAYERS[: _LAYERS.index(layer) + 1]:
         for path in sorted((_PACKAGE / name).rglob("*.py")):
-            if b"@kernel" in (source := path.read_bytes()):
-                digest.update(source)
+            digest.update(path.read_bytes())
     root = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     folder = Path(root, _PACKAGE.name, f"{layer}-{digest.hexdigest()[:16]}")
     try:

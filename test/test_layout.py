@@ -3,6 +3,7 @@
 import ast
 import importlib.util
 import os
+import pkgutil
 import re
 import subprocess
 import sys
@@ -84,3 +85,9 @@ def test_the_readmes_example_prints_what_it_says():
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text())
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_functions_that_the_paper_page_names_exist():
+    names = re.findall(rf"`((?:{'|'.join(LAYERS)})\.[\w.]+)`", (ROOT / "docs/paper.md").read_text())
+    assert len(names) > 15
+    assert all(pkgutil.resolve_name(f"{PACKAGE}.{name}") for name in names)

@@ -12,7 +12,7 @@ from tqdm import tqdm
 from .._compile import COMPILING
 from ..control.filter.safety_filter import SafetyFilter
 from ..errors import InvalidInput
-from ..perception.scan_tracker import warm_up
+from ..perception.scan_tracker import ScanTracker
 from ..sim.film import film_trip
 from ..sim.run import Trip, clearance, run_scenario
 from ..sim.scenario import SHIPPED, Scenario, load_scenario
@@ -31,10 +31,11 @@ def run(options: argparse.Namespace) -> int:
     if not options.gif.parent.is_dir() or options.gif.is_dir():
         raise InvalidInput(f"--gif {options.gif}: must be a file in a folder that exists")
     print(COMPILING, flush=True)
+    # Compile here, once, what the nodes would each compile behind a stalled progress bar.
     guard = SafetyFilter(scenario.footprint, scenario.model, latency=scenario.delay, evade=True)
     clearance(scenario.world())
     if options.laser:
-        warm_up()
+        ScanTracker()
     drive = _choose_route(options, scenario, None if options.no_filter else guard)
     with tqdm(total=scenario.duration, bar_format="{n:4.1f} s of at most {total:g} {bar}", mininterval=0.5) as bar:
         trip = drive(lambda seconds: bar.update(min(seconds, scenario.duration) - bar.n))

@@ -22,6 +22,9 @@ from ..geometry.segment import Segment, tangent_contact
 BY_VX, BY_VY, BY_W, DRIFT, DISTANCE, OBSTACLE = range(6)
 COLUMNS = 6
 
+YAW_WEIGHT = 3.0
+"""Footprint radii at which a QP on these rows weighs yaw rate. At 1 it counter-steers, squares up and stalls."""
+
 _LEAN = 0.5
 """A corner gets a row while the ellipse lies within asin(_LEAN) of the directions in which it is outermost."""
 

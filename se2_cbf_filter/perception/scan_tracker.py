@@ -10,9 +10,7 @@ from numpy.typing import ArrayLike
 from .. import _checks as check
 from .._checks import Array
 from ..geometry.ellipses import VX, VY, Ellipses
-from ..geometry.footprint import Footprint
 from .clusters import PERSON, Clusters, cluster
-from .laser import outside_body
 from .memory import COLUMNS, KEPT_FOR, WIDTH, memorise, recall
 from .middles import find_middles
 from .motion import weigh_motion
@@ -32,11 +30,20 @@ class ScanTracker:
     What is still becomes thin pieces with zero velocity. A walking person becomes one ellipse with a
     velocity, and is remembered for up to a second while hidden; a small still thing, for up to five.
     Whoever may be a person standing gets a token velocity, so that the filter does not trust them to stay,
-    and a person close to the laser gets a second ellipse for whoever they hide. The pieces of one object
-    share its id.
+    and a person close to the laser gets a second ellipse for whoever they hide. A blind corner gets a thin
+    fence along its shadow. The pieces of one object share its id.
+
+    Making the first on a machine compiles the kernels; no `update` ever does.
     """
 
     def __init__(self) -> None:
+        self.reset()
+        for stamp in (0.0, 0.1):  # compiles the kernels
+            self.update([(1.0, 0.0)], (0.0, 0.0, 0.0), stamp)
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget all that was seen, after the fixed frame has jumped."""
         self._tracks = Tracks(caution=1.0)  # legs scatter widely, and the views catch what is false
         self._views = no_views()
         self._sightings = np.empty((0, COLUMNS))
@@ -93,11 +100,3 @@ class ScanTracker:
         weigh_motion(self._views, clusters, velocity, verdicts)
         believe(clusters, verdicts, velocity, stamp, self._sightings)
         return np.logical_or(self._sightings[: len(verdicts), VX], self._sightings[: len(verdicts), VY])
-
-
-def warm_up() -> None:
-    """Compile every kernel of this folder now, so that the first scan is not held up."""
-    tracker = ScanTracker()
-    for stamp in (0.0, 0.1):
-        tracker.update([(1.0, 0.0)], (0.0, 0.0, 0.0), stamp)
-    outside_body([(1.0, 0.0)], Footprint.circle(0.5), 0.0)

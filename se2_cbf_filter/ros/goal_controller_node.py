@@ -7,6 +7,7 @@ from typing import Any
 
 from geometry_msgs.msg import PoseStamped
 from std_srvs.srv import Trigger
+from visualization_msgs.msg import MarkerArray
 
 from ..control.goals.goal_controller import Phase
 from ..sim.contact import placed
@@ -51,15 +52,15 @@ class GoalControllerNode(SafetyFilterNode):
         if self._pilot.yields_to(message):
             super()._on_command(message)
 
-    def _tick(self) -> None:
-        self._pilot.steer(self.now())
-        super()._tick()
+    def command(self, now: float, clock_problem: str | None) -> None:
+        self._pilot.steer(now)
+        super().command(now, clock_problem)
         self._arrival.update(self._pilot.controller.phase is Phase.ARRIVED)
 
-    def _draw(self, now: float) -> None:
+    def draw(self, now: float) -> MarkerArray | None:
         if (goal := self._pilot.controller.goal) is not None:
             self._picture.line("goal", placed(_ARROW, goal), GREEN, 0.04)
-        super()._draw(now)
+        return super().draw(now)
 
 
 def main() -> int:

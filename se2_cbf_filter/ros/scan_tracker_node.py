@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import sys
 from typing import Any
 
@@ -39,7 +38,6 @@ class ScanTrackerNode(ConfiguredNode):
         self._around = Surroundings([self._source], TfTree(self))
         self.configure(self.values)
         self._sent: Ellipses | None = None
-        self._last_time = -math.inf
         self._output = self.create_publisher(PointCloud2, self.values["obstacles_topic"], 1)
         self.listen(Odometry, self.values["odom_topic"], self._on_odometry, depth=10)
         self.listen_to_source(self._source, self.values["scan_topic"], self._on_scan)
@@ -56,23 +54,19 @@ class ScanTrackerNode(ConfiguredNode):
         self.publish_report(Report(ERROR if problem else OK, problem or "tracking", values))
 
     def _on_odometry(self, message: Any) -> None:
-        self._around.receive_odometry(message, self._time())
-        self._pass_on()
+        self._around.receive_odometry(message, now := self._time())
+        self._pass_on(now)
 
     def _on_scan(self, message: Any) -> None:
-        self._source.receive(message, self._time(), self._around.frames)
-        self._pass_on()
+        self._source.receive(message, now := self._time(), self._around.frames)
+        self._pass_on(now)
 
     def _time(self) -> float:
-        now = self.now()
-        if now < self._last_time:
-            self._around.start_over()
-        self._last_time = now
+        self._around.note_time(now := self.now())
         return now
 
-    def _pass_on(self) -> None:
-        if not self._around.problem(self._last_time) and (seen := self._source.value) not in (None, self._sent):
-            assert seen is not None
+    def _pass_on(self, now: float) -> None:
+        if not self._around.problem(now) and (seen := self._source.value) is not None and seen is not self._sent:
             stamp = Time(nanoseconds=round(1e9 * self._source.stamp)).to_msg()
             self._output.publish(ellipse_table(seen, Header(stamp=stamp, frame_id=self._around.frames.latest.frame)))
             self._sent = seen

@@ -8,7 +8,6 @@ from scipy.spatial import cKDTree
 from se2_cbf_filter import Ellipses, Footprint, InvalidInput, ScanTracker, signed_distance
 from se2_cbf_filter.geometry.ellipses import joined
 from se2_cbf_filter.perception.laser import scan_points
-from se2_cbf_filter.perception.scan_tracker import warm_up
 from se2_cbf_filter.sim.laser import ray_cast
 
 ORIGIN = (0.0, 0.0, 0.0)
@@ -335,11 +334,19 @@ def test_a_clock_that_stands_still_piles_nothing_up():
     assert [len(tracker.update([(1, step)], ORIGIN, 7)) for step in range(5)] == [1] * 5
 
 
-def test_nothing_is_compiled_after_warming_up():
-    warm_up()
+def test_nothing_is_compiled_after_a_tracker_is_made():
+    laser = Laser()
     with event.install_recorder("numba:compile") as compiled:
-        Laser().watch(joined([FURNISHED, discs([(2, 0)], 0.22, [(0, 1)])]), 0.5)
+        laser.watch(joined([FURNISHED, discs([(2, 0)], 0.22, [(0, 1)])]), 0.5)
     assert not compiled.buffer
+
+
+def test_a_reset_forgets_what_was_seen():
+    tracker = ScanTracker()
+    for step in range(6):
+        tracker.update([(5, 0)], ORIGIN, step * PERIOD)
+    tracker.reset()
+    assert len(tracker.update([], ORIGIN, 0.6)) == 0
 
 
 @pytest.mark.parametrize(

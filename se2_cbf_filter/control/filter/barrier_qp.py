@@ -18,7 +18,7 @@ from ..._compile import kernel
 from ...geometry.ellipses import frame_at
 from ...geometry.outline import Outline
 from ...models.motion import REST, Pose, Twist, blend, point_speed, speed_of, store, twist_at
-from ..barrier import BY_VX, BY_VY, BY_W, DISTANCE, DRIFT, OBSTACLE, barrier_rows
+from ..barrier import BY_VX, BY_VY, BY_W, DISTANCE, DRIFT, OBSTACLE, YAW_WEIGHT, barrier_rows
 from ..qp import LOWER, SCALE, SOLUTION, TARGET, UPPER, Problem
 from .settings import Moment, Settings
 from .uncertainty import strayed
@@ -28,7 +28,6 @@ FLOOR = 3
 
 _GAIN = 5.0  # 1/s
 _BRAKING = 0.75  # of the acceleration limit; the rest keeps the stopping check from having to step in
-_YAW_WEIGHT = 3.0  # footprint radii. At 1 the QP counter-steers, squares up to obstacles and stalls.
 _ROOM_TO_START = 0.1  # s of straying, beyond the latency, that is added to the margin
 _OWN_SHARE = 0.25  # of alpha that the robot may use, however fast an obstacle comes at it from afar
 
@@ -127,7 +126,7 @@ def _set_vectors(vectors: Array, settings: Settings, outline: Outline, target: T
         forward, reverse, lateral = min(forward, speed), min(reverse, speed), min(lateral, speed)
     elif not settings.evade:
         forward, reverse = max(target.vx, 0.0), max(-target.vx, 0.0)
-    store(vectors[SCALE], 0, (1.0, 1.0, _YAW_WEIGHT * outline.radius))
+    store(vectors[SCALE], 0, (1.0, 1.0, YAW_WEIGHT * outline.radius))
     store(vectors[TARGET], 0, target)
     store(vectors[LOWER], 0, (-reverse, -lateral, -limits.yaw_rate))
     store(vectors[UPPER], 0, (forward, lateral, limits.yaw_rate))

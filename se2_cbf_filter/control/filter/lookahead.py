@@ -17,7 +17,7 @@ from ...geometry.outline import Outline
 from ...models.motion import Pose, Twist, clipped, speed_of
 from .nearby import gather
 from .rollout import Manoeuvre, Scene, chart_course, roll_out, shortfall
-from .settings import Settings
+from .settings import Moment, Settings
 
 _TURN_FADE = 2.0  # 1/s. A driver who is turning is most often lining up, and will not go round and round.
 
@@ -50,7 +50,23 @@ _BUDGET = 26_000
 """Work, as `Verdict` counts it, after which the best manoeuvre so far is taken."""
 
 
+class Outset(NamedTuple):
+    """How things stand when a command sent now takes effect.
+
+    `held` says that the barrier let the robot go nowhere on the last tick. That overrules a rollout that finds
+    the way free, and leaves only the manoeuvres that start by turning on the spot.
+    """
+
+    pose: Pose
+    velocity: Twist
+    nominal: Twist
+    last_side: float  # of the last tick's advice
+    held: bool
+
+
 class Advice(NamedTuple):
+    """The best manoeuvre so far: its first command, its cost in m, and the work that the search has taken."""
+
     command: Twist
     cost: float
     side: float  # 1 if it passes to the left, -1 to the right, else 0
@@ -60,30 +76,17 @@ class Advice(NamedTuple):
 
 @kernel
 def look_ahead(
-    near: Array,
-    course: Array,
-    settings: Settings,
-    outline: Outline,
-    pose: Pose,
-    velocity: Twist,
-    nominal: Twist,
-    obstacles: Array,
-    time: float,
-    last_side: float,
-    held: bool,
+    near: Array, course: Array, settings: Settings, outline: Outline, moment: Moment, outset: Outset
 ) -> tuple[Advice, int]:
-    """What to do at `pose`, with the obstacles `time` seconds on; and the row of what blocks the nominal, or -1.
-
-    `held` says that the barrier let the robot go nowhere on the last tick. That overrules a rollout that finds
-    the way free, and leaves only the manoeuvres that start by turning on the spot.
-    """
+    """What to do; and the row of the obstacle that blocks the nominal, or -1. `near` and `course` are buffers."""
+    pose, velocity, nominal, last_side, held = outset
     limits, speed = settings.limits, speed_of(nominal)
     go_on = Advice(nominal, 0.0, 0.0, False, 0)
     if speed == 0 and not settings.evade:
         return go_on, -1
     horizon = settings.lookahead * (_EVADE_HORIZON if settings.evade else 1.0)
     fastest = max(limits.forward, limits.reverse) if settings.evade else max(speed, speed_of(velocity))
-    count = gather(near, outline, pose, obstacles, time, fastest, horizon)
+    count = gather(near, outline, pose, moment.obstacles, moment.obstacle_age + settings.latency, fastest, horizon)
     scene = Scene(pose, velocity, nominal, horizon / (len(course) - 1), near[:count], course)
     for fade in (0.0, _TURN_FADE):  # leave the driver alone if either reading of the command is free
         chart_course(scene, settings, fade)

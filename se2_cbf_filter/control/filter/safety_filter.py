@@ -21,6 +21,7 @@ from .barrier_qp import relax
 from .history import carry_over
 from .result import FilterResult, Status
 from .settings import Settings
+from .workspace import COMMAND, ELAPSED, RUNNING, Workspace
 
 _LEAST_MARGIN = 0.004  # m. The stopping check samples a path every quarter of a margin, so it needs some.
 _STATUSES = tuple(Status)
@@ -75,8 +76,8 @@ class SafetyFilter:
         if evade and keep_curve:
             raise InvalidInput("evade and keep_curve exclude each other: a robot cannot both dodge and keep its arc")
         self._solver = make_solver(solver, variables=3)
-        self._work = tick.Workspace.empty(self._settings)
-        self._command = self._work.slots[tick.COMMAND : tick.COMMAND + 3][model.axes]
+        self._work = Workspace.empty(self._settings)
+        self._command = self._work.slots[COMMAND : COMMAND + 3][model.axes]
         twist = "3d" if len(self._command) == 3 else "d8xd"  # a unicycle's vy is padding, which packs as 0
         self._inputs = struct.Struct(f"3d{twist}{twist}3d")
         self._compile()
@@ -111,9 +112,8 @@ class SafetyFilter:
             self._work = self._work.with_room_for(len(table))
         work, settings, outline = self._work, self._settings, self._outline
         times = settings.period if elapsed is None else elapsed, pose_age, obstacle_age
-        rows = (
-            self._plan(work, settings, outline, table) if self._load(pose, velocity, nominal, times) else tick.BAD_INPUT
-        )
+        loaded = self._load(pose, velocity, nominal, times)
+        rows = self._plan(work, settings, outline, table) if loaded else tick.BAD_INPUT
         if rows == tick.BAD_INPUT:
             self._refuse(pose, velocity, nominal, times)
         solved = self._solve(rows) if rows else tick.NOT_NEEDED
@@ -129,17 +129,17 @@ class SafetyFilter:
     def brake(self, *, elapsed: float | None = None) -> Array:
         """The next command of the stop that was last checked. Call it in place of `step` while an input is missing."""
         seconds = self._settings.period if elapsed is None else check.number("elapsed", elapsed, 0)
-        self._work.slots[tick.ELAPSED] = seconds
+        self._work.slots[ELAPSED] = seconds
         tick.brake(self._work, self._settings)
         return self._command.copy()
 
     def reset(self) -> None:
         """Forget the commands sent, after something else has driven the base. The next step starts from `velocity`."""
-        self._work.slots[tick.RUNNING] = 0
+        self._work.slots[RUNNING] = 0
 
     def _take_over(self, previous: SafetyFilter) -> None:
         """Carry on from a filter with other settings, whose commands are still in flight."""
-        self._work.slots[tick.COMMAND :] = previous._work.slots[tick.COMMAND :]
+        self._work.slots[COMMAND:] = previous._work.slots[COMMAND:]
         self._work.watch[:] = previous._work.watch
         carry_over(previous._work.history, self._work.history)
 

@@ -42,6 +42,10 @@ _WALL = 1.0  # m, the longer semi-axis
 _SETTING_OFF = 0.15  # s
 
 
+def empty_straying(obstacles: int) -> Array:
+    return np.zeros((obstacles, ONSET + 1))
+
+
 def empty_watch() -> Array:
     """Two watch lists: the last tick's, and room for the next."""
     return np.full((2, _WATCHED + 1, _UNREST + 1), -1.0)

@@ -14,6 +14,7 @@ from ...geometry.ellipses import Ellipses
 from ...geometry.footprint import Footprint
 from ...models.affine import kinematic_unicycle
 from ...models.drive import Unicycle
+from ..barrier import YAW_WEIGHT
 from .clf import Clf, PolarClf, QuadraticClf, polar
 from .clf_cbf_qp import ClfCbfQp, ControlResult
 from .detour import Detour
@@ -21,7 +22,6 @@ from .detour import Detour
 CLFS = ("polar", "quadratic")
 
 _SLACK_WEIGHT = 1.0  # at the paper's 100, a barrier that holds the robot back makes the input chatter
-_YAW_WEIGHT = 3.0  # footprint radii, as in the filter
 _BRAKING = 0.5  # of the acceleration limits
 _TOP_GAIN = 2.0  # 1/s
 
@@ -73,7 +73,7 @@ class GoalController:
             alpha_v=lambda values: np.minimum(self._gain * values, model.max_speed) / 2,
             margin=margin,
             evade=False,
-            input_weights=(1.0, (_YAW_WEIGHT * radius) ** 2),
+            input_weights=(1.0, (YAW_WEIGHT * radius) ** 2),
         )
         half_width = abs(footprint.vertices[:, 1]).max()
         self._detour = Detour(half_width + margin, radius + 2 * margin, model.max_speed)

@@ -50,7 +50,6 @@ class ArmSupervisor:
         self._reason = ""
         self._refusal: str | None = None
         self._clearance = math.nan
-        self._last_tick = -math.inf
         self._anchor()
         self.configure(values)
 
@@ -113,13 +112,11 @@ class ArmSupervisor:
 
     def tick(self, now: float, clock_problem: str | None = None) -> Array:
         """The rates to send. They are always sent, since a velocity controller holds the last that it got."""
-        if now < self._last_tick:  # a bag has looped, or a simulation was reset
-            self.surroundings.start_over()
+        if self.surroundings.note_time(now):
             self._anchor()
             self.nominal.forget()
             for joint in self.joints.values():
                 joint.forget()
-        self._last_tick = now
         joint_problem = next(filter(None, (joint.problem(now) for joint in self.joints.values())), None)
         problems = [clock_problem, joint_problem, self.surroundings.problem(now), self._refusal]
         if problem := "; ".join(filter(None, problems)):

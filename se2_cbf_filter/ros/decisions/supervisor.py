@@ -150,8 +150,7 @@ class Supervisor:
     def _elapsed(self, now: float) -> float:
         period = 1 / self._values["rate"]
         elapsed, self._last_tick = period if self._last_tick is None else now - self._last_tick, now
-        if elapsed < 0:  # a bag has looped, or a simulation was reset
-            self.surroundings.start_over()
+        if self.surroundings.note_time(now):
             self.nominal.forget()
             self._guard.reset()
             self._last_motion, self.last_overrun = now, -math.inf

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -43,7 +44,7 @@ class Surroundings:
     def __init__(self, sources: Sequence[Source], tree: TransformTree | None = None) -> None:
         self.sources, self.frames = sources, Frames(tree)
         self.odometry: Input[State] = Input("odom", 0.0)
-        self._twist_in_world = False
+        self._twist_in_world, self._time = False, -math.inf
 
     def configure(self, values: Values) -> None:
         self.odometry.timeout, self._twist_in_world = values["odom_timeout"], values["odom_twist_in_world"]
@@ -78,8 +79,14 @@ class Surroundings:
         x, y = obstacles.center[row].tolist()
         return f"{name} {obstacles.ids[row]} at ({x:.2f}, {y:.2f})"
 
-    def start_over(self) -> None:
-        """After the clock has jumped back."""
+    def note_time(self, now: float) -> bool:
+        """Start over if the clock has jumped back, as when a bag loops or a simulation is reset. Says if it has."""
+        jumped, self._time = now < self._time, now
+        if jumped:
+            self._start_over()
+        return jumped
+
+    def _start_over(self) -> None:
         self.odometry.forget()
         self.frames.trail.states.clear()
         if self.frames.tree is not None:

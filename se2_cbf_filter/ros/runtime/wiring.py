@@ -17,7 +17,7 @@ def refuse_loop(node: Node, input_topic: str, output_topic: str) -> None:
         raise InvalidInput(f"the input and the output are both {topic}, so the node would feed itself; remap one")
 
 
-def wiring_faults(node: Node, output: Any, nominal_topic: str | None = None) -> list[str]:
+def wiring_faults(node: Node, output: Any, nominal_topic: str) -> list[str]:
     """Other publishers on `output`, and peers that use another type than this node does."""
     faults = []
     others = node.get_publishers_info_by_topic(output.topic_name)
@@ -27,7 +27,7 @@ def wiring_faults(node: Node, output: Any, nominal_topic: str | None = None) -> 
     listeners = node.get_subscriptions_info_by_topic(output.topic_name)
     faults += _mismatches(output, listeners, "stamped_output")
     for subscription in node.subscriptions:
-        is_nominal = nominal_topic is not None and subscription.topic_name == node.resolve_topic_name(nominal_topic)
+        is_nominal = subscription.topic_name == node.resolve_topic_name(nominal_topic)
         senders = node.get_publishers_info_by_topic(subscription.topic_name)
         faults += _mismatches(subscription, senders, "stamped_input" if is_nominal else None)
     return list(dict.fromkeys(faults))
@@ -36,9 +36,14 @@ def wiring_faults(node: Node, output: Any, nominal_topic: str | None = None) -> 
 def _mismatches(endpoint: Any, peers: Iterable[Any], parameter: str | None) -> list[str]:
     kind = endpoint.msg_type
     ours = f"{kind.__module__.split('.')[0]}/msg/{kind.__name__}"
+    parameter = parameter if ours in _TWISTS else None
     return [
         f"{peer.node_name} uses {peer.topic_type} on {endpoint.topic_name}, and this node {ours}"
-        + (f"; set {parameter} to {_TWISTS[peer.topic_type]}" if parameter and peer.topic_type in _TWISTS else "")
+        + (
+            f"; set {parameter} to {_TWISTS[peer.topic_type]}"
+            if parameter and {ours, peer.topic_type} <= {*_TWISTS}
+            else ""
+        )
         for peer in peers
         if peer.topic_type != ours
     ]

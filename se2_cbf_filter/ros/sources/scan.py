@@ -8,8 +8,9 @@ import numpy as np
 
 from ...errors import InvalidInput
 from ...geometry.ellipses import Ellipses
+from ...geometry.footprint import Footprint
 from ...perception.laser import outside_body, scan_points
-from ...perception.scan_tracker import ScanTracker, warm_up
+from ...perception.scan_tracker import ScanTracker
 from ..inputs.frames import Frames
 from ..inputs.transforms import Transform
 from ..parameters.filter import BODY, footprint_from
@@ -35,7 +36,7 @@ class ScanSource(Source):
         self.points = np.empty((0, 2))
         """The last scan's returns in the working frame."""
         self.configure(values)
-        warm_up()
+        outside_body([(1.0, 0.0)], Footprint.circle(0.5), 0.0)  # compiles it
 
     def configure(self, values: Values) -> None:
         """Take the values of `LASER`, or raise and change nothing."""
@@ -70,4 +71,4 @@ class ScanSource(Source):
 
     def start_over(self) -> None:
         super().start_over()
-        self._scan_tracker = ScanTracker()
+        self._scan_tracker.reset()

@@ -4,7 +4,7 @@ import pytest
 from brute_force import CHAIR, FORKS
 from driving import NOSE, drive, wall_ahead
 from se2_cbf_filter import Ellipses, Footprint, Holonomic, InvalidInput, SafetyFilter, Status, Unicycle, signed_distance
-from se2_cbf_filter.control.filter import tick
+from se2_cbf_filter.control.filter import status as codes
 from se2_cbf_filter.control.qp import Outcome
 
 ORIGIN = (0, 0, 0)
@@ -15,7 +15,7 @@ def make(model=None, **options):
 
 
 def test_status_codes_follow_the_enum():
-    assert [getattr(tick, status.name) for status in Status] == list(range(len(Status)))
+    assert [getattr(codes, status.name) for status in Status] == list(range(len(Status)))
 
 
 def test_a_safe_command_comes_out_unchanged():
