@@ -8,6 +8,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import cKDTree
+from scipy.spatial.distance import cdist
 
 from .._checks import Array
 from .._compile import kernel
@@ -24,6 +25,7 @@ _LATEST = 0.5  # s. A stamp up to this far back is a late message; farther back,
 _MOST_MISSED = 256  # tracks, beyond one for each position
 
 _CANDIDATES = 4  # nearest tracks that a position may continue
+_FEW_PAIRS = 5000  # of a position and a track, up to which trying them all is quicker than a tree
 _JITTER = 0.15  # m that a position may be from its prediction, besides what the next two add
 _TOP_SPEED = 6.0  # m/s, of a track whose velocity is not known yet
 _SWERVE = 1.5  # m/s by which a known velocity may be wrong
@@ -85,8 +87,7 @@ class Tracks:
         expected = self._trails[:, 0, _X:] + unseen[:, None] * self.velocity
         young = np.isnan(self._trails[:, 2, _TIME])
         reach = _JITTER + np.abs(unseen) * np.where(young, _TOP_SPEED, _SWERVE) * (unseen <= _LONGEST_GAP)
-        tree = cKDTree(expected, balanced_tree=False)
-        distances, candidates = tree.query(positions, range(1, min(_CANDIDATES, len(expected)) + 1))
+        distances, candidates = _nearest(positions, expected)
         costs = distances
         if hints is not None:
             hinted = np.where(hints < 0, math.inf, np.hypot(*(positions - expected[hints]).T))
@@ -116,6 +117,16 @@ class Tracks:
         ids[new] = self._next_id + np.arange(len(new))
         self.ids, self.velocity, self._trails, self._next_id = ids, velocity, trails, self._next_id + len(new)
         return before
+
+
+def _nearest(positions: Array, places: Array) -> tuple[Array, Indices]:
+    """For each position, the distances and rows of its few nearest `places`, in no order."""
+    count = min(_CANDIDATES, len(places))
+    if len(positions) * len(places) > _FEW_PAIRS:
+        return cKDTree(places, balanced_tree=False).query(positions, range(1, count + 1))
+    distances = cdist(positions, places)
+    rows = distances.argpartition(count - 1)[:, :count]
+    return distances[np.arange(len(rows))[:, None], rows], rows
 
 
 def carried(values: np.ndarray, before: Indices, fill: float) -> np.ndarray:

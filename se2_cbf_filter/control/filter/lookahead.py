@@ -46,7 +46,7 @@ _EVADE_TURNS = (0.0, 0.3, -0.3, 0.8, -0.8)
 _LEAST_GAIN, _TURN_COST, _SWITCH_COST = 0.005, 0.03, 0.05
 _SWITCH_COST_PER_SPEED = 0.2  # s. The faster the robot, the farther apart its manoeuvres end.
 
-_BUDGET = 26_000
+_BUDGET = 20_000
 """Work, as `Verdict` counts it, after which the best manoeuvre so far is taken."""
 
 

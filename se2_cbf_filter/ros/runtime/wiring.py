@@ -39,11 +39,7 @@ def _mismatches(endpoint: Any, peers: Iterable[Any], parameter: str | None) -> l
     parameter = parameter if ours in _TWISTS else None
     return [
         f"{peer.node_name} uses {peer.topic_type} on {endpoint.topic_name}, and this node {ours}"
-        + (
-            f"; set {parameter} to {_TWISTS[peer.topic_type]}"
-            if parameter and {ours, peer.topic_type} <= {*_TWISTS}
-            else ""
-        )
+        + (f"; set {parameter} to {_TWISTS[peer.topic_type]}" if parameter and peer.topic_type in _TWISTS else "")
         for peer in peers
         if peer.topic_type != ours
     ]
