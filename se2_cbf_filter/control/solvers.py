@@ -11,14 +11,32 @@ from scipy import sparse
 
 from .. import _checks as check
 from .._checks import Array
-from .qp import CEILING, FLOOR, ROUNDS, TOLERANCE, Outcome, Solver
+from .qp import CEILING, FLOOR, ROUNDS, Outcome, Solver
 
-_OSQP_BOUTS, _OSQP_ITERATIONS = 4, 300
+_OSQP_ITERATIONS = 200
+_DAQP_OUTCOMES = {1: Outcome.SOLVED, -1: Outcome.INFEASIBLE}
 
 
-class OsqpSolver(Solver):
+class DaqpSolver(Solver):
+    """DAQP, from a fresh workspace each time: a reused one can return NaN after an infeasible problem."""
+
+    def __init__(self, variables: int) -> None:
+        super().__init__(variables)
+        hessian, linear, (floor, ceiling) = np.eye(variables), np.zeros(variables), self._ranges
+        self._arguments = [  # by height
+            (hessian, linear, self._matrix[variables:k], ceiling[:k], floor[:k], np.zeros(k, np.intc))
+            for k in range(len(floor) + 1)
+        ]
+
+    def _run(self, height: int) -> tuple[Outcome, Array]:
+        answer, _, flag, _ = daqp.solve(*self._arguments[height])
+        return _DAQP_OUTCOMES.get(flag, Outcome.FAILED), answer
+
+
+class OsqpSolver(DaqpSolver):
     """OSQP, with a workspace for each number of batches, set up once.
 
+    It creeps into a thin wedge over thousands of iterations, so what it has not solved in 200 goes to DAQP.
     Its own polishing stays off, because it can print whatever `verbose` says.
     """
 
@@ -53,55 +71,14 @@ class OsqpSolver(Solver):
         workspace = self._workspaces[(height - self.variables - 1) // self.batch]
         floor, ceiling = self._ranges[:, : workspace.m]
         workspace.update(l=floor, u=ceiling, Ax=self._matrix[: workspace.m].ravel("F"))
-        for _ in range(_OSQP_BOUTS):
-            result = workspace.solve(raise_error=False)
-            if result.info.status_val == osqp.SolverStatus.OSQP_SOLVED:
-                return Outcome.SOLVED, result.x
-            if result.info.status_val == osqp.SolverStatus.OSQP_PRIMAL_INFEASIBLE:
-                return Outcome.INFEASIBLE, result.x
-            if (polished := self._polish(result.y[:height])) is not None:
-                return Outcome.SOLVED, polished
+        result = workspace.solve(raise_error=False)
+        if result.info.status_val == osqp.SolverStatus.OSQP_SOLVED:
+            return Outcome.SOLVED, result.x
+        if result.info.status_val == osqp.SolverStatus.OSQP_PRIMAL_INFEASIBLE:
+            return Outcome.INFEASIBLE, result.x
         workspace.warm_start(x=np.zeros(workspace.n), y=np.zeros(workspace.m))  # lest a NaN spoil the next problem
-        return Outcome.FAILED, result.x
+        return super()._run(height)
 
-    def _polish(self, duals: Array) -> Array | None:
-        """Finish an answer that is creeping into a thin wedge, by solving for the rows that it presses on.
-
-        The result is optimal if it is feasible and its multipliers pull the same way as `duals`. Where more
-        rows press than are needed, the weakest are left out until it is.
-        """
-        pressed = np.flatnonzero(np.abs(duals) > 1e-9)
-        pressed = pressed[np.argsort(-np.abs(duals[pressed]))][: self.variables]
-        for count in range(len(pressed), 0, -1):
-            rows, pulls = pressed[:count], duals[pressed[:count]]
-            matrix, bounds = self._matrix[rows], self._ranges[np.where(pulls < 0, FLOOR, CEILING), rows]
-            multipliers = np.linalg.lstsq(matrix @ matrix.T, bounds, rcond=None)[0]
-            values = self._matrix @ (multipliers @ matrix)
-            errors = np.concatenate(
-                [self._ranges[FLOOR] - values, values - self._ranges[CEILING], abs(values[rows] - bounds)]
-            )
-            if errors.max() < TOLERANCE / 4 and (multipliers * pulls <= 1e-9).all():
-                return multipliers @ matrix
-        return None
-
-
-class DaqpSolver(Solver):
-    """DAQP, from a fresh workspace each time: a reused one can return NaN after an infeasible problem."""
-
-    def __init__(self, variables: int) -> None:
-        super().__init__(variables)
-        hessian, linear, (floor, ceiling) = np.eye(variables), np.zeros(variables), self._ranges
-        self._arguments = [  # by height
-            (hessian, linear, self._matrix[variables:k], ceiling[:k], floor[:k], np.zeros(k, np.intc))
-            for k in range(len(floor) + 1)
-        ]
-
-    def _run(self, height: int) -> tuple[Outcome, Array]:
-        answer, _, flag, _ = daqp.solve(*self._arguments[height])
-        return _DAQP_OUTCOMES.get(flag, Outcome.FAILED), answer
-
-
-_DAQP_OUTCOMES = {1: Outcome.SOLVED, -1: Outcome.INFEASIBLE}
 
 SOLVERS: dict[str, type[Solver]] = {"osqp": OsqpSolver, "daqp": DaqpSolver}
 

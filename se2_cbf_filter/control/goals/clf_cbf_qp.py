@@ -74,7 +74,7 @@ class ClfCbfQp:
         evade: as published, move out of an ellipse's way. Without it, each barrier condition is capped so that
             u = 0 meets it, which suits only a system without drift.
         input_weights: (m,), to weigh the squares in |u - k(x)|^2 unequally.
-        solver: "daqp" or "osqp". A large V makes the problem stiff, and OSQP then fails now and then.
+        solver: "daqp" or "osqp". A large V makes the problem stiff, which slows OSQP.
     """
 
     def __init__(
