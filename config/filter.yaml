@@ -20,7 +20,7 @@
     latency: 0.15            # s
 
     margin: 0.05             # m to keep from everything
-    velocity_uncertainty: 0.5  # m/s at which a moving obstacle may stray from its track
+    velocity_uncertainty: 0.5  # m/s at which a moving obstacle may stray from its track; more if it swerves
 
     lookahead: 2.0           # s; 0 leaves all steering to the driver and the barrier
     keep_curve: false        # true only slows down, for a path tracker that must stay on its path

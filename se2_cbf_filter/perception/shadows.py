@@ -9,7 +9,7 @@ import numpy as np
 from .._checks import Array
 from .._compile import kernel
 from ..geometry.ellipses import VX, VY, YAW, YAW_RATE, A, B, X, Y, norm
-from .clusters import Clusters
+from .clusters import Clusters, unbroken
 from .memory import WARY
 from .tracks import Flags, Indices
 from .views import Views, seen_empty, step_beside
@@ -65,7 +65,8 @@ def _fence_corners(
     used = 0
     for index in range(len(sightings)):
         sighting = sightings[index]
-        if clusters.sizes[index] < _LEAST_HIDER or sighting[WARY] or sighting[VX] or sighting[VY]:
+        wide = clusters.sizes[index] >= _LEAST_HIDER and unbroken(clusters, index)
+        if not wide or sighting[WARY] or sighting[VX] or sighting[VY]:
             continue
         for side, end in ((-1, clusters.bounds[index]), (1, clusters.bounds[index + 1] - 1)):
             if _fence(views, sensor, clusters.points[end, 0], clusters.points[end, 1], side, table[used]):

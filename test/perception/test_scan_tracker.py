@@ -270,8 +270,9 @@ def test_the_corner_ahead_is_fenced_off_and_the_one_just_passed_is_not():
     assert not seen.velocity.any()
 
 
-def test_the_shadow_of_a_pallet_leg_stays_open():
-    assert Laser().watch(discs([(1, 0)], 0.1), 0.5)[-1].center[:, 0].max() < 1.05
+def test_the_shadows_of_pallet_legs_stay_open():
+    for seen in Laser().watch(discs([(1, -0.33), (1, 0), (1, 0.33)], 0.07), 0.6):
+        assert seen.center[:, 0].max() < 1.05
 
 
 def test_a_walker_is_remembered_behind_a_pillar_and_keeps_the_id():

@@ -54,7 +54,7 @@ _FILTER = [
     Parameter("max_yaw_accel", 3.0, "The same for turning, rad/s^2.", 0.001, 1000),
     Parameter("latency", 0.1, "The most that the base lags a command, s.", 0, 5),
     Parameter("margin", 0.05, "Distance to keep from every obstacle, m.", 0, 10),
-    Parameter("velocity_uncertainty", 0.5, "How fast a moving obstacle may stray from its track, m/s.", 0, 10),
+    Parameter("velocity_uncertainty", 0.5, "How fast a steady obstacle may stray from its track, m/s.", 0, 10),
     Parameter("rate", 20.0, "The least rate of ticks, Hz. A new command starts one at once.", 1, 500),
     Parameter("lookahead", 2.0, "How far ahead to seek a way round when the command is blocked, s. 0 for not.", 0, 10),
     Parameter("evade", False, "Move more than told to, out of the way of something that would hit the robot."),
