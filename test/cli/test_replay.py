@@ -119,3 +119,10 @@ def test_the_recorded_tree_interpolates_across_branches():
 def test_text_in_the_csv_is_no_formula():
     Tally(file := io.StringIO()).add(Tick(0.0, None, np.zeros(3), Decision(None, "stopped", "=1+1"), np.empty((0, 2))))
     assert file.getvalue().rstrip().endswith(",'=1+1")
+
+
+def test_stops_for_one_cause_are_counted_together_and_keep_their_figures():
+    tally = Tally(io.StringIO())
+    for reason in ("scan: 0.52 s old", "scan: 0.57 s old", "odom: 0.52 s old"):
+        tally.add(Tick(0.0, None, np.zeros(3), Decision(None, "stopped", reason), np.empty((0, 2))))
+    assert tally.stops == {"scan: 0.52 s old": 2, "odom: 0.52 s old": 1}

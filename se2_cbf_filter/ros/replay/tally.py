@@ -30,7 +30,7 @@ class Tally:
         self._writer.writerow([*NUMBERS, "status", "reason"])
         self.states: Counter[str] = Counter()
         self.stops: Counter[str] = Counter()
-        """Ticks by why an input could not be trusted."""
+        """Ticks by why an input could not be trusted. Reasons that differ only in their figures count as the first."""
         self.driven = self.interventions = 0
         self.stepped_in = array.array("b")
         self.cells: set[complex] = set()
@@ -39,6 +39,7 @@ class Tally:
         self._recent: deque[Tick] = deque(maxlen=_CLIP_FRAMES)
         self._clips: list[list[Tick]] = []
         self._intervened_at = -math.inf
+        self._first_reasons: dict[str, str] = {}
 
     @property
     def columns(self) -> dict[str, Array]:
@@ -76,7 +77,8 @@ class Tally:
             self.interventions += tick.time - self._intervened_at > 1.0
             self._intervened_at = tick.time
         elif state == "stopped":
-            self.stops[re.sub(r"[-+]?\d+\.\d+", "N", tick.decision.reason)] += 1
+            wording = re.sub(r"[-+]?\d+\.\d+", "", tick.decision.reason)
+            self.stops[self._first_reasons.setdefault(wording, tick.decision.reason)] += 1
 
     def _offer(self, frames: deque[Tick]) -> None:
         """Keep the clip if it is among the closest, and none that it overlaps is as close."""
