@@ -46,6 +46,10 @@ class Bench(contextlib.ExitStack):
         self.node.create_subscription(kind, topic, lambda message: messages.append(message), 50)
         return messages
 
+    def hears(self, node, *recordings):
+        """Wait for a node's diagnostics and a message in each recording. DDS may take seconds to find a node."""
+        self.until(lambda: self.report(node)["message"] and all(recordings))
+
     def repeat(self, kind, topic, make, period=0.02, reliable=False):
         """Keep publishing what `make` returns, unless that is None."""
         publisher = self.node.create_publisher(kind, topic, 10 if reliable else qos_profile_sensor_data)

@@ -22,6 +22,8 @@ def test_it_folds_past_a_post_then_filters_and_stops_without_angles(bench, tmp_p
     states, commands = bench.record(JointState, "joint_states"), bench.record(Float64MultiArray, "commands")
     arrived, markers = bench.record(Bool, f"{NODE}/arrived"), bench.record(MarkerArray, f"{NODE}/markers")
     goals = bench.node.create_publisher(JointState, "joint_goal", 1)
+    bench.hears("arm_simulator_node", states)
+    bench.hears(NODE, commands, markers)
     bench.until(lambda: goals.get_subscription_count() and bench.report(NODE)["message"].startswith("idle"))
 
     goals.publish(JointState(name=["joint3", "joint1", "joint2"], position=[-0.2, 2.0, -0.4]))

@@ -39,6 +39,8 @@ def test_it_arrives_round_an_obstacle_and_stops_for_every_reason(bench, tmp_path
     arrived, markers = bench.record(Bool, f"{NODE}/arrived"), bench.record(MarkerArray, f"{NODE}/markers")
     goals = bench.node.create_publisher(PoseStamped, "goal_pose", 1)
     joystick = bench.node.create_publisher(Twist, "cmd_vel_nominal", 1)
+    bench.hears("simulator_node", odometry)
+    bench.hears(NODE, commands, markers)
     bench.until(lambda: goals.get_subscription_count() and bench.report(NODE)["message"].startswith("no goal; passed"))
 
     def set_off():
