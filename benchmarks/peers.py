@@ -10,7 +10,7 @@ import osqp
 from scipy import sparse
 
 from se2_cbf_filter import Ellipses
-from se2_cbf_filter.sim.contact import rotations
+from se2_cbf_filter.geometry.poses import rotations
 from se2_cbf_filter.sim.episodes import WHEELCHAIR
 
 NOMINAL = np.array([1.5, 0.0])

@@ -15,10 +15,10 @@ from tqdm import tqdm
 from se2_cbf_filter import ClfCbfQp, SafetyFilter, Se2CbfError
 from se2_cbf_filter.models.affine import kinematic_unicycle
 from se2_cbf_filter.models.part import Part
-from se2_cbf_filter.sim.drawing import new_figure
 from se2_cbf_filter.sim.episodes import Episode, crowd, door, generated_pedestrians, posts, ramming
 from se2_cbf_filter.sim.pedestrians import load_pedestrians
 from se2_cbf_filter.sim.world import World
+from se2_cbf_filter.viz.drawing import new_figure
 
 MARGIN = 0.05  # m, for every filter
 

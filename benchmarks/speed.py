@@ -18,10 +18,10 @@ from scenes import crowd_around
 
 from se2_cbf_filter import Ellipses, Footprint, SafetyFilter, ScanTracker, Unicycle
 from se2_cbf_filter.perception.laser import scan_points
-from se2_cbf_filter.sim.drawing import new_figure
 from se2_cbf_filter.sim.episodes import WHEELCHAIR, crowd, door, generated_pedestrians, ramming
 from se2_cbf_filter.sim.laser import NoisyLaser, ray_cast
 from se2_cbf_filter.sim.world import World
+from se2_cbf_filter.viz.drawing import new_figure
 
 COUNTS = (10, 100, 1000, 10_000)
 

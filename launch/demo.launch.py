@@ -10,7 +10,6 @@ from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
-from se2_cbf_filter.ros.parameters.filter import values_for
 from se2_cbf_filter.sim.scenario import SHIPPED, load_scenario
 
 PACKAGE = "se2_cbf_filter"
@@ -26,7 +25,7 @@ SWITCHES = {
 def nodes(context: LaunchContext) -> list[Node]:
     on = {name: context.launch_configurations[name] == "true" for name in SWITCHES}
     scenario = context.launch_configurations["scenario"]
-    robot = values_for(load_scenario(scenario))
+    robot = load_scenario(scenario).parameters()
 
     def node(executable: str, parameters: dict[str, object]) -> Node:
         return Node(

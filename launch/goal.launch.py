@@ -10,7 +10,6 @@ from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
-from se2_cbf_filter.ros.parameters.filter import values_for
 from se2_cbf_filter.sim.scenario import SHIPPED, load_scenario
 
 PACKAGE = "se2_cbf_filter"
@@ -23,7 +22,7 @@ def nodes(context: LaunchContext) -> list[Node]:
     file.stat()  # of a missing file, launch would only warn
     parameters = {
         "simulator_node": [{"scenario": ParameterValue(scenario, value_type=str), "driver": False}],
-        "goal_controller_node": [values_for(load_scenario(scenario)), file],
+        "goal_controller_node": [load_scenario(scenario).parameters(), file],
     }
     started = [
         Node(package=PACKAGE, executable=name, parameters=values, output="screen", on_exit=Shutdown())

@@ -14,8 +14,8 @@ from nav_msgs.msg import Odometry
 from std_msgs.msg import Header
 
 from se2_cbf_filter import Ellipses
-from se2_cbf_filter.ros.inputs.frames import Frames
-from se2_cbf_filter.ros.inputs.odometry import read_odometry
+from se2_cbf_filter.inputs.frames import Frames
+from se2_cbf_filter.inputs.odometry import read_odometry
 from se2_cbf_filter.ros.messages import ellipse_table, quaternion
 
 FOOTPRINT = "[[0.7, 0.3], [-0.3, 0.3], [-0.3, -0.3], [0.7, -0.3]]"

@@ -13,7 +13,9 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 PACKAGE = "se2_cbf_filter"
-LAYERS = ["geometry", "models", "control", "perception", "sim", "ros", "cli"]
+LAYERS = ["geometry", "models", "control", "perception", "parameters", "inputs", "pipeline"]
+OFF_THE_ROBOT = ["sim", "viz", "replay"]
+LAYERS += [*OFF_THE_ROBOT, "ros", "cli"]
 ROS = re.compile(r"rcl\w+|tf2\w*|launch\w*|ament\w+|\w+_(msgs|srvs|interfaces)")
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -31,7 +33,8 @@ def imports():
 
 
 def python(code, **environment):
-    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, env=os.environ | environment)
+    environment = {k: v for k, v in os.environ.items() if k != "_ROS_WHEELS_BOOTSTRAP_COMPLETE"} | environment
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, env=environment)
     assert done.returncode == 0, done.stderr
     return done.stdout
 
@@ -54,14 +57,21 @@ def test_the_library_and_its_commands_load_no_ros():
     assert [name for name in loaded.split() if ROS.fullmatch(name)] == []
 
 
+@pytest.mark.parametrize("node", ["safety_filter", "scan_tracker", "goal_controller", "arm_controller"])
+def test_what_runs_on_a_robot_loads_no_simulator_drawing_or_replay(ros, node):
+    loaded = python(f"import sys, {PACKAGE}.ros.{node}_node; print(*sys.modules)").split()
+    assert f"{PACKAGE}.pipeline" in loaded
+    assert [folder for folder in OFF_THE_ROBOT if f"{PACKAGE}.{folder}" in loaded] == []
+
+
 def test_kernels_run_where_no_cache_can_be_written():
     code = f"from {PACKAGE}.geometry.ellipses import norm; print(norm(3.0, 4.0))"
     assert python(code, NUMBA_CACHE_DIR=os.devnull) == "5.0\n"
 
 
 def test_the_parameter_reference_is_what_the_nodes_declare(ros):
+    from se2_cbf_filter.parameters.filter import filter_parameters
     from se2_cbf_filter.ros import scan_tracker_node, simulator_node
-    from se2_cbf_filter.ros.parameters.filter import filter_parameters
 
     def row(parameter):
         default = str(parameter.default).replace("'", "") if parameter.default != "" else '""'

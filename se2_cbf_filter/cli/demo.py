@@ -13,9 +13,9 @@ from .._compile import COMPILING
 from ..control.filter.safety_filter import SafetyFilter
 from ..errors import InvalidInput
 from ..perception.scan_tracker import ScanTracker
-from ..sim.film import film_trip
 from ..sim.run import Trip, clearance, run_scenario
 from ..sim.scenario import SHIPPED, Scenario, load_scenario
+from ..viz.film import film_trip
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -9,8 +9,8 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from ..sim.paper import figures
 from ..sim.paper.scenes import CIRCLE, arm_scene, unicycle_scene
+from ..viz import paper_figures as figures
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -10,11 +10,11 @@ from tqdm import tqdm
 
 from .._compile import COMPILING
 from ..errors import InvalidInput
-from ..ros.replay.bag import Bag
-from ..ros.replay.pictures import film_closest, plot_replay
-from ..ros.replay.playback import Parameters, Playback, load_parameters
-from ..ros.replay.tally import Tally
-from ..ros.replay.topics import Topics, choose_topics
+from ..replay.bag import Bag
+from ..replay.pictures import film_closest, plot_replay
+from ..replay.playback import Parameters, Playback, load_parameters
+from ..replay.tally import Tally
+from ..replay.topics import Topics, choose_topics
 
 _OPEN_LOOP = (
     "A replay is open-loop: the robot goes where it went, whatever the filter says.\n"

@@ -13,18 +13,18 @@ from std_msgs.msg import Float64MultiArray
 from std_srvs.srv import Trigger
 from visualization_msgs.msg import MarkerArray
 
-from ..sim.contact import placed
-from ..sim.palette import BLUE, GREEN, ORANGE, RED
-from .decisions.arm_supervisor import ArmSupervisor
-from .decisions.report import ERROR, OK, WARN
+from ..geometry.poses import placed
+from ..inputs.sources import Source
+from ..parameters.arm import arm_parameters
+from ..parameters.table import Values
+from ..pipeline.arm import ArmSupervisor
+from ..pipeline.diagnostics import ERROR, OK, WARN
+from ..pipeline.palette import BLUE, GREEN, ORANGE, RED
 from .markers import Canvas
-from .parameters.arm import arm_parameters
-from .parameters.table import Values
 from .runtime.arrival import Arrival
 from .runtime.commanding import CommandingNode
 from .runtime.node import run
 from .runtime.tf_tree import TfTree
-from .sources import Source
 
 _COLOURS = {OK: BLUE, WARN: ORANGE, ERROR: RED}
 

@@ -11,13 +11,13 @@ from std_msgs.msg import Float64MultiArray, Header
 
 from .. import _checks as check
 from ..errors import InvalidInput
+from ..parameters.arm import ARM, arm_from, for_each_joint
+from ..parameters.table import Parameter
+from ..pipeline.diagnostics import ERROR, OK, Report
 from ..sim.arm_world import ArmWorld, to_and_fro
 from ..sim.paper.scenes import arm_scene
 from ..sim.scenario import load_scenario
-from .decisions.report import ERROR, OK, Report
 from .messages import ellipse_table
-from .parameters.arm import ARM, arm_from, for_each_joint
-from .parameters.table import Parameter
 from .runtime.node import ConfiguredNode, run
 from .runtime.tf_tree import tf2_ros
 

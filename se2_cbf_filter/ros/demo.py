@@ -20,11 +20,10 @@ from rclpy.signals import SignalHandlerOptions
 
 from ..control.filter.result import Status
 from ..errors import Se2CbfError
+from ..inputs.odometry import State, read_odometry
+from ..inputs.watchdog import seconds_of
 from ..sim.run import Sample, Trip
 from ..sim.scenario import Scenario
-from .inputs.freshness import seconds_of
-from .inputs.odometry import State, read_odometry
-from .parameters.filter import values_for
 from .processes import keep_dds_private, node_process
 
 _START_WITHIN = 120.0  # s
@@ -78,7 +77,7 @@ def run_over_dds(
 ) -> Trip:
     """`source` names `scenario` to the simulator."""
     keep_dds_private()
-    namespace, robot = f"/se2_cbf_demo_{os.getpid()}", values_for(scenario)
+    namespace, robot = f"/se2_cbf_demo_{os.getpid()}", scenario.parameters()
     nodes = {
         "simulator_node": {"scenario": source, "laser": laser},
         "safety_filter_node": robot | {"evade": True, "bypass": not filtered},

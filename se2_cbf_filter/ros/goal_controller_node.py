@@ -10,11 +10,11 @@ from std_srvs.srv import Trigger
 from visualization_msgs.msg import MarkerArray
 
 from ..control.goals.goal_controller import Phase
-from ..sim.contact import placed
-from ..sim.palette import GREEN
-from .decisions.pilot import Pilot, goal_parameters
-from .decisions.report import Report
-from .parameters.table import Values
+from ..geometry.poses import placed
+from ..parameters.table import Values
+from ..pipeline.diagnostics import Report
+from ..pipeline.goal import Pilot, goal_parameters
+from ..pipeline.palette import GREEN
 from .runtime.arrival import Arrival
 from .runtime.node import run
 from .safety_filter_node import SafetyFilterNode

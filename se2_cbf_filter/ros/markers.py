@@ -14,10 +14,10 @@ from .._checks import Array
 from ..geometry.distance import signed_distance
 from ..geometry.ellipses import Ellipses
 from ..geometry.footprint import Footprint
+from ..geometry.poses import placed
 from ..models.motion import Pose, Twist, moved
-from ..sim.contact import placed
-from ..sim.palette import BLUE, GREY, PURPLE, RED, SLATE, STATUS_COLOURS, Colour
-from .decisions.supervisor import Decision
+from ..pipeline.palette import BLUE, GREY, PURPLE, RED, SLATE, STATUS_COLOURS, Colour
+from ..pipeline.pipeline import Decision
 from .messages import quaternion
 
 MAX_DRAWN = 200

@@ -13,7 +13,7 @@ from sensor_msgs.msg import PointCloud2, PointField
 from .. import _checks as check
 from .._checks import Array
 from ..geometry.ellipses import Ellipses
-from .sources.table import COLUMNS
+from ..inputs.sources.table import COLUMNS
 
 _FIELDS = [PointField(name=name, offset=8 * k, datatype=PointField.FLOAT64, count=1) for k, name in enumerate(COLUMNS)]
 

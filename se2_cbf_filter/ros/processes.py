@@ -14,7 +14,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import IO, Any
 
-from .parameters.files import write_parameter_file
+from ..parameters.files import write_parameter_file
 
 _PR_SET_PDEATHSIG = 1
 _DISCOVERY_OVERRIDES = (

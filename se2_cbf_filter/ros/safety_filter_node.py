@@ -17,17 +17,17 @@ from std_srvs.srv import SetBool
 from visualization_msgs.msg import MarkerArray
 
 from .._checks import Array
-from .decisions.report import filter_report
-from .decisions.supervisor import Decision, Supervisor
-from .decisions.surroundings import merged, sources_from
+from ..inputs.sources import Source
+from ..parameters.filter import filter_parameters
+from ..parameters.table import Parameter, Values
+from ..pipeline.diagnostics import filter_report
+from ..pipeline.pipeline import Decision, Supervisor
+from ..pipeline.surroundings import merged, sources_from
 from .markers import FilterPicture
 from .messages import set_twist, twist_type
-from .parameters.filter import filter_parameters
-from .parameters.table import Parameter, Values
 from .runtime.commanding import CommandingNode
 from .runtime.node import run
 from .runtime.tf_tree import TfTree
-from .sources import Source
 
 _GRACE = 1.2  # periods that the timer waits after a command, so that a driver at the same rate gets one tick each
 _REPORT_GAP = 0.1  # s that a change of status waits after the last report

@@ -11,19 +11,21 @@ from sensor_msgs.msg import PointCloud2
 from std_msgs.msg import Header
 
 from ..geometry.ellipses import Ellipses
-from .decisions.report import ERROR, OK, Report, input_values
-from .decisions.surroundings import Surroundings
+from ..inputs.sources.scan import ScanSource
+from ..parameters.filter import BODY, ODOMETRY
+from ..parameters.sources import LASER
+from ..parameters.table import Parameter, Values
+from ..pipeline.diagnostics import ERROR, OK, Report, input_values
+from ..pipeline.surroundings import Surroundings
 from .messages import ellipse_table
-from .parameters.filter import ODOMETRY
-from .parameters.table import Parameter, Values
 from .runtime.node import ConfiguredNode, run
 from .runtime.tf_tree import TfTree
-from .sources.scan import LASER, ScanSource
 
 PARAMETERS = [
     Parameter("scan_topic", "scan", "sensor_msgs/LaserScan.", fixed=True),
     Parameter("scan_timeout", 0.5, "A scan older than this is reported and not used, s.", 0.01, 60),
     Parameter("obstacles_topic", "obstacles", "The ellipse table, in the odometry's frame.", fixed=True),
+    *BODY,
     *LASER,
     *ODOMETRY,
 ]

@@ -13,12 +13,12 @@ from nav_msgs.msg import Odometry
 from sensor_msgs.msg import LaserScan, PointCloud2
 from std_msgs.msg import Header
 
+from ..parameters.table import Parameter
+from ..pipeline.diagnostics import ERROR, OK, Report
 from ..sim.laser import NoisyLaser
 from ..sim.run import clearance
 from ..sim.scenario import load_scenario
-from .decisions.report import ERROR, OK, Report
 from .messages import ellipse_table, quaternion, set_twist, twist_type
-from .parameters.table import Parameter
 from .runtime.node import ConfiguredNode, run
 from .runtime.tf_tree import tf2_ros
 

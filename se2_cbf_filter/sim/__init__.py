@@ -1,1 +1,1 @@
-"""A lagging base, scenarios to drive it through, and pictures of the result."""
+"""Simulated bases and sensors, and scenarios to drive them through."""

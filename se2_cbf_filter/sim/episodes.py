@@ -13,8 +13,9 @@ from .._checks import Array
 from ..errors import InvalidInput
 from ..geometry.ellipses import Ellipses
 from ..geometry.footprint import Footprint
+from ..geometry.poses import placed
 from ..models.drive import Drive, Holonomic, Unicycle
-from .contact import placed, touches
+from .contact import touches
 from .driver import RammingDriver, WaypointDriver
 from .pedestrians import Pedestrians
 from .world import World

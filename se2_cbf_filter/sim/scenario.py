@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import asdict, dataclass, fields
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from .._files import Field, read_yaml
 from ..errors import InvalidInput
 from ..geometry.ellipses import Ellipses, joined
 from ..geometry.footprint import Footprint, parse_footprint
-from ..models.drive import Drive, Holonomic, make_drive
+from ..models.drive import DRIVES, Drive, Holonomic, make_drive
 from .driver import WaypointDriver
 from .world import World
 
@@ -21,6 +22,7 @@ VERSION = 1
 SHIPPED = {path.stem: path for path in sorted(Path(__file__).with_name("scenarios").glob("*.yaml"))}
 
 _LIMITS = [field.name for field in fields(Holonomic)]
+_TRANSPORT = 0.04  # s that DDS and a busy machine may add to a simulated base's delay
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,19 @@ class Scenario:
 
     def driver(self) -> WaypointDriver:
         return WaypointDriver(self.model, self.waypoints, self.tolerance)
+
+    def parameters(self) -> dict[str, Any]:
+        """Those that fit the filter to this robot."""
+        limits = {name: float(value) for name, value in asdict(self.model).items() if value is not None}
+        return (
+            {"max_lateral_speed": float(self.model.max_speed)}
+            | limits
+            | {
+                "footprint": self.footprint.vertices.ravel().tolist(),
+                "drive": next(name for name, kind in DRIVES.items() if type(self.model) is kind),
+                "latency": self.delay + _TRANSPORT,
+            }
+        )
 
 
 def load_scenario(name_or_path: str | Path) -> Scenario:

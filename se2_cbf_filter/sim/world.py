@@ -13,8 +13,9 @@ from numpy.typing import ArrayLike
 from .._checks import Array
 from ..geometry.ellipses import VX, VY, YAW, YAW_RATE, Ellipses, X, Y
 from ..geometry.footprint import Footprint
+from ..geometry.poses import rotations
 from ..models.drive import Drive
-from .contact import rotations, touches
+from .contact import touches
 
 SUBSTEP = 0.01
 """s. The longest step of the plant and of its contact test."""

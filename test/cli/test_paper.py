@@ -1,7 +1,7 @@
 from PIL import Image
 
 from se2_cbf_filter.cli.main import main
-from se2_cbf_filter.sim.paper import figures
+from se2_cbf_filter.viz import paper_figures as figures
 
 
 def test_it_writes_five_figures_and_three_films(tmp_path, capsys, monkeypatch):

@@ -9,10 +9,10 @@ from rosbags.typesys import Stores, get_typestore
 
 from se2_cbf_filter import Ellipses
 from se2_cbf_filter.cli.main import main
-from se2_cbf_filter.ros.decisions.supervisor import Decision
-from se2_cbf_filter.ros.replay.playback import Tick
-from se2_cbf_filter.ros.replay.recorded_tree import RecordedTree
-from se2_cbf_filter.ros.replay.tally import Tally
+from se2_cbf_filter.inputs.transform_buffer import RecordedTree
+from se2_cbf_filter.pipeline.pipeline import Decision
+from se2_cbf_filter.replay.playback import Tick
+from se2_cbf_filter.replay.tally import Tally
 from se2_cbf_filter.sim.laser import ray_cast
 
 STORE = get_typestore(Stores.ROS2_HUMBLE)

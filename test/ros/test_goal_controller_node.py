@@ -12,8 +12,8 @@ from std_msgs.msg import Bool
 from std_srvs.srv import Trigger
 from visualization_msgs.msg import MarkerArray
 
-from se2_cbf_filter.ros.inputs.transforms import yaw_of
-from se2_cbf_filter.ros.parameters.filter import values_for
+from se2_cbf_filter.inputs.transforms import yaw_of
+from se2_cbf_filter.parameters.filter import values_for
 from se2_cbf_filter.sim.scenario import load_scenario
 
 NODE = "goal_controller_node"

@@ -3,9 +3,9 @@ import numpy as np
 from brute_force import CHAIR
 from ros_messages import header
 from se2_cbf_filter import Ellipses, Footprint, SafetyFilter, Unicycle
-from se2_cbf_filter.ros.decisions.supervisor import Decision
+from se2_cbf_filter.pipeline.palette import GREEN, RED
+from se2_cbf_filter.pipeline.pipeline import Decision
 from se2_cbf_filter.ros.markers import FilterPicture
-from se2_cbf_filter.sim.palette import GREEN, RED
 
 ADD, DELETE = 0, 2
 

@@ -8,8 +8,8 @@ import pytest
 
 from se2_cbf_filter import Ellipses, signed_distance
 from se2_cbf_filter.models.part import Part
-from se2_cbf_filter.sim.paper.figures import distance_field
 from se2_cbf_filter.sim.paper.scenes import CIRCLE, TRIANGLE, arm_scene, unicycle_scene
+from se2_cbf_filter.viz.paper_figures import distance_field
 
 SCENES = {"triangle": unicycle_scene(), "circle": unicycle_scene(CIRCLE), "arm": arm_scene()}
 

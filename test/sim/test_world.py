@@ -3,7 +3,8 @@ import pytest
 
 from brute_force import CHAIR, random_polygon
 from se2_cbf_filter import Ellipses, Footprint, SafetyFilter, Unicycle, signed_distance
-from se2_cbf_filter.sim.contact import placed, touches
+from se2_cbf_filter.geometry.poses import placed
+from se2_cbf_filter.sim.contact import touches
 from se2_cbf_filter.sim.laser import ray_cast
 from se2_cbf_filter.sim.run import run_scenario
 from se2_cbf_filter.sim.scenario import SHIPPED, load_scenario

@@ -10,10 +10,10 @@ from typing import Any
 from rclpy.duration import Duration
 from visualization_msgs.msg import MarkerArray
 
-from ..decisions.clock_watch import ClockWatch
-from ..parameters.table import Parameter, Values
+from ...inputs.clock import ClockWatch
+from ...parameters.table import Parameter, Values
+from ...pipeline.warm_up import warm_up
 from .node import ConfiguredNode
-from .warm_up import warm_up
 from .wiring import refuse_loop, wiring_faults
 
 _MARKER_PERIOD = 0.09  # s

@@ -27,10 +27,10 @@ from rclpy.signals import SignalHandlerOptions
 
 from ..._compile import COMPILING
 from ...errors import InvalidInput, Se2CbfError
-from ..decisions.report import ERROR, Report
-from ..parameters.files import tidied_arguments
-from ..parameters.table import Parameter, Values, cleaned, misspelt
-from ..sources import Source
+from ...inputs.sources import Source
+from ...parameters.files import tidied_arguments
+from ...parameters.table import Parameter, Values, cleaned, misspelt
+from ...pipeline.diagnostics import ERROR, Report
 from .spinner import Spinner
 
 HOUSEKEEPING = 0.25

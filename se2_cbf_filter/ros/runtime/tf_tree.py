@@ -7,8 +7,8 @@ from typing import Any
 from rclpy.node import Node
 from rclpy.time import Time
 
-from ..inputs.frames import NoTransform
-from ..inputs.transforms import Transform
+from ...inputs.frames import NoTransform
+from ...inputs.transforms import Transform
 
 try:
     import tf2_ros

@@ -12,8 +12,9 @@ from ... import _checks as check
 from ..._checks import Array
 from ...control.goals.clf_cbf_qp import ControlResult
 from ...geometry.ellipses import Ellipses
+from ...geometry.poses import placed
 from ...models.affine import ControlAffine
-from ..contact import placed, touches
+from ..contact import touches
 
 
 @dataclass(frozen=True, eq=False)

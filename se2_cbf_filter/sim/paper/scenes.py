@@ -17,10 +17,10 @@ from ...control.goals.clf import QuadraticClf
 from ...control.goals.clf_cbf_qp import ClfCbfQp
 from ...geometry.ellipses import Ellipses
 from ...geometry.footprint import Footprint
+from ...geometry.poses import rotations
 from ...models.affine import ControlAffine, kinematic_unicycle
 from ...models.arm import PlanarArm
 from ...models.part import Part
-from ..contact import rotations
 from .closed_loop import Run, run_closed_loop
 
 MARGIN = 0.05

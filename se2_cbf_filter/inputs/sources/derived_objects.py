@@ -1,0 +1,42 @@
+"""derived_object_msgs/ObjectArray: solid primitives, with a twist along the header frame's axes."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ...errors import InvalidInput
+from ...geometry.ellipses import Ellipses
+from ..frames import Frames
+from ..transforms import xyz
+from .base import Source, refuse_too_many
+from .solids import ZERO, Shape, Solid, Triple, box_around, shadows
+
+_TRACKED = 1  # Object.detection_level
+_BOX, _SPHERE, _CYLINDER, _CONE, _PRISM = range(1, 6)  # SolidPrimitive.type
+
+
+class DerivedObjectSource(Source):
+    message_type = "derived_object_msgs/msg/ObjectArray"
+
+    def convert(self, message: Any, stamp: float, frames: Frames) -> Ellipses:
+        refuse_too_many(len(message.objects))
+        solids = []
+        for thing in message.objects:
+            # Only a tracked object's twist is promised to be valid, but some senders fill it in regardless.
+            has_twist = thing.detection_level == _TRACKED or any(xyz(thing.twist.linear))
+            frame = thing.header.frame_id or message.header.frame_id
+            solids.append(Solid(thing.id, frame, thing.pose, *_shape(thing), thing.twist if has_twist else None))
+        return shadows(self, solids, stamp, frames)
+
+
+def _shape(thing: Any) -> tuple[Shape, Triple, Triple]:
+    kind, sizes = thing.shape.type, list(thing.shape.dimensions)
+    if kind == _BOX and len(sizes) == 3:
+        return Shape.BOX, (sizes[0], sizes[1], sizes[2]), ZERO
+    if kind == _SPHERE and sizes:
+        return Shape.ELLIPSOID, (2 * sizes[0], 2 * sizes[0], 2 * sizes[0]), ZERO
+    if kind in (_CYLINDER, _CONE) and len(sizes) >= 2:
+        return Shape.CYLINDER, (2 * sizes[1], 2 * sizes[1], sizes[0]), ZERO
+    if kind == _PRISM and sizes:
+        return box_around(thing.shape.polygon.points, sizes[0])
+    raise InvalidInput(f"object {thing.id} has no usable shape: type {kind} with {len(sizes)} dimensions")

@@ -1,0 +1,125 @@
+"""visualization_msgs/MarkerArray. As in RViz, a marker stands until it is replaced or deleted, or its time is up."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._checks import Array
+from ...errors import InvalidInput
+from ...geometry.ellipses import VX, VY, Ellipses, X, Y
+from ..frames import Frames
+from ..transforms import xyz
+from ..watchdog import seconds_of
+from .base import Source, refuse_too_many
+from .solids import ZERO, Shape, Solid, placed_solids
+
+_DELETE, _DELETE_ALL = 2, 3  # Marker.action
+_SHAPES = {1: Shape.BOX, 2: Shape.ELLIPSOID, 3: Shape.CYLINDER, 6: Shape.BOX, 7: Shape.ELLIPSOID}  # by Marker.type
+_LISTS = (6, 7)
+_DECORATIONS = (0, 9, 12)  # arrows and text
+
+_COASTS = 1.0  # s; a marker that is not updated for longer stands where it was last put
+_FOLLOWS = 0.1  # s between placings of such a marker, if it is frame_locked
+
+
+class _Standing(NamedTuple):
+    marker: Any
+    rows: Array  # of `Ellipses.table`, at `stamp`
+    stamp: float
+    expires: float
+
+
+class MarkerSource(Source):
+    message_type = "visualization_msgs/msg/MarkerArray"
+    queue_depth = 100  # a message may only add to the last
+
+    def __init__(self, name: str, timeout: float) -> None:
+        super().__init__(name, timeout)
+        self._standing: dict[tuple[str, int], _Standing] = {}
+        self._next_change = math.inf
+        self._now = 0.0
+
+    def stamp_of(self, message: Any, now: float) -> float:
+        added = [seconds_of(m.header.stamp) for m in message.markers if m.action < _DELETE and m.type in _SHAPES]
+        return max(added, default=0.0) or now
+
+    def update(self, now: float, frames: Frames) -> None:
+        self._now = now
+        super().update(now, frames)
+        if self.value is not None and now >= self._next_change:
+            try:
+                self.value = self._all(self.stamp, frames)
+            except InvalidInput as error:
+                self.discard(str(error))
+
+    def convert(self, message: Any, stamp: float, frames: Frames) -> Ellipses:
+        refuse_too_many(len(message.markers))
+        standing = dict(self._standing)
+        added: dict[tuple[str, int], Any] = {}
+        for marker in message.markers:
+            name = marker.ns, marker.id
+            if marker.action == _DELETE_ALL:
+                standing = {key: value for key, value in standing.items() if marker.ns and key[0] != marker.ns}
+                added = {key: value for key, value in added.items() if marker.ns and key[0] != marker.ns}
+                continue
+            standing.pop(name, None)
+            added.pop(name, None)
+            if marker.action != _DELETE and marker.type in _SHAPES:
+                added[name] = marker
+            elif marker.action != _DELETE and marker.type not in _DECORATIONS:
+                self.warning = (
+                    f"{self.name}: markers of type {marker.type} are ignored; send cubes, spheres or cylinders"
+                )
+        standing |= self._place(added, stamp, frames)
+        refuse_too_many(sum(len(entry.rows) for entry in standing.values()))
+        self._standing = standing
+        return self._all(stamp, frames)
+
+    def start_over(self) -> None:
+        super().start_over()
+        if self.timeout:  # without one, the markers may never be sent again
+            self._standing.clear()
+
+    def _place(self, markers: dict[tuple[str, int], Any], stamp: float, frames: Frames) -> dict[Any, _Standing]:
+        if not markers:
+            return {}
+        groups = [_solids(marker) for marker in markers.values()]
+        solids = [solid for group in groups for solid in group]
+        stamped = any(seconds_of(marker.header.stamp) and not marker.frame_locked for marker in markers.values())
+        seen = placed_solids(solids, stamp if stamped else None, frames)
+        table = self.with_velocities(seen, stamp, frames, False, [solid.key for solid in solids]).table
+        pieces = np.split(table, np.cumsum([len(group) for group in groups])[:-1])
+        return {
+            name: _Standing(marker, rows, stamp, self._now + (seconds_of(marker.lifetime) or math.inf))
+            for (name, marker), rows in zip(markers.items(), pieces, strict=True)
+        }
+
+    def _all(self, stamp: float, frames: Frames) -> Ellipses:
+        """Every marker whose time is not up, moved on to `stamp`."""
+        self._standing = {name: entry for name, entry in self._standing.items() if entry.expires > self._now}
+        self._next_change = math.inf
+        tables, ids = [np.empty((0, 8))], []
+        for marker, rows, placed_at, expires in self._standing.values():
+            self._next_change = min(
+                self._next_change, self._now + _FOLLOWS if marker.frame_locked else math.inf, expires
+            )
+            if self._now - placed_at < _COASTS:
+                self._next_change, rows = min(self._next_change, placed_at + _COASTS), rows.copy()
+                rows[:, [X, Y]] += (stamp - placed_at) * rows[:, [VX, VY]]
+            elif marker.frame_locked:
+                rows = placed_solids(_solids(marker), None, frames).table
+            else:
+                rows = np.column_stack([rows[:, :VX], np.zeros((len(rows), 3))])
+            tables.append(rows)
+            ids += [marker.id] * len(rows)
+        return Ellipses.from_table(np.vstack(tables), ids)
+
+
+def _solids(marker: Any) -> list[Solid]:
+    refuse_too_many(len(marker.points))
+    offsets = [xyz(point) for point in marker.points] if marker.type in _LISTS else [ZERO]
+    frame, shape, size = marker.header.frame_id, _SHAPES[marker.type], xyz(marker.scale)
+    return [Solid((marker.ns, marker.id, k), frame, marker.pose, shape, size, at) for k, at in enumerate(offsets)]

@@ -1,0 +1,83 @@
+"""Whether an input can be trusted now, and if not, why."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from typing import Any, Generic, TypeVar
+
+from ..errors import InvalidInput
+
+T = TypeVar("T")
+
+_CLOCK_SKEW = 0.2  # s that a stamp may lie in the future
+_CLOCK_HINT = "check that both nodes agree on use_sim_time, and that their machines' clocks are in step"
+
+
+def stamp_of(header: Any, now: float) -> float:
+    """A header's stamp in seconds. One left at zero counts as `now`."""
+    return seconds_of(header.stamp) or now
+
+
+def seconds_of(time: Any) -> float:
+    return float(time.sec + 1e-9 * time.nanosec)
+
+
+class Input(Generic[T]):
+    """The latest value from one topic. A `timeout` of 0 lets it grow old."""
+
+    def __init__(self, name: str, timeout: float) -> None:
+        self.name, self.timeout = name, timeout
+        self.value: T | None = None
+        self.stamp = -math.inf
+        self._arrivals: deque[float] = deque(maxlen=20)
+        self._complaint: str | None = None
+
+    def check_stamp(self, stamp: float, now: float) -> None:
+        """Raise if a message that arrives `now` is stale already, or from the future."""
+        if stamp - now > _CLOCK_SKEW:
+            raise InvalidInput(f"stamped {stamp - now:.2f} s in the future; {_CLOCK_HINT}")
+        if now - stamp > self.timeout > 0:
+            raise InvalidInput(f"stamped {now - stamp:.2f} s before it arrived, over the time-out; {_CLOCK_HINT}")
+
+    def accept(self, value: T, stamp: float, now: float) -> None:
+        self.value, self.stamp, self._complaint = value, stamp, None
+        self._arrivals.append(now)
+
+    def reject(self, cause: str, now: float) -> None:
+        """A message came and is of no use. The input stays bad until a good one comes."""
+        self._arrivals.append(now)
+        self.discard(cause)
+
+    def discard(self, cause: str) -> None:
+        """Stop trusting the value."""
+        self.value, self._complaint = None, cause
+
+    def forget(self) -> None:
+        """As though nothing had ever come."""
+        self.value, self.stamp, self._complaint = None, -math.inf, None
+        self._arrivals.clear()
+
+    def age(self, now: float) -> float:
+        return max(now - self.stamp, 0.0)
+
+    def rate(self, now: float) -> float:
+        """Messages per second, lately."""
+        if len(self._arrivals) < 2:
+            return 0.0
+        first, last, gaps = self._arrivals[0], self._arrivals[-1], len(self._arrivals) - 1
+        return gaps / max(last - first, (now - first) * gaps / (gaps + 1), 1e-9)
+
+    def is_silent(self, now: float) -> bool:
+        """Whether nothing, good or bad, has come within the time-out."""
+        return not self._arrivals or now - self._arrivals[-1] > self.timeout > 0
+
+    def problem(self, now: float) -> str | None:
+        """Why the value must not be used, or None."""
+        if self._complaint:
+            return f"{self.name}: {self._complaint}"
+        if self.value is None:
+            return f"{self.name}: no message yet"
+        if self.age(now) > self.timeout > 0:
+            return f"{self.name}: the last is {self.age(now):.2f} s old, over the time-out of {self.timeout:g} s"
+        return None

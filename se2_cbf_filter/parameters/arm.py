@@ -1,0 +1,69 @@
+"""The parameters of `arm_controller_node`, and the arm that they describe."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._checks import Array
+from ..control.solvers import SOLVERS
+from ..errors import InvalidInput
+from ..models.arm import PlanarArm
+from .sources import OBSTACLES, source_parameters
+from .table import Parameter, Values
+
+ARM = [
+    Parameter("joints", ["joint1", "joint2", "joint3"], "From base to tip; also the commands' order.", fixed=True),
+    Parameter("link_lengths", [1.5, 1.25, 1.0], "One for each joint, or one for all, m.", 0.001, 100, fixed=True),
+    Parameter("link_widths", [0.0], "Likewise, m. 0 is a segment.", 0, 100, fixed=True),
+    Parameter("max_rates", [3.0], "Likewise, rad/s.", 0.001, 100, fixed=True),
+    Parameter("limit_joints", False, "Keep the joints between min_angles and max_angles.", fixed=True),
+    Parameter("min_angles", [-3.14], "One for each joint, or one for all, rad.", -100, 100, fixed=True),
+    Parameter("max_angles", [3.14], "Likewise, rad.", -100, 100, fixed=True),
+    Parameter("frame_id", "base_link", "The working frame, in whose xy plane the arm moves.", fixed=True),
+    Parameter("base_pose", [0.0, 0.0, 0.0], "x, y and yaw of the first joint in that frame.", fixed=True),
+]
+
+_CONTROLLER = [
+    Parameter("margin", 0.05, "Distance to keep from every obstacle, m.", 0, 10, fixed=True),
+    Parameter("latency", 0.05, "The most that the arm lags a command, s.", 0, 1, fixed=True),
+    Parameter("rate", 50.0, "Of commands, Hz.", 5, 500, fixed=True),
+    Parameter("evade", False, "Move out of an obstacle's way, even when told to stand still.", fixed=True),
+    Parameter("solver", "daqp", "The QP solver.", choices=tuple(SOLVERS), fixed=True),
+    Parameter("goal_tolerance", 0.02, "Every joint this near its goal counts as arrival, rad.", 0.0001, 7),
+    Parameter("joint_states_topic", "joint_states", "sensor_msgs/JointState. Other joints are ignored.", fixed=True),
+    Parameter("joint_states_timeout", 0.2, "An angle older than this stops the arm, s.", 0.01, 10),
+    Parameter("goal_topic", "joint_goal", "sensor_msgs/JointState with the positions to reach.", fixed=True),
+    Parameter("nominal_topic", "commands_nominal", "std_msgs/Float64MultiArray of rates to filter.", fixed=True),
+    Parameter("nominal_timeout", 0.5, "A driver silent for this long stops the arm, s. 0 disables it.", 0, 3600),
+    Parameter("commands_topic", "commands", "std_msgs/Float64MultiArray of safe rates.", fixed=True),
+]
+
+
+def arm_parameters(given: Values) -> list[Parameter]:
+    """The whole table, for a node that was `given` these values."""
+    return [*ARM, *_CONTROLLER, *OBSTACLES, *source_parameters(given)]
+
+
+def for_each_joint(values: Values, name: str) -> Array:
+    """A list parameter that has a number for each joint, or one for all."""
+    count = len(values["joints"])
+    if len(values[name]) not in (1, count):
+        raise InvalidInput(f"{name} must have one number, or one for each of the {count} joints; got {values[name]}")
+    return np.broadcast_to(values[name], count).copy()
+
+
+def arm_from(values: Values) -> PlanarArm:
+    if len(set(values["joints"])) < len(values["joints"]):
+        raise InvalidInput(f"joints must be distinct names, got {values['joints']}")
+    if not values["frame_id"].lstrip("/"):
+        raise InvalidInput("frame_id must not be empty")
+    if len(values["base_pose"]) != 3:
+        raise InvalidInput(f"base_pose must be x, y and yaw, got {values['base_pose']}")
+    lengths, widths, rates, least, most = (
+        for_each_joint(values, name)
+        for name in ("link_lengths", "link_widths", "max_rates", "min_angles", "max_angles")
+    )
+    if (least > most).any():
+        raise InvalidInput(f"min_angles must not exceed max_angles, got {least.tolist()} and {most.tolist()}")
+    limits = np.column_stack([least, most]) if values["limit_joints"] else None
+    return PlanarArm(lengths, widths, rates, limits, values["base_pose"])

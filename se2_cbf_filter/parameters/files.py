@@ -1,0 +1,111 @@
+"""Reads ROS parameter files, more leniently than ROS does.
+
+ROS refuses a list of lists, a list that mixes 0 with 0.5, and a file in UTF-16. People type footprints in
+both ways, so a node hands ROS a tidied copy of its files and arguments.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import fnmatch
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from .._files import Field, read_yaml
+
+_MARKER = "ros__parameters"
+_MAX_VALUES = 100_000  # counting every use of a YAML anchor
+
+
+def read_parameter_file(path: Path) -> dict[str, dict[str, Any]]:
+    """The values by dotted name, for each node or wildcard in the file."""
+    top = read_yaml(path)
+    nodes: dict[str, dict[str, Any]] = {}
+    for names, field in _leaves(top, (), iter(range(_MAX_VALUES))):
+        if _MARKER not in names[1:-1]:
+            if names[-1:] == (_MARKER,) and field.node.value == "":
+                continue
+            raise field.error(f"{'.'.join(names) or 'the file'} must lie under a node's name and then {_MARKER}")
+        cut = names.index(_MARKER)
+        values, name = nodes.setdefault("/".join(names[:cut]), {}), ".".join(names[cut + 1 :])
+        if name in values:
+            raise field.error(f"{name} is given twice")
+        values[name] = _value(field)
+    return nodes
+
+
+def values_for_node(nodes: dict[str, dict[str, Any]], name: str) -> dict[str, Any]:
+    """What a parameter file gives the node called `name`, in whichever namespace."""
+    matching = [values for pattern, values in nodes.items() if fnmatch.fnmatchcase(name, pattern.split("/")[-1])]
+    return {key: value for values in matching for key, value in values.items()}
+
+
+def write_parameter_file(path: Path, nodes: dict[str, dict[str, Any]]) -> None:
+    """Every text is quoted, so that ROS takes none for a number."""
+
+    def spelt(value: Any) -> str:
+        if isinstance(value, list):
+            return f"[{', '.join(map(spelt, value))}]"
+        style = '"' if isinstance(value, str) else None
+        return yaml.safe_dump(value, default_style=style, width=1 << 30).partition("\n")[0]
+
+    lines = []
+    for node, values in nodes.items():
+        lines += [f"{spelt(node)}:", f"  {_MARKER}:", *(f"    {spelt(k)}: {spelt(v)}" for k, v in values.items())]
+    path.write_text("\n".join(lines or ['"/**":', f"  {_MARKER}: {{}}"]) + "\n", encoding="utf-8")
+
+
+def tidied_arguments(arguments: Sequence[str], scratch: Path) -> list[str]:
+    """A node's command line as ROS can read it. Tidied files are put in `scratch`."""
+    tidy = list(arguments)
+    for index in range(1, len(tidy)):
+        if tidy[index - 1] == "--params-file":
+            copy = scratch / f"{index}.yaml"
+            write_parameter_file(copy, read_parameter_file(Path(tidy[index])))
+            tidy[index] = str(copy)
+        elif tidy[index - 1] in ("-p", "--param"):
+            name, _, value = tidy[index].partition(":=")
+            if name.split(":")[-1] == "footprint" and value.startswith("["):
+                tidy[index] = f"{name}:='{value}'"
+            elif re.fullmatch(r"\[[-+.,\deE\s]*\.[-+.,\deE\s]*\]", value):
+                tidy[index] = name + ":=" + re.sub(r"([\[,]\s*[-+]?\d+)(?=\s*[,\]])", r"\1.0", value)
+    return tidy
+
+
+def _leaves(field: Field, names: tuple[str, ...], budget: Iterator[int]) -> Iterator[tuple[tuple[str, ...], Field]]:
+    for _ in range(1 + (sum(len(item.node.value) for item in field.items()) if field.is_list else 0)):
+        if next(budget, None) is None or len(names) > 16:
+            raise field.error("too many values, or nested too deeply")
+    if not field.is_mapping:
+        yield names, field
+        return
+    for key, value in field.entries():
+        yield from _leaves(value, (*names, key.text()), budget)
+
+
+def _value(field: Field) -> Any:
+    if not field.is_list:
+        return _scalar(field)
+    if any(item.is_list for item in field.items()):
+        return str([item.numbers(2) for item in field.items()])
+    items = [_scalar(item) for item in field.items()]
+    kinds = {type(item) for item in items}
+    if len(kinds) > 1 and kinds != {int, float}:
+        raise field.error(f"{field.name} mixes values of different types")
+    return [float(item) for item in items] if float in kinds else items or ""
+
+
+def _scalar(field: Field) -> Any:
+    text = field.text()
+    if getattr(field.node, "style", None):  # quoted
+        return text
+    if text.lower() in ("true", "yes", "on", "false", "no", "off"):
+        return text.lower() in ("true", "yes", "on")
+    for kind in (int, float):
+        with contextlib.suppress(ValueError):
+            return kind(text)
+    return text

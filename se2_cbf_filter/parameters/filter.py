@@ -1,0 +1,81 @@
+"""The parameters of `safety_filter_node`, and the filter that they describe."""
+
+from __future__ import annotations
+
+from ..control.filter.safety_filter import SafetyFilter
+from ..control.solvers import SOLVERS
+from ..geometry.footprint import Footprint, parse_footprint
+from ..models.drive import DRIVES, Drive, make_drive
+from .sources import OBSTACLES, source_parameters
+from .table import Parameter, Values
+
+TICK_ALLOWANCE = 1.25
+"""The filter plans for ticks this many times 1 / rate apart, so that a timer's jitter is no overrun."""
+
+BODY = [
+    Parameter(
+        "footprint",
+        "",
+        'Outline in the base frame, m: "[[x, y], ...]" as in Nav2, or a flat list. It may be non-convex.',
+        any_type=True,
+    ),
+    Parameter("robot_radius", 0.0, "Radius of a round robot, m. Used when there is no footprint.", 0, 100),
+]
+
+ODOMETRY = [
+    Parameter("odom_topic", "odom", "nav_msgs/Odometry. Its frame_id is the working frame.", fixed=True),
+    Parameter("odom_timeout", 0.5, "Odometry older than this stops the robot, s.", 0.01, 60),
+    Parameter("odom_twist_in_world", False, "The odometry's twist is along the axes of frame_id, not the base's."),
+]
+
+_FILTER = [
+    *BODY,
+    Parameter("footprint_topic", "", "A topic that replaces the footprint while running. Empty for none.", fixed=True),
+    Parameter("stamped_footprint", True, "That topic is a PolygonStamped, not a Polygon.", fixed=True),
+    Parameter("drive", "unicycle", "Whether the base can move sideways.", choices=tuple(DRIVES), fixed=True),
+    Parameter("max_speed", 1.5, "Forwards, m/s.", 0.001, 50),
+    Parameter("max_reverse_speed", 0.5, "Backwards, as a positive number, m/s. 0 forbids reversing.", 0, 50),
+    Parameter("max_lateral_speed", 0.5, "Sideways, for a holonomic base, m/s.", 0.001, 50),
+    Parameter("max_yaw_rate", 1.5, "rad/s.", 0.001, 50),
+    Parameter("max_accel", 1.5, "The least that the base can brake and accelerate, m/s^2.", 0.001, 1000),
+    Parameter("max_yaw_accel", 3.0, "The same for turning, rad/s^2.", 0.001, 1000),
+    Parameter("latency", 0.1, "The most that the base lags a command, s.", 0, 5),
+    Parameter("margin", 0.05, "Distance to keep from every obstacle, m.", 0, 10),
+    Parameter("velocity_uncertainty", 0.5, "How fast a steady obstacle may stray from its track, m/s.", 0, 10),
+    Parameter("rate", 20.0, "The least rate of ticks, Hz. A new command starts one at once.", 1, 500),
+    Parameter("lookahead", 2.0, "How far ahead to seek a way round when the command is blocked, s. 0 for not.", 0, 10),
+    Parameter("evade", False, "Move more than told to, out of the way of something that would hit the robot."),
+    Parameter("keep_curve", False, "Only slow down along the commanded arc, and never steer."),
+    Parameter("bypass", False, "Pass commands on unchecked. The service ~/bypass sets it."),
+    Parameter("solver", "osqp", "The QP solver.", choices=tuple(SOLVERS)),
+    Parameter("nominal_topic", "cmd_vel_nominal", "The driver's commands.", fixed=True),
+    Parameter("stamped_input", False, "The driver sends TwistStamped, not Twist.", fixed=True),
+    Parameter("nominal_timeout", 0.5, "A driver silent for this long stops the robot, s. 0 disables it.", 0, 3600),
+    Parameter("cmd_vel_topic", "cmd_vel", "The filtered commands.", fixed=True),
+    Parameter("stamped_output", False, "The base takes TwistStamped, not Twist.", fixed=True),
+    *ODOMETRY,
+    *OBSTACLES,
+]
+
+
+def filter_parameters(given: Values) -> list[Parameter]:
+    """The whole table, for a node that was `given` these values."""
+    return [*_FILTER, *source_parameters(given)]
+
+
+def footprint_from(values: Values) -> Footprint | None:
+    """As in Nav2, a footprint wins over a radius."""
+    typed = values["footprint"]
+    if typed not in (None, []) and not (isinstance(typed, str) and not typed.strip("\"'[] ")):
+        return parse_footprint(typed)
+    return Footprint.circle(values["robot_radius"]) if values["robot_radius"] else None
+
+
+def drive_from(values: Values) -> Drive:
+    return make_drive(values["drive"], values)
+
+
+def filter_from(values: Values, footprint: Footprint) -> SafetyFilter:
+    same_name = ("margin", "latency", "evade", "lookahead", "solver", "keep_curve", "velocity_uncertainty")
+    options = {name: values[name] for name in same_name}
+    return SafetyFilter(footprint, drive_from(values), period=TICK_ALLOWANCE / values["rate"], **options)

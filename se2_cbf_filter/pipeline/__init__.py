@@ -1,0 +1,1 @@
+"""From messages and the time to a decision and its diagnostics."""

@@ -1,0 +1,195 @@
+"""Everything that `arm_controller_node` decides, without ROS: head for a goal, filter, or stop."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .. import _checks as check
+from .._checks import Array
+from ..control.goals.arm_controller import ArmController
+from ..control.goals.clf_cbf_qp import ControlResult
+from ..errors import InvalidInput
+from ..geometry.ellipses import Ellipses
+from ..inputs.frames import TransformTree
+from ..inputs.odometry import State
+from ..inputs.watchdog import Input, stamp_of
+from ..parameters.arm import arm_from
+from ..parameters.table import Values
+from .diagnostics import ERROR, OK, WARN, Report, input_values
+from .surroundings import Surroundings, configure_sources, merged, sources_from
+
+_STANDSTILL = 0.005  # rad/s
+_MARGIN_TOLERANCE = 0.002  # m
+
+
+class ArmSupervisor:
+    """Takes messages and the time, in seconds, and says what to send.
+
+    A goal holds until the next goal, or until nominal rates that are not all zero take over.
+
+    Attributes:
+        goal: (K,) angles, or None.
+        arrived: whether the arm has been at that goal. With `evade` it may leave again, and then returns.
+        level: OK, WARN or ERROR, for the last tick.
+        state: what the last tick did, in a few words.
+    """
+
+    def __init__(self, values: Values, tree: TransformTree | None = None) -> None:
+        self.arm, self.frame = arm_from(values), values["frame_id"].lstrip("/")
+        options = {name: values[name] for name in ("margin", "latency", "evade", "solver")}
+        self._controller = ArmController(self.arm, period=1 / values["rate"], **options)
+        self.joints: dict[str, Input[float]] = {name: Input(f"joint {name}", 0.0) for name in values["joints"]}
+        self.nominal: Input[Array] = Input("command", 0.0)
+        self.surroundings = Surroundings(sources_from(values), tree)
+        self.goal: Array | None = None
+        self.arrived = False
+        self.level, self.state = OK, "starting"
+        self._reason = ""
+        self._refusal: str | None = None
+        self._clearance = math.nan
+        self._anchor()
+        self.configure(values)
+
+    def configure(self, values: Values) -> None:
+        self._values, self.nominal.timeout = values, values["nominal_timeout"]
+        for joint in self.joints.values():
+            joint.timeout = values["joint_states_timeout"]
+        configure_sources(self.surroundings.sources, values)
+
+    @property
+    def angles(self) -> Array | None:
+        """As last measured, or None while one is missing."""
+        angles = [joint.value for joint in self.joints.values()]
+        return None if None in angles else np.array(angles)
+
+    def obstacles(self, now: float) -> Ellipses:
+        obstacles, age = merged(self.surroundings.sources, now)
+        return obstacles.after(age)
+
+    def receive_joint_states(self, message: Any, now: float) -> None:
+        """A JointState with any of the joints, in any order."""
+        stamp = stamp_of(message.header, now)
+        for index, name in enumerate(message.name):
+            if (joint := self.joints.get(name)) is None:
+                continue
+            try:
+                joint.check_stamp(stamp, now)
+                angle = check.number("its position", _positions(message)[index], -check.LARGEST, check.LARGEST)
+            except InvalidInput as error:
+                joint.reject(str(error), now)
+                continue
+            if self.arm.joint_limits is None and joint.value is not None:  # an encoder that wraps at pi
+                angle += math.tau * round((joint.value - angle) / math.tau)
+            joint.accept(angle, stamp, now)
+
+    def receive_goal(self, message: Any) -> None:
+        """A JointState. It replaces the last goal even if it is of no use, so that the arm then stops."""
+        try:
+            goal = self._read_goal(message)
+        except InvalidInput as error:
+            self.cancel()
+            self._refusal = f"goal refused: {error}"
+            return
+        if self.goal is None or (goal != self.goal).any():
+            self.cancel()
+            self.goal = goal
+
+    def cancel(self) -> None:
+        self.goal, self.arrived, self._refusal = None, False, None
+        self.nominal.forget()
+
+    def receive_nominal(self, message: Any, now: float) -> None:
+        """A Float64MultiArray."""
+        if any(message.data):
+            self.goal, self.arrived, self._refusal = None, False, None
+        try:
+            self.nominal.accept(check.array("the rates", message.data, (self.arm.inputs,)), now, now)
+        except InvalidInput as error:
+            self.nominal.reject(str(error), now)
+
+    def tick(self, now: float, clock_problem: str | None = None) -> Array:
+        """The rates to send. They are always sent, since a velocity controller holds the last that it got."""
+        if self.surroundings.note_time(now):
+            self._anchor()
+            self.nominal.forget()
+            for joint in self.joints.values():
+                joint.forget()
+        joint_problem = next(filter(None, (joint.problem(now) for joint in self.joints.values())), None)
+        problems = [clock_problem, joint_problem, self.surroundings.problem(now), self._refusal]
+        if problem := "; ".join(filter(None, problems)):
+            return self._stop(ERROR, "stopped", problem)
+        if self.goal is None and (problem := self.nominal.problem(now) or ""):
+            silent = self.nominal.is_silent(now)
+            return self._stop(OK, "idle", f"no goal; {problem}") if silent else self._stop(ERROR, "stopped", problem)
+        try:
+            return self._control(now)
+        except InvalidInput as error:
+            return self._stop(ERROR, "stopped", str(error))
+
+    def report(self, now: float) -> Report:
+        inputs: list[Input[Any]] = [*self.joints.values(), self.nominal, *self.surroundings.sources]
+        values = {
+            "status": self.state,
+            "arrived": str(self.arrived).lower(),
+            "clearance (m)": "unknown" if math.isnan(self._clearance) else f"{self._clearance:.3f}",
+            **input_values(inputs, now),
+        }
+        return Report(self.level, ": ".join(filter(None, [self.state, self._reason])), values)
+
+    def _control(self, now: float) -> Array:
+        angles, obstacles = self.angles, self.obstacles(now)
+        assert angles is not None
+        age = max(joint.age(now) for joint in self.joints.values())
+        if self.goal is None:
+            assert self.nominal.value is not None
+            result = self._controller.filter(angles, self.nominal.value, obstacles, age)
+            state, wants_to_move = "filtering", bool(self.nominal.value.any())
+        else:
+            result = self._controller.to_goal(angles, self.goal, obstacles, age)
+            wants_to_move = bool(abs(angles - self.goal).max() > self._values["goal_tolerance"])
+            state = "moving to the goal" if wants_to_move else "arrived"
+            self.arrived |= not wants_to_move
+        warning = self._warning(result, wants_to_move)
+        self.level, self.state, self._clearance = WARN if warning else OK, warning or state, result.clearance
+        limiting = result.limiting
+        self._reason = "" if limiting is None else f"limited by {self.surroundings.describe(obstacles, limiting)}"
+        return result.command
+
+    def _warning(self, result: ControlResult, wants_to_move: bool) -> str | None:
+        if not result.solved:
+            return f"QP {result.outcome.value}"
+        if result.clearance < self._values["margin"] - _MARGIN_TOLERANCE:
+            return "inside the margin" if result.clearance >= 0 else "overlap"
+        held = wants_to_move and result.limiting is not None and abs(result.command).max() < _STANDSTILL
+        return "blocked" if held else None
+
+    def _stop(self, level: int, state: str, reason: str) -> Array:
+        self.level, self.state, self._reason, self._clearance = level, state, reason, math.nan
+        return self._controller.stop()
+
+    def _read_goal(self, message: Any) -> Array:
+        positions = message.position
+        if message.name:
+            if missing := [name for name in self.joints if name not in message.name]:
+                raise InvalidInput(f"it lacks {', '.join(missing)}")
+            positions = [_positions(message)[message.name.index(name)] for name in self.joints]
+        goal, limits = check.array("its positions", positions, (self.arm.states,)), self.arm.joint_limits
+        if limits is not None and (outside := np.flatnonzero(goal != np.clip(goal, *limits.T))).size:
+            k = outside[0]
+            raise InvalidInput(f"{list(self.joints)[k]} at {goal[k]:g} is outside its limits {limits[k].tolist()}")
+        return goal
+
+    def _anchor(self) -> None:
+        """To the obstacle sources, the arm is a base that stands at the working frame's origin for good."""
+        state = State(0.0, (0.0, 0.0, 0.0), (0.0, 0.0, 0.0), self.frame, self.frame)
+        self.surroundings.odometry.accept(state, 0.0, 0.0)
+        self.surroundings.frames.trail.add(state)
+
+
+def _positions(message: Any) -> Any:
+    if len(message.position) != len(message.name):
+        raise InvalidInput(f"the message has {len(message.name)} names and {len(message.position)} positions")
+    return message.position

@@ -1,0 +1,130 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from se2_cbf_filter import InvalidInput
+from se2_cbf_filter.parameters.files import (
+    read_parameter_file,
+    tidied_arguments,
+    values_for_node,
+    write_parameter_file,
+)
+from se2_cbf_filter.parameters.filter import filter_parameters, footprint_from
+from se2_cbf_filter.parameters.table import cleaned, misspelt
+
+TRIANGLE = [[1, 0], [-0.5, 0.5], [-0.5, -0.5]]
+
+
+def values(**given):
+    return cleaned(filter_parameters(given), given)
+
+
+@pytest.mark.parametrize(
+    "typed",
+    [
+        "[[1, 0], [-0.5, 0.5], [-0.5, -0.5]]",
+        '"[ [1,0],[-.5,.5], [-5e-1, -0.5], ]"',
+        "[(1, 0), (-0.5, 0.5),\n (-0.5, -0.5)]",
+        "[1, 0, -0.5, 0.5, -0.5, -0.5]",
+        [1, 0, -0.5, 0.5, -0.5, -0.5],
+    ],
+)
+def test_a_footprint_as_people_type_it(typed):
+    assert footprint_from(values(footprint=typed, robot_radius=9)).vertices.tolist() == TRIANGLE
+
+
+@pytest.mark.parametrize("unset", ["", "[]", '"[]"'])
+def test_a_radius_stands_in_for_a_missing_footprint(unset):
+    assert footprint_from(values(footprint=unset, robot_radius=2)).radius == pytest.approx(2, rel=0.006)
+
+
+@pytest.mark.parametrize(
+    "typed",
+    [
+        "[[1, 0, 0], [0, 1, 0], [0, 0, 0], [1, 1, 0]]",
+        "[[0,5, 0,3], [-0,5, 0,3], [0, -1,0]]",
+        "[[1, 0], [0, 1], [0, 0]",
+        "[[1, 0], [0, one], [0, 0]]",
+        [1.0, 0.0, 0.0, 1.0, 0.0],
+        0.3,
+    ],
+)
+def test_a_mistyped_footprint_is_refused_by_name(typed):
+    with pytest.raises(InvalidInput, match="footprint"):
+        footprint_from(values(footprint=typed))
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        ({"max_speed": -1}, "max_speed must be from 0.001 to 50, got -1"),
+        ({"margin": "wide"}, "margin must be a number"),
+        ({"margin": np.nan}, "margin must be finite"),
+        ({"evade": 1}, "evade must be true or false"),
+        ({"obstacles.type": "boxes"}, "obstacles.type must be one of ellipses, markers"),
+        ({"observation_sources": ["a", "a"]}, "distinct names"),
+    ],
+)
+def test_a_bad_value_is_named(given, message):
+    with pytest.raises(InvalidInput, match=message):
+        values(**given)
+
+
+def test_a_misspelt_name_gets_the_nearest_right_one():
+    warnings = misspelt(filter_parameters({}), ["max_sped", "use_sim_time", "margin"])
+    assert warnings == ["unknown parameter max_sped is ignored; did you mean max_speed?"]
+
+
+def test_the_shipped_file_has_only_known_and_valid_parameters():
+    given = values_for_node(read_parameter_file(Path(__file__).parents[2] / "config/filter.yaml"), "safety_filter_node")
+    assert misspelt(filter_parameters(given), given) == []
+    assert len(footprint_from(values(**given)).vertices) == 4
+
+
+def test_a_file_that_ros_would_refuse_is_tidied_and_loses_nothing(tmp_path):
+    typed = """
+        robot:
+          safety_filter_node:
+            ros__parameters:
+              footprint: [[1, 0], [-0.5, 0.5], [-0.5, -0.5]]
+              laser_pose: [0, 1e-3, 2]
+              front: {topic: "12", timeout: 1}
+              evade: True
+              note: 'é "x": \\ #'
+    """
+    (tmp_path / "typed.yaml").write_text(typed, encoding="utf-16")
+    nodes = read_parameter_file(tmp_path / "typed.yaml")
+    write_parameter_file(tmp_path / "tidy.yaml", nodes)
+    assert read_parameter_file(tmp_path / "tidy.yaml") == nodes
+    assert values_for_node(nodes, "safety_filter_node") == {
+        "footprint": "[[1.0, 0.0], [-0.5, 0.5], [-0.5, -0.5]]",
+        "laser_pose": [0.0, 0.001, 2.0],
+        "front.topic": "12",
+        "front.timeout": 1,
+        "evade": True,
+        "note": 'é "x": \\ #',
+    }
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("node:\n  margin: 1", ":2: node.margin must lie under"),
+        ("node:\n  ros__parameters:\n    a: 1\n    a: 2", ":4: a is given twice"),
+        ("a: &a\n  b: *a", "nested too deeply"),
+    ],
+)
+def test_a_bad_file_is_refused_with_its_line(tmp_path, text, message):
+    (tmp_path / "bad.yaml").write_text(text)
+    with pytest.raises(InvalidInput, match=message):
+        read_parameter_file(tmp_path / "bad.yaml")
+
+
+def test_lists_on_the_command_line_are_tidied(tmp_path):
+    typed = ["node", "-p", "footprint:=[[1, 0], [0, 1.5]]", "-p", "laser_pose:=[0, 0.5,-1]", "-p", "ids:=[1, 2]"]
+    assert tidied_arguments(typed, tmp_path)[2::2] == [
+        "footprint:='[[1, 0], [0, 1.5]]'",
+        "laser_pose:=[0.0, 0.5,-1.0]",
+        "ids:=[1, 2]",
+    ]
