@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import functools
-
 import daqp
 import numpy as np
 import osqp
@@ -17,23 +15,34 @@ _OSQP_ITERATIONS = 200
 _DAQP_OUTCOMES = {1: Outcome.SOLVED, -1: Outcome.INFEASIBLE}
 
 
-class DaqpSolver(Solver):
-    """DAQP, from a fresh workspace each time: a reused one can return NaN after an infeasible problem."""
+class _Daqp:
+    """DAQP on a solver's buffers, from a fresh workspace each time: a reused one can return NaN after a failure."""
 
-    def __init__(self, variables: int) -> None:
-        super().__init__(variables)
-        hessian, linear, (floor, ceiling) = np.eye(variables), np.zeros(variables), self._ranges
+    def __init__(self, matrix: Array, ranges: Array) -> None:
+        variables, (floor, ceiling) = matrix.shape[1], ranges
+        hessian, linear = np.eye(variables), np.zeros(variables)
         self._arguments = [  # by height
-            (hessian, linear, self._matrix[variables:k], ceiling[:k], floor[:k], np.zeros(k, np.intc))
+            (hessian, linear, matrix[variables:k], ceiling[:k], floor[:k], np.zeros(k, np.intc))
             for k in range(len(floor) + 1)
         ]
 
-    def _run(self, height: int) -> tuple[Outcome, Array]:
+    def run(self, height: int) -> tuple[Outcome, Array]:
         answer, _, flag, _ = daqp.solve(*self._arguments[height])
         return _DAQP_OUTCOMES.get(flag, Outcome.FAILED), answer
 
 
-class OsqpSolver(DaqpSolver):
+class DaqpSolver(Solver):
+    """DAQP, a dual active-set method."""
+
+    def __init__(self, variables: int) -> None:
+        super().__init__(variables)
+        self._daqp = _Daqp(self._matrix, self._ranges)
+
+    def _run(self, height: int) -> tuple[Outcome, Array]:
+        return self._daqp.run(height)
+
+
+class OsqpSolver(Solver):
     """OSQP, with a workspace for each number of batches, set up once.
 
     It creeps into a thin wedge over thousands of iterations, so what it has not solved in 200 goes to DAQP.
@@ -42,11 +51,11 @@ class OsqpSolver(DaqpSolver):
 
     def __init__(self, variables: int) -> None:
         super().__init__(variables)
+        self._fallback = _Daqp(self._matrix, self._ranges)
         self._workspaces = [self._set_up(variables + batches * self.batch) for batches in range(1, ROUNDS + 1)]
 
     def _set_up(self, height: int) -> osqp.OSQP:
         workspace = osqp.OSQP(algebra="builtin")
-        workspace.constant = functools.cache(workspace.constant)  # half of an update's time goes on looking up infinity
         workspace.setup(
             P=sparse.identity(self.variables, format="csc"),
             q=np.zeros(self.variables),
@@ -77,7 +86,7 @@ class OsqpSolver(DaqpSolver):
         if result.info.status_val == osqp.SolverStatus.OSQP_PRIMAL_INFEASIBLE:
             return Outcome.INFEASIBLE, result.x
         workspace.warm_start(x=np.zeros(workspace.n), y=np.zeros(workspace.m))  # lest a NaN spoil the next problem
-        return super()._run(height)
+        return self._fallback.run(height)
 
 
 SOLVERS: dict[str, type[Solver]] = {"osqp": OsqpSolver, "daqp": DaqpSolver}

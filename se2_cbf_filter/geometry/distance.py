@@ -38,7 +38,7 @@ class Distances:
 
 def signed_distance(footprint: Footprint, pose: ArrayLike, obstacles: Ellipses) -> Distances:
     """Distance from `footprint`, placed at `pose` (x, y, yaw), to each of `obstacles`."""
-    return outline_distances(check.instance("footprint", footprint, Footprint)._outline, pose, obstacles)
+    return outline_distances(check.instance("footprint", footprint, Footprint).outline, pose, obstacles)
 
 
 def outline_distances(outline: Outline, pose: ArrayLike, obstacles: Ellipses) -> Distances:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from .. import _checks as check
 from .._checks import Array
 from ..errors import InvalidInput
-from .outline import outline_of
+from .outline import Outline, outline_of
 
 MAX_VERTICES = 256
 _SAME = 1e-12  # m
@@ -46,6 +46,11 @@ class Footprint:
         angles = (np.arange(sides) + 0.5) * 2 * np.pi / sides
         reach = check.positive("radius", radius) / np.cos(np.pi / sides)
         return cls(reach * np.column_stack([np.cos(angles), np.sin(angles)]))
+
+    @property
+    def outline(self) -> Outline:
+        """As the kernels take it."""
+        return self._outline
 
     @property
     def vertices(self) -> Array:

@@ -70,7 +70,7 @@ class ControlAffine:
 
     def dynamics(self, state: ArrayLike) -> tuple[Array, Array]:
         """f(x), (n,), and g(x), (n, m)."""
-        state = self._state(state)
+        state = self.checked_state(state)
         return (
             check.array("f(x)", self._f(state), (self.states,)),
             check.array("g(x)", self._g(state), (self.states, self.inputs)),
@@ -78,14 +78,14 @@ class ControlAffine:
 
     def poses(self, state: ArrayLike) -> Array:
         """(P, 3): where each part is."""
-        state = self._state(state)
+        state = self.checked_state(state)
         if self._poses is None:
             return np.tile(state[:3], (len(self.parts), 1))
         return check.array("poses(x)", self._poses(state), (len(self.parts), 3))
 
     def jacobians(self, state: ArrayLike) -> Array:
         """(P, 3, n): the derivative of `poses`."""
-        state = self._state(state)
+        state = self.checked_state(state)
         if self._jacobians is not None:
             return check.array("jacobians(x)", self._jacobians(state), (len(self.parts), 3, self.states))
         if self._poses is None:
@@ -98,7 +98,7 @@ class ControlAffine:
         """The least and the most of each input at `state`."""
         return self.lower, self.upper
 
-    def _state(self, state: ArrayLike) -> Array:
+    def checked_state(self, state: ArrayLike) -> Array:
         return check.array("state", state, (self.states,))
 
 

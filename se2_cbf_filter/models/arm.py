@@ -62,7 +62,7 @@ class PlanarArm(ControlAffine):
 
     def joints(self, angles: ArrayLike) -> Array:
         """(K + 1, 2): where each joint is in the fixed frame, and last the tip."""
-        yaws = self.base[2] + np.cumsum(self._state(angles))
+        yaws = self.base[2] + np.cumsum(self.checked_state(angles))
         links = self.lengths * np.array([np.cos(yaws), np.sin(yaws)])
         return np.cumsum([self.base[:2], *links.T], axis=0)
 

@@ -36,15 +36,15 @@ class Drive:
     """Which of (vx, vy, w) make up a command."""
 
     def __post_init__(self) -> None:
-        self._limits()
+        self.limits()
 
-    def _twist(self, command: ArrayLike) -> Array:
+    def twist(self, command: ArrayLike) -> Array:
         """A command as (vx, vy, w)."""
         twist = np.zeros(3)
         twist[self.axes] = command
         return twist
 
-    def _limits(self) -> Limits:
+    def limits(self) -> Limits:
         return Limits(
             forward=check.positive("max_speed", self.max_speed),
             reverse=check.number("max_reverse_speed", self.max_reverse_speed, 0),
@@ -76,9 +76,9 @@ class Holonomic(Drive):
 
     axes: ClassVar[slice] = slice(0, 3)
 
-    def _limits(self) -> Limits:
+    def limits(self) -> Limits:
         lateral = self.max_speed if self.max_lateral_speed is None else self.max_lateral_speed
-        return super()._limits()._replace(lateral=check.positive("max_lateral_speed", lateral))
+        return super().limits()._replace(lateral=check.positive("max_lateral_speed", lateral))
 
 
 DRIVES: dict[str, type[Drive]] = {"unicycle": Unicycle, "holonomic": Holonomic}

@@ -9,7 +9,7 @@ from .. import _checks as check
 from .._checks import Array
 from ..errors import InvalidInput
 from ..geometry.footprint import Footprint
-from ..geometry.outline import outline_of
+from ..geometry.outline import Outline, outline_of
 
 
 class Part:
@@ -29,7 +29,7 @@ class Part:
             raise InvalidInput(f"a part needs a point, two distinct ends or a polygon, got {points.tolist()}")
         if len(points) > 2 and self._radius:
             raise InvalidInput("only a point or a segment can have a radius; give a polygon a margin instead")
-        self._outline = Footprint(points)._outline if len(points) > 2 else outline_of(points)
+        self._outline = Footprint(points).outline if len(points) > 2 else outline_of(points)
 
     @classmethod
     def circle_around(cls, footprint: Footprint, center: ArrayLike = (0.0, 0.0)) -> Part:
@@ -41,6 +41,11 @@ class Part:
         center = check.array("center", center, (2,))
         vertices = check.instance("footprint", footprint, Footprint).vertices
         return cls([center], np.linalg.norm(vertices - center, axis=1).max())
+
+    @property
+    def outline(self) -> Outline:
+        """As the kernels take it."""
+        return self._outline
 
     @property
     def vertices(self) -> Array:

@@ -73,7 +73,7 @@ def scan_points(
 def outside_body(points: ArrayLike, footprint: Footprint, padding: float) -> NDArray[np.bool_]:
     """(K,) whether each of (K, 2) `points`, in the base frame, is more than `padding` m outside `footprint`."""
     points = check.array("points", points, (None, 2))
-    outline = check.instance("footprint", footprint, Footprint)._outline
+    outline = check.instance("footprint", footprint, Footprint).outline
     outside = np.empty(len(points), dtype=np.bool_)
     _mark_outside(outline, points, check.number("padding", padding, 0), outside)
     return outside

@@ -133,11 +133,11 @@ class Supervisor:
         )
         self.step_seconds.append(time.perf_counter() - began)
         reason = "" if result.limiting is None else self.surroundings.describe(obstacles, result.limiting)
-        return Decision(self._model._twist(result.command), result.status.value, reason, result, obstacles)
+        return Decision(self._model.twist(result.command), result.status.value, reason, result, obstacles)
 
     def _stop(self, now: float, elapsed: float, reason: str) -> Decision:
         """Brake along the stop that was last checked. With the driver silent, then fall silent, for a mux."""
-        twist = self._model._twist(self._guard.brake(elapsed=elapsed))
+        twist = self._model.twist(self._guard.brake(elapsed=elapsed))
         if twist.any():
             self._last_motion = now
         at_rest = now - self._last_motion > self._values["latency"] + _LINGER
@@ -175,5 +175,5 @@ class Supervisor:
             self.footprint.reject(str(error), now)
         else:
             self.footprint.accept(footprint, now, now)
-            self._guard._outline = footprint._outline
+            self._guard._outline = footprint.outline
         self._polygon = None

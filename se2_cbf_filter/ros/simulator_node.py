@@ -119,7 +119,7 @@ class SimulatorNode(ConfiguredNode):
         if self.values["driver"]:
             self._nominal = self._nominal or self.create_publisher(Twist, "cmd_vel_nominal", 1)
             message = Twist()
-            set_twist(message, self._world.model._twist(self._driver.command(self._world.pose)))
+            set_twist(message, self._world.model.twist(self._driver.command(self._world.pose)))
             self._nominal.publish(message)
 
     def _publish_odometry(self, header: Header) -> None:

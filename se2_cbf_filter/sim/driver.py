@@ -59,7 +59,7 @@ class RammingDriver:
         victim = place + (world.time - seen_at) * velocity
         if self._whim == "charge":
             return _towards(model, pose, victim)
-        return (model._twist(_towards(model, pose + np.array([0, 0, math.pi]), victim)) * (-1, -1, 1))[model.axes]
+        return (model.twist(_towards(model, pose + np.array([0, 0, math.pi]), victim)) * (-1, -1, 1))[model.axes]
 
 
 def _towards(model: Drive, pose: Array, point: Array | list[float]) -> Array:

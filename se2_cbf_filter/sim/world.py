@@ -61,7 +61,7 @@ class World:
         self.obstacles = obstacles_at(0.0)
         self.touches: list[Touch] = []
         self._obstacles_at, self._delay = obstacles_at, delay
-        limits = model._limits()
+        limits = model.limits()
         self._accel, self._yaw_accel = agility * limits.accel, agility * limits.yaw_accel
         self._highest = np.array([limits.forward, limits.lateral, limits.yaw_rate])
         self._lowest = -np.array([limits.reverse, limits.lateral, limits.yaw_rate])
@@ -76,7 +76,7 @@ class World:
 
     def send(self, command: ArrayLike) -> None:
         """Command the base, on the model's axes."""
-        twist = np.clip(self.model._twist(command), self._lowest, self._highest)
+        twist = np.clip(self.model.twist(command), self._lowest, self._highest)
         self._in_flight.append((self.time + self._delay, twist.tolist()))
 
     def advance(self, seconds: float) -> None:

@@ -36,7 +36,7 @@ def distance_field(part: Part, yaw: float, obstacle: Ellipses, positions: Array)
     """The distance to one ellipse from `part`, with its origin at each of (..., 2) `positions`."""
     table = np.repeat(obstacle.table, positions.size // 2, axis=0)
     table[:, :2] -= positions.reshape(-1, 2)  # moving the ellipse the other way takes one call for all
-    distances = outline_distances(part._outline, (0, 0, yaw), Ellipses.from_table(table)).distance
+    distances = outline_distances(part.outline, (0, 0, yaw), Ellipses.from_table(table)).distance
     return distances.reshape(positions.shape[:-1]) - part.radius
 
 

@@ -11,7 +11,7 @@ from se2_cbf_filter.models.motion import Pose, Twist, moved
 def rows_of(footprint, pose, obstacles, time=0.0, reach=99.0, nearest_only=False, capacity=64):
     rows = np.zeros((capacity, COLUMNS))
     frame = frame_at(*map(float, pose))
-    return rows[: barrier_rows(footprint._outline, frame, obstacles.table, time, reach, 0.0, nearest_only, rows)]
+    return rows[: barrier_rows(footprint.outline, frame, obstacles.table, time, reach, 0.0, nearest_only, rows)]
 
 
 @pytest.mark.parametrize("nearest_only", [False, True])

@@ -81,7 +81,7 @@ def test_culling_never_loses_the_nearest_obstacle():
         footprint, pose = Footprint(random_polygon(rng, convex=k % 2)), rng.uniform(-2, 2, 3)
         obstacles = Ellipses(rng.uniform(-9, 9, (30, 2)), 10 ** rng.uniform(-2, 0.3, (30, 2)), rng.uniform(-3, 3, 30))
         distances = signed_distance(footprint, pose, obstacles).distance
-        least, row = nearest_obstacle(footprint._outline, frame_at(*pose), obstacles.table, 0.0)
+        least, row = nearest_obstacle(footprint.outline, frame_at(*pose), obstacles.table, 0.0)
         if distances.min() > 0 or k % 2:
             assert (least, row) == (distances.min(), distances.argmin())
         else:

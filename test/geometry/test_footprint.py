@@ -11,8 +11,8 @@ def test_winding_repeats_and_collinear_points_do_not_matter():
 
 
 def test_convexity_is_recognised():
-    assert Footprint(CHAIR[::-1])._outline.convex
-    assert not Footprint(FORKS)._outline.convex
+    assert Footprint(CHAIR[::-1]).outline.convex
+    assert not Footprint(FORKS).outline.convex
 
 
 def test_a_circle_is_held_tightly():

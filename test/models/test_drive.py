@@ -4,7 +4,7 @@ import pytest
 from se2_cbf_filter import Holonomic, InvalidInput, Unicycle
 from se2_cbf_filter.models.motion import REST, Pose, Twist, follow, moved, ramp, shares_in_reach
 
-LIMITS = Unicycle(max_accel=1, max_yaw_accel=2)._limits()
+LIMITS = Unicycle(max_accel=1, max_yaw_accel=2).limits()
 
 
 @pytest.mark.parametrize(

@@ -62,9 +62,9 @@ class SafetyFilter:
         keep_curve: bool = False,
         velocity_uncertainty: float = 0.5,
     ) -> None:
-        self._outline = check.instance("footprint", footprint, Footprint)._outline
+        self._outline = check.instance("footprint", footprint, Footprint).outline
         self._settings = Settings(
-            limits=check.instance("model", model, Drive)._limits(),
+            limits=check.instance("model", model, Drive).limits(),
             margin=max(check.number("margin", margin, 0, 10), _LEAST_MARGIN),
             period=check.number("period", period, 0.001, 2),
             latency=check.number("latency", latency, 0, 5),
@@ -107,7 +107,7 @@ class SafetyFilter:
         Raises:
             InvalidInput: for an argument that cannot be used. Nothing has changed then; call `brake`.
         """
-        table = check.instance("obstacles", obstacles, Ellipses)._table
+        table = check.instance("obstacles", obstacles, Ellipses).table
         if len(table) > len(self._work.straying):
             self._work = self._work.with_room_for(len(table))
         work, settings, outline = self._work, self._settings, self._outline

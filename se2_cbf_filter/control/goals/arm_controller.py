@@ -118,4 +118,4 @@ class ArmController:
     def _distances(self, angles: Array, obstacles: Ellipses) -> Array:
         """(K, N), from each link to each ellipse."""
         links = zip(self.arm.parts, self.arm.poses(angles), strict=True)
-        return np.array([outline_distances(link._outline, at, obstacles).distance - link.radius for link, at in links])
+        return np.array([outline_distances(link.outline, at, obstacles).distance - link.radius for link, at in links])

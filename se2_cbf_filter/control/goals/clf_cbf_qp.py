@@ -114,7 +114,7 @@ class ClfCbfQp:
             clf: a function from the state to V and its gradient. Without one, this is a filter on `nominal`.
         """
         system = self.system
-        state = system._state(state)
+        state = system.checked_state(state)
         f, g = system.dynamics(state)
         barrier = time_varying_barrier(system, state, obstacles, nearest_only=self._nearest_only)
         lyapunov, slope = _evaluate(clf, state)

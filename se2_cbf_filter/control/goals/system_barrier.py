@@ -47,7 +47,7 @@ def time_varying_barrier(
     for part, (x, y, yaw), jacobian in zip(system.parts, poses.tolist(), jacobians, strict=True):
         cos, sin = math.cos(yaw), math.sin(yaw)
         rows = np.empty((len(table) * (2 * len(part.vertices) + 1), COLUMNS))
-        rows = rows[: barrier_rows(part._outline, Frame(x, y, cos, sin), table, 0.0, math.inf, 0.0, nearest_only, rows)]
+        rows = rows[: barrier_rows(part.outline, Frame(x, y, cos, sin), table, 0.0, math.inf, 0.0, nearest_only, rows)]
         rows[:, DISTANCE] -= part.radius
         twist_by_state = np.array([[cos, sin, 0.0], [-sin, cos, 0.0], [0.0, 0.0, 1.0]]) @ jacobian
         found.append(rows)

@@ -61,7 +61,7 @@ def run_closed_loop(
     """Hold each command of `control(state, obstacles)` for a period, until `arrived(state)` or for `duration` s."""
     period = check.positive("period", period)
     times = np.arange(0, check.positive("duration", duration), period)
-    states, results = [system._state(start)], [control(system._state(start), obstacles)]
+    states, results = [system.checked_state(start)], [control(system.checked_state(start), obstacles)]
     for time in times[1:]:
         if arrived(states[-1]):
             break

@@ -14,10 +14,10 @@ from se2_cbf_filter.models.motion import Pose, Twist
 
 def passes(obstacles, speed, latency=0.1, uncertainty=0.5, vertices=CHAIR):
     """Whether a robot that has long driven straight at `speed` may go on."""
-    settings = Settings(Unicycle(max_speed=3)._limits(), 0.05, 0.05, latency, uncertainty, 0.0, False, False)
+    settings = Settings(Unicycle(max_speed=3).limits(), 0.05, 0.05, latency, uncertainty, 0.0, False, False)
     twist, history = Twist(float(speed), 0.0, 0.0), empty_history(0.05, latency)
     restart(history, twist)
-    pose, straying, outline = Pose(0.0, 0.0, 0.0), np.zeros((len(obstacles), 2)), Footprint(vertices)._outline
+    pose, straying, outline = Pose(0.0, 0.0, 0.0), np.zeros((len(obstacles), 2)), Footprint(vertices).outline
     assess(empty_watch(), obstacles.table, 0.0, pose, uncertainty, straying)
     moment = Moment(pose, twist, twist, obstacles.table, straying, 0.0, 0.0, 0.05)
     path = empty_path(settings, history)
