@@ -11,7 +11,7 @@ unexport PYTHONPATH AMENT_PREFIX_PATH ROS_DISTRO
 .PHONY: demo test lint benchmark
 
 demo: $(VENV)/.ready
-	$(BIN)/se2_cbf_filter demo $(ARGS)
+	$(BIN)/se2_cbf_filter demo --laser $(ARGS)
 
 test: $(VENV)/.ready
 	$(BIN)/python -m pytest $(ARGS)

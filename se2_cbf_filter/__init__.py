@@ -1,4 +1,4 @@
-"""Keeps a robot's true polygon from driving into moving ellipses."""
+"""A control barrier function filter that keeps a robot's true polygon from driving into anything."""
 
 from .control.filter.result import Status
 from .control.filter.safety_filter import SafetyFilter
@@ -13,6 +13,7 @@ from .models.arm import PlanarArm
 from .models.drive import Holonomic, Unicycle
 from .models.part import Part
 from .perception.scan_tracker import ScanTracker
+from .pipeline.pipeline import Pipeline
 
 __all__ = [
     "ClfCbfQp",
@@ -22,6 +23,7 @@ __all__ = [
     "Holonomic",
     "InvalidInput",
     "Part",
+    "Pipeline",
     "PlanarArm",
     "PolarClf",
     "QuadraticClf",

@@ -47,6 +47,18 @@ def specialised(function: F, *arguments: object) -> F:
     return cast(F, cast(Any, function).compile(tuple(map(numba.typeof, arguments))))
 
 
+def cache_root() -> Path:
+    root = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    return Path(root, _PACKAGE.name)
+
+
+def cache_problem() -> str | None:
+    """What to tell the user if compiled code cannot be kept, or None."""
+    if all(map(_cache_folder, _LAYERS)):
+        return None
+    return f"{cache_root()} cannot be written, so every start compiles; set NUMBA_CACHE_DIR to a folder that can"
+
+
 @functools.cache
 def _cache_folder(layer: str) -> str | None:
     """A writable folder named after all the code that `layer` can use, or None if there is none.
@@ -58,8 +70,7 @@ def _cache_folder(layer: str) -> str | None:
     for name in _LAYERS[: _LAYERS.index(layer) + 1]:
         for path in sorted((_PACKAGE / name).rglob("*.py")):
             digest.update(path.read_bytes())
-    root = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    folder = Path(root, _PACKAGE.name, f"{layer}-{digest.hexdigest()[:16]}")
+    folder = Path(cache_root(), f"{layer}-{digest.hexdigest()[:16]}")
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()

@@ -71,7 +71,8 @@ def test_kernels_run_where_no_cache_can_be_written():
 
 def test_the_parameter_reference_is_what_the_nodes_declare(ros):
     from se2_cbf_filter.parameters.filter import filter_parameters
-    from se2_cbf_filter.ros import scan_tracker_node, simulator_node
+    from se2_cbf_filter.parameters.scan_tracker import SCAN_TRACKER
+    from se2_cbf_filter.ros import simulator_node
 
     def row(parameter):
         default = str(parameter.default).replace("'", "") if parameter.default != "" else '""'
@@ -81,7 +82,7 @@ def test_the_parameter_reference_is_what_the_nodes_declare(ros):
         name = parameter.name.replace("obstacles.", "NAME.")
         return f"| `{name}`{' †' * parameter.fixed} | `{default}` | {allowed} | {parameter.description} |"
 
-    tables = filter_parameters({}), scan_tracker_node.PARAMETERS, simulator_node.PARAMETERS
+    tables = filter_parameters({}), SCAN_TRACKER, simulator_node.PARAMETERS
     documented = [line for line in (ROOT / "docs/parameters.md").read_text().splitlines() if line.startswith("| `")]
     assert documented == [row(parameter) for table in tables for parameter in table]
 

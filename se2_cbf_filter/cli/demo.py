@@ -21,6 +21,7 @@ from ..viz.film import film_trip
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--scenario", default="crossing", help=f"{', '.join(SHIPPED)}, or a file (default: crossing)")
     parser.add_argument("--laser", action="store_true", help="let the filter see only a noisy laser scan")
+    parser.add_argument("--tracks", action="store_false", dest="laser", help="give it the true obstacles (default)")
     parser.add_argument("--no-filter", action="store_true", help="bypass the filter")
     parser.add_argument("--no-ros", action="store_true", help="run in this process, as fast as it goes")
     parser.add_argument("--gif", type=Path, default=Path("demo.gif"), help="where to write it (default: demo.gif)")

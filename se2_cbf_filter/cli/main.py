@@ -13,6 +13,7 @@ from ..errors import Se2CbfError
 SUBCOMMANDS = {
     "demo": "watch a carelessly driven robot get through moving obstacles",
     "replay": "show what the filter would have done in a recorded bag",
+    "compile": "compile the kernels now, so that a node's first start is quick",
     "paper": "run the paper's experiments and draw its figures",
 }
 

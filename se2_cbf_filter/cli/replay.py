@@ -52,7 +52,7 @@ def run(options: argparse.Namespace) -> int:
                         tally.add(tick)
                 except InvalidInput as error:
                     damage = error
-    footprint = playback.supervisor.footprint.value
+    footprint = playback.pipeline.surroundings.footprint.value
     if not tally.clips or footprint is None:
         causes = [cause for cause, _ in tally.stops.most_common(1)] or [
             "the bag is too short, or its commands come last"

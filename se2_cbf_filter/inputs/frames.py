@@ -6,21 +6,14 @@ from typing import Protocol
 
 from ..errors import InvalidInput
 from .odometry import State, Trail
-from .transforms import IDENTITY, Transform
-
-
-class NoTransform(InvalidInput):
-    """A frame cannot be placed, or not yet."""
+from .transforms import IDENTITY, NoTransform, Transform
 
 
 class TransformTree(Protocol):
-    """tf2, or a stand-in for it."""
+    """What `Frames` needs of a `TransformBuffer`."""
 
     def lookup(self, target: str, source: str, stamp: float | None) -> Transform:
         """From `source` to `target` at `stamp`, or at the latest time known. Raises `NoTransform`."""
-
-    def clear(self) -> None:
-        """Forget the moving frames, after the clock has jumped back."""
 
 
 class Frames:

@@ -40,7 +40,8 @@ def read_odometry(message: Any, now: float, twist_in_world: bool = False) -> Sta
     if twist_in_world:
         vx, vy = math.cos(yaw) * vx + math.sin(yaw) * vy, math.cos(yaw) * vy - math.sin(yaw) * vx
     frame, base_frame = message.header.frame_id.lstrip("/"), message.child_frame_id.lstrip("/")
-    return State(stamp_of(message.header, now), (position.x, position.y, yaw), (vx, vy, w), frame, base_frame)
+    pose = float(position.x), float(position.y), yaw
+    return State(stamp_of(message.header, now), pose, (float(vx), float(vy), float(w)), frame, base_frame)
 
 
 class Trail:

@@ -1,46 +1,69 @@
-"""A bag's TF messages as a tree of frames. tf2 itself needs ROS."""
+"""TF messages as a tree of frames. tf2 does the same, but only where ROS is installed."""
 
 from __future__ import annotations
 
+import math
 from collections import deque
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from .._checks import Array
-from .frames import NoTransform
-from .transforms import IDENTITY, Transform, rotations_of, xyz, xyzw
+from .._checks import LARGEST
+from ..errors import InvalidInput
+from .transforms import IDENTITY, NoTransform, Transform, rotations_of, xyz, xyzw
 from .watchdog import seconds_of
 
 _KEPT = 2000  # samples of each link
+_STATIC = -math.inf  # the stamp of a link that never changes
+
+_Sample = tuple[float, ...]  # stamp, x, y, z, and the quaternion's x, y, z, w
 
 
-class RecordedTree:
+class TransformBuffer:
+    """Looks up where one frame was in another, as tf2 does: interpolated, and never extrapolated.
+
+    Attributes:
+        on_miss: called when a look-up finds no path. A node starts listening to /tf then, which is busy.
+    """
+
     def __init__(self) -> None:
-        # By child: the parent, and samples of stamp, translation and quaternion. A static link has one, stamped NaN.
-        self._links: dict[str, tuple[str, deque[Array]]] = {}
+        self.on_miss: Callable[[], object] = lambda: None
+        self._links: dict[str, tuple[str, deque[_Sample]]] = {}  # by child: the parent, and samples in order
+        self._fixed: dict[tuple[str, str], Transform] = {}  # look-ups that crossed only static links
 
     def add(self, message: Any, static: bool) -> None:
         """A tf2_msgs/TFMessage."""
         for link in message.transforms:
             child, parent = link.child_frame_id.lstrip("/"), link.header.frame_id.lstrip("/")
-            if static or child not in self._links or self._links[child][0] != parent:
-                self._links[child] = parent, deque(maxlen=_KEPT)
-            stamp = np.nan if static else seconds_of(link.header.stamp)
-            self._links[child][1].append(
-                np.array([stamp, *xyz(link.transform.translation), *xyzw(link.transform.rotation)])
-            )
+            stamp = _STATIC if static else seconds_of(link.header.stamp)
+            sample = stamp, *map(float, (*xyz(link.transform.translation), *xyzw(link.transform.rotation)))
+            known = self._links.get(child)
+            if static or known is None or known[0] != parent or known[1][-1][0] == _STATIC:
+                self._links[child] = parent, deque([sample], _KEPT)
+                self._fixed.clear()
+            elif stamp >= known[1][-1][0]:
+                known[1].append(sample)
 
     def lookup(self, target: str, source: str, stamp: float | None) -> Transform:
+        """From `source` to `target` at `stamp`, or at the latest time known. Raises `NoTransform`."""
+        if (fixed := self._fixed.get((target, source))) is not None:
+            return fixed
         above_source, above_target = self._ancestry(source), self._ancestry(target)
         shared = next((frame for frame in above_source if frame in above_target), None)
         if shared is None:
-            raise NoTransform(f"the bag's TF does not connect '{source}' and '{target}'")
-        from_target = self._along(above_target[: above_target.index(shared)], stamp)
-        return from_target.inverse().after(self._along(above_source[: above_source.index(shared)], stamp))
+            self.on_miss()
+            raise NoTransform(f"TF does not connect '{source}' and '{target}'")
+        down, up = above_target[: above_target.index(shared)], above_source[: above_source.index(shared)]
+        found = self._along(down, stamp).inverse().after(self._along(up, stamp))
+        if all(self._links[child][1][-1][0] == _STATIC for child in down + up):
+            self._fixed[target, source] = found
+        return found
 
-    def clear(self) -> None:
-        self._links = {child: link for child, link in self._links.items() if np.isnan(link[1][-1][0])}
+    def clear(self, static_too: bool = False) -> None:
+        """Forget the moving frames, after the clock has jumped back."""
+        kept = {child: link for child, link in self._links.items() if link[1][-1][0] == _STATIC}
+        self._links, self._fixed = {} if static_too else kept, {}
 
     def _ancestry(self, frame: str) -> list[str]:
         frames = [frame]
@@ -53,18 +76,22 @@ class RecordedTree:
         for child in children:
             sample = _sample_at(self._links[child][1], stamp)
             if sample is None:
-                raise NoTransform(f"the bag has no TF for '{child}' at that time")
-            total = Transform(rotations_of(sample[None, 4:])[0], sample[1:4]).after(total)
+                raise NoTransform(f"TF has no pose of '{child}' at that time")
+            if not (np.abs(sample).max() <= LARGEST and np.abs(sample[3:]).max() > 1e-3):
+                raise InvalidInput(f"TF's pose of '{child}' is not finite, or has no valid quaternion")
+            total = Transform(rotations_of(sample[None, 3:])[0], sample[:3]).after(total)
         return total
 
 
-def _sample_at(samples: deque[Array], stamp: float | None) -> Array | None:
+def _sample_at(samples: deque[_Sample], stamp: float | None) -> np.ndarray | None:
+    """Translation and quaternion."""
     later = samples[-1]
-    if stamp is None or np.isnan(later[0]) or abs(later[0] - stamp) < 1e-6:
-        return later
-    for earlier in reversed(samples):
-        if earlier[0] <= stamp < later[0]:
-            later = np.concatenate([later[:4], np.copysign(1, later[4:] @ earlier[4:]) * later[4:]])
-            return earlier + (later - earlier) * (stamp - earlier[0]) / (later[0] - earlier[0])
+    if stamp is None or later[0] == _STATIC or abs(later[0] - stamp) < 1e-6:
+        return np.array(later[1:])
+    for earlier in reversed(samples) if stamp < later[0] else ():
+        if earlier[0] <= stamp:
+            start, end = np.array(earlier[1:]), np.array(later[1:])
+            end[3:] *= math.copysign(1, end[3:] @ start[3:])
+            return start + (end - start) * (stamp - earlier[0]) / (later[0] - earlier[0])
         later = earlier
     return None

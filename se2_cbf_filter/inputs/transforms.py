@@ -11,6 +11,10 @@ from .._checks import LARGEST, Array
 from ..errors import InvalidInput
 
 
+class NoTransform(InvalidInput):
+    """A frame cannot be placed, or not yet."""
+
+
 class Transform(NamedTuple):
     """Takes a child frame's coordinates to its parent's."""
 

@@ -10,8 +10,16 @@ from ..errors import InvalidInput
 
 T = TypeVar("T")
 
+BAD_MESSAGE = (AttributeError, TypeError, ValueError, LookupError, ArithmeticError)
+"""What reading a message can raise: `InvalidInput`, or what a field that is missing or of another type leads to."""
+
 _CLOCK_SKEW = 0.2  # s that a stamp may lie in the future
 _CLOCK_HINT = "check that both nodes agree on use_sim_time, and that their machines' clocks are in step"
+
+
+def cause_of(error: Exception) -> str:
+    """One of `BAD_MESSAGE`, for the diagnostics."""
+    return str(error) if isinstance(error, InvalidInput) else f"the message is malformed ({error})"
 
 
 def stamp_of(header: Any, now: float) -> float:
@@ -35,7 +43,7 @@ class Input(Generic[T]):
 
     def check_stamp(self, stamp: float, now: float) -> None:
         """Raise if a message that arrives `now` is stale already, or from the future."""
-        if stamp - now > _CLOCK_SKEW:
+        if not stamp - now <= _CLOCK_SKEW:
             raise InvalidInput(f"stamped {stamp - now:.2f} s in the future; {_CLOCK_HINT}")
         if now - stamp > self.timeout > 0:
             raise InvalidInput(f"stamped {now - stamp:.2f} s before it arrived, over the time-out; {_CLOCK_HINT}")

@@ -8,7 +8,7 @@ from .._checks import Array
 from ..control.solvers import SOLVERS
 from ..errors import InvalidInput
 from ..models.arm import PlanarArm
-from .sources import OBSTACLES, source_parameters
+from .sources import LASER, OBSTACLES, source_parameters
 from .table import Parameter, Values
 
 ARM = [
@@ -41,7 +41,7 @@ _CONTROLLER = [
 
 def arm_parameters(given: Values) -> list[Parameter]:
     """The whole table, for a node that was `given` these values."""
-    return [*ARM, *_CONTROLLER, *OBSTACLES, *source_parameters(given)]
+    return [*ARM, *_CONTROLLER, *OBSTACLES, *LASER, *source_parameters(given)]
 
 
 def for_each_joint(values: Values, name: str) -> Array:

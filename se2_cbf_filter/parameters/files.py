@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import contextlib
 import fnmatch
+import itertools
 import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -16,6 +17,8 @@ from typing import Any
 import yaml
 
 from .._files import Field, read_yaml
+from ..errors import InvalidInput
+from .scan_tracker import with_scan_tracker
 
 _MARKER = "ros__parameters"
 _MAX_VALUES = 100_000  # counting every use of a YAML anchor
@@ -42,6 +45,32 @@ def values_for_node(nodes: dict[str, dict[str, Any]], name: str) -> dict[str, An
     """What a parameter file gives the node called `name`, in whichever namespace."""
     matching = [values for pattern, values in nodes.items() if fnmatch.fnmatchcase(name, pattern.split("/")[-1])]
     return {key: value for values in matching for key, value in values.items()}
+
+
+def filter_values_from(path: Path) -> dict[str, Any]:
+    """What a parameter file gives `safety_filter_node`."""
+    nodes = read_parameter_file(path)
+    given = values_for_node(nodes, "safety_filter_node")
+    if not given:
+        raise InvalidInput(f"{path}: has no parameters for safety_filter_node or /**")
+    if given.get("scan_tracker") is True:
+        return with_scan_tracker(given, values_for_node(nodes, "scan_tracker_node"))
+    return given
+
+
+def values_in_files(arguments: Sequence[str], name: str, namespace: str) -> dict[str, Any]:
+    """What the parameter files on a command line give the node called `name` in `namespace`."""
+    paths = [Path(path) for flag, path in itertools.pairwise(arguments) if flag == "--params-file"]
+    full_name = f"{namespace.rstrip('/')}/{name}"
+    return {
+        key: value
+        for path in paths
+        for pattern, values in read_parameter_file(path).items()
+        if re.fullmatch(
+            re.escape("/" + pattern.lstrip("/")).replace(r"/\*\*", "(/.+)?").replace(r"\*", "[^/]+"), full_name
+        )
+        for key, value in values.items()
+    }
 
 
 def write_parameter_file(path: Path, nodes: dict[str, dict[str, Any]]) -> None:

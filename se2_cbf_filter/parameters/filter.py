@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from ..control.filter.safety_filter import SafetyFilter
+from typing import Any
+
 from ..control.solvers import SOLVERS
 from ..geometry.footprint import Footprint, parse_footprint
 from ..models.drive import DRIVES, Drive, make_drive
-from .sources import OBSTACLES, source_parameters
+from .sources import LASER, OBSTACLES, source_parameters
 from .table import Parameter, Values
 
 TICK_ALLOWANCE = 1.25
@@ -20,6 +21,8 @@ BODY = [
         any_type=True,
     ),
     Parameter("robot_radius", 0.0, "Radius of a round robot, m. Used when there is no footprint.", 0, 100),
+    Parameter("footprint_topic", "", "A topic that replaces the footprint while running. Empty for none.", fixed=True),
+    Parameter("stamped_footprint", True, "That topic is a PolygonStamped, not a Polygon.", fixed=True),
 ]
 
 ODOMETRY = [
@@ -30,8 +33,6 @@ ODOMETRY = [
 
 _FILTER = [
     *BODY,
-    Parameter("footprint_topic", "", "A topic that replaces the footprint while running. Empty for none.", fixed=True),
-    Parameter("stamped_footprint", True, "That topic is a PolygonStamped, not a Polygon.", fixed=True),
     Parameter("drive", "unicycle", "Whether the base can move sideways.", choices=tuple(DRIVES), fixed=True),
     Parameter("max_speed", 1.5, "Forwards, m/s.", 0.001, 50),
     Parameter("max_reverse_speed", 0.5, "Backwards, as a positive number, m/s. 0 forbids reversing.", 0, 50),
@@ -55,6 +56,10 @@ _FILTER = [
     Parameter("stamped_output", False, "The base takes TwistStamped, not Twist.", fixed=True),
     *ODOMETRY,
     *OBSTACLES,
+    *LASER,
+    Parameter(
+        "scan_tracker", False, "Do scan_tracker_node's work in this node, with that node's parameters.", fixed=True
+    ),
 ]
 
 
@@ -65,17 +70,17 @@ def filter_parameters(given: Values) -> list[Parameter]:
 
 def footprint_from(values: Values) -> Footprint | None:
     """As in Nav2, a footprint wins over a radius."""
-    typed = values["footprint"]
+    typed = values.get("footprint")
     if typed not in (None, []) and not (isinstance(typed, str) and not typed.strip("\"'[] ")):
         return parse_footprint(typed)
-    return Footprint.circle(values["robot_radius"]) if values["robot_radius"] else None
+    return Footprint.circle(values["robot_radius"]) if values.get("robot_radius") else None
 
 
 def drive_from(values: Values) -> Drive:
     return make_drive(values["drive"], values)
 
 
-def filter_from(values: Values, footprint: Footprint) -> SafetyFilter:
+def filter_options(values: Values) -> dict[str, Any]:
+    """The keyword arguments of `SafetyFilter`."""
     same_name = ("margin", "latency", "evade", "lookahead", "solver", "keep_curve", "velocity_uncertainty")
-    options = {name: values[name] for name in same_name}
-    return SafetyFilter(footprint, drive_from(values), period=TICK_ALLOWANCE / values["rate"], **options)
+    return {name: values[name] for name in same_name} | {"period": TICK_ALLOWANCE / values["rate"]}

@@ -7,7 +7,7 @@ import re
 from ..errors import InvalidInput
 from .table import Parameter, Values
 
-SOURCE_TYPES = ("ellipses", "markers", "detections", "derived_objects", "autoware")
+SOURCE_TYPES = ("ellipses", "scan", "markers", "detections", "derived_objects", "autoware")
 
 OBSTACLES = [
     Parameter("observation_sources", ["obstacles"], "Names of the obstacle sources. All must be fresh.", fixed=True),
@@ -21,6 +21,12 @@ LASER = [
     Parameter("laser_pose", [0.0, 0.0, 0.0], "The laser's x, y and yaw on the base, m and rad.", -100, 100),
     Parameter("laser_upside_down", False, "With laser_pose: the laser is rolled by half a turn."),
 ]
+
+
+def check_sources(values: Values) -> None:
+    """Raise for what no single parameter's range shows."""
+    if len(values["laser_pose"]) != 3:
+        raise InvalidInput(f"laser_pose must be x, y and yaw, got {values['laser_pose']}")
 
 
 def source_parameters(given: Values) -> list[Parameter]:

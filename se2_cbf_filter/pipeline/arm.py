@@ -13,19 +13,18 @@ from ..control.goals.arm_controller import ArmController
 from ..control.goals.clf_cbf_qp import ControlResult
 from ..errors import InvalidInput
 from ..geometry.ellipses import Ellipses
-from ..inputs.frames import TransformTree
 from ..inputs.odometry import State
 from ..inputs.watchdog import Input, stamp_of
 from ..parameters.arm import arm_from
 from ..parameters.table import Values
 from .diagnostics import ERROR, OK, WARN, Report, input_values
-from .surroundings import Surroundings, configure_sources, merged, sources_from
+from .surroundings import Surroundings
 
 _STANDSTILL = 0.005  # rad/s
 _MARGIN_TOLERANCE = 0.002  # m
 
 
-class ArmSupervisor:
+class ArmPipeline:
     """Takes messages and the time, in seconds, and says what to send.
 
     A goal holds until the next goal, or until nominal rates that are not all zero take over.
@@ -37,13 +36,13 @@ class ArmSupervisor:
         state: what the last tick did, in a few words.
     """
 
-    def __init__(self, values: Values, tree: TransformTree | None = None) -> None:
+    def __init__(self, values: Values) -> None:
         self.arm, self.frame = arm_from(values), values["frame_id"].lstrip("/")
         options = {name: values[name] for name in ("margin", "latency", "evade", "solver")}
         self._controller = ArmController(self.arm, period=1 / values["rate"], **options)
         self.joints: dict[str, Input[float]] = {name: Input(f"joint {name}", 0.0) for name in values["joints"]}
         self.nominal: Input[Array] = Input("command", 0.0)
-        self.surroundings = Surroundings(sources_from(values), tree)
+        self.surroundings = Surroundings(values)
         self.goal: Array | None = None
         self.arrived = False
         self.level, self.state = OK, "starting"
@@ -54,10 +53,11 @@ class ArmSupervisor:
         self.configure(values)
 
     def configure(self, values: Values) -> None:
+        self.surroundings.check(values)
         self._values, self.nominal.timeout = values, values["nominal_timeout"]
         for joint in self.joints.values():
             joint.timeout = values["joint_states_timeout"]
-        configure_sources(self.surroundings.sources, values)
+        self.surroundings.configure(values)
 
     @property
     def angles(self) -> Array | None:
@@ -66,7 +66,7 @@ class ArmSupervisor:
         return None if None in angles else np.array(angles)
 
     def obstacles(self, now: float) -> Ellipses:
-        obstacles, age = merged(self.surroundings.sources, now)
+        obstacles, age = self.surroundings.obstacles(now)
         return obstacles.after(age)
 
     def receive_joint_states(self, message: Any, now: float) -> None:

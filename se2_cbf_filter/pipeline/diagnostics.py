@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from ..control.filter.result import Status
 from ..inputs.watchdog import Input
-from .pipeline import Decision, Supervisor
+from .decision import Decision
+
+if TYPE_CHECKING:
+    from .pipeline import Pipeline
 
 OK, WARN, ERROR = range(3)
 
@@ -28,6 +31,9 @@ class Report(NamedTuple):
     message: str
     values: dict[str, str]
 
+    def with_warnings(self, warnings: Sequence[str]) -> Report:
+        return Report(max(self.level, WARN if warnings else OK), "; ".join([self.message, *warnings]), self.values)
+
 
 def input_values(inputs: Iterable[Input[Any]], now: float) -> dict[str, str]:
     values = {}
@@ -37,27 +43,25 @@ def input_values(inputs: Iterable[Input[Any]], now: float) -> dict[str, str]:
     return values
 
 
-def filter_report(supervisor: Supervisor, decision: Decision, now: float, warnings: Sequence[str]) -> Report:
-    around, result = supervisor.surroundings, decision.result
-    warnings = list(warnings)
-    if now - supervisor.last_overrun < _OVERRUN_SHOWN:
+def filter_report(pipeline: Pipeline, decision: Decision, now: float) -> Report:
+    around, result, warnings = pipeline.surroundings, decision.result, pipeline.notes()
+    if now - pipeline.last_overrun < _OVERRUN_SHOWN:
         warnings.append("a tick came late (overrun); lower the rate or free the CPU")
-    if supervisor.bypassed and decision.state != "bypassed":
+    if pipeline.bypassed and decision.state != "bypassed":
         warnings.append("the filter is bypassed")
     if decision.state == "idle" and (problem := around.problem(now)):
         warnings.append(problem)
     values = {
         "status": decision.state,
-        "limiting obstacle": decision.reason if result and decision.reason else "none",
+        "limiting obstacle": decision.reason if result and result.limiting is not None else "none",
         "clearance (m)": f"{result.clearance:.3f}" if result else "unknown",
-        "bypassed": str(supervisor.bypassed).lower(),
-        **input_values([supervisor.nominal, around.odometry, *around.sources], now),
-        "overruns": str(supervisor.overruns),
+        "bypassed": str(pipeline.bypassed).lower(),
+        **input_values([pipeline.command, around.odometry, *around.sources], now),
+        "overruns": str(pipeline.overruns),
     }
-    if supervisor.step_seconds:
-        ordered = np.sort(supervisor.step_seconds)
+    if pipeline.step_seconds:
+        ordered = np.sort(pipeline.step_seconds)
         values["step time, median (ms)"] = f"{1e3 * ordered[len(ordered) // 2]:.3f}"
         values["step time, worst (ms)"] = f"{1e3 * ordered[-1]:.3f}"
     headline = ": ".join(filter(None, [decision.state, decision.reason]))
-    level = max(_LEVELS.get(decision.state, OK), WARN if warnings else OK)
-    return Report(level, "; ".join([headline, *warnings]), values)
+    return Report(_LEVELS.get(decision.state, OK), headline, values).with_warnings(warnings)

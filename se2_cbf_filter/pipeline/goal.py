@@ -15,13 +15,13 @@ from ..geometry.footprint import Footprint
 from ..inputs.frames import NoTransform
 from ..inputs.transforms import yaw_of
 from ..models.drive import Unicycle, make_drive
+from ..models.motion import Twist
 from ..parameters.filter import filter_parameters
 from ..parameters.table import Parameter, Values
 from .diagnostics import ERROR, OK, WARN, Report
-from .pipeline import Supervisor
-from .surroundings import merged
+from .pipeline import Pipeline
 
-_GOAL = [
+GOAL = [
     Parameter("goal_topic", "goal_pose", "geometry_msgs/PoseStamped, as RViz's 2D Goal Pose sends it.", fixed=True),
     Parameter("clf", "polar", "The published quadratic stalls with the goal abeam.", choices=CLFS),
     Parameter("position_tolerance", 0.15, "Radius of the goal region, m.", 0.01, 100),
@@ -35,15 +35,15 @@ _SAME_FOOTPRINT = 0.01  # m
 
 def goal_parameters(given: Values) -> list[Parameter]:
     """The whole table, for a node that was `given` these values."""
-    return [*_GOAL, *filter_parameters(given)]
+    return [*GOAL, *filter_parameters(given)]
 
 
-class Pilot:
-    """Gives a `Supervisor` its nominal command: towards the goal, or zero. A driver who moves takes over."""
+class GoalDriver:
+    """Gives a `Pipeline` its nominal command: towards the goal, or zero. A driver who moves takes over."""
 
-    def __init__(self, supervisor: Supervisor, values: Values) -> None:
-        self._supervisor, self._values = supervisor, values
-        self._footprint = supervisor.footprint.value or Footprint.circle(1.0)
+    def __init__(self, pipeline: Pipeline, values: Values) -> None:
+        self._pipeline, self._values = pipeline, values
+        self._footprint = pipeline.surroundings.footprint.value or Footprint.circle(1.0)
         self.controller = self._new_controller()
         self.manual = False
         self._pending: tuple[str, Array, float] | None = None  # its frame, the pose and when it came
@@ -81,18 +81,18 @@ class Pilot:
         return self.manual
 
     def steer(self, now: float) -> None:
-        """Call before each tick of the supervisor."""
+        """Call before each tick of the pipeline."""
         if self.manual:
             return
-        supervisor, around = self._supervisor, self._supervisor.surroundings
+        pipeline, around = self._pipeline, self._pipeline.surroundings
         self._place_goal(now)
         v = w = 0.0
-        state, footprint = around.odometry.value, supervisor.footprint.value
+        state, footprint = around.odometry.value, pipeline.surroundings.footprint.value
         if state is not None and self.controller.goal is not None and state.frame != self._frame:
             self.cancel(f"the odometry's frame changed from '{self._frame}' to '{state.frame}'")
         if state is not None and footprint is not None and not around.problem(now):
             self._fit(footprint)
-            obstacles, age = merged(around.sources, now)
+            obstacles, age = around.obstacles(now)
             pose = np.array(state.after(around.odometry.age(now)))
             try:
                 v, w = self.controller.command(pose, obstacles.after(age))
@@ -100,11 +100,11 @@ class Pilot:
                 self.cancel(str(error))
             if now < self._last_progress[0] or abs(pose - self._last_progress[1]).max() > _PROGRESS:
                 self._last_progress = now, pose
-        supervisor.nominal.accept(np.array([v, 0.0, w]), now, now)
+        pipeline.command.accept(Twist(float(v), 0.0, float(w)), now, now)
 
     def report(self, now: float) -> Report:
         controller, result = self.controller, self.controller.result
-        state = self._supervisor.surroundings.odometry.value
+        state = self._pipeline.surroundings.odometry.value
         phase = "driven by hand" if self.manual else controller.phase.value
         values = {"goal": phase}
         if controller.goal is not None and state is not None:
@@ -121,7 +121,7 @@ class Pilot:
         """Fix a new goal in the working frame, by the latest transform."""
         if self._pending is None:
             return
-        (frame, pose, came), frames = self._pending, self._supervisor.surroundings.frames
+        (frame, pose, came), frames = self._pending, self._pipeline.surroundings.frames
         try:
             transform = frames.to_working(frame, None)
             heading = transform.rotation[:2, :2] @ (math.cos(pose[2]), math.sin(pose[2]))

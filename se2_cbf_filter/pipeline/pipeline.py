@@ -1,179 +1,204 @@
-"""Everything that `safety_filter_node` decides, without ROS: filter, brake, pass through, or keep silent."""
+"""The filter node without ROS: messages and the time go in, a command and its reason come out."""
 
 from __future__ import annotations
 
 import math
+import os
 import time
+import warnings
 from collections import deque
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from .._checks import LARGEST, Array
-from ..control.filter.result import FilterResult
+from .. import _checks as check
 from ..control.filter.safety_filter import SafetyFilter
 from ..errors import InvalidInput
-from ..geometry.ellipses import Ellipses
 from ..geometry.footprint import Footprint
-from ..inputs.frames import NoTransform, TransformTree
-from ..inputs.sources import Source
-from ..inputs.watchdog import Input, stamp_of
-from ..models.drive import Holonomic
-from ..parameters.filter import TICK_ALLOWANCE, drive_from, filter_from, footprint_from
-from ..parameters.table import Values
-from .surroundings import Surroundings, configure_sources, merged
+from ..inputs.command import CommandInput
+from ..models.motion import REST, Twist
+from ..parameters.files import filter_values_from
+from ..parameters.filter import TICK_ALLOWANCE, drive_from, filter_options, filter_parameters, footprint_from
+from ..parameters.table import Values, cleaned, misspelt
+from .decision import Decision
+from .diagnostics import Report, filter_report
+from .surroundings import Surroundings
 
 _LINGER = 0.2  # s for which zeros are repeated, beyond the latency, before the output goes silent
 
 
-@dataclass(frozen=True)
-class Decision:
-    """The outcome of one tick."""
+class Pipeline:
+    """Everything that `safety_filter_node` decides: filter, brake, pass through, or keep silent.
 
-    twist: Array | None  # (vx, vy, w) to send, or None to send nothing
-    state: str  # a `Status` value, or "stopped", "idle" or "bypassed"
-    reason: str = ""  # if the filter ran, the limiting obstacle
-    result: FilterResult | None = None  # if the filter ran,
-    obstacles: Ellipses | None = None  # and on what
+    Args:
+        parameters: the node's, flat, such as {"robot_radius": 0.2, "scan.type": "scan"}.
 
+    Raises:
+        InvalidInput: for a bad value. An unknown name gets a `UserWarning`.
+    """
 
-class Supervisor:
-    """Takes messages and the time, in seconds, and says what to send."""
-
-    def __init__(self, values: Values, sources: Sequence[Source], tree: TransformTree | None = None) -> None:
-        self.surroundings = Surroundings(sources, tree)
-        self.nominal: Input[Array] = Input("command", 0.0)
-        self.footprint: Input[Footprint] = Input("footprint", 0.0)
-        self.bypassed = False
-        self.warning: str | None = None
+    def __init__(self, parameters: Mapping[str, Any]) -> None:
+        self.values = values = _checked(parameters)
+        self.surroundings = Surroundings(values)
+        self.command = CommandInput()
         self.overruns, self.last_overrun = 0, -math.inf
         self.step_seconds: deque[float] = deque(maxlen=1000)
-        self._values: Values = {}
-        self._guard: SafetyFilter
-        self._polygon: Any = None
+        self._decision = Decision(None, "idle", "starting")
         self._last_tick: float | None = None
         self._last_motion = -math.inf
-        self.configure(values)
+        _refuse_shapeless(values)
+        self._model = drive_from(values)
+        # Until a published footprint comes, the filter only brakes, and any shape will do.
+        footprint = self.surroundings.footprint.value or Footprint.circle(1.0)
+        self._filter = SafetyFilter(footprint, self._model, **filter_options(values))
+        self._apply(values)
+        self._receivers: dict[str, list[Callable[[Any, float], None]]] = {}
+        for topic, receiver in [(values["nominal_topic"], self.command.receive), *self.surroundings.receivers()]:
+            self._receivers.setdefault(topic.lstrip("/"), []).append(receiver)
 
-    def configure(self, values: Values) -> None:
-        """Take new parameter values, or raise and change nothing."""
-        typed = footprint_from(values)
-        if typed is None and not values["footprint_topic"]:
-            raise InvalidInput("the robot has no shape: set footprint, robot_radius or footprint_topic")
-        retyped = any(values[name] != self._values.get(name) for name in ("footprint", "robot_radius"))
-        footprint = typed if retyped else self.footprint.value
-        guard = filter_from(values, footprint or Footprint.circle(1.0))  # without one, the filter only brakes
-        if self._values:
-            guard._take_over(self._guard)
-        if retyped and typed is not None:
-            self.footprint.accept(typed, 0.0, 0.0)
-        self._guard, self._model, self._values = guard, drive_from(values), values
-        self.nominal.timeout, self.bypassed = values["nominal_timeout"], values["bypass"]
-        self.surroundings.configure(values)
-        configure_sources(self.surroundings.sources, values)
-
-    def receive_command(self, message: Any, now: float) -> None:
-        """A Twist or a TwistStamped."""
-        twist = getattr(message, "twist", message)
-        stamp = stamp_of(message.header, now) if twist is not message else now
-        vx, vy, w = twist.linear.x, twist.linear.y, twist.angular.z
+    @classmethod
+    def from_file(cls, path: str | os.PathLike[str]) -> Pipeline:
+        """From the node's parameter file."""
+        given = filter_values_from(Path(path))
         try:
-            if not abs(vx) + abs(vy) + abs(w) <= LARGEST:
-                raise InvalidInput(f"not finite: linear.x {vx}, linear.y {vy}, angular.z {w}")
-            self.nominal.check_stamp(stamp, now)
+            return cls(given)
         except InvalidInput as error:
-            self.nominal.reject(str(error), now)
-            return
-        if vy and not isinstance(self._model, Holonomic):
-            self.warning = "linear.y is ignored; if the base can move sideways, set the parameter drive to holonomic"
-        self.nominal.accept(np.array([vx, vy, w]), stamp, now)
+            raise InvalidInput(f"{path}: {error}") from None
 
-    def receive_footprint(self, message: Any, now: float) -> None:
-        """A Polygon in the base frame, or a PolygonStamped in any."""
-        self._polygon = message
-        self._place_footprint(now)
+    def receive(self, topic: str, message: Any, now: float) -> None:
+        """Take a message that arrives at `now`, s. A bad one never raises, but stops the robot with a reason.
+
+        Args:
+            topic: as the parameters name it, or "tf" or "tf_static". Any other gets a `UserWarning`, once.
+            message: any object with the ROS message's attributes.
+        """
+        now, topic = _seconds(now), topic.lstrip("/")
+        if topic not in self._receivers:
+            warnings.warn(f"topic {topic!r} is ignored; {check.did_you_mean(topic, self._receivers)}", stacklevel=2)
+            self._receivers[topic] = []
+        self._note_time(now)
+        for receiver in self._receivers[topic]:
+            receiver(message, now)
 
     def tick(self, now: float, clock_problem: str | None = None) -> Decision:
+        """What to send at `now`, s. Call it for each command, and at least at `rate`.
+
+        Args:
+            clock_problem: why `now` cannot be trusted, if the caller knows a reason. It stops the robot.
+        """
+        self._decision = self._decide(_seconds(now), clock_problem)
+        return self._decision
+
+    def diagnostics(self, now: float) -> Report:
+        """The `.level`, `.message` and `.values` that the node publishes for the last tick."""
+        return filter_report(self, self._decision, now)
+
+    def reconfigure(self, changes: Mapping[str, Any]) -> None:
+        """Change parameters while running, or raise `InvalidInput` and change nothing."""
+        values = _checked({**self.values, **changes})
+        for parameter in filter_parameters(self.values):
+            if parameter.fixed and values.get(parameter.name) != self.values[parameter.name]:
+                raise InvalidInput(f"{parameter.name} is read only at the start")
+        _refuse_shapeless(values)
+        self.surroundings.check(values)
+        model = drive_from(values)
+        self._filter.reconfigure(model=model, **filter_options(values))
+        self._model = model
+        self._apply(values)
+
+    @property
+    def bypassed(self) -> bool:
+        return bool(self.values["bypass"])
+
+    def notes(self) -> list[str]:
+        """What the user should mend, though the robot may drive."""
+        notes = [source.warning for source in self.surroundings.sources if source.warning]
+        if self.command.value and self.command.value.vy and not self._model.limits().lateral:
+            notes.append("linear.y is ignored; if the base can move sideways, set the parameter drive to holonomic")
+        return notes
+
+    def _apply(self, values: Values) -> None:
+        self.values, self.command.timeout = dict(values), values["nominal_timeout"]
+        self.surroundings.configure(values)
+
+    def _decide(self, now: float, clock_problem: str | None) -> Decision:
+        self._note_time(now)
         elapsed = self._elapsed(now)
-        if self._polygon is not None:
-            self._place_footprint(now)
-        if clock_problem:  # no time passes in which to brake
-            self._guard.reset()
-            return self._stop(now, elapsed, clock_problem)
-        if self.bypassed:
-            self._guard.reset()
-        problem = self.surroundings.problem(now)
-        problem = self.nominal.problem(now) or (None if self.bypassed else self.footprint.problem(now) or problem)
-        if problem:
-            return self._stop(now, elapsed, problem)
+        if clock_problem or self.bypassed:  # no time passes in which to brake, or the commands are not the filter's
+            self._filter.reset()
+        unsure = self.surroundings.problem(now)
+        if problem := clock_problem or self.command.problem(now) or (None if self.bypassed else unsure):
+            return self._stop(now, elapsed, problem, idle=not clock_problem and self.command.is_silent(now))
         self._last_motion = now
         if self.bypassed:
-            return Decision(self.nominal.value, "bypassed", "commands pass unchecked")
+            return Decision(self.command.value, "bypassed", "commands pass unchecked")
         try:
-            return self._filter(now, elapsed)
+            return self._run_filter(now, elapsed)
         except InvalidInput as error:
-            return self._stop(now, elapsed, str(error))
+            return self._stop(now, elapsed, str(error), idle=False)
 
-    def _filter(self, now: float, elapsed: float) -> Decision:
-        odometry, axes = self.surroundings.odometry, self._model.axes
-        assert odometry.value is not None
-        assert self.nominal.value is not None
-        obstacles, age = merged(self.surroundings.sources, now)
+    def _run_filter(self, now: float, elapsed: float) -> Decision:
+        around, axes = self.surroundings, self._model.axes
+        state, footprint, nominal = around.odometry.value, around.footprint.value, self.command.value
+        assert state is not None
+        assert footprint is not None
+        assert nominal is not None
+        obstacles, age = around.obstacles(now)
+        self._filter.set_footprint(footprint)
         began = time.perf_counter()
-        result = self._guard.step(
-            odometry.value.pose,
-            odometry.value.twist[axes],
-            self.nominal.value[axes],
+        result = self._filter.step(
+            state.pose,
+            state.twist[axes],
+            nominal[axes],
             obstacles,
             elapsed=elapsed,
-            pose_age=odometry.age(now),
+            pose_age=around.odometry.age(now),
             obstacle_age=age,
         )
         self.step_seconds.append(time.perf_counter() - began)
-        reason = "" if result.limiting is None else self.surroundings.describe(obstacles, result.limiting)
-        return Decision(self._model.twist(result.command), result.status.value, reason, result, obstacles)
+        reason = "" if result.limiting is None else around.describe(obstacles, result.limiting)
+        return Decision(self._twist(result.command), result.status.value, reason, result, obstacles)
 
-    def _stop(self, now: float, elapsed: float, reason: str) -> Decision:
+    def _stop(self, now: float, elapsed: float, reason: str, idle: bool) -> Decision:
         """Brake along the stop that was last checked. With the driver silent, then fall silent, for a mux."""
-        twist = self._model.twist(self._guard.brake(elapsed=elapsed))
-        if twist.any():
+        twist = self._twist(self._filter.brake(elapsed=elapsed))
+        if twist != REST:
             self._last_motion = now
-        at_rest = now - self._last_motion > self._values["latency"] + _LINGER
+        at_rest = now - self._last_motion > self.values["latency"] + _LINGER
         if at_rest:
-            self._guard.reset()  # something else may drive the base meanwhile
-        if self.nominal.is_silent(now) and not reason.startswith("clock"):
-            return Decision(None if at_rest else twist, "idle", reason)
-        return Decision(twist, "stopped", reason)
+            self._filter.reset()  # something else may drive the base meanwhile
+        return Decision(None if at_rest else twist, "idle", reason) if idle else Decision(twist, "stopped", reason)
+
+    def _twist(self, command: check.Array) -> Twist:
+        return Twist(*self._model.twist(command).tolist())
+
+    def _note_time(self, now: float) -> None:
+        if self.surroundings.note_time(now):
+            self.command.forget()
+            self._filter.reset()
+            self._last_tick, self._last_motion, self.last_overrun = None, now, -math.inf
 
     def _elapsed(self, now: float) -> float:
-        period = 1 / self._values["rate"]
+        period = 1 / self.values["rate"]
         elapsed, self._last_tick = period if self._last_tick is None else now - self._last_tick, now
-        if self.surroundings.note_time(now):
-            self.nominal.forget()
-            self._guard.reset()
-            self._last_motion, self.last_overrun = now, -math.inf
-            return period
         if elapsed > 1.2 * TICK_ALLOWANCE * period and now - self._last_motion <= elapsed + 1e-9:
             self.overruns, self.last_overrun = self.overruns + 1, now
-        return min(elapsed, LARGEST)
+        return min(max(elapsed, 0.0), check.LARGEST)
 
-    def _place_footprint(self, now: float) -> None:
-        polygon = getattr(self._polygon, "polygon", self._polygon)
-        points = np.array([(point.x, point.y) for point in polygon.points]).reshape(-1, 2)
-        try:
-            if polygon is not self._polygon:
-                header = self._polygon.header
-                points = self.surroundings.frames.to_base(header.frame_id, stamp_of(header, now)).apply(points)[:, :2]
-            footprint = Footprint(points)
-        except NoTransform as error:
-            if self.footprint.value is None or now - stamp_of(self._polygon.header, -math.inf) > 0.5:
-                self.footprint.discard(str(error))
-            return
-        except InvalidInput as error:
-            self.footprint.reject(str(error), now)
-        else:
-            self.footprint.accept(footprint, now, now)
-            self._guard._outline = footprint.outline
-        self._polygon = None
+
+def _checked(parameters: Mapping[str, Any]) -> dict[str, Any]:
+    if not isinstance(parameters, Mapping) or not all(isinstance(name, str) for name in parameters):
+        raise InvalidInput("parameters must be a dictionary from names to values")
+    table = filter_parameters(parameters)
+    for warning in misspelt(table, parameters):
+        warnings.warn(warning, stacklevel=3)
+    return cleaned(table, parameters)
+
+
+def _refuse_shapeless(values: Values) -> None:
+    if footprint_from(values) is None and not values["footprint_topic"]:
+        raise InvalidInput("the robot has no shape: set footprint, robot_radius or footprint_topic")
+
+
+def _seconds(now: float) -> float:
+    return now if type(now) is float and math.isfinite(now) else check.number("now", now)

@@ -1,18 +1,35 @@
-"""Compiles what a node's markers and velocity estimates use, so that no tick has to."""
+"""Compiles every kernel that a node may call, so that no tick has to."""
 
 from __future__ import annotations
 
+from ..control.filter.safety_filter import SafetyFilter
+from ..control.goals.arm_controller import ArmController
+from ..control.goals.goal_controller import GoalController
 from ..geometry.distance import signed_distance
 from ..geometry.ellipses import Ellipses
 from ..geometry.footprint import Footprint
+from ..inputs.sources.scan import ScanSource
+from ..models.arm import PlanarArm
+from ..models.drive import Unicycle
 from ..models.motion import REST, Pose, moved
 from ..perception.detections import DetectionTracker
 
 
 def warm_up() -> None:
+    """What markers and velocity estimates use. A filter and a sensor's source compile their own as they are made."""
     post = Ellipses([(2, 0)], [(1, 1)])
     signed_distance(Footprint.circle(1), (0, 0, 0), post)
     moved(Pose(0.0, 0.0, 0.0), REST, 0.0)
     tracker = DetectionTracker()
     for stamp in (0.0, 0.1):
         tracker.update(post, stamp, [0])
+
+
+def compile_all() -> None:
+    """Fill the cache for every node."""
+    warm_up()
+    SafetyFilter(Footprint.circle(1), Unicycle())
+    ScanSource("scan", 0.0)
+    arm = ArmController(PlanarArm([1.0]))
+    arm.filter([0.0], [0.0], Ellipses([(2, 0)], [(0.5, 0.5)]))
+    GoalController(Footprint.circle(1), Unicycle())

@@ -1,7 +1,8 @@
-"""Feeds a bag to the node's own `Supervisor`, tick by tick."""
+"""Feeds a bag to the node's own `Pipeline`, tick by tick."""
 
 from __future__ import annotations
 
+import re
 import statistics
 from collections.abc import Callable, Iterator
 from itertools import islice
@@ -12,15 +13,16 @@ import numpy as np
 
 from .._checks import Array
 from ..errors import InvalidInput
-from ..inputs.sources import SOURCES, Source
-from ..inputs.sources.scan import ScanSource
-from ..inputs.transform_buffer import RecordedTree
+from ..inputs.sources import SOURCES
 from ..inputs.watchdog import seconds_of
-from ..parameters.files import read_parameter_file, values_for_node
-from ..parameters.filter import BODY, filter_parameters
+from ..models.motion import REST
+from ..parameters.files import filter_values_from, read_parameter_file, values_for_node
+from ..parameters.filter import filter_parameters
+from ..parameters.scan_tracker import SCAN_TRACKER
 from ..parameters.sources import LASER
 from ..parameters.table import Values, cleaned, misspelt
-from ..pipeline.pipeline import Decision, Supervisor
+from ..pipeline.decision import Decision
+from ..pipeline.pipeline import Pipeline
 from .bag import Bag
 from .topics import Topics
 
@@ -41,34 +43,29 @@ class Tick(NamedTuple):
 class Parameters(NamedTuple):
     given: dict[str, Any]  # as the file has them, for either node
     filter: Values
-    laser: Values
     warnings: list[str]
 
 
 def load_parameters(path: Path | None) -> Parameters:
     """What the nodes would take from their parameter file."""
-    nodes = read_parameter_file(path) if path else {"/**": ASSUMED}
-    given, for_laser = values_for_node(nodes, "safety_filter_node"), values_for_node(nodes, "scan_tracker_node")
-    if not given:
-        raise InvalidInput(f"{path}: has no parameters for safety_filter_node or /**")
-    table = filter_parameters(given)
+    given = filter_values_from(path) if path else dict(ASSUMED)
+    tracker = values_for_node(read_parameter_file(path), "scan_tracker_node") if path else {}
+    given |= {parameter.name: tracker[parameter.name] for parameter in LASER if parameter.name in tracker}
     try:
+        table = filter_parameters(given)
         values = cleaned(table, given) | {"bypass": False}
-        laser = cleaned([*BODY, *LASER], {name: values[name] for name in ("footprint", "robot_radius")} | for_laser)
     except InvalidInput as error:
         raise InvalidInput(f"{path}: {error}") from None
     if "observation_sources" in given:
         given["observation_sources"] = values["observation_sources"]
-    return Parameters(for_laser | given, values, laser, misspelt([*table, *LASER], given))
+    return Parameters(tracker | given, values, misspelt([*table, *SCAN_TRACKER], given))
 
 
 class Playback:
     def __init__(self, bag: Bag, topics: Topics, parameters: Parameters) -> None:
-        self._bag, self._topics, self._tree = bag, topics, RecordedTree()
-        self._sources = {topic: _source(topic, bag.types[topic], parameters) for topic in topics.obstacles}
+        self._bag, self._topics = bag, topics
         self._period = 1 / parameters.filter["rate"]
-        values = {**parameters.filter, "footprint_topic": ""}
-        self.supervisor = Supervisor(values, list(self._sources.values()), self._tree)
+        self.pipeline = Pipeline(_wired_to(bag, topics, parameters.filter))
         first = islice(bag.messages([topics.odometry]), 50)
         leads = [stamp - time for _, time, message in first if (stamp := seconds_of(message.header.stamp))]
         self.clock_offset = statistics.median(leads or [0.0])
@@ -81,44 +78,33 @@ class Playback:
             now = recorded_at + self.clock_offset
             if start is None:
                 start = now
-                self.supervisor.nominal.accept(np.zeros(3), now, now)  # so that clearance is known from the start
+                self.pipeline.command.accept(REST, now, now)  # so that clearance is known from the start
             count = max(count, int((now - start - _LONGEST_GAP) / self._period))
             while start + count * self._period <= now:
                 yield self._tick(start, count * self._period)
                 count += 1
-            self._deliver(topic, message, now)
+            if topic in self._topics.transforms:
+                topic = "tf_static" if topic.endswith("_static") else "tf"
+            self.pipeline.receive(topic, message, now)
             progress()
 
-    def _deliver(self, topic: str, message: Any, now: float) -> None:
-        around = self.supervisor.surroundings
-        if topic == self._topics.command:
-            self.supervisor.receive_command(message, now)
-        elif topic == self._topics.odometry:
-            around.receive_odometry(message, now)
-        elif topic in self._sources:
-            self._sources[topic].receive(message, now, around.frames)
-        else:
-            self._tree.add(message, static=topic.endswith("_static"))
-
     def _tick(self, start: float, time: float) -> Tick:
-        supervisor, now = self.supervisor, start + time
-        decision, state = supervisor.tick(now), supervisor.surroundings.odometry.value
-        command = None if supervisor.nominal.problem(now) else supervisor.nominal.value
-        points = [source.points for source in self._sources.values() if isinstance(source, ScanSource)]
-        return Tick(
-            time,
-            np.array(state.pose) if state else None,
-            np.zeros(3) if command is None else command,
-            decision,
-            np.vstack([np.empty((0, 2)), *points]),
-        )
+        pipeline, now = self.pipeline, start + time
+        decision, state = pipeline.tick(now), pipeline.surroundings.odometry.value
+        command = None if pipeline.command.problem(now) else pipeline.command.value
+        pose = np.array(state.pose) if state else None
+        return Tick(time, pose, np.array(command or REST), decision, pipeline.surroundings.returns())
 
 
-def _source(topic: str, message_type: str, parameters: Parameters) -> Source:
-    """Named as in the parameter file, if that has a source on this topic, so that its settings apply."""
-    values = parameters.filter
+def _wired_to(bag: Bag, topics: Topics, values: Values) -> dict[str, Any]:
+    """`values`, with the bag's topics. A source of the file keeps its name and settings if its topic is replayed."""
     names = {values[f"{name}.topic"].lstrip("/"): name for name in values["observation_sources"]}
-    name = names.get(topic.lstrip("/"), topic)
-    if message_type == ScanSource.message_type:
-        return ScanSource(name, 0.0, parameters.laser)
-    return next(kind for kind in SOURCES.values() if kind.message_type == message_type)(name, 0.0)
+    wiring: dict[str, Any] = {"nominal_topic": topics.command, "odom_topic": topics.odometry, "footprint_topic": ""}
+    wiring["observation_sources"] = []
+    for topic in topics.obstacles:
+        name = names.get(topic.lstrip("/")) or re.sub(r"^[^A-Za-z]*|\W", "", topic.replace("/", "_"), flags=re.ASCII)
+        kinds = [kind for kind, source in SOURCES.items() if source.message_type == bag.types[topic]]
+        wiring["observation_sources"].append(name)
+        wiring |= {f"{name}.topic": topic} | ({} if values.get(f"{name}.type") in kinds else {f"{name}.type": kinds[0]})
+    given = {**values, **wiring}
+    return cleaned(filter_parameters(given), given)

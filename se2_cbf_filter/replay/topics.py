@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 from ..errors import InvalidInput
 from ..inputs.sources import SOURCES
-from ..inputs.sources.scan import ScanSource
 from ..parameters.table import Values
 from .bag import Bag
 
@@ -16,7 +15,7 @@ _COMMANDS = ("geometry_msgs/msg/Twist", "geometry_msgs/msg/TwistStamped")
 _ODOMETRY = ("nav_msgs/msg/Odometry",)
 _TRANSFORMS = ("tf2_msgs/msg/TFMessage",)
 _MARKERS, _TABLE = SOURCES["markers"].message_type, SOURCES["ellipses"].message_type
-_OBSTACLES = (ScanSource.message_type, *(source.message_type for source in SOURCES.values()))
+_OBSTACLES = tuple(dict.fromkeys(source.message_type for source in SOURCES.values()))
 
 
 class Topics(NamedTuple):

@@ -17,14 +17,14 @@ from ..geometry.poses import placed
 from ..inputs.sources import Source
 from ..parameters.arm import arm_parameters
 from ..parameters.table import Values
-from ..pipeline.arm import ArmSupervisor
+from ..pipeline.arm import ArmPipeline
 from ..pipeline.diagnostics import ERROR, OK, WARN
 from ..pipeline.palette import BLUE, GREEN, ORANGE, RED
 from .markers import Canvas
 from .runtime.arrival import Arrival
 from .runtime.commanding import CommandingNode
 from .runtime.node import run
-from .runtime.tf_tree import TfTree
+from .runtime.tf_listener import TfListener
 
 _COLOURS = {OK: BLUE, WARN: ORANGE, ERROR: RED}
 
@@ -33,66 +33,65 @@ class ArmControllerNode(CommandingNode):
     def __init__(self) -> None:
         super().__init__("arm_controller_node", arm_parameters)
         values = self.values
-        self._supervisor = supervisor = ArmSupervisor(values, TfTree(self))
+        rates = Float64MultiArray
+        self._pipeline = pipeline = self.start(rates, values["commands_topic"], rates, lambda: ArmPipeline(values))
         self._canvas, self._arrival = Canvas(), Arrival(self)
 
-        self.open_output(Float64MultiArray, values["commands_topic"])
+        TfListener(self, pipeline.surroundings.transforms)
         self.listen(JointState, values["joint_states_topic"], self._on_joint_states, depth=10)  # a topic that is shared
         self.listen(Float64MultiArray, values["nominal_topic"], self._on_nominal)
-        for source in supervisor.surroundings.sources:
+        for source in pipeline.surroundings.sources:
             self.listen_to_source(source, values[f"{source.name}.topic"], partial(self._on_obstacles, source))
         self.create_subscription(JointState, values["goal_topic"], self._on_goal, 1)
         self.create_service(Trigger, "~/cancel", self._on_cancel)
         self.create_timer(1 / values["rate"], self.tick)
 
     def configure(self, values: Values) -> None:
-        self._supervisor.configure(values)
+        self._pipeline.configure(values)
 
     def command(self, now: float, clock_problem: str | None) -> None:
-        self.output.publish(Float64MultiArray(data=self._supervisor.tick(now, clock_problem).tolist()))
-        self._arrival.update(self._supervisor.arrived)
+        self.output.publish(Float64MultiArray(data=self._pipeline.tick(now, clock_problem).tolist()))
+        self._arrival.update(self._pipeline.arrived)
 
     def command_stop(self) -> None:
-        self.output.publish(Float64MultiArray(data=[0.0] * self._supervisor.arm.inputs))
+        self.output.publish(Float64MultiArray(data=[0.0] * len(self.values["joints"])))
 
     def report(self) -> None:
-        notes = [source.warning for source in self._supervisor.surroundings.sources if source.warning]
+        notes = [source.warning for source in self._pipeline.surroundings.sources if source.warning]
         for note in notes:
             self.warn(note, every=math.inf)
-        report, notes = self._supervisor.report(self.now()), [*self.wiring_faults, *notes]
-        level = max(report.level, WARN if notes else OK)
-        self.publish_report(report._replace(level=level, message="; ".join([report.message, *notes])))
+        self.publish_report(self._pipeline.report(self.now()).with_warnings([*self.wiring_faults, *notes]))
 
     def draw(self, now: float) -> MarkerArray:
-        supervisor, canvas = self._supervisor, self._canvas
-        arm, angles, colour = supervisor.arm, supervisor.angles, _COLOURS[supervisor.level]
-        canvas.ellipses(supervisor.obstacles(now), arm.base[:2])
-        canvas.text("status", supervisor.state, arm.base[:2] - (0, 0.4), colour)
-        if supervisor.goal is not None:
-            canvas.line("goal", arm.joints(supervisor.goal), GREEN)
+        pipeline, canvas = self._pipeline, self._canvas
+        arm, angles, colour = pipeline.arm, pipeline.angles, _COLOURS[pipeline.level]
+        canvas.ellipses(pipeline.obstacles(now), arm.base[:2])
+        canvas.text("status", pipeline.state, arm.base[:2] - (0, 0.4), colour)
+        if pipeline.goal is not None:
+            canvas.line("goal", arm.joints(pipeline.goal), GREEN)
         if angles is not None:
             canvas.line("arm", arm.joints(angles), colour, 0.04)
-            for name, link, pose in zip(supervisor.joints, arm.parts, arm.poses(angles), strict=True):
+            for name, link, pose in zip(pipeline.joints, arm.parts, arm.poses(angles), strict=True):
                 if link.radius:
                     outline = placed(link.boundary(chords=4), pose)
                     canvas.line(f"link of {name}", np.vstack([outline, outline[:1]]), colour)
-        return canvas.finish(supervisor.frame, self.get_clock().now().to_msg())
+        return canvas.finish(pipeline.frame, self.get_clock().now().to_msg())
 
     def _on_joint_states(self, message: JointState) -> None:
-        self._supervisor.receive_joint_states(message, self.now())
+        self._pipeline.receive_joint_states(message, self.now())
 
     def _on_nominal(self, message: Float64MultiArray) -> None:
-        self._supervisor.receive_nominal(message, self.now())
+        self._pipeline.receive_nominal(message, self.now())
 
     def _on_obstacles(self, source: Source, message: Any) -> None:
-        source.receive(message, self.now(), self._supervisor.surroundings.frames)
+        self._pipeline.surroundings.receive_obstacles(source, message, self.now())
 
     def _on_goal(self, message: JointState) -> None:
-        self._supervisor.receive_goal(message)
-        self._arrival.update(self._supervisor.arrived)
+        self._pipeline.receive_goal(message)
+        self._arrival.update(self._pipeline.arrived)
 
     def _on_cancel(self, request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
-        self._supervisor.cancel()
+        self._pipeline.cancel()
         response.success = True
         return response
 

@@ -19,7 +19,7 @@ from ..sim.paper.scenes import arm_scene
 from ..sim.scenario import load_scenario
 from .messages import ellipse_table
 from .runtime.node import ConfiguredNode, run
-from .runtime.tf_tree import tf2_ros
+from .runtime.tf_listener import TFMessage
 
 PARAMETERS = [
     *ARM,
@@ -51,7 +51,7 @@ class ArmSimulatorNode(ConfiguredNode):
         self._joint_states = self.create_publisher(JointState, "joint_states", 1)
         self._obstacles = self.create_publisher(PointCloud2, "obstacles", 1)
         self._goal = self.create_publisher(JointState, "joint_goal", 1)
-        self._broadcaster = tf2_ros.TransformBroadcaster(self) if tf2_ros else None
+        self._tf = self.create_publisher(TFMessage, "/tf", 100) if TFMessage else None
         self.listen(Float64MultiArray, "commands", self._on_command, depth=10)
         self.create_timer(1 / values["rate"], self._tick)
 
@@ -95,10 +95,10 @@ class ArmSimulatorNode(ConfiguredNode):
             JointState(header=header, name=self.values["joints"], position=positions, velocity=rates)
         )
         self._obstacles.publish(ellipse_table(world.obstacles, header))
-        if self._broadcaster:
+        if self._tf:
             tip = TransformStamped(header=header, child_frame_id="tip")
             tip.transform.translation.x, tip.transform.translation.y = world.arm.joints(world.angles)[-1].tolist()
-            self._broadcaster.sendTransform(tip)
+            self._tf.publish(TFMessage(transforms=[tip]))
 
 
 def main() -> int:

@@ -80,8 +80,8 @@ def run_over_dds(
     namespace, robot = f"/se2_cbf_demo_{os.getpid()}", scenario.parameters()
     nodes = {
         "simulator_node": {"scenario": source, "laser": laser},
-        "safety_filter_node": robot | {"evade": True, "bypass": not filtered},
-    } | ({"scan_tracker_node": {"footprint": robot["footprint"]}} if laser else {})
+        "safety_filter_node": robot | {"evade": True, "bypass": not filtered, "scan_tracker": laser},
+    }
     with contextlib.ExitStack() as stack:
         log = stack.enter_context(tempfile.TemporaryFile("w+"))
         context = rclpy.get_default_context()

@@ -13,7 +13,7 @@ from ..control.goals.goal_controller import Phase
 from ..geometry.poses import placed
 from ..parameters.table import Values
 from ..pipeline.diagnostics import Report
-from ..pipeline.goal import Pilot, goal_parameters
+from ..pipeline.goal import GoalDriver, goal_parameters
 from ..pipeline.palette import GREEN
 from .runtime.arrival import Arrival
 from .runtime.node import run
@@ -25,41 +25,41 @@ _ARROW = [(0, 0), (0.5, 0), (0.35, 0.1), (0.35, -0.1), (0.5, 0)]  # m
 class GoalControllerNode(SafetyFilterNode):
     def __init__(self) -> None:
         super().__init__("goal_controller_node", goal_parameters)
-        self._pilot, self._arrival = Pilot(self.supervisor, self.values), Arrival(self)
+        self._driver, self._arrival = GoalDriver(self.pipeline, self.values), Arrival(self)
         # Reliable, unlike the streams: a goal is sent once.
         self.create_subscription(PoseStamped, self.values["goal_topic"], self._on_goal, 1)
         self.create_service(Trigger, "~/cancel", self._on_cancel)
 
     def configure(self, values: Values) -> None:
         super().configure(values)
-        self._pilot.configure(values)
+        self._driver.configure(values)
 
     def publish_report(self, report: Report) -> None:
-        own = self._pilot.report(self.now())
+        own = self._driver.report(self.now())
         level, message = max(own.level, report.level), f"{own.message}; {report.message}"
         super().publish_report(Report(level, message, own.values | report.values))
 
     def _on_goal(self, message: PoseStamped) -> None:
-        self._pilot.receive_goal(message, self.now())
+        self._driver.receive_goal(message, self.now())
         self._arrival.update(False)
 
     def _on_cancel(self, request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
-        self._pilot.cancel()
+        self._driver.cancel()
         response.success = True
         return response
 
     def _on_command(self, message: Any) -> None:
-        if self._pilot.yields_to(message):
+        if self._driver.yields_to(message):
             super()._on_command(message)
 
     def command(self, now: float, clock_problem: str | None) -> None:
-        self._pilot.steer(now)
+        self._driver.steer(now)
         super().command(now, clock_problem)
-        self._arrival.update(self._pilot.controller.phase is Phase.ARRIVED)
+        self._arrival.update(self._driver.controller.phase is Phase.ARRIVED)
 
     def draw(self, now: float) -> MarkerArray | None:
-        if (goal := self._pilot.controller.goal) is not None:
-            self._picture.line("goal", placed(_ARROW, goal), GREEN, 0.04)
+        if (goal := self._driver.controller.goal) is not None:
+            self.picture.line("goal", placed(_ARROW, goal), GREEN, 0.04)
         return super().draw(now)
 
 

@@ -16,8 +16,8 @@ from ..geometry.ellipses import Ellipses
 from ..geometry.footprint import Footprint
 from ..geometry.poses import placed
 from ..models.motion import Pose, Twist, moved
+from ..pipeline.decision import Decision
 from ..pipeline.palette import BLUE, GREY, PURPLE, RED, SLATE, STATUS_COLOURS, Colour
-from ..pipeline.pipeline import Decision
 from .messages import quaternion
 
 MAX_DRAWN = 200
@@ -89,7 +89,7 @@ class FilterPicture(Canvas):
         footprint: Footprint,
         pose: Array,
         obstacles: Ellipses,
-        nominal: Array | None,
+        nominal: Twist | None,
         decision: Decision,
         bypassed: bool,
     ) -> None:
@@ -106,15 +106,15 @@ class FilterPicture(Canvas):
             nearest = gaps.distance.argmin()
             self.line("nearest", [gaps.robot_point[nearest], gaps.obstacle_point[nearest]], RED)
         for namespace, twist, shade in (("nominal", nominal, GREY), ("filtered", decision.twist, colour)):
-            if twist is not None and twist.any():
+            if twist is not None and any(twist):
                 self.line(namespace, _arc(pose, twist, footprint), shade, 0.03)
         if not self._trail or np.linalg.norm(pose[:2] - self._trail[-1]) > _TRAIL_STEP:
             self._trail.append(pose[:2])
         self.line("trail", list(self._trail), BLUE)
 
 
-def _arc(pose: Array, twist: Array, footprint: Footprint) -> Array:
+def _arc(pose: Array, twist: Twist, footprint: Footprint) -> Array:
     """Where a twist takes the robot's nose, which shows a turn on the spot too."""
     nose = [(footprint.vertices[:, 0].max(), 0.0)]
-    poses = [moved(Pose(*pose), Twist(*twist), seconds) for seconds in np.linspace(0, _ARC_SECONDS, 9)]
+    poses = [moved(Pose(*pose), twist, seconds) for seconds in np.linspace(0, _ARC_SECONDS, 9)]
     return np.vstack([placed(nose, each) for each in poses])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import array
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,6 @@ from geometry_msgs.msg import Quaternion, Twist, TwistStamped
 from sensor_msgs.msg import PointCloud2, PointField
 
 from .. import _checks as check
-from .._checks import Array
 from ..geometry.ellipses import Ellipses
 from ..inputs.sources.table import COLUMNS
 
@@ -42,9 +42,9 @@ def twist_type(stamped: bool) -> Any:
     return TwistStamped if stamped else Twist
 
 
-def set_twist(message: Twist, twist: Array) -> None:
+def set_twist(message: Twist, twist: Iterable[float]) -> None:
     """From (vx, vy, w)."""
-    message.linear.x, message.linear.y, message.angular.z = twist.tolist()
+    message.linear.x, message.linear.y, message.angular.z = map(float, twist)
 
 
 def quaternion(yaw: float) -> Quaternion:

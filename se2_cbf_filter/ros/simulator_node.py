@@ -20,7 +20,7 @@ from ..sim.run import clearance
 from ..sim.scenario import load_scenario
 from .messages import ellipse_table, quaternion, set_twist, twist_type
 from .runtime.node import ConfiguredNode, run
-from .runtime.tf_tree import tf2_ros
+from .runtime.tf_listener import TFMessage
 
 PARAMETERS = [
     Parameter("scenario", "crossing", "The name of a shipped scenario, or the path of a scenario file.", fixed=True),
@@ -55,7 +55,7 @@ class SimulatorNode(ConfiguredNode):
         self._odometry = self.create_publisher(Odometry, "odom", 1)
         self._sensor = self.create_publisher(*((LaserScan, "scan") if self._laser else (PointCloud2, "obstacles")), 1)
         self._nominal: Any = None
-        self._broadcaster = tf2_ros.TransformBroadcaster(self) if tf2_ros else None
+        self._tf = self.create_publisher(TFMessage, "/tf", 100) if TFMessage else None
         self.listen(twist_type(values["stamped_input"]), "cmd_vel", self._on_command, depth=10)
         self.create_timer(1 / values["rate"], self._tick)
 
@@ -129,10 +129,10 @@ class SimulatorNode(ConfiguredNode):
         pose.position.x, pose.position.y, pose.orientation = x, y, quaternion(yaw)
         set_twist(message.twist.twist, self._world.twist)
         self._odometry.publish(message)
-        if self._broadcaster:
+        if self._tf:
             link = TransformStamped(header=header, child_frame_id=message.child_frame_id)
             link.transform.translation.x, link.transform.translation.y, link.transform.rotation = x, y, pose.orientation
-            self._broadcaster.sendTransform(link)
+            self._tf.publish(TFMessage(transforms=[link]))
 
     def _scan(self, header: Header) -> LaserScan:
         laser = self._laser

@@ -9,8 +9,8 @@ from rosbags.typesys import Stores, get_typestore
 
 from se2_cbf_filter import Ellipses
 from se2_cbf_filter.cli.main import main
-from se2_cbf_filter.inputs.transform_buffer import RecordedTree
-from se2_cbf_filter.pipeline.pipeline import Decision
+from se2_cbf_filter.inputs.transform_buffer import TransformBuffer
+from se2_cbf_filter.pipeline.decision import Decision
 from se2_cbf_filter.replay.playback import Tick
 from se2_cbf_filter.replay.tally import Tally
 from se2_cbf_filter.sim.laser import ray_cast
@@ -90,7 +90,7 @@ def test_it_takes_the_nodes_parameter_file(tmp_path):
     [
         ({"twice": ["/lidar"]}, "/lidar, /lidar2 are all possible; choose with --obstacles"),
         ({"leave_out": ["/wheels"]}, "no messages of type nav_msgs/msg/Odometry"),
-        ({"leave_out": ["/tf_static"]}, "could never run; /lidar: no transform from 'laser'"),
+        ({"leave_out": ["/tf_static"]}, "could never run; lidar: no transform from 'laser'"),
     ],
 )
 def test_a_missing_or_ambiguous_topic_is_named(flaw, message, tmp_path, capsys):
@@ -108,7 +108,7 @@ def test_a_damaged_bag_is_named(storage, tmp_path, capsys):
 
 
 def test_the_recorded_tree_interpolates_across_branches():
-    tree = RecordedTree()
+    tree = TransformBuffer()
     tree.add(link(0, "map", "dock", 1, 0), static=True)
     for time, x, yaw in ((1, 0, 3.0), (2, 6, -3.0)):
         tree.add(link(time, "map", "odom", x, yaw), static=False)

@@ -15,8 +15,9 @@ from se2_cbf_filter.inputs.sources import SOURCES
 from se2_cbf_filter.inputs.sources.scan import ScanSource
 from se2_cbf_filter.inputs.sources.solids import Shape, covering
 from se2_cbf_filter.inputs.transforms import Transform
-from se2_cbf_filter.parameters.filter import BODY
-from se2_cbf_filter.parameters.sources import LASER
+from se2_cbf_filter.parameters.filter import footprint_from
+from se2_cbf_filter.parameters.scan_tracker import SCAN_TRACKER, as_source
+from se2_cbf_filter.parameters.sources import SOURCE_TYPES
 from se2_cbf_filter.parameters.table import cleaned
 from se2_cbf_filter.sim.contact import to_unit_discs
 from se2_cbf_filter.sim.laser import ray_cast
@@ -231,7 +232,9 @@ def scan(ranges, increment=math.tau / 360, **more):
 
 
 def scanned(message, frames, **given):
-    source = ScanSource("scan", 0.5, cleaned([*BODY, *LASER], given))
+    source, values = ScanSource("scan", 0.5), as_source(cleaned(SCAN_TRACKER, given))
+    source.configure(values)
+    source.body = footprint_from(values)
     source.receive(message, NOW, frames)
     return source
 
@@ -258,6 +261,17 @@ def test_the_robots_own_body_is_masked_and_a_dead_laser_is_a_fault():
 
 
 def test_a_scan_counts_from_the_middle_of_its_sweep_however_it_is_stamped():
-    source, message = ScanSource("scan", 0.5, cleaned([*BODY, *LASER], {})), scan([1.0] * 100, time_increment=0.001)
+    source, message = ScanSource("scan", 0.5), scan([1.0] * 100, time_increment=0.001)
     assert source.stamp_of(message, NOW + 0.11) == pytest.approx(NOW + 0.05)  # by its first beam
     assert source.stamp_of(message, NOW) == pytest.approx(NOW - 0.05)  # as it was sent
+
+
+def test_each_marker_is_placed_at_its_own_stamp():
+    frames = frames_at(NOW - 0.4, velocity=(1, 0))
+    frames.trail.add(read_odometry(odometry(NOW, (0.4, 0, 0), (1, 0)), NOW))
+    markers = [marker("a1", 2, stamp=NOW - 0.4, frame="base_link"), marker("a2", 5, frame="base_link")]
+    assert received("markers", MarkerArray(markers=markers), frames).value.center[:, 0] == pytest.approx([2, 5.4])
+
+
+def test_every_type_that_the_parameters_allow_has_a_source():
+    assert tuple(SOURCES) == SOURCE_TYPES

@@ -62,7 +62,7 @@ def test_a_mistyped_footprint_is_refused_by_name(typed):
         ({"margin": "wide"}, "margin must be a number"),
         ({"margin": np.nan}, "margin must be finite"),
         ({"evade": 1}, "evade must be true or false"),
-        ({"obstacles.type": "boxes"}, "obstacles.type must be one of ellipses, markers"),
+        ({"obstacles.type": "boxes"}, "obstacles.type must be one of ellipses, scan"),
         ({"observation_sources": ["a", "a"]}, "distinct names"),
     ],
 )

@@ -2,6 +2,7 @@
 
 import importlib.util
 import math
+import os
 import signal
 import time
 
@@ -90,6 +91,16 @@ def test_with_the_driver_silent_it_brakes_and_falls_silent(bench):
     robot.is_told("idle: command")
 
 
+def test_a_first_start_answers_with_zero_and_says_that_it_compiles(bench, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", os.devnull)
+    robot = Robot(bench)
+    robot.gets(0)
+    robot.is_told("compiling")
+    robot.is_told("cannot be written")
+    assert "still compiling" in bench.set_parameter(NODE, "max_speed", 1).reason
+    assert "ready" not in bench.log
+
+
 def test_wiring_faults_and_misspellings_are_named(bench):
     bench.start(NODE, robot_radius=0.3, max_acel=2)
     bench.node.create_publisher(TwistStamped, "cmd_vel_nominal", 1)
@@ -130,7 +141,7 @@ def test_parameters_the_bypass_and_the_footprint_change_live(bench):
     for name, value, reason in [
         ("max_speed", -1, "must be from"),
         ("footprint", "[1]", "footprint"),
-        ("drive", "x", ""),
+        ("drive", "holonomic", "read-only"),
     ]:
         answer = bench.set_parameter(NODE, name, value)
         assert not answer.successful

@@ -20,10 +20,9 @@ from . import tick
 from .barrier_qp import relax
 from .history import carry_over
 from .result import FilterResult, Status
-from .settings import Settings
+from .settings import Settings, checked_settings
 from .workspace import COMMAND, ELAPSED, RUNNING, Workspace
 
-_LEAST_MARGIN = 0.004  # m. The stopping check samples a path every quarter of a margin, so it needs some.
 _STATUSES = tuple(Status)
 
 
@@ -62,24 +61,24 @@ class SafetyFilter:
         keep_curve: bool = False,
         velocity_uncertainty: float = 0.5,
     ) -> None:
-        self._outline = check.instance("footprint", footprint, Footprint).outline
-        self._settings = Settings(
-            limits=check.instance("model", model, Drive).limits(),
-            margin=max(check.number("margin", margin, 0, 10), _LEAST_MARGIN),
-            period=check.number("period", period, 0.001, 2),
-            latency=check.number("latency", latency, 0, 5),
-            velocity_uncertainty=check.number("velocity_uncertainty", velocity_uncertainty, 0, 10),
-            lookahead=check.number("lookahead", lookahead, 0, 10),
-            evade=check.flag("evade", evade),
-            keep_curve=check.flag("keep_curve", keep_curve),
+        self.set_footprint(footprint)
+        self._arguments: dict[str, Any] = {}
+        self._work: Workspace
+        self._settings: Settings
+        self._command: Array
+        self._plan: Any
+        self._commit: Any
+        self.reconfigure(
+            model=model,
+            margin=margin,
+            period=period,
+            latency=latency,
+            evade=evade,
+            lookahead=lookahead,
+            solver=solver,
+            keep_curve=keep_curve,
+            velocity_uncertainty=velocity_uncertainty,
         )
-        if evade and keep_curve:
-            raise InvalidInput("evade and keep_curve exclude each other: a robot cannot both dodge and keep its arc")
-        self._solver = make_solver(solver, variables=3)
-        self._work = Workspace.empty(self._settings)
-        self._command = self._work.slots[COMMAND : COMMAND + 3][model.axes]
-        twist = "3d" if len(self._command) == 3 else "d8xd"  # a unicycle's vy is padding, which packs as 0
-        self._inputs = struct.Struct(f"3d{twist}{twist}3d")
         self._compile()
 
     def step(
@@ -137,11 +136,28 @@ class SafetyFilter:
         """Forget the commands sent, after something else has driven the base. The next step starts from `velocity`."""
         self._work.slots[RUNNING] = 0
 
-    def _take_over(self, previous: SafetyFilter) -> None:
-        """Carry on from a filter with other settings, whose commands are still in flight."""
-        self._work.slots[COMMAND:] = previous._work.slots[COMMAND:]
-        self._work.watch[:] = previous._work.watch
-        carry_over(previous._work.history, self._work.history)
+    def set_footprint(self, footprint: Footprint) -> None:
+        """Guard another outline from the next step on."""
+        self._outline = check.instance("footprint", footprint, Footprint).outline
+
+    def reconfigure(self, **changes: Any) -> None:
+        """Change any of the constructor's arguments but the footprint, or raise and change nothing.
+
+        The commands that are still in flight are remembered.
+        """
+        arguments = self._arguments | changes
+        settings = checked_settings(**{name: value for name, value in arguments.items() if name != "solver"})
+        work = Workspace.empty(settings)
+        if arguments["solver"] != self._arguments.get("solver"):
+            self._solver = make_solver(arguments["solver"], variables=3)
+        if self._arguments:
+            work.slots[COMMAND:], work.watch[:] = self._work.slots[COMMAND:], self._work.watch
+            carry_over(self._work.history, work.history)
+        self._arguments, self._settings = arguments, settings
+        self._work = work
+        self._command = work.slots[COMMAND : COMMAND + 3][arguments["model"].axes]
+        twist = "3d" if len(self._command) == 3 else "d8xd"  # a unicycle's vy is padding, which packs as 0
+        self._inputs = struct.Struct(f"3d{twist}{twist}3d")
 
     def _solve(self, rows: int) -> int:
         """Solve the QP. With `evade`, ask less of the robot until that can be done; the last try asks nothing."""

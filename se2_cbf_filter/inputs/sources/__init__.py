@@ -5,10 +5,12 @@ from .base import Source
 from .derived_objects import DerivedObjectSource
 from .detections import DetectionSource
 from .markers import MarkerSource
+from .scan import ScanSource
 from .table import TableSource
 
 SOURCES: dict[str, type[Source]] = {
     "ellipses": TableSource,
+    "scan": ScanSource,
     "markers": MarkerSource,
     "detections": DetectionSource,
     "derived_objects": DerivedObjectSource,

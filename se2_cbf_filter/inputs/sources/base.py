@@ -13,9 +13,11 @@ from numpy.typing import ArrayLike
 
 from ...errors import InvalidInput
 from ...geometry.ellipses import VX, VY, YAW_RATE, Ellipses
+from ...geometry.footprint import Footprint
+from ...parameters.table import Values
 from ...perception.detections import DetectionTracker
 from ..frames import Frames, NoTransform
-from ..watchdog import Input, stamp_of
+from ..watchdog import BAD_MESSAGE, Input, cause_of, stamp_of
 
 MAX_OBSTACLES = 20_000
 """In one source."""
@@ -34,6 +36,7 @@ class Source(Input[Ellipses], abc.ABC):
         super().__init__(name, timeout)
         self.relative_velocity = False
         self.warning: str | None = None
+        self.body: Footprint | None = None
         self._waiting: deque[tuple[Any, float]] = deque(maxlen=_MAX_WAITING)
         self._missing_transform: str | None = None
         self._tracker = DetectionTracker()
@@ -41,6 +44,11 @@ class Source(Input[Ellipses], abc.ABC):
     @abc.abstractmethod
     def convert(self, message: Any, stamp: float, frames: Frames) -> Ellipses:
         """Raises `NoTransform` to be called again later, and `InvalidInput` for a message of no use."""
+
+    def configure(self, values: Values) -> None:
+        timeout = values[f"{self.name}.timeout"]
+        self.timeout = timeout if timeout >= 0 else values["obstacle_timeout"]
+        self.relative_velocity = values[f"{self.name}.relative_velocity"]
 
     def stamp_of(self, message: Any, now: float) -> float:
         return stamp_of(message.header, now)
@@ -53,8 +61,8 @@ class Source(Input[Ellipses], abc.ABC):
         """Convert, in order, the messages whose transforms have come."""
         while self._waiting:
             message, arrived = self._waiting[0]
-            stamp = self.stamp_of(message, arrived)
             try:
+                stamp = self.stamp_of(message, arrived)
                 self.check_stamp(stamp, arrived)
                 self.accept(self.convert(message, stamp, frames), stamp, arrived)
             except NoTransform as error:
@@ -62,8 +70,8 @@ class Source(Input[Ellipses], abc.ABC):
                     self._missing_transform = str(error)
                     return
                 self.reject(str(error), arrived)
-            except InvalidInput as error:
-                self.reject(str(error), arrived)
+            except BAD_MESSAGE as error:
+                self.reject(cause_of(error), arrived)
             self._waiting.popleft()
             self._missing_transform = None
 

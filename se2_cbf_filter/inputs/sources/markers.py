@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from typing import Any, NamedTuple
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from ..._checks import Array
 from ...errors import InvalidInput
-from ...geometry.ellipses import VX, VY, Ellipses, X, Y
+from ...geometry.ellipses import VX, VY, Ellipses, X, Y, joined
 from ..frames import Frames
 from ..transforms import xyz
 from ..watchdog import seconds_of
@@ -88,12 +89,16 @@ class MarkerSource(Source):
             return {}
         groups = [_solids(marker) for marker in markers.values()]
         solids = [solid for group in groups for solid in group]
-        stamped = any(seconds_of(marker.header.stamp) and not marker.frame_locked for marker in markers.values())
-        seen = placed_solids(solids, stamp if stamped else None, frames)
+        seen = joined(
+            placed_solids([solid for _, group in batch for solid in group], when, frames)
+            for when, batch in itertools.groupby(
+                zip(markers.values(), groups, strict=True), lambda pair: _when(pair[0])
+            )
+        )
         table = self.with_velocities(seen, stamp, frames, False, [solid.key for solid in solids]).table
         pieces = np.split(table, np.cumsum([len(group) for group in groups])[:-1])
         return {
-            name: _Standing(marker, rows, stamp, self._now + (seconds_of(marker.lifetime) or math.inf))
+            name: _Standing(marker, rows, _when(marker) or stamp, self._now + (seconds_of(marker.lifetime) or math.inf))
             for (name, marker), rows in zip(markers.items(), pieces, strict=True)
         }
 
@@ -116,6 +121,11 @@ class MarkerSource(Source):
             tables.append(rows)
             ids += [marker.id] * len(rows)
         return Ellipses.from_table(np.vstack(tables), ids)
+
+
+def _when(marker: Any) -> float | None:
+    """The time at which a marker's frame is looked up: its own stamp, or None for the latest."""
+    return None if marker.frame_locked else seconds_of(marker.header.stamp) or None
 
 
 def _solids(marker: Any) -> list[Solid]:

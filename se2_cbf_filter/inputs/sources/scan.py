@@ -6,10 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InvalidInput
 from ...geometry.ellipses import Ellipses
 from ...geometry.footprint import Footprint
-from ...parameters.filter import footprint_from
 from ...parameters.table import Values
 from ...perception.laser import outside_body, scan_points
 from ...perception.scan_tracker import ScanTracker
@@ -20,20 +18,17 @@ from .base import Source, refuse_too_many
 
 class ScanSource(Source):
     message_type = "sensor_msgs/msg/LaserScan"
+    queue_depth = 10  # several lasers or echoes may share a topic
 
-    def __init__(self, name: str, timeout: float, values: Values) -> None:
+    def __init__(self, name: str, timeout: float) -> None:
         super().__init__(name, timeout)
         self._scan_tracker = ScanTracker()
         self.points = np.empty((0, 2))
         """The last scan's returns in the working frame."""
-        self.configure(values)
         outside_body([(1.0, 0.0)], Footprint.circle(0.5), 0.0)  # compiles it
 
     def configure(self, values: Values) -> None:
-        """Take the values of `LASER`, or raise and change nothing."""
-        if len(values["laser_pose"]) != 3:
-            raise InvalidInput(f"laser_pose must be x, y and yaw, got {values['laser_pose']}")
-        self._body = footprint_from(values)
+        super().configure(values)
         self._padding, self._open_field = values["body_padding"], values["open_field"]
         roll = Transform(np.diag([1.0, -1.0, -1.0] if values["laser_upside_down"] else [1.0] * 3), np.zeros(3))
         self._mount = None if values["laser_from_tf"] else Transform.planar(*values["laser_pose"]).after(roll)
@@ -53,8 +48,8 @@ class ScanSource(Source):
         base = frames.base_at(stamp)
         header = message.angle_min, message.angle_increment, message.range_min, message.range_max
         on_base = mount.apply(scan_points(message.ranges, *header, open_field=self._open_field))[:, :2]
-        if self._body is not None:
-            on_base = on_base[outside_body(on_base, self._body, self._padding)]
+        if self.body is not None:
+            on_base = on_base[outside_body(on_base, self.body, self._padding)]
         self.points = base.apply(on_base)[:, :2]
         # The tracker gets a level laser that faces forwards, so that any mounting looks alike to it.
         x, y, _ = base.apply(mount.translation)

@@ -8,12 +8,13 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from rclpy.duration import Duration
+from rclpy.qos import QoSProfile, ReliabilityPolicy
 from visualization_msgs.msg import MarkerArray
 
 from ...inputs.clock import ClockWatch
 from ...parameters.table import Parameter, Values
 from ...pipeline.warm_up import warm_up
-from .node import ConfiguredNode
+from .node import ConfiguredNode, T
 from .wiring import refuse_loop, wiring_faults
 
 _MARKER_PERIOD = 0.09  # s
@@ -22,7 +23,7 @@ _WIRING_REMINDER = 30.0  # s
 
 
 class CommandingNode(ConfiguredNode):
-    """A subclass opens the output, calls `tick` on a timer, and fills in the four steps that raise here.
+    """A subclass calls `start`, calls `tick` on a timer, and fills in the four steps that raise here.
 
     Attributes:
         wiring_faults: as last found.
@@ -35,11 +36,23 @@ class CommandingNode(ConfiguredNode):
         self._markers = self.create_publisher(MarkerArray, "~/markers", 1)
         self._drawn_at = self._wiring_at = -math.inf
 
-    def open_output(self, kind: Any, topic: str) -> None:
-        """Make the publisher `output`, and compile what a tick may need."""
+    def start(self, output_type: Any, topic: str, input_type: Any, build: Callable[[], T]) -> T:
+        """Make the publisher `output`, and call `build`. Until that has compiled, commands are answered with zero."""
         refuse_loop(self, self.values["nominal_topic"], topic)
-        warm_up()
-        self.output = self.create_publisher(kind, topic, 1)
+        self.output = self.create_publisher(output_type, topic, 1)
+        best_effort = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
+        answering = self.create_subscription(
+            input_type, self.values["nominal_topic"], lambda _: self.command_stop(), best_effort
+        )
+
+        def build_all() -> T:
+            built = build()
+            warm_up()
+            return built
+
+        built = self.compile(build_all)
+        self.destroy_subscription(answering)
+        return built
 
     def command(self, now: float, clock_problem: str | None) -> None:
         """Decide, and publish on `output`."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import gc
 import importlib
+import itertools
 import math
 import os
 import signal
@@ -12,26 +13,33 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from geometry_msgs.msg import Polygon, PolygonStamped
+from nav_msgs.msg import Odometry
 from rcl_interfaces.msg import FloatingPointRange, ParameterDescriptor, SetParametersResult
 from rclpy.clock import Clock, ClockType
 from rclpy.exceptions import NameValidationException, ParameterException
-from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
 
-from ..._compile import COMPILING
+from ..._compile import COMPILING, cache_problem
 from ...errors import InvalidInput, Se2CbfError
 from ...inputs.sources import Source
 from ...parameters.files import tidied_arguments
 from ...parameters.table import Parameter, Values, cleaned, misspelt
-from ...pipeline.diagnostics import ERROR, Report
-from .spinner import Spinner
+from ...pipeline.diagnostics import ERROR, OK, Report
+from ...pipeline.surroundings import Surroundings
+from .spinner import Spinner, rclpy_implementation
+from .tf_listener import TfListener
+
+T = TypeVar("T")
 
 HOUSEKEEPING = 0.25
 """s of real time between calls of `keep_house`."""
@@ -51,18 +59,40 @@ class ConfiguredNode(Node):
 
     def __init__(self, name: str, table: Callable[[Values], Sequence[Parameter]]) -> None:
         super().__init__(name)
-        given = {name: parameter.value for name, parameter in self._parameter_overrides.items()}
+        given = self.given_values()
         self._table = table(given)
         self.values = cleaned(self._table, given)
         for warning in misspelt(self._table, given):
             self.get_logger().warning(warning)
         for parameter in self._table:
             self.declare_parameter(parameter.name, self.values[parameter.name], _descriptor(parameter), True)
-        self.get_logger().info(COMPILING)
+        self._compiling = False
         self.add_on_set_parameters_callback(self._on_parameters)
         self._logged: dict[str, float] = {}
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
-        self.create_timer(HOUSEKEEPING, self.keep_house, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        self.create_timer(HOUSEKEEPING, lambda: None if self._compiling else self.keep_house(), clock=_real_time())
+
+    def given_values(self) -> dict[str, Any]:
+        """The parameters on the command line and in its files. rclpy has no public way to list them undeclared."""
+        return {name: parameter.value for name, parameter in self._parameter_overrides.items()}
+
+    def compile(self, build: Callable[[], T]) -> T:
+        """Call `build`, which may compile for a while, on another thread. Meanwhile the node spins and says so."""
+        self.get_logger().info(COMPILING)
+        warnings = list(filter(None, [cache_problem()]))
+        for warning in warnings:
+            self.get_logger().warning(warning)
+        report = Report(OK, "starting", {"status": "compiling"}).with_warnings(["compiling the kernels", *warnings])
+        timer = self.create_timer(HOUSEKEEPING, partial(self.publish_report, report), clock=_real_time())
+        spinner, self._compiling = Spinner(self), True
+        with ThreadPoolExecutor(1) as pool:
+            built = pool.submit(build)
+            while not built.done():
+                spinner.spin_once()
+        spinner.release()
+        self.destroy_timer(timer)
+        self._compiling = False
+        return built.result()
 
     def configure(self, values: Values) -> None:
         """Take changed parameters, or raise `InvalidInput` and change nothing."""
@@ -97,6 +127,17 @@ class ConfiguredNode(Node):
             raise InvalidInput(f"source {source.name} needs the message package {package}: install {debian}") from None
         self.listen(kind, topic, callback, source.queue_depth, latched=source.timeout == 0)
 
+    def listen_to_surroundings(self, surroundings: Surroundings, receive: Callable[[str, Any], None]) -> None:
+        """Subscribe to the odometry, the outline, TF and each source. `receive` gets the topic and the message."""
+        values = surroundings.values
+        TfListener(self, surroundings.transforms)
+        self.listen(Odometry, values["odom_topic"], partial(receive, values["odom_topic"]), depth=10)
+        if topic := values["footprint_topic"]:
+            kind = PolygonStamped if values["stamped_footprint"] else Polygon
+            self.listen(kind, topic, partial(receive, topic), latched=True)
+        for topic, source in {values[f"{source.name}.topic"]: source for source in surroundings.sources}.items():
+            self.listen_to_source(source, topic, partial(receive, topic))
+
     def publish_report(self, report: Report) -> None:
         """To /diagnostics, and if it is an error, to the log as well."""
         values = [KeyValue(key=key, value=value) for key, value in report.values.items()]
@@ -116,6 +157,8 @@ class ConfiguredNode(Node):
             self.get_logger().warning(text)
 
     def _on_parameters(self, changes: Sequence[rclpy.Parameter]) -> SetParametersResult:
+        if self._compiling:
+            return SetParametersResult(successful=False, reason="the node is still compiling")
         try:
             values = cleaned(self._table, self.values | {change.name: change.value for change in changes})
             if values != self.values:
@@ -125,6 +168,10 @@ class ConfiguredNode(Node):
             return SetParametersResult(successful=False, reason=str(error))
         self.values = values
         return SetParametersResult(successful=True)
+
+
+def _real_time() -> Clock:
+    return Clock(clock_type=ClockType.STEADY_TIME)
 
 
 def _descriptor(parameter: Parameter) -> ParameterDescriptor:
@@ -146,6 +193,8 @@ def run(make_node: Callable[[], ConfiguredNode]) -> int:
             # rclpy's own handlers would shut DDS down before the last word is out.
             rclpy.init(args=tidied_arguments(sys.argv, Path(scratch)), signal_handler_options=SignalHandlerOptions.NO)
         node = make_node()
+        if files := [path for flag, path in itertools.pairwise(sys.argv) if flag == "--params-file"]:
+            node.get_logger().info(f"ROS was handed a tidied copy of {', '.join(files)}; the originals are unchanged")
     except (Se2CbfError, *_STARTUP_ERRORS) as error:
         print(f"error: {error}", file=sys.stderr)
         rclpy.try_shutdown()

@@ -2,6 +2,7 @@
 
 The executor builds its wait set anew, twice, for every message, which takes longer than a whole step of the
 filter. This keeps one, as `rclpy.wait_for_message` does, and calls subscriptions and timers directly.
+That takes rclpy's handles, which are not public: the tests of every node fail if they change.
 """
 
 from __future__ import annotations
@@ -41,7 +42,9 @@ class Spinner:
 
         ready, due = wait_set.get_ready_entities("subscription"), wait_set.get_ready_entities("timer")
         for handle, subscription in self._subscriptions if ready else ():
-            if handle.pointer in ready and (taken := handle.take_message(subscription.msg_type, subscription.raw)):
+            for _ in range(subscription.qos_profile.depth if handle.pointer in ready else 0):
+                if not (taken := handle.take_message(subscription.msg_type, subscription.raw)):
+                    break
                 subscription.callback(taken[0])
         for handle, timer in self._timers if due else ():
             if handle.pointer in due and timer.is_ready():  # unless a callback has reset it
@@ -50,6 +53,10 @@ class Spinner:
         if (services and wait_set.get_ready_entities("service")) or now > self._executor_due:
             self._services_due, self._executor_due = 0.0, now + _EXECUTOR_EVERY
             self._executor.spin_once(timeout_sec=0)
+
+    def release(self) -> None:
+        """Let another spinner have the node."""
+        self._executor.remove_node(self._node)
 
     def _take_stock(self) -> list[Service]:
         """Note the node's subscriptions and timers, of which it may have made more, and return its services."""

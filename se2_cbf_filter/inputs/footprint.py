@@ -1,0 +1,44 @@
+"""The robot's outline: typed in the parameters, or published as a Polygon or a PolygonStamped."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..geometry.footprint import Footprint
+from .frames import Frames, NoTransform
+from .watchdog import BAD_MESSAGE, Input, cause_of, stamp_of
+
+_PATIENCE = 0.5  # s for which the last outline stands while a new one waits for its transform
+
+
+class FootprintInput(Input[Footprint]):
+    def __init__(self) -> None:
+        super().__init__("footprint", 0.0)
+        self._waiting: Any = None
+
+    def receive(self, message: Any, now: float, frames: Frames) -> None:
+        """A Polygon in the base frame, or a PolygonStamped in any."""
+        self._waiting = [message]
+        self.update(now, frames)
+
+    def update(self, now: float, frames: Frames) -> None:
+        """Place the last message, if its transform has come."""
+        if not self._waiting:
+            return
+        (message,) = self._waiting
+        try:
+            polygon = getattr(message, "polygon", message)
+            points = np.array([(point.x, point.y) for point in polygon.points]).reshape(-1, 2)
+            if polygon is not message:
+                points = frames.to_base(message.header.frame_id, stamp_of(message.header, now)).apply(points)[:, :2]
+            self.accept(Footprint(points), now, now)
+        except NoTransform as error:
+            if self.value is None or now - stamp_of(message.header, -math.inf) > _PATIENCE:
+                self.discard(str(error))
+            return
+        except BAD_MESSAGE as error:
+            self.reject(cause_of(error), now)
+        self._waiting = None
