@@ -14,6 +14,7 @@ from .._files import Field, read_yaml
 from ..errors import InvalidInput
 from ..geometry.ellipses import Ellipses, joined
 from ..geometry.footprint import Footprint, parse_footprint
+from ..inputs.sources.base import refuse_too_many
 from ..models.drive import DRIVES, Drive, Holonomic, make_drive
 from .driver import WaypointDriver
 from .world import World
@@ -77,14 +78,16 @@ def load_scenario(name_or_path: str | Path) -> Scenario:
         if name in section:
             with section[name].blamed():
                 optional[name] = check.number(name, section[name].number(), 0, high)
+    obstacles = top["obstacles"].items() if "obstacles" in top else []
     with file.blamed():
+        refuse_too_many(len(obstacles))
         return Scenario(
             name=top["name"].text() if "name" in top else path.stem,
             footprint=_footprint(top["robot"], robot),
             model=_model(robot),
             start=check.array("start", robot["start"].numbers(3) if "start" in robot else np.zeros(3), (3,)),
             waypoints=check.array("waypoints", waypoints, (None, 2)),
-            obstacles=joined(map(_obstacle, enumerate(top["obstacles"].items() if "obstacles" in top else []))),
+            obstacles=joined(map(_obstacle, enumerate(obstacles))),
             **optional,
         )
 

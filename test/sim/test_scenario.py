@@ -72,3 +72,10 @@ def test_version_1_opens_whole_however_it_was_saved(tmp_path, text, encoding):
 def test_a_mistake_is_refused_with_file_line_and_cause(tmp_path, old, new, message):
     with pytest.raises(InvalidInput, match=f"s.yaml{message}"):
         load(tmp_path, VERSION_1.replace(old, new))
+
+
+def test_obstacles_made_by_aliases_count_towards_the_limit(tmp_path):
+    obstacles = "[&a {center: [3, 0], semi_axes: [1, 1]}" + ", *a" * 20_000 + "]"
+    (tmp_path / "many.yaml").write_text(f"version: 1\nrobot: {{robot_radius: 0.2}}\nobstacles: {obstacles}")
+    with pytest.raises(InvalidInput, match="20001 obstacles are over the limit"):
+        load_scenario(tmp_path / "many.yaml")
