@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import re
 import reprlib
 from collections.abc import Sequence
@@ -85,6 +86,23 @@ def parse_footprint(typed: object) -> Footprint:
     if len(typed) % 2:
         raise InvalidInput(f"footprint as a flat list needs an x and a y for each vertex, got {len(typed)} numbers")
     return Footprint(list(zip(typed[::2], typed[1::2], strict=True)))
+
+
+def padded(footprint: Footprint, padding: float) -> Footprint:
+    """`footprint` with every edge moved outwards by `padding`, m. A corner sharper than a right angle is cut square."""
+    points = footprint.vertices @ np.array([1, 1j])
+    leaving = np.roll(points, -1) - points
+    leaving /= abs(leaving)
+    turns = np.angle(leaving / np.roll(leaving, 1))
+    sharp = turns > np.pi / 2 + 1e-9
+    overhang = np.tan(turns / np.where(sharp, 4, 2))
+    ends = points + padding * np.roll(leaving, 1) * (overhang - 1j)
+    starts = points + padding * leaving * (-overhang - 1j)
+    if (((np.roll(ends, -1) - starts) / leaving).real > 0).all():
+        corners = np.column_stack([ends, starts])[np.column_stack([sharp, np.ones_like(sharp)])]
+        with contextlib.suppress(InvalidInput):
+            return Footprint(np.column_stack([corners.real, corners.imag]))
+    raise InvalidInput(f"footprint_padding of {padding:g} m closes a notch of the outline; add it to margin instead")
 
 
 def _words(text: str) -> list[str]:

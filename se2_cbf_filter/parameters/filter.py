@@ -5,13 +5,16 @@ from __future__ import annotations
 from typing import Any
 
 from ..control.solvers import SOLVERS
-from ..geometry.footprint import Footprint, parse_footprint
+from ..errors import InvalidInput
+from ..geometry.footprint import Footprint, padded, parse_footprint
 from ..models.drive import DRIVES, Drive, make_drive
 from .sources import LASER, OBSTACLES, source_parameters
 from .table import Parameter, Values
 
 TICK_ALLOWANCE = 1.25
 """The filter plans for ticks this many times 1 / rate apart, so that a timer's jitter is no overrun."""
+
+_WIDEST = 65.0  # m: more than a container ship's beam, and less than a small robot's width in millimetres
 
 BODY = [
     Parameter(
@@ -20,7 +23,8 @@ BODY = [
         'Outline in the base frame, m: "[[x, y], ...]" as in Nav2, or a flat list. It may be non-convex.',
         any_type=True,
     ),
-    Parameter("robot_radius", 0.0, "Radius of a round robot, m. Used when there is no footprint.", 0, 100),
+    Parameter("robot_radius", 0.0, "Radius of a round robot, m. Used when there is no footprint.", 0),
+    Parameter("footprint_padding", 0.0, "Added all round the footprint or the radius, m.", 0, 1, fixed=True),
     Parameter("footprint_topic", "", "A topic that replaces the footprint while running. Empty for none.", fixed=True),
     Parameter("stamped_footprint", True, "That topic is a PolygonStamped, not a Polygon.", fixed=True),
 ]
@@ -72,8 +76,15 @@ def footprint_from(values: Values) -> Footprint | None:
     """As in Nav2, a footprint wins over a radius."""
     typed = values.get("footprint")
     if typed not in (None, []) and not (isinstance(typed, str) and not typed.strip("\"'[] ")):
-        return parse_footprint(typed)
-    return Footprint.circle(values["robot_radius"]) if values.get("robot_radius") else None
+        name, footprint = "footprint", parse_footprint(typed)
+    elif values.get("robot_radius"):
+        name, footprint = "robot_radius", Footprint.circle(values["robot_radius"])
+    else:
+        return None
+    length, width = footprint.vertices.max(axis=0) - footprint.vertices.min(axis=0)
+    if min(length, width) > _WIDEST:
+        raise InvalidInput(f"{name} makes the robot {length:g} m long and {width:g} m wide; the unit is metres")
+    return padded(footprint, values["footprint_padding"]) if values.get("footprint_padding") else footprint
 
 
 def drive_from(values: Values) -> Drive:

@@ -71,6 +71,30 @@ def test_a_bad_value_is_named(given, message):
         values(**given)
 
 
+@pytest.mark.parametrize("shape", [{"footprint": [65, 50, -65, 50, -65, -50, 65, -50]}, {"robot_radius": 175}])
+def test_an_outline_in_millimetres_is_refused(shape):
+    with pytest.raises(InvalidInput, match="the unit is metres"):
+        footprint_from(values(**shape))
+
+
+@pytest.mark.parametrize(("length", "width"), [(53.5, 2.6), (40, 35), (400, 61)])
+def test_the_largest_vehicles_are_not(length, width):
+    assert footprint_from(values(footprint=[0, 0, length, 0, length, width, 0, width])).vertices.max() == length
+
+
+def test_padding_moves_every_edge_outwards():
+    def corners(typed):
+        grown = footprint_from(values(footprint=typed, footprint_padding=0.1))
+        return sorted(grown.vertices.round(9).tolist())
+
+    fork = [(0, 0), (2, 0), (2, 1), (1, 1), (1, 2), (0, 2)]
+    assert corners(fork) == [[-0.1, -0.1], [-0.1, 2.1], [1.1, 1.1], [1.1, 2.1], [2.1, -0.1], [2.1, 1.1]]
+    assert corners([(3, 0), (0, 0.2), (0, -0.2)])[-1][0] == pytest.approx(3.1)
+    assert footprint_from(values(robot_radius=1, footprint_padding=0.1)).radius == pytest.approx(1.1, rel=0.006)
+    with pytest.raises(InvalidInput, match="closes a notch"):
+        corners([(0, 0), (2, 0), (2, 1), (1, 1), (1, 1.1), (2, 1.1), (2, 2), (0, 2)])
+
+
 def test_a_misspelt_name_gets_the_nearest_right_one():
     warnings = misspelt(filter_parameters({}), ["max_sped", "use_sim_time", "margin"])
     assert warnings == ["unknown parameter max_sped is ignored; did you mean max_speed?"]
