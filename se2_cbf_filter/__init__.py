@@ -10,12 +10,13 @@ from .geometry.ellipses import Ellipses
 from .geometry.footprint import Footprint
 from .models.affine import ControlAffine
 from .models.arm import PlanarArm
-from .models.drive import Holonomic, Unicycle
+from .models.drive import Ackermann, Holonomic, Unicycle
 from .models.part import Part
 from .perception.scan_tracker import ScanTracker
 from .pipeline.pipeline import Pipeline
 
 __all__ = [
+    "Ackermann",
     "ClfCbfQp",
     "ControlAffine",
     "Ellipses",

@@ -18,8 +18,13 @@ F = TypeVar("F", bound=Callable[..., object])
 COMPILING = "Loading the kernels. The first run on a machine compiles them, which takes about a minute."
 
 _PACKAGE = Path(__file__).parent
-_LAYERS = ("geometry", "models", "control", "perception")
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_USES = {  # the folders with kernels, and those whose kernels each may call
+    "geometry": (),
+    "models": ("geometry",),
+    "control": ("geometry", "models"),
+    "perception": ("geometry", "models"),
+}
+_OPTIONS: Any = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
 def kernel(function: F) -> F:
@@ -27,14 +32,25 @@ def kernel(function: F) -> F:
 
     Kernels run without numba's allocator, so they cannot create arrays and pay nothing to pass them
     on. Callers hand them the buffers to fill. Division by zero gives inf or NaN, as in numpy.
+
+    Only a kernel that Python calls gets the code that unpacks its arguments, which is slow to compile, and a file
+    in the cache. One that other kernels call becomes a part of them.
     """
     folder = _cache_folder(function.__module__.split(".")[1])
     config = vars(numba.config)
     users_choice, config["CACHE_DIR"] = config["CACHE_DIR"], folder or ""
     try:
-        return cast(F, numba.njit(function, cache=folder is not None, **_OPTIONS))
+        dispatcher = numba.njit(function, cache=folder is not None, **_OPTIONS)
     finally:
         config["CACHE_DIR"] = users_choice
+
+    @functools.wraps(function)
+    def call(*arguments: object) -> object:
+        return dispatcher(*arguments)
+
+    numba.extending.overload(call, jit_options=_OPTIONS, strict=False)(lambda *_: function)
+    vars(call)["dispatcher"] = dispatcher
+    return cast(F, call)
 
 
 def specialised(function: F, *arguments: object) -> F:
@@ -42,9 +58,10 @@ def specialised(function: F, *arguments: object) -> F:
 
     That saves some microseconds a call for nested tuples. Other types would crash it, so the caller vouches for them.
     """
-    if not numba.extending.is_jitted(function):  # NUMBA_DISABLE_JIT
+    dispatcher = vars(function)["dispatcher"]
+    if not numba.extending.is_jitted(dispatcher):  # NUMBA_DISABLE_JIT
         return function
-    return cast(F, cast(Any, function).compile(tuple(map(numba.typeof, arguments))))
+    return cast(F, dispatcher.compile(tuple(map(numba.typeof, arguments))))
 
 
 def cache_root() -> Path:
@@ -54,7 +71,7 @@ def cache_root() -> Path:
 
 def cache_problem() -> str | None:
     """What to tell the user if compiled code cannot be kept, or None."""
-    if all(map(_cache_folder, _LAYERS)):
+    if all(map(_cache_folder, _USES)):
         return None
     return f"{cache_root()} cannot be written, so every start compiles; set NUMBA_CACHE_DIR to a folder that can"
 
@@ -67,7 +84,7 @@ def _cache_folder(layer: str) -> str | None:
     it calls, or the old value of a constant that it reads, in another.
     """
     digest = hashlib.sha256()
-    for name in _LAYERS[: _LAYERS.index(layer) + 1]:
+    for name in (*_USES[layer], layer):
         for path in sorted((_PACKAGE / name).rglob("*.py")):
             digest.update(path.read_bytes())
     folder = Path(cache_root(), f"{layer}-{digest.hexdigest()[:16]}")

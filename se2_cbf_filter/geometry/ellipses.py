@@ -17,6 +17,9 @@ from ..errors import InvalidInput
 # Columns of `Ellipses.table`.
 X, Y, A, B, YAW, VX, VY, YAW_RATE = range(8)
 
+UNKNOWN = -1.0
+"""As a velocity's uncertainty."""
+
 THINNEST = 1e-12
 """m. Kernels take a thinner ellipse to be this thick, so that points and segments need no case of their own."""
 
@@ -31,11 +34,12 @@ class Ellipses:
         velocity: (N, 2), m/s, of the centre, in the fixed frame.
         yaw_rate: (N,), rad/s.
         ids: (N,) whole numbers that name the ellipses in diagnostics. By default, their row numbers.
+        velocity_uncertainty: (N,), m/s by which each velocity may be wrong. Negative, as by default, if not known.
 
-    A single number for `yaw`, `velocity` or `yaw_rate` applies to all.
+    A single number for `yaw`, `velocity`, `yaw_rate` or `velocity_uncertainty` applies to all.
     """
 
-    __slots__ = ("_ids", "_table")
+    __slots__ = ("_ids", "_table", "_uncertainty")
 
     def __init__(
         self,
@@ -46,6 +50,7 @@ class Ellipses:
         yaw_rate: ArrayLike = 0.0,
         *,
         ids: ArrayLike | None = None,
+        velocity_uncertainty: ArrayLike = UNKNOWN,
     ) -> None:
         center = check.array("center", center, (None, 2))
         count = len(center)
@@ -55,19 +60,22 @@ class Ellipses:
         table[:, YAW] = _each("yaw", yaw, (count,))
         table[:, VX : VY + 1] = _each("velocity", velocity, (count, 2))
         table[:, YAW_RATE] = _each("yaw_rate", yaw_rate, (count,))
-        self._keep(table, ids)
+        self._keep(table, ids, velocity_uncertainty)
 
     @classmethod
-    def from_table(cls, table: Array, ids: ArrayLike | None = None) -> Ellipses:
+    def from_table(
+        cls, table: Array, ids: ArrayLike | None = None, velocity_uncertainty: ArrayLike = UNKNOWN
+    ) -> Ellipses:
         """From (N, 8) rows laid out as `table`. Further columns are left out."""
         rows = np.array(table[:, : YAW_RATE + 1], dtype=float, order="C")
         if rows.shape[1:] != (8,) or not len(rows) or not np.abs(rows).max() <= check.LARGEST:  # let it name the cause
-            return cls(*(rows[:, column] for column in (slice(X, A), slice(A, YAW), YAW, slice(VX, -1), -1)), ids=ids)
+            columns = (rows[:, column] for column in (slice(X, A), slice(A, YAW), YAW, slice(VX, -1), -1))
+            return cls(*columns, ids=ids, velocity_uncertainty=velocity_uncertainty)
         made = cls.__new__(cls)
-        made._keep(rows, ids)
+        made._keep(rows, ids, velocity_uncertainty)
         return made
 
-    def _keep(self, table: Array, ids: ArrayLike | None) -> None:
+    def _keep(self, table: Array, ids: ArrayLike | None, uncertainty: ArrayLike) -> None:
         semi_axes, count = table[:, A : B + 1], len(table)
         if count and semi_axes.min() < 0:
             row = semi_axes.min(axis=1).argmin()
@@ -75,6 +83,8 @@ class Ellipses:
         self._table = check.frozen(table)
         self._ids = np.arange(count) if ids is None else _whole_numbers(ids, count)
         self._ids.flags.writeable = False
+        given = UNKNOWN if uncertainty is UNKNOWN else _each("velocity_uncertainty", uncertainty, (count,))
+        self._uncertainty = check.frozen(np.full(count, given))
 
     @property
     def table(self) -> Array:
@@ -105,11 +115,15 @@ class Ellipses:
     def ids(self) -> np.ndarray:
         return self._ids
 
+    @property
+    def velocity_uncertainty(self) -> Array:
+        return self._uncertainty
+
     def after(self, seconds: float) -> Ellipses:
         """Where the ellipses will be `seconds` from now."""
         table = self._table.copy()
         table[:, [X, Y, YAW]] += check.number("seconds", seconds) * table[:, [VX, VY, YAW_RATE]]
-        return Ellipses.from_table(table, self._ids)
+        return Ellipses.from_table(table, self._ids, self._uncertainty)
 
     def __len__(self) -> int:
         return len(self._table)
@@ -121,7 +135,8 @@ class Ellipses:
 def joined(groups: Iterable[Ellipses]) -> Ellipses:
     """All the ellipses of `groups`, in order."""
     groups = [Ellipses(), *groups]
-    return Ellipses.from_table(np.vstack([g.table for g in groups]), np.concatenate([g.ids for g in groups]))
+    ids, uncertainty = np.concatenate([g.ids for g in groups]), np.concatenate([g.velocity_uncertainty for g in groups])
+    return Ellipses.from_table(np.vstack([g.table for g in groups]), ids, uncertainty)
 
 
 def _each(name: str, value: ArrayLike, shape: tuple[int, ...]) -> Array:

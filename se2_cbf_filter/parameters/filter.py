@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import fields
 from typing import Any
 
 from ..control.solvers import SOLVERS
@@ -35,18 +36,16 @@ ODOMETRY = [
     Parameter("odom_twist_in_world", False, "The odometry's twist is along the axes of frame_id, not the base's."),
 ]
 
+_LIMITS = {field.name: Parameter(field.name, **field.metadata) for kind in DRIVES.values() for field in fields(kind)}
+
 _FILTER = [
     *BODY,
-    Parameter("drive", "unicycle", "Whether the base can move sideways.", choices=tuple(DRIVES), fixed=True),
-    Parameter("max_speed", 1.5, "Forwards, m/s.", 0.001, 50),
-    Parameter("max_reverse_speed", 0.5, "Backwards, as a positive number, m/s. 0 forbids reversing.", 0, 50),
-    Parameter("max_lateral_speed", 0.5, "Sideways, for a holonomic base, m/s.", 0.001, 50),
-    Parameter("max_yaw_rate", 1.5, "rad/s.", 0.001, 50),
-    Parameter("max_accel", 1.5, "The least that the base can brake and accelerate, m/s^2.", 0.001, 1000),
-    Parameter("max_yaw_accel", 3.0, "The same for turning, rad/s^2.", 0.001, 1000),
-    Parameter("latency", 0.1, "The most that the base lags a command, s.", 0, 5),
+    Parameter("drive", "unicycle", "The kind of base.", choices=tuple(DRIVES), fixed=True),
+    *_LIMITS.values(),
+    Parameter("latency", 0.1, "The base's dead time plus the time constant of its velocity loop, at most, s.", 0, 5),
     Parameter("margin", 0.05, "Distance to keep from every obstacle, m.", 0, 10),
-    Parameter("velocity_uncertainty", 0.5, "How fast a steady obstacle may stray from its track, m/s.", 0, 10),
+    Parameter("velocity_uncertainty", 0.5, "How fast a moving obstacle may stray from its track, m/s.", 0, 10),
+    Parameter("blind_speed", 0.1, "At which the outline may enter space that no sensor has shown free, m/s.", 0, 50),
     Parameter("rate", 20.0, "The least rate of ticks, Hz. A new command starts one at once.", 1, 500),
     Parameter("lookahead", 2.0, "How far ahead to seek a way round when the command is blocked, s. 0 for not.", 0, 10),
     Parameter("evade", False, "Move more than told to, out of the way of something that would hit the robot."),
@@ -55,9 +54,11 @@ _FILTER = [
     Parameter("solver", "osqp", "The QP solver.", choices=tuple(SOLVERS)),
     Parameter("nominal_topic", "cmd_vel_nominal", "The driver's commands.", fixed=True),
     Parameter("stamped_input", False, "The driver sends TwistStamped, not Twist.", fixed=True),
+    Parameter("ackermann_input", False, "The driver sends ackermann_msgs/AckermannDriveStamped.", fixed=True),
     Parameter("nominal_timeout", 0.5, "A driver silent for this long stops the robot, s. 0 disables it.", 0, 3600),
     Parameter("cmd_vel_topic", "cmd_vel", "The filtered commands.", fixed=True),
     Parameter("stamped_output", False, "The base takes TwistStamped, not Twist.", fixed=True),
+    Parameter("ackermann_output", False, "The base takes ackermann_msgs/AckermannDriveStamped.", fixed=True),
     *ODOMETRY,
     *OBSTACLES,
     *LASER,
@@ -88,10 +89,14 @@ def footprint_from(values: Values) -> Footprint | None:
 
 
 def drive_from(values: Values) -> Drive:
-    return make_drive(values["drive"], values)
+    model = make_drive(values["drive"], values)
+    for name in ("ackermann_input", "ackermann_output"):
+        if values[name] and not model.limits().wheelbase:
+            raise InvalidInput(f"{name} needs the parameter drive to be ackermann")
+    return model
 
 
 def filter_options(values: Values) -> dict[str, Any]:
     """The keyword arguments of `SafetyFilter`."""
-    same_name = ("margin", "latency", "evade", "lookahead", "solver", "keep_curve", "velocity_uncertainty")
+    same_name = "margin", "latency", "evade", "lookahead", "solver", "keep_curve", "velocity_uncertainty", "blind_speed"
     return {name: values[name] for name in same_name} | {"period": TICK_ALLOWANCE / values["rate"]}

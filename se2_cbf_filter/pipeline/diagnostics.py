@@ -21,7 +21,6 @@ _LEVELS = {
     "bypassed": WARN,
     **{status.value: WARN for status in (Status.BLOCKED, Status.INSIDE_MARGIN, Status.OVERLAP, Status.SOLVER_FAILED)},
 }
-_OVERRUN_SHOWN = 5.0  # s
 
 
 class Report(NamedTuple):
@@ -45,8 +44,7 @@ def input_values(inputs: Iterable[Input[Any]], now: float) -> dict[str, str]:
 
 def filter_report(pipeline: Pipeline, decision: Decision, now: float) -> Report:
     around, result, warnings = pipeline.surroundings, decision.result, pipeline.notes()
-    if now - pipeline.last_overrun < _OVERRUN_SHOWN:
-        warnings.append("a tick came late (overrun); lower the rate or free the CPU")
+    warnings += pipeline.timer.warnings(now)
     if pipeline.bypassed and decision.state != "bypassed":
         warnings.append("the filter is bypassed")
     if decision.state == "idle" and (problem := around.problem(now)):
@@ -57,7 +55,7 @@ def filter_report(pipeline: Pipeline, decision: Decision, now: float) -> Report:
         "clearance (m)": f"{result.clearance:.3f}" if result else "unknown",
         "bypassed": str(pipeline.bypassed).lower(),
         **input_values([pipeline.command, around.odometry, *around.sources], now),
-        "overruns": str(pipeline.overruns),
+        "overruns": str(pipeline.timer.overruns),
     }
     if pipeline.step_seconds:
         ordered = np.sort(pipeline.step_seconds)

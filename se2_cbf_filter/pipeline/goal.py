@@ -12,6 +12,7 @@ from .._checks import Array
 from ..control.goals.goal_controller import CLFS, GoalController, Phase
 from ..errors import InvalidInput
 from ..geometry.footprint import Footprint
+from ..inputs.command import read_command
 from ..inputs.frames import NoTransform
 from ..inputs.transforms import yaw_of
 from ..models.drive import Unicycle, make_drive
@@ -42,6 +43,8 @@ class GoalDriver:
     """Gives a `Pipeline` its nominal command: towards the goal, or zero. A driver who moves takes over."""
 
     def __init__(self, pipeline: Pipeline, values: Values) -> None:
+        if pipeline.base_monitor.limits.wheelbase:
+            raise InvalidInput("the goal controller turns on the spot, which an ackermann drive cannot")
         self._pipeline, self._values = pipeline, values
         self._footprint = pipeline.surroundings.footprint.value or Footprint.circle(1.0)
         self.controller = self._new_controller()
@@ -73,9 +76,12 @@ class GoalDriver:
             self.cancel(str(error))
 
     def yields_to(self, message: Any) -> bool:
-        """Whether a driver's Twist or TwistStamped counts. The zeros of a joystick at rest leave a goal alone."""
-        twist = getattr(message, "twist", message)
-        if twist.linear.x or twist.linear.y or twist.angular.z:
+        """Whether a driver's command counts. The zeros of a joystick at rest leave a goal alone."""
+        try:
+            moves = any(read_command(message, self._values["wheelbase"]))
+        except InvalidInput:
+            moves = True  # and the pipeline stops for it
+        if moves:
             self.cancel()
             self.manual = True
         return self.manual

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import os
 import time
@@ -11,6 +12,8 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from .. import _checks as check
 from ..control.filter.safety_filter import SafetyFilter
 from ..errors import InvalidInput
@@ -18,11 +21,14 @@ from ..geometry.footprint import Footprint
 from ..inputs.command import CommandInput
 from ..models.motion import REST, Twist
 from ..parameters.files import filter_values_from
-from ..parameters.filter import TICK_ALLOWANCE, drive_from, filter_options, filter_parameters, footprint_from
+from ..parameters.filter import drive_from, filter_options, filter_parameters, footprint_from
 from ..parameters.table import Values, cleaned, misspelt
+from .base_monitor import BaseMonitor
 from .decision import Decision
 from .diagnostics import Report, filter_report
+from .reasons import reason_for
 from .surroundings import Surroundings
+from .tick_timer import TickTimer
 
 _LINGER = 0.2  # s for which zeros are repeated, beyond the latency, before the output goes silent
 
@@ -41,13 +47,15 @@ class Pipeline:
         self.values = values = _checked(parameters)
         self.surroundings = Surroundings(values)
         self.command = CommandInput()
-        self.overruns, self.last_overrun = 0, -math.inf
+        self.open_loop = False
+        """Whether the base obeys the driver and not the filter, as in a replay."""
+        self.timer = TickTimer()
         self.step_seconds: deque[float] = deque(maxlen=1000)
         self._decision = Decision(None, "idle", "starting")
-        self._last_tick: float | None = None
         self._last_motion = -math.inf
         _refuse_shapeless(values)
         self._model = drive_from(values)
+        self.base_monitor = BaseMonitor(self._model, values["latency"])
         # Until a published footprint comes, the filter only brakes, and any shape will do.
         footprint = self.surroundings.footprint.value or Footprint.circle(1.0)
         self._filter = SafetyFilter(footprint, self._model, **filter_options(values))
@@ -86,7 +94,12 @@ class Pipeline:
         Args:
             clock_problem: why `now` cannot be trusted, if the caller knows a reason. It stops the robot.
         """
-        self._decision = self._decide(_seconds(now), clock_problem)
+        now = _seconds(now)
+        self._decision = self._decide(now, clock_problem)
+        sent = self.command.value if self.open_loop else None if self.bypassed else self._decision.twist
+        if self.base_monitor.update(now, sent, self.surroundings.odometry.value):
+            with contextlib.suppress(InvalidInput):  # brakes so weak that no stop can be checked are only warned of
+                self._filter.reconfigure(model=self.base_monitor.model, latency=self.base_monitor.latency)
         return self._decision
 
     def diagnostics(self, now: float) -> Report:
@@ -101,10 +114,15 @@ class Pipeline:
                 raise InvalidInput(f"{parameter.name} is read only at the start")
         _refuse_shapeless(values)
         self.surroundings.check(values)
-        model = drive_from(values)
-        self._filter.reconfigure(model=model, **filter_options(values))
-        self._model = model
+        stated, monitor = (drive_from(values), values["latency"]), self.base_monitor
+        monitor = monitor if stated == monitor.stated else BaseMonitor(*stated)
+        self._filter.reconfigure(**filter_options(values) | {"model": monitor.model, "latency": monitor.latency})
+        self._model, self.base_monitor = stated[0], monitor
         self._apply(values)
+
+    def stopping_path(self) -> check.Array:
+        """(K, 3) poses, in the odometry's frame, through which the robot would come to rest after the last tick."""
+        return self._filter.stopping_path() if self._decision.result else np.empty((0, 3))
 
     @property
     def bypassed(self) -> bool:
@@ -113,17 +131,19 @@ class Pipeline:
     def notes(self) -> list[str]:
         """What the user should mend, though the robot may drive."""
         notes = [source.warning for source in self.surroundings.sources if source.warning]
-        if self.command.value and self.command.value.vy and not self._model.limits().lateral:
+        if self.command.value and self.command.value.vy and not self.base_monitor.limits.lateral:
             notes.append("linear.y is ignored; if the base can move sideways, set the parameter drive to holonomic")
-        return notes
+        return notes + self.base_monitor.warnings()
 
     def _apply(self, values: Values) -> None:
         self.values, self.command.timeout = dict(values), values["nominal_timeout"]
+        self.command.wheelbase = self.base_monitor.limits.wheelbase
         self.surroundings.configure(values)
 
     def _decide(self, now: float, clock_problem: str | None) -> Decision:
         self._note_time(now)
-        elapsed = self._elapsed(now)
+        driven = self._decision.result is not None or any(self._decision.twist or ())
+        elapsed = self.timer.elapsed(now, 1 / self.values["rate"], driven)
         if clock_problem or self.bypassed:  # no time passes in which to brake, or the commands are not the filter's
             self._filter.reset()
         unsure = self.surroundings.problem(now)
@@ -156,34 +176,31 @@ class Pipeline:
             obstacle_age=age,
         )
         self.step_seconds.append(time.perf_counter() - began)
-        reason = "" if result.limiting is None else around.describe(obstacles, result.limiting)
-        return Decision(self._twist(result.command), result.status.value, reason, result, obstacles)
+        twist = self._twist(result.command)
+        obstacle = "" if result.limiting is None else around.describe(obstacles, result.limiting)
+        reason = reason_for(result, obstacle, nominal, self.base_monitor.limits, self.values["blind_speed"])
+        return Decision(twist, result.status.value, reason, result, obstacles)
 
     def _stop(self, now: float, elapsed: float, reason: str, idle: bool) -> Decision:
         """Brake along the stop that was last checked. With the driver silent, then fall silent, for a mux."""
         twist = self._twist(self._filter.brake(elapsed=elapsed))
         if twist != REST:
             self._last_motion = now
-        at_rest = now - self._last_motion > self.values["latency"] + _LINGER
+        at_rest = now - self._last_motion > self.base_monitor.latency + _LINGER
         if at_rest:
             self._filter.reset()  # something else may drive the base meanwhile
         return Decision(None if at_rest else twist, "idle", reason) if idle else Decision(twist, "stopped", reason)
 
     def _twist(self, command: check.Array) -> Twist:
-        return Twist(*self._model.twist(command).tolist())
+        values = command.tolist()
+        return Twist(*values) if len(values) == 3 else Twist(values[0], 0.0, values[1])
 
     def _note_time(self, now: float) -> None:
         if self.surroundings.note_time(now):
             self.command.forget()
             self._filter.reset()
-            self._last_tick, self._last_motion, self.last_overrun = None, now, -math.inf
-
-    def _elapsed(self, now: float) -> float:
-        period = 1 / self.values["rate"]
-        elapsed, self._last_tick = period if self._last_tick is None else now - self._last_tick, now
-        if elapsed > 1.2 * TICK_ALLOWANCE * period and now - self._last_motion <= elapsed + 1e-9:
-            self.overruns, self.last_overrun = self.overruns + 1, now
-        return min(max(elapsed, 0.0), check.LARGEST)
+            self.timer, self._last_motion = TickTimer(), now
+        self.timer.note(now)
 
 
 def _checked(parameters: Mapping[str, Any]) -> dict[str, Any]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from ..control.filter.safety_filter import SafetyFilter
 from ..control.goals.arm_controller import ArmController
 from ..control.goals.goal_controller import GoalController
 from ..geometry.distance import signed_distance
@@ -13,6 +12,7 @@ from ..models.arm import PlanarArm
 from ..models.drive import Unicycle
 from ..models.motion import REST, Pose, moved
 from ..perception.detections import DetectionTracker
+from .pipeline import Pipeline
 
 
 def warm_up() -> None:
@@ -28,7 +28,7 @@ def warm_up() -> None:
 def compile_all() -> None:
     """Fill the cache for every node."""
     warm_up()
-    SafetyFilter(Footprint.circle(1), Unicycle())
+    Pipeline({"robot_radius": 1.0})
     ScanSource("scan", 0.0)
     arm = ArmController(PlanarArm([1.0]))
     arm.filter([0.0], [0.0], Ellipses([(2, 0)], [(0.5, 0.5)]))

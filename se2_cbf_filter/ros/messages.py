@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import array
+import importlib
 import math
-from collections.abc import Iterable
+import os
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,8 +14,10 @@ from geometry_msgs.msg import Quaternion, Twist, TwistStamped
 from sensor_msgs.msg import PointCloud2, PointField
 
 from .. import _checks as check
+from ..errors import InvalidInput
 from ..geometry.ellipses import Ellipses
 from ..inputs.sources.table import COLUMNS
+from ..parameters.table import Values
 
 _FIELDS = [PointField(name=name, offset=8 * k, datatype=PointField.FLOAT64, count=1) for k, name in enumerate(COLUMNS)]
 
@@ -40,6 +44,32 @@ def ellipse_table(obstacles: Ellipses, header: Any) -> PointCloud2:
 
 def twist_type(stamped: bool) -> Any:
     return TwistStamped if stamped else Twist
+
+
+def message_class(name: str, needed_by: str) -> Any:
+    """From a name such as sensor_msgs/msg/Range, whose package need not be installed unless it is used."""
+    package, _, kind = name.split("/")
+    try:
+        return getattr(importlib.import_module(f"{package}.msg"), kind)
+    except ImportError:
+        debian = f"ros-{os.environ.get('ROS_DISTRO', '<distro>')}-{package.replace('_', '-')}"
+        raise InvalidInput(f"{needed_by} needs the message package {package}: install {debian}") from None
+
+
+def command_type(values: Values, side: str) -> Any:
+    """Of the filter's "input" or "output"."""
+    if values[f"ackermann_{side}"]:
+        return message_class("ackermann_msgs/msg/AckermannDriveStamped", f"ackermann_{side}")
+    return twist_type(values[f"stamped_{side}"])
+
+
+def set_command(message: Any, twist: Sequence[float], wheelbase: float) -> None:
+    """Fill in a message of any `command_type` from (vx, vy, w)."""
+    if hasattr(message, "drive"):
+        vx, _, w = twist
+        message.drive.speed, message.drive.steering_angle = vx, math.atan(w * wheelbase / vx) if vx else 0.0
+    else:
+        set_twist(getattr(message, "twist", message), twist)
 
 
 def set_twist(message: Twist, twist: Iterable[float]) -> None:

@@ -21,7 +21,7 @@ from ..parameters.table import Parameter, Values
 from ..pipeline.decision import Decision
 from ..pipeline.pipeline import Pipeline
 from .markers import FilterPicture
-from .messages import set_twist, twist_type
+from .messages import command_type, set_command
 from .runtime.commanding import CommandingNode
 from .runtime.node import run
 
@@ -36,10 +36,10 @@ class SafetyFilterNode(CommandingNode):
         self, name: str = "safety_filter_node", table: Callable[[Values], Sequence[Parameter]] = filter_parameters
     ) -> None:
         super().__init__(name, table)
-        values, commands = self.values, twist_type(self.values["stamped_input"])
+        values, commands = self.values, command_type(self.values, "input")
         self.picture, self._decision = FilterPicture(), Decision(None, "idle", "starting")
         self._reported_state, self._reported_at = "", -math.inf
-        self._message = twist_type(values["stamped_output"])()
+        self._message = command_type(values, "output")()
         self.pipeline = self.start(
             type(self._message), values["cmd_vel_topic"], commands, lambda: Pipeline(_own(values))
         )
@@ -63,7 +63,7 @@ class SafetyFilterNode(CommandingNode):
     def command(self, now: float, clock_problem: str | None) -> None:
         self._decision = self.pipeline.tick(now, clock_problem)
         if self._decision.twist is not None:
-            if self.values["stamped_output"] and (state := self.pipeline.surroundings.odometry.value):
+            if hasattr(self._message, "header") and (state := self.pipeline.surroundings.odometry.value):
                 self._message.header.frame_id = state.base_frame
             self._send(self._decision.twist)
         if self._decision.state != self._reported_state and time.monotonic() - self._reported_at > _REPORT_GAP:
@@ -115,9 +115,9 @@ class SafetyFilterNode(CommandingNode):
         self._ticker.reset()
 
     def _send(self, twist: Twist) -> None:
-        if self.values["stamped_output"]:
+        if hasattr(self._message, "header"):
             self._message.header.stamp = self.get_clock().now().to_msg()
-        set_twist(getattr(self._message, "twist", self._message), twist)
+        set_command(self._message, twist, self.values["wheelbase"])
         self.output.publish(self._message)
 
 

@@ -190,9 +190,10 @@ def test_new_parameters_take_over_smoothly_and_bad_ones_change_nothing():
     with pytest.raises(InvalidInput, match="footprint"):
         rig.pipeline.reconfigure({"footprint": "[[0, 0]]", "max_speed": 0.1})
     assert rig.run(0.1)[-1].twist[0] == 0.5
-    rig.pipeline.reconfigure({"max_speed": 0.1, "rate": 10.0})
-    rig.speed = 0.0  # the ramp goes on from what was sent
-    assert rig.run(0.05)[0].twist[0] > 0.3
+    rig.pipeline.reconfigure({"max_speed": 0.4, "rate": 10.0})
+    rig.speed = 0.0  # it goes on from what was sent
+    assert rig.run(0.05)[0].twist[0] == pytest.approx(0.4)
+    rig.pipeline.reconfigure({"max_speed": 0.1})
     assert rig.run(1)[-1].twist[0] == 0.1
 
 

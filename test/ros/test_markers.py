@@ -3,6 +3,7 @@ import numpy as np
 from brute_force import CHAIR
 from ros_messages import header
 from se2_cbf_filter import Ellipses, Footprint, SafetyFilter, Unicycle
+from se2_cbf_filter.models.motion import Twist
 from se2_cbf_filter.pipeline.palette import GREEN, RED
 from se2_cbf_filter.pipeline.pipeline import Decision
 from se2_cbf_filter.ros.markers import FilterPicture
@@ -11,7 +12,7 @@ ADD, DELETE = 0, 2
 
 
 def draw(picture, obstacles, x=0.0):
-    footprint, pose, twist = Footprint(CHAIR), np.array([x, 0, 0]), np.array([0.05, 0, 0])
+    footprint, pose, twist = Footprint(CHAIR), np.array([x, 0, 0]), Twist(0.05, 0.0, 0.0)
     result = SafetyFilter(footprint, Unicycle()).step(pose, (0, 0), (0.05, 0), obstacles)
     picture.draw(footprint, pose, obstacles, twist, Decision(twist, result.status.value, result=result), False)
     return {(marker.ns, marker.id): marker for marker in picture.finish("odom", header(1).stamp).markers}

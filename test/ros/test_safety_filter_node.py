@@ -97,7 +97,6 @@ def test_a_first_start_answers_with_zero_and_says_that_it_compiles(bench, monkey
     robot.gets(0)
     robot.is_told("compiling")
     robot.is_told("cannot be written")
-    assert "still compiling" in bench.set_parameter(NODE, "max_speed", 1).reason
     assert "ready" not in bench.log
 
 
@@ -141,7 +140,7 @@ def test_parameters_the_bypass_and_the_footprint_change_live(bench):
     for name, value, reason in [
         ("max_speed", -1, "must be from"),
         ("footprint", "[1]", "footprint"),
-        ("drive", "holonomic", "read-only"),
+        ("drive", "holonomic", "drive"),
     ]:
         answer = bench.set_parameter(NODE, name, value)
         assert not answer.successful

@@ -1,4 +1,4 @@
-"""The filter's QP: the twist nearest to a target that closes on nothing faster than it could brake.
+"""The control barrier function (CBF) QP: the twist nearest to a target that closes on nothing too fast.
 
 For each barrier row, with h = distance - margin,
 
@@ -7,27 +7,37 @@ For each barrier row, with h = distance - margin,
 so inside the margin the robot gets no closer but leaves freely. Each row is capped so that standing still
 satisfies it, which keeps the QP feasible and never asks for more motion than the target. Only with `evade`
 and no look-ahead do the rows push the robot away; a look-ahead dodges better when they do not.
+
+A row knows only the rate of approach, and would slow the robot for all that it passes closely. So for an obstacle
+that the target's arc misses, the rows ask only that the answer close on it no faster than the target does.
 """
 
 from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from ..._checks import Array
 from ..._compile import kernel
-from ...geometry.ellipses import frame_at
+from ...geometry.ellipses import frame_at, surface_speed
 from ...geometry.outline import Outline
+from ...models.limits import clipped, ramp_times
 from ...models.motion import REST, Pose, Twist, blend, point_speed, speed_of, store, twist_at
 from ..barrier import BY_VX, BY_VY, BY_W, DISTANCE, DRIFT, OBSTACLE, YAW_WEIGHT, barrier_rows
 from ..qp import LOWER, SCALE, SOLUTION, TARGET, UPPER, Problem
-from .settings import Moment, Settings
+from .collision import collides
+from .prediction import trace_arc
+from .settings import Settings, Situation
 from .uncertainty import strayed
 
 FLOOR = 3
 """The column of a QP row after those of vx, vy and w."""
 
+BRAKING_SHARE = 0.75
+"""Of the base's braking, that the barrier plans with. The rest keeps the stopping check from having to step in."""
+
 _GAIN = 5.0  # 1/s
-_BRAKING = 0.75  # of the acceleration limit; the rest keeps the stopping check from having to step in
 _ROOM_TO_START = 0.1  # s of straying, beyond the latency, that is added to the margin
 _OWN_SHARE = 0.25  # of alpha that the robot may use, however fast an obstacle comes at it from afar
 
@@ -36,46 +46,83 @@ _OWN_SHARE = 0.25  # of alpha that the robot may use, however fast an obstacle c
 _GRAZING = 0.6  # the sine of the angle
 _NOSE = 0.3  # footprint radii
 
-_DUST = 1e-4  # m/s or rad/s; less than this in a solver's answer is 0
+_SOLVER_NOISE = 1e-4  # m/s or rad/s; less than this in a solver's answer is 0
 
 
 @kernel
-def pose_problem(
+def build_qp(
     problem: Problem,
     features: Array,
+    path: np.ndarray,
     settings: Settings,
     outline: Outline,
+    situation: Situation,
     pose: Pose,
     target: Twist,
-    moment: Moment,
 ) -> tuple[int, int]:
-    """Fill `problem` for the `pose` at which a command sent now takes effect.
+    """Fill `problem` for the `pose` at which a command sent now takes effect. `features` and `path` are buffers.
 
     Returns the number of rows, and the obstacle whose row `target` violates most, or -1.
     """
+    limits = settings.limits
     _set_vectors(problem.vectors, settings, outline, target)
-    gain, braking = min(_GAIN, 0.6 / settings.period), 2 * _BRAKING * settings.limits.accel
+    gain, braking = barrier_gain(settings), 2 * BRAKING_SHARE * limits.decel
     speed = point_speed(target, outline.radius) + 0.2
     reach, foresight = settings.margin + max(speed / gain, speed**2 / braking), 1 / gain + (2 * speed + 1) / braking
-    frame, time = frame_at(pose.x, pose.y, pose.yaw), moment.obstacle_age + settings.latency
-    count = barrier_rows(outline, frame, moment.obstacles, time, reach, foresight, False, features)
-    pushy = settings.evade and settings.lookahead == 0
-    limiting, worst = -1, 1e-12
+    frame, time = frame_at(pose.x, pose.y, pose.yaw), situation.obstacle_age + settings.latency
+    count = barrier_rows(outline, frame, situation.obstacles, time, reach, foresight, False, features[:-2])
+    pushes, round_body = settings.evade and settings.lookahead == 0, is_round(settings, outline)
+    limiting, worst, tested, missed = -1, 1e-12, -1, False
     for k in range(count):
         feature, row = features[k], problem.rows[k]
         index = int(feature[OBSTACLE])
-        h = max(feature[DISTANCE] - settings.margin - strayed(moment.straying[index], time + _ROOM_TO_START), 0.0)
+        keep = settings.margin + strayed(situation.straying[index], time + _ROOM_TO_START)
+        h = max(feature[DISTANCE] - keep, 0.0)
         alpha = min(gain * h, math.sqrt(braking * h))
         floor = -alpha - feature[DRIFT]
-        row[0], row[1] = feature[BY_VX], feature[BY_VY] if settings.limits.lateral > 0 else 0.0
-        row[2] = 0.0 if is_round(settings, outline) else feature[BY_W]
-        row[FLOOR] = floor if pushy else min(floor, -_OWN_SHARE * alpha)
+        row[0], row[1] = feature[BY_VX], feature[BY_VY] if limits.lateral > 0 else 0.0
+        row[2] = 0.0 if round_body else feature[BY_W]
+        row[FLOOR] = floor if pushes else min(floor, -_OWN_SHARE * alpha)
         violation = row[FLOOR] - _rate(row, target)
-        if violation > 0 and abs(row[0]) < _GRAZING and is_round(settings, outline) and settings.limits.lateral == 0:
+        if violation > 0 and h > 0 and not pushes:
+            if index != tested:
+                tested, missed = index, _misses(path, settings, outline, situation, pose, target, index, keep)
+            if missed:
+                row[FLOOR], violation = row[FLOOR] - violation, 0.0
+        if violation > 0 and abs(row[0]) < _GRAZING and round_body and limits.lateral == 0:
             row[2] = math.copysign(_NOSE * outline.radius, target.vx) * feature[BY_VY]
         if violation > worst:
             limiting, worst = index, violation
+    for side in (1.0, -1.0):
+        if limits.wheelbase and target.vx:  # the steering limit
+            store(problem.rows[count], 0, (math.copysign(limits.curvature, target.vx), 0.0, side))
+            problem.rows[count, FLOOR] = 0.0
+            count += 1
     return count, limiting
+
+
+@kernel
+def barrier_gain(settings: Settings) -> float:
+    return min(_GAIN, 0.6 / settings.period)
+
+
+@kernel
+def _misses(
+    path: np.ndarray,
+    settings: Settings,
+    outline: Outline,
+    situation: Situation,
+    pose: Pose,
+    target: Twist,
+    index: int,
+    keep: float,
+) -> bool:
+    """Whether the target's arc stays `keep` from an obstacle, for as far as the barrier would start to brake."""
+    obstacle, stop = situation.obstacles[index], max(ramp_times(target, REST, settings.limits))
+    seconds = 1 / barrier_gain(settings) + stop / BRAKING_SHARE / (1 if surface_speed(obstacle) else 2)
+    trace_arc(path, settings.latency, pose, target, seconds)
+    path[0].fastest = point_speed(target, outline.radius)
+    return not collides(path, 1, outline, obstacle, situation.obstacle_age, situation.straying[index], False, keep)
 
 
 @kernel
@@ -112,7 +159,7 @@ def share_along_arc(problem: Problem, count: int, twist: Twist) -> float:
 def solution(problem: Problem, settings: Settings) -> Twist:
     """The solver's answer, tidied, and without `evade` no faster than the target."""
     answer, target = twist_at(problem.vectors[SOLUTION], 0), twist_at(problem.vectors[TARGET], 0)
-    answer = Twist(_swept(answer.vx), _swept(answer.vy), _swept(answer.w))
+    answer = clipped(Twist(_rounded(answer.vx), _rounded(answer.vy), _rounded(answer.w)), settings.limits)
     speed, allowed = speed_of(answer), speed_of(target)
     return blend(REST, answer, allowed / speed) if speed > allowed and not settings.evade else answer
 
@@ -138,5 +185,5 @@ def _rate(row: Array, twist: Twist) -> float:
 
 
 @kernel
-def _swept(value: float) -> float:
-    return value if abs(value) > _DUST else 0.0
+def _rounded(value: float) -> float:
+    return value if abs(value) > _SOLVER_NOISE else 0.0

@@ -1,6 +1,6 @@
 """The commands sent lately, which a lagging base may have yet to obey.
 
-A history is a table with a row for each command, newest first. The last row reaches back for ever.
+A history has a record for each command, newest first. The last is infinitely old, and reaches back for ever.
 """
 
 from __future__ import annotations
@@ -9,66 +9,62 @@ import math
 
 import numpy as np
 
-from ..._checks import Array
 from ..._compile import kernel
-from ...models.motion import Twist, blend, store, twist_at
+from ...models.motion import TWIST_FIELDS, Twist, blend, set_twist, twist_of
 
-# Columns: seconds since it was sent, and the twist.
-AGE, COMMAND = 0, 1
+SENT = np.dtype([("age", float), *TWIST_FIELDS])
 
 _OLDEST_POSE = 1.0  # s; for an older pose, the oldest command kept stands in for those before it
 _FINEST = 1 / 4  # of a period; commands that stood for less are merged, so that no input rate overflows the table
 
 
-def empty_history(period: float, latency: float) -> Array:
-    return np.zeros((math.ceil((latency + _OLDEST_POSE) / (_FINEST * period)) + 3, 4))
+def empty_history(period: float, latency: float) -> np.ndarray:
+    return np.zeros(math.ceil((latency + _OLDEST_POSE) / (_FINEST * period)) + 3, SENT)
 
 
-def carry_over(source: Array, history: Array) -> None:
+def carry_over(source: np.ndarray, history: np.ndarray) -> None:
     """Copy as much of another history as fits."""
-    rows = min(len(source), len(history))
-    history[:rows] = source[:rows]
-    history[rows - 1, AGE] = math.inf
+    count = min(len(source), len(history))
+    history[:count] = source[:count]
+    history["age"][count - 1] = math.inf
 
 
 @kernel
-def restart(history: Array, command: Twist) -> None:
+def restart(history: np.ndarray, command: Twist) -> None:
     """As though `command` had always stood."""
-    history[0, AGE] = math.inf
-    store(history[0], COMMAND, command)
+    history[0].age = math.inf
+    set_twist(history[0], command)
 
 
 @kernel
-def last_command(history: Array) -> Twist:
-    return twist_at(history[0], COMMAND)
+def last_command(history: np.ndarray) -> Twist:
+    return twist_of(history[0])
 
 
 @kernel
-def sent_within(history: Array, seconds: float) -> int:
-    """How many rows were sent in the last `seconds`, which is also the row that stood at that time."""
+def sent_within(history: np.ndarray, seconds: float) -> int:
+    """How many commands were sent in the last `seconds`, which is also the index of the one that stood then."""
     count = 0
-    while history[count, AGE] < seconds:
+    while history[count].age < seconds:
         count += 1
     return count
 
 
 @kernel
-def pass_time(history: Array, seconds: float) -> None:
-    for row in range(sent_within(history, math.inf)):
-        history[row, AGE] += seconds
+def pass_time(history: np.ndarray, seconds: float) -> None:
+    for index in range(sent_within(history, math.inf)):
+        history[index].age += seconds
 
 
 @kernel
-def record(history: Array, command: Twist, period: float) -> None:
+def record(history: np.ndarray, command: Twist, period: float) -> None:
     """Note that `command` is sent now."""
-    count = sent_within(history, math.inf)
-    if count >= 2 and history[1, AGE] - history[0, AGE] < _FINEST * period:
-        share = history[0, AGE] / history[1, AGE] if history[1, AGE] > 0 else 1.0
-        store(history[1], COMMAND, blend(twist_at(history[1], COMMAND), last_command(history), share))
+    count, last, before = sent_within(history, math.inf), history[0], history[1]
+    if count >= 2 and before.age - last.age < _FINEST * period:
+        set_twist(before, blend(twist_of(before), twist_of(last), last.age / before.age if before.age > 0 else 1.0))
     else:
-        for row in range(min(count + 1, len(history) - 1), 0, -1):
-            history[row, AGE] = history[row - 1, AGE]
-            store(history[row], COMMAND, twist_at(history[row - 1], COMMAND))
-        history[-1, AGE] = math.inf
-    history[0, AGE] = 0.0
-    store(history[0], COMMAND, command)
+        for index in range(min(count + 1, len(history) - 1), 0, -1):
+            history[index] = history[index - 1]
+        history[-1].age = math.inf
+    last.age = 0.0
+    set_twist(last, command)

@@ -9,18 +9,18 @@ from ..._compile import kernel
 from ...geometry.ellipses import VX, YAW, X, Y, frame_at, room_around, seen_from, surface_speed
 from ...geometry.outline import Outline, outline_bound
 from ...models.motion import Pose
-from .uncertainty import liveliness
+from .uncertainty import motion_weight
 
 # Columns of the table of near obstacles, after the eight of `Ellipses.table`.
 ROW = 8  # in the caller's table
 SPEED = 9
-BRISK = 10  # its share of the berth: the slower it is, the less, or no gap would ever do
+PACE = 10  # its speed as a share of a walker's. A slow one gets less extra distance, or no gap would ever do.
 ROOM = 11  # a lower bound on its distance at the start
 DUE = 12  # the travel, the robot's and its own, after which a rollout must look at it again
 
 _MOST = 96
 _WALKING = 0.8  # m/s
-_WIDEST_BERTH = 1.0  # m
+_WIDEST_DISTANCE = 1.0  # m that a rollout may want to keep
 
 
 def empty_near() -> Array:
@@ -37,7 +37,7 @@ def gather(
     for index in range(len(obstacles)):
         obstacle = obstacles[index]
         room = room_around(pose.x, pose.y, obstacle, time) - outline.radius
-        if room > _WIDEST_BERTH + horizon * (speed + surface_speed(obstacle)):
+        if room > _WIDEST_DISTANCE + horizon * (speed + surface_speed(obstacle)):
             continue
         if count < len(near):
             slot, count = count, count + 1
@@ -57,10 +57,10 @@ def gather(
 @kernel
 def _copy_obstacle(row: Array, obstacle: Array, time: float) -> None:
     """Leaves out a velocity that is only noise, which over seconds would close a door."""
-    lively = liveliness(surface_speed(obstacle))
+    weight = motion_weight(surface_speed(obstacle))
     for column in range(VX):
         row[column] = obstacle[column]
     for axis, column in enumerate((X, Y, YAW)):
         row[column] += time * obstacle[VX + axis]
-        row[VX + axis] = lively * obstacle[VX + axis]
-    row[SPEED], row[BRISK] = surface_speed(row), min(surface_speed(row) / _WALKING, 1.0)
+        row[VX + axis] = weight * obstacle[VX + axis]
+    row[SPEED], row[PACE] = surface_speed(row), min(surface_speed(row) / _WALKING, 1.0)

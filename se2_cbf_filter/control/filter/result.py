@@ -14,7 +14,7 @@ class Status(enum.Enum):
     PASSED = "passed"
     """The command went through unchanged."""
     LIMITED = "limited"
-    """Only the speed or acceleration limits changed it."""
+    """Only the limits of speed, acceleration or steering, or a dead band, changed it."""
     MODIFIED = "modified"
     """It was slowed or bent to keep the margin."""
     STEERING = "steering"
@@ -43,6 +43,7 @@ class FilterResult:
         clearance: the least signed distance at the measured pose, m; inf without obstacles.
         nearest: the row of the obstacle at that distance, or None.
         limiting: the row of the obstacle that most held the command back, or None.
+        unseen: whether space that no sensor has shown free held it back.
     """
 
     command: Array
@@ -50,3 +51,4 @@ class FilterResult:
     clearance: float
     nearest: int | None
     limiting: int | None
+    unseen: bool = False

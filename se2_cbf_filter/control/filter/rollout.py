@@ -12,32 +12,31 @@ from ..._compile import kernel
 from ...geometry.ellipses import Frame, frame_at, norm, out_of, room_around, seen_from
 from ...geometry.outline import Outline, boundary_contact, outline_bound
 from ...geometry.point import Contact
+from ...models.limits import after_dead_band, clipped, ramp
 from ...models.motion import (
+    POSE_FIELDS,
     REST,
     Pose,
     Twist,
-    clipped,
     closing_speed,
     moved,
     point_speed,
-    pose_at,
-    ramp,
+    pose_of,
+    set_pose,
     speed_of,
-    store,
 )
 from .barrier_qp import is_round
-from .nearby import BRISK, DUE, ROOM, ROW, SPEED
+from .nearby import DUE, PACE, ROOM, ROW, SPEED
 from .settings import Settings
 
 _STEPS = 20
-_YAW, _YAW_RATE = 2, 3  # columns of a course
 _RETURN_GAIN = 2.5  # 1/s, with which a manoeuvre's second phase steers back to the nominal heading
 
 # A path that dips inside the margin between two steps would count as free, and the barrier would stop a robot on it.
 _SPARE = 0.004  # m beyond the margin, at which a rollout is blocked by a still obstacle,
-_BERTH = 0.3  # m, and this much farther from one at walking speed
+_FROM_WALKERS = 0.3  # m, and this much farther from one at walking speed
 
-_COMFORT_GROWTH = 0.15  # m/s. With `evade`, being inside a berth that grows this fast is a threat.
+_COMFORT_GROWTH = 0.15  # m/s. With `evade`, being within a distance that grows this fast is a threat.
 _THREAT_COST = 30.0  # m of progress for each second in touch
 _THREAT_FADE = 0.5  # 1/s
 
@@ -52,7 +51,7 @@ class Scene(NamedTuple):
     nominal: Twist
     step: float  # s
     near: Array  # the near obstacles, as they are at the start
-    course: Array  # (steps + 1, 4): pose and yaw rate of the nominal command if nothing were in the way
+    course: np.ndarray  # for each step, the pose and yaw rate of the nominal command if nothing were in the way
 
 
 class Manoeuvre(NamedTuple):
@@ -63,7 +62,7 @@ class Manoeuvre(NamedTuple):
     straight: float
 
 
-class Verdict(NamedTuple):
+class Score(NamedTuple):
     cost: float  # m by which it ends short of the nominal, plus what its threats cost
     blocker: int  # the caller's row of the first obstacle that held it up, or -1
     closest: float  # with `evade`, the least distance to an obstacle on the move, m
@@ -80,73 +79,73 @@ class _Step(NamedTuple):
     travel: float  # m that any point of the body has moved by then, at most
 
 
-def empty_course() -> Array:
-    return np.zeros((_STEPS + 1, _YAW_RATE + 1))
+def empty_course() -> np.ndarray:
+    return np.zeros(_STEPS + 1, [*POSE_FIELDS, ("w", float)])
 
 
 @kernel
-def chart_course(scene: Scene, settings: Settings, fade: float) -> None:
+def plan_course(scene: Scene, settings: Settings, fade: float) -> None:
     """Fill `scene.course`, for a driver whose turn dies away at `fade` per second."""
     pose, velocity = scene.pose, scene.velocity
     for k in range(len(scene.course)):
         yaw_rate = scene.nominal.w * math.exp(-fade * k * scene.step)
-        store(scene.course[k], 0, pose)
-        scene.course[k, _YAW_RATE] = yaw_rate
+        set_pose(scene.course[k], pose)
+        scene.course[k].w = yaw_rate
         velocity = ramp(velocity, Twist(scene.nominal.vx, scene.nominal.vy, yaw_rate), settings.limits, scene.step)
         pose = moved(pose, velocity, scene.step)
 
 
 @kernel
-def roll_out(scene: Scene, settings: Settings, outline: Outline, manoeuvre: Manoeuvre, to_beat: float) -> Verdict:
+def roll_out(scene: Scene, settings: Settings, outline: Outline, manoeuvre: Manoeuvre, to_beat: float) -> Score:
     """Drive `manoeuvre`, waiting wherever it is blocked. Gives up once it is sure to cost `to_beat`."""
     pose, twist, horizon = scene.pose, scene.velocity, scene.step * _STEPS
     for row in scene.near:
-        row[DUE] = row[ROOM] - _wary_within(settings, row, horizon)
-    goal_x, goal_y = _leading_point(scene, outline, pose_at(scene.course[_STEPS], 0))
+        row[DUE] = row[ROOM] - _watch_distance(settings, row, horizon)
+    goal_x, goal_y = _leading_point(scene, outline, pose_of(scene.course[_STEPS]))
     lead = norm(*_leading_point(scene, outline, Pose(0.0, 0.0, 0.0)))
     fastest = max(speed_of(twist), speed_of(scene.nominal), speed_of(manoeuvre.first))
-    verdict, travel = Verdict(0.0, -1, math.inf, 0), 0.0
+    score, travel = Score(0.0, -1, math.inf, 0), 0.0
     for k in range(_STEPS):
         time = (k + 1) * scene.step
-        wanted = clipped(_wanted(scene, manoeuvre, k, pose.yaw), settings.limits)
+        wanted = after_dead_band(clipped(_wanted(scene, manoeuvre, k, pose.yaw), settings.limits), settings.limits)
         twist = ramp(twist, wanted, settings.limits, scene.step)
         ahead, stride = moved(pose, twist, scene.step), point_speed(twist, outline.radius) * scene.step
         step = _Step(pose, twist, frame_at(ahead.x, ahead.y, ahead.yaw), time, travel + stride)
-        verdict, share, for_good = _meet(scene, settings, outline, step, verdict)
+        score, share, futile = _score_step(scene, settings, outline, step, score)
         pose, twist = (ahead, twist) if share == 1 else (moved(pose, twist, share * scene.step), REST)
         travel += (2 - share) * stride  # the way back from `ahead` counts too
         out_of_reach = norm(goal_x - pose.x, goal_y - pose.y) - lead - fastest * (horizon - time)
-        if for_good or verdict.cost + max(out_of_reach, 0.0) > to_beat:
+        if futile or score.cost + max(out_of_reach, 0.0) > to_beat:
             break
-    return Verdict(verdict.cost + shortfall(scene, outline, pose), verdict.blocker, verdict.closest, verdict.work)
+    return Score(score.cost + shortfall(scene, outline, pose), score.blocker, score.closest, score.work)
 
 
 @kernel
-def _meet(
-    scene: Scene, settings: Settings, outline: Outline, step: _Step, so_far: Verdict
-) -> tuple[Verdict, float, bool]:
-    """Add a step's encounters to a verdict. Also says what share of it can be driven, and whether waiting is futile."""
+def _score_step(
+    scene: Scene, settings: Settings, outline: Outline, step: _Step, so_far: Score
+) -> tuple[Score, float, bool]:
+    """Add a step's encounters to a score. Also says what share of it can be driven, and whether waiting is futile."""
     threat, blocker, closest, work = so_far
-    share, for_good = 1.0, False
+    share, futile = 1.0, False
     for row in scene.near:
         spent = step.travel + row[SPEED] * step.time
         if spent < row[DUE]:
             continue
-        wary = _wary_within(settings, row, step.time)
-        contact, effort = _look(outline, step.frame, row, step.time, wary)
-        row[DUE], work = spent + contact.distance - _wary_within(settings, row, scene.step * _STEPS), work + effort
-        keep = settings.margin + _SPARE + row[BRISK] * _BERTH
+        watched = _watch_distance(settings, row, step.time)
+        contact, effort = _contact_within(outline, step.frame, row, step.time, watched)
+        row[DUE], work = spent + contact.distance - _watch_distance(settings, row, scene.step * _STEPS), work + effort
+        keep = settings.margin + _SPARE + row[PACE] * _FROM_WALKERS
         if contact.distance < keep and share > 0 and _closes(settings, outline, step.twist, contact):
             share = min(share, _free_share(outline, row, step, scene.step, contact, keep))
-            work += effort * (row[BRISK] == 0)
-            for_good |= row[BRISK] == 0 and not settings.evade
+            work += effort * (row[PACE] == 0)
+            futile |= row[PACE] == 0 and not settings.evade
             blocker = int(row[ROW]) if blocker < 0 else blocker
-        if settings.evade and row[BRISK] > 0 and contact.distance < wary:
-            closest, depth = min(closest, contact.distance), min(1 - contact.distance / wary, 1.0)
+        if settings.evade and row[PACE] > 0 and contact.distance < watched:
+            closest, depth = min(closest, contact.distance), min(1 - contact.distance / watched, 1.0)
             threat += _THREAT_COST * scene.step * math.exp(-_THREAT_FADE * step.time) * depth
         if share == 0 and not settings.evade:
             break
-    return Verdict(threat, blocker, closest, work + _STEP_WORK), share, for_good
+    return Score(threat, blocker, closest, work + _STEP_WORK), share, futile
 
 
 @kernel
@@ -161,7 +160,7 @@ def _free_share(outline: Outline, row: Array, step: _Step, seconds: float, at_en
 
     For a still one it is judged from the start, since the end may lie deep inside and centimetres decide a door.
     """
-    if row[BRISK] > 0:
+    if row[PACE] > 0:
         return max(1 - (keep - at_end.distance) / ((closing_speed(step.twist, at_end) + row[SPEED]) * seconds), 0.0)
     start = frame_at(step.pose.x, step.pose.y, step.pose.yaw)
     contact = boundary_contact(outline, seen_from(start, row, step.time - seconds), keep)
@@ -171,7 +170,7 @@ def _free_share(outline: Outline, row: Array, step: _Step, seconds: float, at_en
 
 @kernel
 def _wanted(scene: Scene, manoeuvre: Manoeuvre, step: int, yaw: float) -> Twist:
-    course_yaw, course_yaw_rate = scene.course[step, _YAW], scene.course[step, _YAW_RATE]
+    course_yaw, course_yaw_rate = scene.course[step].yaw, scene.course[step].w
     if step * scene.step < manoeuvre.seconds - 1e-9:
         return Twist(manoeuvre.first.vx, manoeuvre.first.vy, manoeuvre.first.w + course_yaw_rate - scene.nominal.w)
     if step * scene.step < manoeuvre.seconds + manoeuvre.straight - 1e-9:
@@ -181,12 +180,16 @@ def _wanted(scene: Scene, manoeuvre: Manoeuvre, step: int, yaw: float) -> Twist:
 
 
 @kernel
-def _wary_within(settings: Settings, row: Array, time: float) -> float:
-    return settings.margin + _SPARE + row[BRISK] * (_BERTH + _COMFORT_GROWTH * time if settings.evade else _BERTH)
+def _watch_distance(settings: Settings, row: Array, time: float) -> float:
+    return (
+        settings.margin
+        + _SPARE
+        + row[PACE] * (_FROM_WALKERS + _COMFORT_GROWTH * time if settings.evade else _FROM_WALKERS)
+    )
 
 
 @kernel
-def _look(outline: Outline, frame: Frame, row: Array, time: float, within: float) -> tuple[Contact, int]:
+def _contact_within(outline: Outline, frame: Frame, row: Array, time: float, within: float) -> tuple[Contact, int]:
     """The contact with an obstacle, and the work that took. Beyond `within`, only a bound on its distance."""
     room = room_around(frame.x, frame.y, row, time) - outline.radius
     if room >= within:
@@ -205,7 +208,7 @@ def shortfall(scene: Scene, outline: Outline, pose: Pose) -> float:
     Measured at the origin instead, a long robot would gain on a wall by turning its side to it.
     """
     x, y = _leading_point(scene, outline, pose)
-    goal_x, goal_y = _leading_point(scene, outline, pose_at(scene.course[_STEPS], 0))
+    goal_x, goal_y = _leading_point(scene, outline, pose_of(scene.course[_STEPS]))
     return norm(x - goal_x, y - goal_y)
 
 

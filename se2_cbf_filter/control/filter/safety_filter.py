@@ -2,26 +2,28 @@
 
 from __future__ import annotations
 
-import struct
+import math
 from typing import Any, NoReturn
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ... import _checks as check
-from ..._checks import Array
+from ..._checks import LARGEST, Array
 from ..._compile import specialised
 from ...errors import InvalidInput
 from ...geometry.ellipses import Ellipses
 from ...geometry.footprint import Footprint
+from ...geometry.free_space import ALL_FREE
 from ...models.drive import Drive
+from ...models.motion import REST, Pose, Twist
 from ..qp import Outcome
 from ..solvers import make_solver
 from . import tick
 from .barrier_qp import relax
-from .history import carry_over
 from .result import FilterResult, Status
-from .settings import Settings, checked_settings
-from .workspace import COMMAND, ELAPSED, RUNNING, Workspace
+from .settings import Inputs, checked_settings
+from .workspace import Workspace
 
 _STATUSES = tuple(Status)
 
@@ -34,10 +36,10 @@ class SafetyFilter:
 
     Args:
         footprint: the robot's outline.
-        model: a `Unicycle` or a `Holonomic`, with the least accelerations that the base can do.
+        model: a `Unicycle`, a `Holonomic` or an `Ackermann`, with the least accelerations that the base can do.
         margin: m to keep from every obstacle. At least 4 mm are kept.
         period: s from one `step` to the next.
-        latency: the most that the base lags a command, s.
+        latency: the base's dead time plus the time constant of its velocity loop, at most, s.
         evade: let the robot move more than it was told to, out of the way of something that would hit it.
             Without it, a zero command always means standing still.
         lookahead: s for which manoeuvres are tried when the command's own path is blocked; 0 for none.
@@ -45,6 +47,8 @@ class SafetyFilter:
         keep_curve: only slow down along the commanded arc, and never steer. Turns the look-ahead off.
         velocity_uncertainty: m/s at which a moving obstacle may stray from what its track predicts. One
             whose velocity has been changing is given up to three times this.
+        blind_speed: m/s at which the outline may enter space that no sensor has shown free. It applies to
+            obstacles from a `ScanTracker` or a `Pipeline`'s sensors, which know where they have looked.
     """
 
     def __init__(
@@ -60,26 +64,33 @@ class SafetyFilter:
         *,
         keep_curve: bool = False,
         velocity_uncertainty: float = 0.5,
+        blind_speed: float = 0.1,
     ) -> None:
         self.set_footprint(footprint)
-        self._arguments: dict[str, Any] = {}
-        self._work: Workspace
-        self._settings: Settings
-        self._command: Array
-        self._plan: Any
-        self._commit: Any
-        self.reconfigure(
-            model=model,
-            margin=margin,
-            period=period,
-            latency=latency,
-            evade=evade,
-            lookahead=lookahead,
-            solver=solver,
-            keep_curve=keep_curve,
-            velocity_uncertainty=velocity_uncertainty,
+        self._arguments: dict[str, Any] = {
+            "model": model,
+            "margin": margin,
+            "period": period,
+            "latency": latency,
+            "evade": evade,
+            "lookahead": lookahead,
+            "keep_curve": keep_curve,
+            "velocity_uncertainty": velocity_uncertainty,
+            "blind_speed": blind_speed,
+        }
+        self._settings, self._axes = checked_settings(**self._arguments), model.axes
+        self._solver_name, self._solver = solver, make_solver(solver, variables=3)
+        self._work = Workspace.empty(self._settings)
+
+        none = Ellipses()
+        self._inputs = Inputs(
+            Pose(0.0, 0.0, 0.0), REST, REST, 0.0, 0.0, 0.0, none.table, none.velocity_uncertainty, ALL_FREE
         )
-        self._compile()
+        arguments = self._work, self._settings, self._outline, self._inputs
+        self._plan, self._commit = specialised(tick.plan, *arguments), specialised(tick.commit, *arguments, tick.SOLVED)
+        self._brake = specialised(tick.brake, self._work, self._settings, 0.0)
+        self._solver.warm_up()
+        relax(self._work.problem, 0, 0.0)
 
     def step(
         self,
@@ -106,35 +117,30 @@ class SafetyFilter:
         Raises:
             InvalidInput: for an argument that cannot be used. Nothing has changed then; call `brake`.
         """
-        table = check.instance("obstacles", obstacles, Ellipses).table
-        if len(table) > len(self._work.straying):
-            self._work = self._work.with_room_for(len(table))
-        work, settings, outline = self._work, self._settings, self._outline
-        times = settings.period if elapsed is None else elapsed, pose_age, obstacle_age
-        loaded = self._load(pose, velocity, nominal, times)
-        rows = self._plan(work, settings, outline, table) if loaded else tick.BAD_INPUT
-        if rows == tick.BAD_INPUT:
-            self._refuse(pose, velocity, nominal, times)
+        inputs = self._inputs = self._checked(pose, velocity, nominal, obstacles, elapsed, pose_age, obstacle_age)
+        if len(obstacles) > len(self._work.straying):
+            self._work = self._work.with_room_for(len(obstacles))
+        arguments = self._work, self._settings, self._outline, inputs
+        rows = self._plan(*arguments)
         solved = self._solve(rows) if rows else tick.NOT_NEEDED
-        status, clearance, nearest, limiting = self._commit(work, settings, outline, table, solved)
+        *twist, status, clearance, nearest, limiting, unseen = self._commit(*arguments, solved)
         return FilterResult(
-            self._command.copy(),
+            np.array(twist[self._axes]),
             _STATUSES[status],
             clearance,
             nearest if nearest >= 0 else None,
             limiting if limiting >= 0 else None,
+            unseen,
         )
 
     def brake(self, *, elapsed: float | None = None) -> Array:
         """The next command of the stop that was last checked. Call it in place of `step` while an input is missing."""
         seconds = self._settings.period if elapsed is None else check.number("elapsed", elapsed, 0)
-        self._work.slots[ELAPSED] = seconds
-        tick.brake(self._work, self._settings)
-        return self._command.copy()
+        return np.array(self._brake(self._work, self._settings, seconds)[self._axes])
 
     def reset(self) -> None:
         """Forget the commands sent, after something else has driven the base. The next step starts from `velocity`."""
-        self._work.slots[RUNNING] = 0
+        self._work.state["running"] = False
 
     def set_footprint(self, footprint: Footprint) -> None:
         """Guard another outline from the next step on."""
@@ -145,19 +151,20 @@ class SafetyFilter:
 
         The commands that are still in flight are remembered.
         """
+        name = changes.pop("solver", self._solver_name)
         arguments = self._arguments | changes
-        settings = checked_settings(**{name: value for name, value in arguments.items() if name != "solver"})
-        work = Workspace.empty(settings)
-        if arguments["solver"] != self._arguments.get("solver"):
-            self._solver = make_solver(arguments["solver"], variables=3)
-        if self._arguments:
-            work.slots[COMMAND:], work.watch[:] = self._work.slots[COMMAND:], self._work.watch
-            carry_over(self._work.history, work.history)
-        self._arguments, self._settings = arguments, settings
-        self._work = work
-        self._command = work.slots[COMMAND : COMMAND + 3][arguments["model"].axes]
-        twist = "3d" if len(self._command) == 3 else "d8xd"  # a unicycle's vy is padding, which packs as 0
-        self._inputs = struct.Struct(f"3d{twist}{twist}3d")
+        settings = checked_settings(**arguments)
+        work = self._work.resized_for(settings)
+        if name != self._solver_name:
+            self._solver_name, self._solver = name, make_solver(name, variables=3)
+        self._arguments, self._settings, self._work, self._axes = arguments, settings, work, arguments["model"].axes
+
+    def stopping_path(self) -> Array:
+        """(K, 3) poses through which the slowest base would come to rest after the last step's command."""
+        if not self._work.state["running"][0]:
+            return np.empty((0, 3))
+        legs = self._work.path[: tick.trace_last_stop(self._work, self._settings, self._outline, self._inputs) + 1]
+        return np.column_stack([legs["x"], legs["y"], legs["yaw"]])
 
     def _solve(self, rows: int) -> int:
         """Solve the QP. With `evade`, ask less of the robot until that can be done; the last try asks nothing."""
@@ -169,29 +176,40 @@ class SafetyFilter:
             outcome = self._solver.solve(problem, rows)
         return tick.SOLVED if outcome is Outcome.SOLVED else tick.FAILED
 
-    def _load(self, pose: Any, velocity: Any, nominal: Any, times: tuple[float, float, float]) -> bool:
-        """Copy the inputs into their slots the quickest way. Says whether they fit; `plan` checks their values."""
+    def _checked(
+        self,
+        pose: Any,
+        velocity: Any,
+        nominal: Any,
+        obstacles: Ellipses,
+        elapsed: Any,
+        pose_age: Any,
+        obstacle_age: Any,
+    ) -> Inputs:
+        """The arguments of `step`, checked the quickest way. Only if that fails is the bad one looked for."""
+        check.instance("obstacles", obstacles, Ellipses)
+        times = self._settings.period if elapsed is None else elapsed, pose_age, obstacle_age
         try:
-            if len(pose) != 3 or len(velocity) != len(nominal):
-                return False
-            self._inputs.pack_into(self._work.slots.data, 0, *pose, *velocity, *nominal, *times)
-        except (TypeError, OverflowError, struct.error):
-            return False
-        return True
+            states = Pose(*pose), self._twist(velocity), self._twist(nominal)
+            good = math.hypot(*states[0], *states[1], *states[2], *times) <= 4 * LARGEST and min(times) >= 0
+        except (TypeError, ValueError, OverflowError):
+            good = False
+        if not good:
+            self._refuse(pose, velocity, nominal, times)
+        free_space = getattr(obstacles, "free_space", ALL_FREE)
+        return Inputs(*states, *times, obstacles.table, obstacles.velocity_uncertainty, free_space)
+
+    def _twist(self, command: Any) -> Twist:
+        if self._settings.limits.lateral:
+            return Twist(*command)
+        v, w = command
+        return Twist(v, 0.0, w)
 
     def _refuse(self, pose: ArrayLike, velocity: ArrayLike, nominal: ArrayLike, times: tuple[float, ...]) -> NoReturn:
-        """Find the input that was bad, the slow way."""
+        shape = np.zeros(3)[self._axes].shape
         check.array("pose", pose, (3,))
-        check.array("velocity", velocity, self._command.shape)
-        check.array("nominal", nominal, self._command.shape)
+        check.array("velocity", velocity, shape)
+        check.array("nominal", nominal, shape)
         for name, seconds in zip(("elapsed", "pose_age", "obstacle_age"), times, strict=True):
-            check.number(name, seconds, 0, check.LARGEST)
+            check.number(name, seconds, 0, LARGEST)
         raise InvalidInput("pose, velocity and nominal must be sequences of numbers")
-
-    def _compile(self) -> None:
-        arguments = self._work, self._settings, self._outline, Ellipses().table
-        self._plan = specialised(tick.plan, *arguments)
-        self._commit = specialised(tick.commit, *arguments, tick.SOLVED)
-        self._solver.warm_up()
-        relax(self._work.problem, 0, 0.0)
-        self.brake()

@@ -4,11 +4,15 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+import numpy as np
+
 from ... import _checks as check
 from ..._checks import Array
 from ...errors import InvalidInput
+from ...geometry.free_space import FreeSpace
 from ...models.drive import Drive
-from ...models.motion import Limits, Pose, Twist
+from ...models.limits import Limits
+from ...models.motion import Pose, Twist
 
 _LEAST_MARGIN = 0.004  # m. The stopping check samples a path every quarter of a margin, so it needs some.
 
@@ -21,6 +25,7 @@ class Settings(NamedTuple):
     period: float
     latency: float
     velocity_uncertainty: float
+    blind_speed: float
     lookahead: float
     evade: bool
     keep_curve: bool
@@ -35,6 +40,7 @@ def checked_settings(
     lookahead: float,
     keep_curve: bool,
     velocity_uncertainty: float,
+    blind_speed: float,
 ) -> Settings:
     settings = Settings(
         limits=check.instance("model", model, Drive).limits(),
@@ -42,6 +48,7 @@ def checked_settings(
         period=check.number("period", period, 0.001, 2),
         latency=check.number("latency", latency, 0, 5),
         velocity_uncertainty=check.number("velocity_uncertainty", velocity_uncertainty, 0, 10),
+        blind_speed=check.number("blind_speed", blind_speed, 0, 50),
         lookahead=check.number("lookahead", lookahead, 0, 10),
         evade=check.flag("evade", evade),
         keep_curve=check.flag("keep_curve", keep_curve),
@@ -51,14 +58,27 @@ def checked_settings(
     return settings
 
 
-class Moment(NamedTuple):
-    """What is known on one tick. Times are in seconds."""
+class Inputs(NamedTuple):
+    """The arguments of `SafetyFilter.step`. Times are in seconds."""
 
     pose: Pose  # as measured `pose_age` ago
     velocity: Twist  # likewise
     nominal: Twist
-    obstacles: Array  # `Ellipses.table`, as seen `obstacle_age` ago
-    straying: Array  # a row for each of them, from `uncertainty.assess`
+    elapsed: float  # since the last tick
     pose_age: float
     obstacle_age: float
-    hold: float  # how long the next command may stand
+    obstacles: Array  # `Ellipses.table`, as seen `obstacle_age` ago
+    uncertainty: Array  # `Ellipses.velocity_uncertainty`
+    free_space: FreeSpace
+
+
+class Situation(NamedTuple):
+    """What the stages of a tick work from: the inputs, and what the filter has made of them."""
+
+    pose: Pose
+    velocity: Twist  # without its noise
+    pose_age: float
+    obstacle_age: float
+    hold: float  # s for which the next command may stand
+    obstacles: Array
+    straying: np.ndarray  # a `STRAYING` record for each obstacle

@@ -4,11 +4,7 @@ from __future__ import annotations
 
 from ..._compile import kernel
 from ...geometry.outline import Outline
-from ...models.motion import (
-    REST,
-    Twist,
-    point_speed,
-)
+from ...models.motion import REST, Twist, point_speed
 from .candidates import within_limits
 from .settings import Settings
 

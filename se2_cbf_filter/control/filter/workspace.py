@@ -1,46 +1,62 @@
-"""The memory of one filter: its buffers, its inputs and output, and what it carries from tick to tick."""
+"""The memory of one filter: its buffers, and what it carries from tick to tick."""
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._checks import Array
 from ..._compile import kernel
-from ...models.motion import REST, Twist, pose_at, ramp, ramp_times, store, twist_at
+from ...models.limits import ramp_times, steering_of
+from ...models.motion import POSE_FIELDS, REST, Twist
 from ..barrier import COLUMNS
 from ..qp import Problem
-from .candidates import within_limits
-from .history import empty_history, last_command, pass_time, record, restart
+from .candidates import no_faster_than, within_limits
+from .history import carry_over, empty_history, last_command, pass_time, record, restart
 from .nearby import empty_near
 from .prediction import empty_path
 from .rollout import empty_course
-from .settings import Moment, Settings
-from .uncertainty import empty_straying, empty_watch, pass_watch
+from .settings import Inputs, Settings, Situation
+from .uncertainty import STRAYING, empty_watch, pass_watch
 
-# Slots of `Workspace.slots`. The caller fills those before COMMAND; the rest are the tick's own.
-POSE, VELOCITY, NOMINAL, ELAPSED, POSE_AGE, OBSTACLE_AGE = 0, 3, 6, 9, 10, 11
-COMMAND = 12
-RUNNING = 15  # 0 until a tick has filled the history
-RAMP_TIME = 16  # s of acceleration saved up, at most a period: however often it is called, the ramp is the same
-SIDE, DODGING, HELD = 17, 18, 19  # from and for the look-ahead
-LIMITING, ROWS = 20, 21  # from `plan`, for `commit`
+STATE = np.dtype(
+    [
+        ("running", bool),  # false until a tick has filled the history
+        ("hold", float),  # s for which a command may stand: a period, or longer after late ticks
+        ("ramp_time", float),  # s of acceleration saved up, so that the ramp is the same at any rate of ticks
+        ("steering", float),  # rad, where a car's wheels have got to
+        ("since_refusal", float),  # s since the stopping check last refused a command
+        ("side", float),  # on which the look-ahead last passed
+        ("manoeuvre", int),  # that it last chose
+        ("searches", int),  # that it has made in a row
+        ("evading", bool),
+        ("stalled", bool),  # the barrier let the robot go nowhere
+        *POSE_FIELDS,  # from `plan` for `commit`: where a command sent now takes effect,
+        ("rows", int),  # the size of the QP,
+        ("limiting", int),  # and the obstacle that most holds the command back, or -1
+    ],
+    align=True,
+)
 
 _MAX_ROWS = 1024
 _ODOMETRY_NOISE = 0.03  # m/s or rad/s
+_LONGEST_HOLD = 0.5  # s
+_HOLD_FADE = 1.0  # s
+_BARELY_ROLLING = 1e-4  # m/s, at which a twist can still carry a car's steering
 
 
 class Workspace(NamedTuple):
     """All the memory that a tick uses, and all that the filter remembers."""
 
-    slots: Array
-    history: Array
-    watch: Array
-    straying: Array  # the one buffer that depends on the number of obstacles
-    path: Array
+    state: np.ndarray  # one `STATE`
+    history: np.ndarray
+    watch: np.ndarray
+    straying: np.ndarray  # the one buffer that depends on the number of obstacles
+    path: np.ndarray
     near: Array
-    course: Array
+    course: np.ndarray
     features: Array
     problem: Problem
 
@@ -48,10 +64,10 @@ class Workspace(NamedTuple):
     def empty(cls, settings: Settings) -> Workspace:
         history = empty_history(settings.period, settings.latency)
         return cls(
-            np.zeros(ROWS + 1),
+            np.zeros(1, STATE),
             history,
             empty_watch(),
-            empty_straying(256),
+            np.zeros(256, STRAYING),
             empty_path(settings, history),
             empty_near(),
             empty_course(),
@@ -59,44 +75,61 @@ class Workspace(NamedTuple):
             Problem.empty(3, _MAX_ROWS),
         )
 
+    def resized_for(self, settings: Settings) -> Workspace:
+        history = empty_history(settings.period, settings.latency)
+        carry_over(self.history, history)
+        return self._replace(history=history, path=empty_path(settings, history))
+
     def with_room_for(self, obstacles: int) -> Workspace:
-        return self._replace(straying=empty_straying(2 * obstacles))
+        return self._replace(straying=np.zeros(2 * obstacles, STRAYING))
 
 
 @kernel
-def next_braking(work: Workspace, settings: Settings) -> Twist:
-    return ramp(last_command(work.history), REST, settings.limits, work.slots[RAMP_TIME])
+def start(work: Workspace, settings: Settings, inputs: Inputs) -> None:
+    """After a reset, take the measured velocity for what was sent until now, and ramp on from there.
+
+    The ramp starts no faster than the driver asks, so that a wrong measurement cannot set the robot going.
+    """
+    state, measured = work.state[0], within_limits(inputs.velocity, settings)
+    restart(work.history, measured)
+    record(work.history, no_faster_than(measured, inputs.nominal, settings.limits), settings.period)
+    state.running, state.hold, state.ramp_time, state.since_refusal = True, settings.period, settings.period, math.inf
+    state.steering, state.side, state.searches, state.stalled = steering_of(measured, settings.limits), 0.0, 0, False
 
 
 @kernel
-def advance_clock(work: Workspace, settings: Settings) -> None:
-    """Let the ELAPSED seconds pass. After a reset, take the measured velocity for the last command."""
-    slots = work.slots
-    if not slots[RUNNING]:
-        restart(work.history, within_limits(twist_at(slots, VELOCITY), settings))
-        slots[RUNNING], slots[RAMP_TIME], slots[SIDE], slots[HELD] = 1.0, settings.period, 0.0, 0.0
-    pass_time(work.history, slots[ELAPSED])
-    pass_watch(work.watch, slots[ELAPSED])
-    slots[RAMP_TIME] = min(slots[RAMP_TIME] + slots[ELAPSED], settings.period)
+def advance_clock(work: Workspace, settings: Settings, elapsed: float) -> None:
+    """Let `elapsed` seconds pass. After a late tick on the move, expect more of them for a while."""
+    state, last, limits = work.state[0], last_command(work.history), settings.limits
+    pass_time(work.history, elapsed)
+    pass_watch(work.watch, elapsed)
+    gap = min(elapsed, _LONGEST_HOLD) if last != REST else 0.0
+    state.hold = max(settings.period, gap, state.hold * math.exp(-elapsed / _HOLD_FADE))
+    state.ramp_time = min(state.ramp_time + elapsed, max(settings.period, gap))
+    state.since_refusal += elapsed
+    most = elapsed * limits.steering_rate
+    state.steering += min(max(steering_of(last, limits) - state.steering, -most), most)
 
 
 @kernel
 def send(work: Workspace, settings: Settings, command: Twist) -> None:
-    """Make `command` the tick's answer, and remember it."""
+    """Remember that `command` is the tick's answer."""
+    state = work.state[0]
     used = max(ramp_times(last_command(work.history), command, settings.limits))
-    work.slots[RAMP_TIME] = max(work.slots[RAMP_TIME] - used, 0.0)
+    state.ramp_time = max(state.ramp_time - used, 0.0)
     record(work.history, command, settings.period)
-    store(work.slots, COMMAND, command)
 
 
 @kernel
-def moment_of(work: Workspace, settings: Settings, obstacles: Array) -> Moment:
-    slots, last = work.slots, last_command(work.history)
-    vx, vy, w = twist_at(slots, VELOCITY)
-    velocity = Twist(_denoised(vx, last.vx), _denoised(vy, last.vy), _denoised(w, last.w))
-    hold = min(max(slots[ELAPSED], settings.period), 10 * settings.period)  # after a late tick, expect another
-    pose, nominal = pose_at(slots, POSE), twist_at(slots, NOMINAL)
-    return Moment(pose, velocity, nominal, obstacles, work.straying, slots[POSE_AGE], slots[OBSTACLE_AGE], hold)
+def situation_of(work: Workspace, settings: Settings, inputs: Inputs, hold: float) -> Situation:
+    last, measured, limits = last_command(work.history), inputs.velocity, settings.limits
+    vx, vy, w = _denoised(measured.vx, last.vx), _denoised(measured.vy, last.vy), _denoised(measured.w, last.w)
+    if limits.wheelbase and abs(vx) < _ODOMETRY_NOISE:  # too slow for the odometry to show the steering
+        steering = work.state[0].steering
+        vx = vx if vx or not steering else _BARELY_ROLLING
+        w = vx * math.tan(steering) / limits.wheelbase
+    velocity = Twist(vx, vy, w)
+    return Situation(inputs.pose, velocity, inputs.pose_age, inputs.obstacle_age, hold, inputs.obstacles, work.straying)
 
 
 @kernel

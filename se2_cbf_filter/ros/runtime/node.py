@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import gc
-import importlib
 import itertools
 import math
 import os
@@ -36,6 +35,7 @@ from ...parameters.files import tidied_arguments
 from ...parameters.table import Parameter, Values, cleaned, misspelt
 from ...pipeline.diagnostics import ERROR, OK, Report
 from ...pipeline.surroundings import Surroundings
+from ..messages import message_class
 from .spinner import Spinner, rclpy_implementation
 from .tf_listener import TfListener
 
@@ -77,19 +77,18 @@ class ConfiguredNode(Node):
         return {name: parameter.value for name, parameter in self._parameter_overrides.items()}
 
     def compile(self, build: Callable[[], T]) -> T:
-        """Call `build`, which may compile for a while, on another thread. Meanwhile the node spins and says so."""
+        """Call `build`, which may compile for a while, on another thread. Meanwhile the node says so, and services wait."""
         self.get_logger().info(COMPILING)
         warnings = list(filter(None, [cache_problem()]))
         for warning in warnings:
             self.get_logger().warning(warning)
         report = Report(OK, "starting", {"status": "compiling"}).with_warnings(["compiling the kernels", *warnings])
         timer = self.create_timer(HOUSEKEEPING, partial(self.publish_report, report), clock=_real_time())
-        spinner, self._compiling = Spinner(self), True
+        spinner, self._compiling = Spinner(self, serves=False), True
         with ThreadPoolExecutor(1) as pool:
             built = pool.submit(build)
             while not built.done():
                 spinner.spin_once()
-        spinner.release()
         self.destroy_timer(timer)
         self._compiling = False
         return built.result()
@@ -119,12 +118,7 @@ class ConfiguredNode(Node):
             )
 
     def listen_to_source(self, source: Source, topic: str, callback: Callable[[Any], None]) -> None:
-        package, _, name = source.message_type.split("/")
-        try:
-            kind = getattr(importlib.import_module(f"{package}.msg"), name)
-        except ImportError:
-            debian = f"ros-{os.environ.get('ROS_DISTRO', '<distro>')}-{package.replace('_', '-')}"
-            raise InvalidInput(f"source {source.name} needs the message package {package}: install {debian}") from None
+        kind = message_class(source.message_type, f"source {source.name}")
         self.listen(kind, topic, callback, source.queue_depth, latched=source.timeout == 0)
 
     def listen_to_surroundings(self, surroundings: Surroundings, receive: Callable[[str, Any], None]) -> None:
@@ -157,8 +151,6 @@ class ConfiguredNode(Node):
             self.get_logger().warning(text)
 
     def _on_parameters(self, changes: Sequence[rclpy.Parameter]) -> SetParametersResult:
-        if self._compiling:
-            return SetParametersResult(successful=False, reason="the node is still compiling")
         try:
             values = cleaned(self._table, self.values | {change.name: change.value for change in changes})
             if values != self.values:

@@ -19,9 +19,12 @@ _EXECUTOR_EVERY = 1.0  # s, for what is not waited on here, such as QoS events
 
 
 class Spinner:
-    def __init__(self, node: Node) -> None:
-        self._node, self._executor = node, SingleThreadedExecutor()
-        self._executor.add_node(node)
+    """Unless it `serves`, requests to the node's services are left waiting."""
+
+    def __init__(self, node: Node, serves: bool = True) -> None:
+        self._node, self._serves, self._executor = node, serves, SingleThreadedExecutor()
+        if serves:
+            self._executor.add_node(node)
         self._sizes = (0, 0, 0)
         self._services_due = self._executor_due = 0.0
 
@@ -54,13 +57,9 @@ class Spinner:
             self._services_due, self._executor_due = 0.0, now + _EXECUTOR_EVERY
             self._executor.spin_once(timeout_sec=0)
 
-    def release(self) -> None:
-        """Let another spinner have the node."""
-        self._executor.remove_node(self._node)
-
     def _take_stock(self) -> list[Service]:
         """Note the node's subscriptions and timers, of which it may have made more, and return its services."""
-        node, services = self._node, list(self._node.services)
+        node, services = self._node, list(self._node.services if self._serves else ())
         self._subscriptions = [(each.handle, each) for each in node.subscriptions]
         self._timers = [(each.handle, each) for each in node.timers]
         if (sizes := (len(self._subscriptions), len(self._timers), len(services))) != self._sizes:

@@ -18,12 +18,15 @@ def refuse_loop(node: Node, input_topic: str, output_topic: str) -> None:
 
 
 def wiring_faults(node: Node, output: Any, nominal_topic: str) -> list[str]:
-    """Other publishers on `output`, and peers that use another type than this node does."""
+    """Other publishers on `output`, several on the input, and peers that use another type than this node does."""
     faults = []
     others = node.get_publishers_info_by_topic(output.topic_name)
     if len(others) > 1:
         names = sorted({peer.node_name for peer in others} - {node.get_name()}) or [f"a second {node.get_name()}"]
         faults.append(f"{', '.join(names)} also publishes on {output.topic_name}, past this node")
+    drivers = node.get_publishers_info_by_topic(topic := node.resolve_topic_name(nominal_topic))
+    if len(names := sorted({f"{peer.node_namespace.rstrip('/')}/{peer.node_name}" for peer in drivers})) > 1:
+        faults.append(f"{' and '.join(names)} all publish on {topic}, and the last command of any counts")
     listeners = node.get_subscriptions_info_by_topic(output.topic_name)
     faults += _mismatches(output, listeners, "stamped_output")
     for subscription in node.subscriptions:

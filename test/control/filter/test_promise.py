@@ -7,7 +7,7 @@ import pytest
 
 from driving import filtering
 from se2_cbf_filter import Ellipses, SafetyFilter
-from se2_cbf_filter.control.filter import stopping, tick
+from se2_cbf_filter.control.filter import collision, tick
 from se2_cbf_filter.sim.episodes import ramming
 
 EPISODES = int(os.environ.get("PROMISE_EPISODES", 12))
@@ -76,10 +76,11 @@ def test_nor_at_any_input_rate_with_old_data(moving):
 
 
 def test_without_the_stopping_check_the_same_drives_break_the_promise(monkeypatch):
-    monkeypatch.setattr(tick, "_first_safe", lambda *arguments: (arguments[-2][0], stopping.CLEAR))
+    monkeypatch.setattr(tick, "_first_safe", lambda *arguments: (arguments[-2][1], collision.CLEAR))
 
     def breaks(episode, guard):
-        guard._commit = tick.commit.py_func
+        guard._commit = tick.commit.__wrapped__
+        guard._work = guard._work._replace(state=guard._work.state.view(np.recarray))
         episode.play(filtering(guard))
         return any(touch.at_fault for touch in episode.world.touches)
 

@@ -3,25 +3,24 @@ import pytest
 
 from brute_force import CHAIR
 from driving import NOSE, wall_ahead
-from se2_cbf_filter import Ellipses, Footprint, Unicycle
-from se2_cbf_filter.control.filter.history import AGE, COMMAND, empty_history, pass_time, record, restart
-from se2_cbf_filter.control.filter.prediction import empty_path
-from se2_cbf_filter.control.filter.settings import Moment, Settings
-from se2_cbf_filter.control.filter.stopping import CLEAR, first_in_the_way
-from se2_cbf_filter.control.filter.uncertainty import assess, empty_watch
+from se2_cbf_filter import Ellipses, Footprint, SafetyFilter, Unicycle
+from se2_cbf_filter.control.filter.collision import CLEAR
+from se2_cbf_filter.control.filter.history import empty_history, pass_time, record, restart
+from se2_cbf_filter.control.filter.settings import Situation
+from se2_cbf_filter.control.filter.stopping import check_stop
 from se2_cbf_filter.models.motion import Pose, Twist
 
 
-def passes(obstacles, speed, latency=0.1, uncertainty=0.5, vertices=CHAIR):
+def passes(obstacles, speed, latency=0.1, uncertainty=0.5, vertices=CHAIR, **limits):
     """Whether a robot that has long driven straight at `speed` may go on."""
-    settings = Settings(Unicycle(max_speed=3).limits(), 0.05, 0.05, latency, uncertainty, 0.0, False, False)
-    twist, history = Twist(float(speed), 0.0, 0.0), empty_history(0.05, latency)
-    restart(history, twist)
-    pose, straying, outline = Pose(0.0, 0.0, 0.0), np.zeros((len(obstacles), 2)), Footprint(vertices).outline
-    assess(empty_watch(), obstacles.table, 0.0, pose, uncertainty, straying)
-    moment = Moment(pose, twist, twist, obstacles.table, straying, 0.0, 0.0, 0.05)
-    path = empty_path(settings, history)
-    return first_in_the_way(path, settings, outline, moment, history, twist) == CLEAR
+    model = Unicycle(max_speed=3, **limits)
+    guard = SafetyFilter(Footprint(vertices), model, latency=latency, velocity_uncertainty=uncertainty)
+    guard.step((0, 0, 0), (speed, 0), (speed, 0), obstacles)
+    work, inputs, twist = guard._work, guard._inputs, Twist(float(speed), 0.0, 0.0)
+    restart(work.history, twist)
+    situation = Situation(Pose(0.0, 0.0, 0.0), twist, 0.0, 0.0, 0.05, obstacles.table, work.straying)
+    found = check_stop(work.path, guard._settings, guard._outline, situation, inputs.free_space, work.history, twist)
+    return found == CLEAR
 
 
 @pytest.mark.parametrize(("speed", "latency"), [(1.5, 0.1), (3, 0.0), (0.6, 0.4)])
@@ -57,6 +56,6 @@ def test_a_flood_of_commands_fits_the_history_and_keeps_its_distance():
     for speed in speeds:
         record(history, Twist(speed, 0.0, 0.0), 0.05)
         pass_time(history, 0.0005)
-    kept = history[: np.isinf(history[:, AGE]).argmax()]
-    assert kept[-1, AGE] == pytest.approx(1)
-    assert np.diff(kept[:, AGE], prepend=0) @ kept[:, COMMAND] == pytest.approx(speeds.mean())
+    kept = history[: np.isinf(history["age"]).argmax()]
+    assert kept["age"][-1] == pytest.approx(1)
+    assert np.diff(kept["age"], prepend=0) @ kept["vx"] == pytest.approx(speeds.mean())

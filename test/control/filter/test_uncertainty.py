@@ -3,10 +3,20 @@ import pytest
 
 from driving import NOSE, drive
 from se2_cbf_filter import Ellipses
-from se2_cbf_filter.control.filter.uncertainty import ONSET, RATE, assess, empty_watch, pass_watch
-from se2_cbf_filter.models.motion import Pose
+from se2_cbf_filter.control.filter.settings import Inputs
+from se2_cbf_filter.control.filter.uncertainty import STRAYING, empty_watch, estimate_straying, pass_watch, strayed
+from se2_cbf_filter.geometry.free_space import ALL_FREE
+from se2_cbf_filter.models.motion import REST, Pose
 
 PERIOD = 0.05
+RATE, ONSET = range(2)
+
+
+def estimated(obstacles, watch):
+    straying, times = np.zeros(len(obstacles), STRAYING), (0.0, 0.0, 0.0)
+    inputs = Inputs(Pose(0.0, 0.0, 0.0), REST, REST, *times, obstacles.table, obstacles.velocity_uncertainty, ALL_FREE)
+    estimate_straying(watch, inputs, 0.5, straying)
+    return straying
 
 
 def straying_after(velocities, shuffle=False, others=()):
@@ -16,10 +26,9 @@ def straying_after(velocities, shuffle=False, others=()):
         place += PERIOD * velocity
         table = np.array([[*place, 0.2, 0.3, 0, *velocity, 0], *others])
         order = random.permutation(len(table)) if shuffle else np.arange(len(table))
-        straying = np.zeros((len(table), 2))
         pass_watch(watch, PERIOD)
-        assess(watch, Ellipses.from_table(table[order]).table, 0.0, Pose(0.0, 0.0, 0.0), 0.5, straying)
-    return straying[order.argsort()]
+        straying = estimated(Ellipses.from_table(table[order]), watch)
+    return np.column_stack([straying["top_rate"], straying["onset"]])[order.argsort()]
 
 
 def test_a_steady_walker_strays_by_the_uncertainty_and_a_stranger_by_more():
@@ -45,7 +54,7 @@ def test_the_order_of_the_rows_does_not_matter():
     np.testing.assert_array_equal(straying_after(walk, True, others), straying_after(walk, False, others))
 
 
-def test_unrest_does_not_spread_along_a_wall():
+def test_variation_does_not_spread_along_a_wall():
     pieces = [(x, 0.2, 0.05, 0.01, 0, 0, 0, 0) for x in np.arange(0, 4, 0.1)]
     straying = straying_after([(1, 0), (-1, 0)] * 20, others=pieces)
     assert np.count_nonzero(straying[:, RATE]) <= 2
@@ -64,3 +73,14 @@ def test_the_robot_passes_someone_who_fidgets_more_slowly_than_someone_who_does_
         return drive(person, (1, 0), 4, keep_curve=True).pose[0]
 
     assert distance(0.5) < distance(0) - 0.2
+
+
+@pytest.mark.parametrize(
+    ("speed", "own", "after_1_s", "after_2_s"),
+    [(1, 0.1, 0.35, 0.95), (1, 0, 0.25, 0.75), (0, 0.1, 0.35, 0.95), (0, 0, 0, 0)],
+)
+def test_a_track_with_an_uncertainty_strays_by_that_and_by_a_walkers_acceleration(speed, own, after_1_s, after_2_s):
+    (straying,) = estimated(
+        Ellipses([(1, 0)], [(0.2, 0.2)], velocity=[(speed, 0)], velocity_uncertainty=own), empty_watch()
+    )
+    assert (strayed(straying, 1.0), strayed(straying, 2.0)) == pytest.approx((after_1_s, after_2_s))

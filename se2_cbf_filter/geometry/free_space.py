@@ -1,0 +1,86 @@
+"""Where sensors have shown the floor to be free: a grid that moves with the robot."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._checks import Array, frozen
+from .._compile import kernel
+from .ellipses import Ellipses
+
+CELL = 0.05
+"""m."""
+
+SIDE = 512
+"""Cells along each axis; a power of two. Cell (i, j) of the plane is kept at (i, j) modulo `SIDE`."""
+
+
+class FreeSpace(NamedTuple):
+    """The cells within `SIDE` / 2 of the cell `center`. All beyond them is unseen."""
+
+    cells: NDArray[np.bool_]  # (SIDE, SIDE), or (0, 0) for a plane that is free everywhere
+    center: NDArray[np.int64]  # (2,)
+
+    @classmethod
+    def unseen(cls) -> FreeSpace:
+        return cls(np.zeros((SIDE, SIDE), np.bool_), np.zeros(2, np.int64))
+
+
+ALL_FREE = FreeSpace(np.zeros((0, 0), np.bool_), np.zeros(2, np.int64))
+
+
+class SensedEllipses(Ellipses):
+    """What sensors have found, together with where they have looked. The grid is the live one, not a copy."""
+
+    __slots__ = ("free_space",)
+
+    def __init__(self, table: Array, ids: NDArray[np.int64], uncertainty: Array, free_space: FreeSpace) -> None:
+        """Keeps the arrays as they are, unchecked."""
+        self._table, self._ids, self._uncertainty = frozen(table), ids, frozen(uncertainty)
+        self.free_space = free_space
+
+
+@kernel
+def cell_of(coordinate: float) -> int:
+    return math.floor(coordinate * (1 / CELL))
+
+
+@kernel
+def is_free(space: FreeSpace, x: float, y: float) -> bool:
+    i, j = cell_of(x), cell_of(y)
+    return _holds(space, i, j) and space.cells[i & (SIDE - 1), j & (SIDE - 1)]
+
+
+@kernel
+def set_cell(space: FreeSpace, i: int, j: int, free: bool) -> None:
+    if _holds(space, i, j):
+        space.cells[i & (SIDE - 1), j & (SIDE - 1)] = free
+
+
+@kernel
+def recenter(space: FreeSpace, x: float, y: float) -> None:
+    """Move the grid's centre. The rows and columns that come into it are unseen."""
+    for axis, new in enumerate((cell_of(x), cell_of(y))):
+        old, space.center[axis] = space.center[axis], new
+        first = min(old, new) + SIDE // 2
+        for line in range(first, first + min(abs(new - old), SIDE)):
+            for other in range(SIDE):
+                i, j = (line, other) if axis == 0 else (other, line)
+                space.cells[i & (SIDE - 1), j & (SIDE - 1)] = False
+
+
+def free_cells(space: FreeSpace, x: float, y: float, reach: float) -> Array:
+    """(K, 2) centres of the free cells in a square about (x, y), for drawing."""
+    count = min(int(reach / CELL), SIDE // 2 - 1)
+    i, j = (np.arange(-count, count + 1) + math.floor(middle / CELL) for middle in (x, y))
+    rows, columns = np.nonzero(space.cells[np.ix_(i % SIDE, j % SIDE)])
+    return CELL * (np.column_stack([i[rows], j[columns]]) + 0.5)
+
+
+@kernel
+def _holds(space: FreeSpace, i: int, j: int) -> bool:
+    return -SIDE // 2 <= i - space.center[0] < SIDE // 2 and -SIDE // 2 <= j - space.center[1] < SIDE // 2

@@ -1,0 +1,48 @@
+"""Car-like steering."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import KW_ONLY, dataclass
+
+from ... import _checks as check
+from ..limits import Limits
+from .base import Drive, limit
+
+_WIDEST_ANGLE = 1.55  # rad, just short of a right angle, at which the curvature has no bound
+
+
+@dataclass(frozen=True)
+class Ackermann(Drive):
+    """A base with steered wheels. The base frame is on the axle that does not steer, and a command is (v, w).
+
+    It follows the bicycle model, w = v tan(steering angle) / wheelbase, and so cannot turn on the spot. As under
+    ros2_controllers' steering controllers, a speed of zero centres the wheels.
+
+    Takes the limits of `Unicycle`, of which `max_yaw_accel` and `min_yaw_rate` have no effect, and:
+
+    Args:
+        wheelbase: m. Required.
+        max_steering_angle: rad, to either side. Required.
+        max_steering_rate: rad/s, the least at which the wheels can be steered.
+    """
+
+    _: KW_ONLY
+    wheelbase: float = limit(0.0, "For an ackermann base: between its axles, m.", 0, 50)
+    max_steering_angle: float = limit(0.0, "For an ackermann base, rad.", 0, _WIDEST_ANGLE)
+    max_steering_rate: float = limit(1.0, "For an ackermann base: the least that it can do, rad/s.", 0.001, 1000)
+
+    def limits(self) -> Limits:
+        wheelbase = check.positive("wheelbase", self.wheelbase)
+        angle = check.positive("max_steering_angle", self.max_steering_angle)
+        return (
+            super()
+            .limits()
+            ._replace(
+                min_yaw_rate=0.0,
+                wheelbase=wheelbase,
+                steering_angle=check.number("max_steering_angle", angle, 0, _WIDEST_ANGLE),
+                steering_rate=check.positive("max_steering_rate", self.max_steering_rate),
+                curvature=math.tan(angle) / wheelbase,
+            )
+        )

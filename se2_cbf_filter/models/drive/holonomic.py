@@ -1,0 +1,29 @@
+"""Mecanum and omni wheels."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from ... import _checks as check
+from ..limits import Limits
+from .base import Drive, limit
+
+
+@dataclass(frozen=True)
+class Holonomic(Drive):
+    """A base that can move sideways. A command is (vx, vy, w) in the base frame.
+
+    Takes the limits of `Unicycle`, of which the accelerations and `min_speed` hold for the vector (vx, vy), and:
+
+    Args:
+        max_lateral_speed: m/s, to either side. By default, `max_speed`.
+    """
+
+    max_lateral_speed: float | None = limit(None, "Sideways, for a holonomic base, m/s.", 0.001, 50, unset=0.5)
+
+    axes: ClassVar[slice] = slice(0, 3)
+
+    def limits(self) -> Limits:
+        lateral = self.max_speed if self.max_lateral_speed is None else self.max_lateral_speed
+        return super().limits()._replace(lateral=check.positive("max_lateral_speed", lateral))
