@@ -5,22 +5,27 @@ from __future__ import annotations
 import argparse
 import importlib.util
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
+import numpy as np
 from tqdm import tqdm
 
 from .._compile import COMPILING
-from ..control.filter.safety_filter import SafetyFilter
 from ..errors import InvalidInput
-from ..perception.scan_tracker import ScanTracker
-from ..sim.run import Trip, clearance, run_scenario
+from ..pipeline.pipeline import Pipeline
+from ..sim.run import ClosedLoop, Trip, clearance
 from ..sim.scenario import SHIPPED, Scenario, load_scenario
-from ..viz.film import film_trip
+from ..viz.film import film_trips
+
+Progress = Callable[[float], object]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--scenario", default="crossing", help=f"{', '.join(SHIPPED)}, or a file (default: crossing)")
-    parser.add_argument("--laser", action="store_true", help="let the filter see only a noisy laser scan")
+    parser.add_argument(
+        "--laser", action="store_true", help="let the filter see only the scenario's sensors, or a laser"
+    )
     parser.add_argument("--tracks", action="store_false", dest="laser", help="give it the true obstacles (default)")
     parser.add_argument("--no-filter", action="store_true", help="bypass the filter")
     parser.add_argument("--no-ros", action="store_true", help="run in this process, as fast as it goes")
@@ -33,31 +38,47 @@ def run(options: argparse.Namespace) -> int:
         raise InvalidInput(f"--gif {options.gif}: must be a file in a folder that exists")
     print(COMPILING, flush=True)
     # Compile here, once, what the nodes would each compile behind a stalled progress bar.
-    guard = SafetyFilter(scenario.footprint, scenario.model, latency=scenario.delay, evade=True)
+    pipeline = Pipeline(scenario.parameters(options.laser) | _switches(options))
     clearance(scenario.world())
-    if options.laser:
-        ScanTracker()
-    drive = _choose_route(options, scenario, None if options.no_filter else guard)
+    drive = _choose_route(options, scenario, pipeline)
     with tqdm(total=scenario.duration, bar_format="{n:4.1f} s of at most {total:g} {bar}", mininterval=0.5) as bar:
         trip = drive(lambda seconds: bar.update(min(seconds, scenario.duration) - bar.n))
     _summarise(trip)
     if trip.samples:
-        film_trip(options.gif, scenario, trip)
+        unfiltered = ClosedLoop(scenario.world(), None).run(scenario.driver(), trip.samples[-1].time + 0.01)
+        film_trips(options.gif, scenario, [trip] if options.no_filter else [unfiltered, trip])
         print(f"film:            {options.gif}")
     return 1 if trip.contacts else 0
 
 
-def _choose_route(
-    options: argparse.Namespace, scenario: Scenario, guard: SafetyFilter | None
-) -> Callable[[Callable[[float], object]], Trip]:
+def _choose_route(options: argparse.Namespace, scenario: Scenario, pipeline: Pipeline) -> Callable[[Progress], Trip]:
     """What runs the scenario, given a function to report its progress to."""
-    if options.no_ros or importlib.util.find_spec("rclpy") is None:
-        print(f"Running in one process{'' if options.no_ros else ', because ROS 2 is not installed'}.")
-        return lambda progress: run_scenario(scenario, guard, laser=options.laser, progress=progress)
-    from ..ros.demo import run_over_dds
+    if options.no_ros:
+        why = ""
+    elif importlib.util.find_spec("rclpy") is None:
+        why = ", because ROS 2 is not installed"
+    else:
+        from ..ros.demo import mount_parameters, run_over_dds
 
-    print("Running each node as a process, over DDS on this host only.", flush=True)
-    return lambda progress: run_over_dds(options.scenario, scenario, guard is not None, options.laser, progress)
+        if (mounts := mount_parameters(scenario.sensing(options.laser))) is not None:
+            print("Running each node as a process, over DDS on this host only.", flush=True)
+            values = scenario.parameters(options.laser) | _switches(options) | mounts
+            return partial(run_over_dds, options.scenario, scenario, options.laser, values, pipeline)
+        why = ", because these sensors need TF and tf2_msgs is not installed"
+    print(f"Running in one process{why}.")
+    return partial(_run_in_process, scenario, options.laser, pipeline)
+
+
+def _switches(options: argparse.Namespace) -> dict[str, bool]:
+    return {"evade": True, "bypass": options.no_filter}
+
+
+def _run_in_process(scenario: Scenario, laser: bool, pipeline: Pipeline, progress: Progress) -> Trip:
+    loop = ClosedLoop(scenario.world(), pipeline, scenario.sensing(laser), keep_points=True)
+    trip = loop.run(scenario.driver(), scenario.duration, progress=progress)
+    if pipeline.step_seconds:
+        trip.step_ms = 1e3 * float(np.median(pipeline.step_seconds)), 1e3 * max(pipeline.step_seconds)
+    return trip
 
 
 def _summarise(trip: Trip) -> None:

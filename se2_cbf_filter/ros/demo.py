@@ -2,40 +2,56 @@
 
 from __future__ import annotations
 
-import bisect
 import contextlib
 import os
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import Twist
 from nav_msgs.msg import Odometry
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
-from ..control.filter.result import Status
 from ..errors import Se2CbfError
-from ..inputs.odometry import State, read_odometry
-from ..inputs.watchdog import seconds_of
-from ..sim.run import Sample, Trip
+from ..inputs.odometry import read_odometry
+from ..pipeline.pipeline import Pipeline
+from ..sim.laser import Laser
+from ..sim.messages import Message
+from ..sim.odometer import without_drift
+from ..sim.run import Sample, Trip, with_points
 from ..sim.scenario import Scenario
+from ..sim.sensor import RangeSensor, Sensor
 from .processes import keep_dds_private, node_process
+from .runtime.tf_listener import TFMessage
+from .simulator_node import MESSAGE_TYPES
 
 _START_WITHIN = 120.0  # s
+_OWN_TF = ["-r", "/tf:=tf", "-r", "/tf_static:=tf_static"]
 
 
 class _Watcher(Node):
-    def __init__(self, namespace: str) -> None:
+    """Records the drive. For the film's points, it gives the sensors' messages to a pipeline of its own as well."""
+
+    def __init__(self, namespace: str, sensors: Sequence[Sensor], pipeline: Pipeline) -> None:
         super().__init__("demo", namespace=namespace)
-        self.states: list[State] = []
-        self.statuses: list[tuple[float, Status]] = [(0.0, Status.PASSED)]
+        self.samples: list[Sample] = []
         self.reports: dict[str, dict[str, str]] = {"simulator_node": {}, "safety_filter_node": {}}
-        self.create_subscription(Odometry, "odom", lambda m: self.states.append(read_odometry(m, 0.0)), 50)
+        self._latest = Sample(0.0, np.zeros(3), np.zeros(3), None)
+        self._pipeline = pipeline
+        mounted = [sensor for sensor in sensors if isinstance(sensor, RangeSensor)]
+        self._hear("tf_static", Message(transforms=[sensor.transform() for sensor in mounted]))
+        for topic, source_type in [("odom", None), *((sensor.topic, sensor.source_type) for sensor in mounted)]:
+            self.create_subscription(MESSAGE_TYPES[source_type], topic, partial(self._hear, topic), 10)
+        self.create_subscription(Odometry, "ground_truth", self._on_truth, 50)
+        self.create_subscription(Twist, "cmd_vel_nominal", partial(self._on_command, "asked"), 10)
+        self.create_subscription(Twist, "cmd_vel", partial(self._on_command, "sent"), 10)
         self.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 50)
 
     def simulated(self, key: str) -> float:
@@ -45,12 +61,9 @@ class _Watcher(Node):
     def arrived(self) -> bool:
         return self.reports["simulator_node"].get("arrived") == "true"
 
-    def trip(self, filtered: bool) -> Trip:
-        started, samples = self.simulated("started at (s)"), []
-        for state in self.states:
-            _, status = self.statuses[bisect.bisect(self.statuses, state.stamp, key=lambda entry: entry[0]) - 1]
-            if state.stamp >= started:
-                samples.append(Sample(state.stamp - started, np.array(state.pose), status if filtered else None))
+    def trip(self) -> Trip:
+        started = self.simulated("started at (s)")
+        samples = [sample._replace(time=sample.time - started) for sample in self.samples if sample.time >= started]
         steps = [self.reports["safety_filter_node"].get(f"step time, {which} (ms)") for which in ("median", "worst")]
         return Trip(
             samples,
@@ -60,38 +73,63 @@ class _Watcher(Node):
             arrived=self.arrived,
         )
 
+    def _hear(self, topic: str, message: Any) -> None:
+        self._pipeline.receive(topic, message, 1e-9 * self.get_clock().now().nanoseconds)
+
+    def _on_truth(self, message: Any) -> None:
+        truth, around = read_odometry(message, 0.0), self._pipeline.surroundings
+        status = self.reports["safety_filter_node"].get("status", "")
+        sample = self._latest._replace(time=truth.stamp, pose=np.array(truth.pose), state=status)
+        self._pipeline.tick(1e-9 * self.get_clock().now().nanoseconds)
+        if (odometry := around.odometry.value) is not None:
+            reckoned = odometry.after(truth.stamp - odometry.stamp)
+            sample = with_points(sample, self._pipeline, partial(without_drift, reckoned=reckoned, true=truth.pose))
+        self.samples.append(sample)
+
+    def _on_command(self, which: str, message: Any) -> None:
+        change: dict[str, Any] = {which: np.array([message.linear.x, message.linear.y, message.angular.z])}
+        self._latest = self._latest._replace(**change)
+
     def _on_diagnostics(self, message: Any) -> None:
         for status in message.status:
             namespace, _, node = f"/{status.name}".rpartition("/")
             if namespace == self.get_namespace():
-                self.reports[node] = values = {pair.key: pair.value for pair in status.values}
-                if "status" in values:
-                    known = {each.value: each for each in Status}
-                    self.statuses.append(
-                        (seconds_of(message.header.stamp), known.get(values["status"], Status.BRAKING))
-                    )
+                self.reports[node] = {pair.key: pair.value for pair in status.values}
+
+
+def mount_parameters(sensors: Sequence[Sensor]) -> dict[str, Any] | None:
+    """What the filter must be told of where `sensors` are, where there is no TF; None if only TF can say."""
+    mounted = [sensor for sensor in sensors if isinstance(sensor, RangeSensor)]
+    if TFMessage is not None or not mounted:
+        return {}
+    if len(mounted) > 1 or not isinstance(mounted[0], Laser):
+        return None
+    x, y, _, yaw = map(float, mounted[0].mount)
+    return {"laser_from_tf": False, "laser_pose": [x, y, yaw]}
 
 
 def run_over_dds(
-    source: str, scenario: Scenario, filtered: bool, laser: bool, progress: Callable[[float], object]
+    source: str,
+    scenario: Scenario,
+    laser: bool,
+    filter_values: dict[str, Any],
+    pipeline: Pipeline,
+    progress: Callable[[float], object],
 ) -> Trip:
-    """`source` names `scenario` to the simulator."""
+    """`source` names `scenario` to the simulator. `pipeline` is like the filter node's, and only watches."""
     keep_dds_private()
-    namespace, robot = f"/se2_cbf_demo_{os.getpid()}", scenario.parameters()
-    nodes = {
-        "simulator_node": {"scenario": source, "laser": laser},
-        "safety_filter_node": robot | {"evade": True, "bypass": not filtered, "scan_tracker": laser},
-    }
+    namespace = f"/se2_cbf_demo_{os.getpid()}"
+    nodes = {"simulator_node": {"scenario": source, "laser": laser}, "safety_filter_node": filter_values}
     with contextlib.ExitStack() as stack:
         log = stack.enter_context(tempfile.TemporaryFile("w+"))
         context = rclpy.get_default_context()
         rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
         stack.callback(context.try_shutdown)
-        watcher, executor = _Watcher(namespace), SingleThreadedExecutor()
+        watcher, executor = _Watcher(namespace, scenario.sensing(laser), pipeline), SingleThreadedExecutor()
         stack.callback(watcher.destroy_node)
         executor.add_node(watcher)
         running = {
-            name: stack.enter_context(node_process(name, namespace, values, log, ["-r", "/tf:=tf"]))
+            name: stack.enter_context(node_process(name, namespace, values, log, _OWN_TF))
             for name, values in nodes.items()
         }
         deadline = time.monotonic() + _START_WITHIN
@@ -103,4 +141,4 @@ def run_over_dds(
                 log.seek(0)
                 trouble = f"{ended[0]} ended early" if ended else "the nodes did not start"
                 raise Se2CbfError(f"{trouble}. They said:\n{log.read()[-3000:]}")
-        return watcher.trip(filtered)
+        return watcher.trip()

@@ -3,15 +3,24 @@
 from __future__ import annotations
 
 import math
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Array
-from ..models.drive import Drive, Holonomic
+from ..models.drive import Drive
 from .world import World
 
 _HEADING_GAIN = 2.0  # 1/s
+
+
+class Driver(Protocol):
+    @property
+    def arrived(self) -> bool: ...
+
+    def command(self, pose: Array) -> Array:
+        """On the model's axes."""
 
 
 class WaypointDriver:
@@ -54,7 +63,8 @@ class RammingDriver:
             row = self._random.choice(np.linalg.norm(world.obstacles.center - pose[:2], axis=1).argsort()[:4])
             self._victim = world.obstacles.center[row], world.obstacles.velocity[row], world.time
         if self._whim in ("yank", "spin"):
-            return (self._stick * ((0, 0, 3) if self._whim == "spin" else 1))[model.axes]
+            spin = (1 if model.limits().wheelbase else 0, 0, 3)  # a car has to roll to turn
+            return (self._stick * (spin if self._whim == "spin" else 1))[model.axes]
         place, velocity, seen_at = self._victim
         victim = place + (world.time - seen_at) * velocity
         if self._whim == "charge":
@@ -63,9 +73,14 @@ class RammingDriver:
 
 
 def _towards(model: Drive, pose: Array, point: Array | list[float]) -> Array:
-    x, y, yaw = pose
+    (x, y, yaw), limits = pose, model.limits()
     error = math.remainder(math.atan2(point[1] - y, point[0] - x) - yaw, math.tau)
-    turn = min(max(_HEADING_GAIN * error, -model.max_yaw_rate), model.max_yaw_rate)
-    if isinstance(model, Holonomic):
-        return np.array([model.max_speed * math.cos(error), model.max_speed * math.sin(error), turn])
-    return np.array([model.max_speed * max(math.cos(error), 0.0) ** 3, turn])
+    turn = min(max(_HEADING_GAIN * error, -limits.yaw_rate), limits.yaw_rate)
+    if limits.lateral:
+        return np.array([limits.forward * math.cos(error), limits.forward * math.sin(error), turn])
+    if not limits.wheelbase:
+        return np.array([limits.forward * max(math.cos(error), 0.0) ** 3, turn])
+    radius = limits.wheelbase / math.tan(limits.steering_angle)
+    inside_turning_circle = math.dist(point, (x, y)) < 2 * radius * abs(math.sin(error))
+    speed = -limits.reverse if inside_turning_circle and limits.reverse else limits.forward * max(math.cos(error), 0.5)
+    return np.array([speed, min(max(turn, -abs(speed) / radius), abs(speed) / radius)])

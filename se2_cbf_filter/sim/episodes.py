@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
@@ -14,10 +15,12 @@ from ..errors import InvalidInput
 from ..geometry.ellipses import Ellipses
 from ..geometry.footprint import Footprint
 from ..geometry.poses import placed
-from ..models.drive import Drive, Holonomic, Unicycle
+from ..models.drive import Drive, Unicycle, make_drive
 from .contact import touches
-from .driver import RammingDriver, WaypointDriver
+from .driver import Driver, RammingDriver, WaypointDriver
 from .pedestrians import Pedestrians
+from .run import ClosedLoop, Filter, Trip, filter_parameters
+from .sensor import Sensor
 from .world import World
 
 WHEELCHAIR = Footprint([(0.7, 0.32), (-0.3, 0.32), (-0.3, -0.32), (0.7, -0.32)])
@@ -28,7 +31,7 @@ class Episode:
     """A world and its driver, fresh, and what a filter may be told about them."""
 
     world: World
-    driver: WaypointDriver | RammingDriver
+    driver: Driver
     duration: float
     period: float = 0.05
     latency: float = 0.1
@@ -38,6 +41,15 @@ class Episode:
         while self.world.time < self.duration - 1e-9 and not self.driver.arrived:
             self.world.send(between(self.world, self.driver.command(self.world.pose)))
             self.world.advance(self.period)
+
+    def parameters(self, sensors: Sequence[Sensor]) -> dict[str, Any]:
+        """Those of a `Pipeline` for this robot with `sensors`."""
+        timing = {"latency": float(self.latency), "rate": 1 / self.period}
+        return filter_parameters(self.world.footprint, self.world.model, sensors) | timing
+
+    def run(self, pipeline: Filter | None, sensors: Sequence[Sensor] = (), seed: int = 0) -> Trip:
+        """Drive to the end, with `pipeline` seeing only what `sensors` send."""
+        return ClosedLoop(self.world, pipeline, sensors, seed).run(self.driver, self.duration, self.period)
 
 
 def door(random: Generator) -> Episode:
@@ -58,11 +70,10 @@ def posts(random: Generator) -> Episode:
     return Episode(World(footprint, model, (0, 0, 0), obstacles.after, 0.1), WaypointDriver(model, [(9, 0)], 0.6), 30.0)
 
 
-def ramming(random: Generator, moving: bool = False, holonomic: bool = False) -> Episode:
-    """A random robot, with a random real delay up to its latency, is driven at poles, crates and walls."""
+def ramming(random: Generator, moving: bool = False, holonomic: bool = False, car: bool = False) -> Episode:
+    """A random robot, whose delay and lag add up to at most its latency, is driven at poles, crates and walls."""
     footprint, count = _random_footprint(random), 30
-    limits = random.uniform((0.5, 0.2, 0.7, 0.4, 0.8), (2.5, 1.2, 2.5, 3.0, 5.0))
-    model: Drive = (Holonomic if holonomic else Unicycle)(*limits)
+    model = _random_drive(random, "ackermann" if car else "holonomic" if holonomic else "unicycle")
     long_axis = 10 ** random.uniform(-1.8, 0.3, count)
     table = np.zeros((count, 8))
     table[:, :2], table[:, 4] = random.uniform(-6, 6, (count, 2)), random.uniform(0, math.pi, count)
@@ -72,8 +83,9 @@ def ramming(random: Generator, moving: bool = False, holonomic: bool = False) ->
     swollen = Ellipses(table[:, :2], table[:, 2:4] + 0.2, table[:, 4])
     obstacles = Ellipses.from_table(table[~touches(placed(footprint.vertices, (0, 0, 0)), swollen)[0]])
     period, latency = random.choice([0.025, 0.05, 0.1]), random.uniform(0, 0.3)
-    delay = latency * np.clip(random.uniform(-0.3, 1.3), 0, 1)
-    world = World(footprint, model, (0, 0, 0), obstacles.after, delay, agility=random.choice([1, 1.5, 10]))
+    late, lag_share = np.clip(random.uniform(-0.3, 1.3, 2), 0, 1).tolist()
+    delay, lag = latency * late * (1 - lag_share), latency * late * lag_share
+    world = World(footprint, model, (0, 0, 0), obstacles.after, delay, float(random.choice([1, 1.5, 10])), lag)
     return Episode(world, RammingDriver(world, random), 10.0, period, latency)
 
 
@@ -116,6 +128,25 @@ def _among(people: Pedestrians, began: float, start: tuple[float, ...]) -> World
 
     world = World(WHEELCHAIR, Unicycle(max_speed=1.2), start, obstacles_at, 0.1)
     return world
+
+
+def _random_drive(random: Generator, name: str) -> Drive:
+    """Half brake otherwise than they accelerate, and a third have dead bands."""
+    ranges = {
+        "max_speed": (0.5, 2.5),
+        "max_reverse_speed": (0.2, 1.2),
+        "max_yaw_rate": (0.7, 2.5),
+        "max_accel": (0.4, 3.0),
+        "max_yaw_accel": (0.8, 5.0),
+        "wheelbase": (0.25, 1.0),
+        "max_steering_angle": (0.3, 0.9),
+        "max_steering_rate": (0.8, 4.0),
+    }
+    if random.random() < 1 / 2:
+        ranges["max_decel"] = 0.5, 4.0
+    if random.random() < 1 / 3:
+        ranges |= {"min_speed": (0.01, 0.1), "min_yaw_rate": (0.02, 0.15)}
+    return make_drive(name, {key: random.uniform(*span) for key, span in ranges.items()})
 
 
 def _random_footprint(random: Generator) -> Footprint:

@@ -1,42 +1,112 @@
-"""A simulated 360 degree laser."""
+"""A simulated planar laser scanner."""
 
 from __future__ import annotations
 
+import math
+from dataclasses import dataclass
+from typing import ClassVar
+
 import numpy as np
+from numpy.random import Generator
 from numpy.typing import ArrayLike
 
+from .. import _checks as check
 from .._checks import Array
 from ..geometry.ellipses import Ellipses
-from ..perception.laser import scan_points
-from .contact import to_unit_discs
+from .messages import Message, header
+from .rays import cast
+from .sensor import RangeSensor, check_count
+from .world import World
+
+SWEEPS = ("counterclockwise", "clockwise", "instant")
+STAMPS = ("start", "sent")
+NO_READINGS = {"inf": math.inf, "-inf": -math.inf, "nan": math.nan, "zero": 0.0, "65.533": 65.533, "range_max": None}
+"""What drivers put in place of a range. 65.533 is a Hokuyo's."""
+
+
+@dataclass(kw_only=True)
+class Laser(RangeSensor):
+    """Sends sensor_msgs/LaserScan. Its mirror turns `rate` times a second, so each beam has a time of its own.
+
+    Args:
+        fov: rad, centred on the laser's x axis.
+        sweep: one of `SWEEPS`. As from real drivers, the angles and `time_increment` of a clockwise scan still
+            count upwards, and its last beam is the oldest.
+        stamp: "start" for the time of the oldest beam, or "sent" for that of the newest.
+        no_return, too_close: keys of `NO_READINGS`, for a beam that meets nothing, and one that ends under `range_min`.
+        noise: standard deviation of a range, m.
+        dropout: the share of returns that are lost.
+        speckle: false returns a second, each a single beam that ends short.
+    """
+
+    topic: str = "scan"
+    rate: float = 20.0
+    mount: tuple[float, float, float, float] = (0.0, 0.0, 0.2, 0.0)
+    range_min: float = 0.05
+    range_max: float = 12.0
+    fov: float = math.tau
+    beams: int = 720
+    sweep: str = "counterclockwise"
+    stamp: str = "start"
+    no_return: str = "inf"
+    too_close: str = "-inf"
+    noise: float = 0.005
+    dropout: float = 0.0
+    speckle: float = 0.0
+
+    source_type: ClassVar[str] = "scan"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check.number("fov", self.fov, 0.01, 6.3)
+        check_count("beams", self.beams, 20_000)
+        check.choice("sweep", self.sweep, SWEEPS)
+        check.choice("stamp", self.stamp, STAMPS)
+        check.choice("no_return", self.no_return, NO_READINGS)
+        check.choice("too_close", self.too_close, NO_READINGS)
+        check.number("noise", self.noise, 0, 1)
+        check.number("dropout", self.dropout, 0, 1)
+        check.number("speckle", self.speckle, 0, 1000)
+
+    def read(self, world: World, time: float, stamp: float, random: Generator) -> Message:
+        beams, fov = int(self.beams), min(self.fov, math.tau)
+        increment = min(fov / (beams - 1), math.tau / beams)  # a full circle does not repeat its first beam
+        angles = increment * np.arange(beams) - fov / 2
+        time_increment = 0.0 if self.sweep == "instant" else increment / math.tau / self.rate
+        ages = time_increment * np.arange(beams)[:: 1 if self.sweep == "clockwise" else -1]
+        poses = world.poses_at(time - ages)
+        directions = _level(poses[:, 2] + self.mount[3] + angles)
+        distances = cast(self._positions(poses), directions, world.obstacles, world.heights(), world.time - time + ages)
+        return Message(
+            header=header(stamp - ages.max() if self.stamp == "start" else stamp, self.frame),
+            angle_min=float(angles[0]),
+            angle_max=float(angles[-1]),
+            angle_increment=increment,
+            time_increment=time_increment,
+            scan_time=1 / self.rate,
+            range_min=float(self.range_min),
+            range_max=float(self.range_max),
+            ranges=self._readings(distances, random),
+            intensities=[],
+        )
+
+    def _readings(self, distances: Array, random: Generator) -> np.ndarray:
+        ranges = distances + random.normal(0, self.noise, len(distances))
+        for beam in random.integers(len(ranges), size=random.poisson(self.speckle / self.rate)):
+            ranges[beam] = random.random() * min(ranges[beam], self.range_max)
+        lost = (ranges > self.range_max) | (random.random(len(ranges)) < self.dropout)
+        for beams, name in ((ranges < self.range_min, self.too_close), (lost, self.no_return)):
+            ranges[beams] = self.range_max if name == "range_max" else NO_READINGS[name]
+        return ranges.astype(np.float32)
 
 
 def ray_cast(pose: ArrayLike, obstacles: Ellipses, beams: int, max_range: float) -> Array:
-    """(beams,) ranges from a laser at `pose`, inf where nothing is hit. Beam i points along -pi + 2 pi i / beams."""
+    """(beams,) exact ranges from `pose`, inf where nothing is hit. Beam i points along -pi + 2 pi i / beams."""
     x, y, yaw = np.asarray(pose, float)
-    angles = yaw + np.linspace(-np.pi, np.pi, beams, endpoint=False)
-    maps = to_unit_discs(obstacles)
-    origins = maps @ ((x, y) - obstacles.center)[..., None]  # (N, 2, 1)
-    directions = maps @ np.array([np.cos(angles), np.sin(angles)])  # (N, 2, beams)
-    squares = (directions**2).sum(axis=1)
-    sideways = origins[:, 0] * directions[:, 1] - origins[:, 1] * directions[:, 0]
-    with np.errstate(invalid="ignore"):  # a miss is NaN
-        hits = (-(origins * directions).sum(axis=1) - np.sqrt(squares - sideways**2)) / squares
-    return np.where((hits > 0) & (hits <= max_range), hits, np.inf).min(axis=0, initial=np.inf)
+    directions = _level(yaw + np.linspace(-np.pi, np.pi, beams, endpoint=False))
+    ranges = cast(np.array([x, y, 0]), directions, obstacles, np.tile([-1.0, 1.0], (len(obstacles), 1)))
+    return np.where(ranges <= max_range, ranges, np.inf)
 
 
-class NoisyLaser:
-    """A laser at the robot's origin, with seeded Gaussian `noise` on its ranges, m."""
-
-    beams, angle_min, angle_increment = 720, -np.pi, 2 * np.pi / 720
-    range_min, range_max = 0.05, 12.0
-
-    def __init__(self, noise: float = 0.005) -> None:
-        self._noise, self._random = noise, np.random.default_rng(0)
-
-    def ranges(self, pose: ArrayLike, obstacles: Ellipses) -> Array:
-        return ray_cast(pose, obstacles, self.beams, self.range_max) + self._random.normal(0, self._noise, self.beams)
-
-    def points(self, pose: ArrayLike, obstacles: Ellipses) -> Array:
-        ranges = self.ranges(pose, obstacles)
-        return scan_points(ranges, self.angle_min, self.angle_increment, self.range_min, self.range_max)
+def _level(headings: Array) -> Array:
+    return np.column_stack([np.cos(headings), np.sin(headings), np.zeros_like(headings)])

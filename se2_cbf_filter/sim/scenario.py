@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass, fields
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
@@ -15,14 +17,21 @@ from ..errors import InvalidInput
 from ..geometry.ellipses import Ellipses, joined
 from ..geometry.footprint import Footprint, parse_footprint
 from ..inputs.sources.base import refuse_too_many
-from ..models.drive import DRIVES, Drive, Holonomic, make_drive
+from ..models.drive import DRIVES, Drive, make_drive
+from .camera import DepthCamera
 from .driver import WaypointDriver
-from .world import World
+from .laser import Laser
+from .odometer import Odometer
+from .run import filter_parameters
+from .sensor import Sensor, Tracks
+from .world import FULL_HEIGHT, World
 
 VERSION = 1
 SHIPPED = {path.stem: path for path in sorted(Path(__file__).with_name("scenarios").glob("*.yaml"))}
 
-_LIMITS = [field.name for field in fields(Holonomic)]
+_LIMITS = list(dict.fromkeys(limit.name for drive in DRIVES.values() for limit in fields(drive)))
+_SENSORS: dict[str, type[Sensor]] = {"laser": Laser, "camera": DepthCamera, "odometry": Odometer}
+_TAKEN_TOPICS = ("tf", "tf_static", "cmd_vel", "cmd_vel_nominal", "diagnostics")
 _TRANSPORT = 0.04  # s that DDS and a busy machine may add to a simulated base's delay
 
 
@@ -36,28 +45,31 @@ class Scenario:
     start: Array
     waypoints: Array  # (K, 2); with none, the driver stands still
     obstacles: Ellipses
-    delay: float = 0.1  # s that the base lags
+    delay: float = 0.1  # s before the base starts to obey
     tolerance: float = 0.4  # m within which a waypoint is reached
     duration: float = 30.0  # s after which a demo gives up
+    lag: float = 0.0  # s, the time constant of the base's velocity loop
+    heights: Mapping[int, tuple[float, float]] = field(default_factory=dict)  # as `World` takes them
+    sensors: tuple[Sensor, ...] = ()
 
     def world(self) -> World:
-        return World(self.footprint, self.model, self.start, self.obstacles.after, self.delay)
+        return World(
+            self.footprint, self.model, self.start, self.obstacles.after, self.delay, lag=self.lag, heights=self.heights
+        )
 
     def driver(self) -> WaypointDriver:
         return WaypointDriver(self.model, self.waypoints, self.tolerance)
 
-    def parameters(self) -> dict[str, Any]:
-        """Those that fit the filter to this robot."""
-        limits = {name: float(value) for name, value in asdict(self.model).items() if value is not None}
-        return (
-            {"max_lateral_speed": float(self.model.max_speed)}
-            | limits
-            | {
-                "footprint": self.footprint.vertices.ravel().tolist(),
-                "drive": next(name for name, kind in DRIVES.items() if type(self.model) is kind),
-                "latency": self.delay + _TRANSPORT,
-            }
-        )
+    def sensing(self, laser: bool) -> list[Sensor]:
+        """With `laser`, the scenario's sensors, and a laser if none of them sees obstacles. Else the true obstacles."""
+        if not laser:
+            return [Tracks()]
+        return [*self.sensors, *([] if any(sensor.source_type for sensor in self.sensors) else [Laser()])]
+
+    def parameters(self, laser: bool = False) -> dict[str, Any]:
+        """Those that fit the filter to this robot; with `laser`, to its sensors too."""
+        values = filter_parameters(self.footprint, self.model, self.sensing(True) if laser else ())
+        return values | {"latency": self.delay + self.lag + _TRANSPORT}
 
 
 def load_scenario(name_or_path: str | Path) -> Scenario:
@@ -69,12 +81,17 @@ def load_scenario(name_or_path: str | Path) -> Scenario:
     for key, value in file.entries():
         if key.text().lower() == "version" and value.number() != VERSION:
             raise value.error(f"version {value.text()} is not known; this release reads version {VERSION}")
-    top = file.mapping(["version", "robot"], ["name", "duration", "driver", "obstacles"])
-    robot = top["robot"].mapping([], ["footprint", "robot_radius", "drive", "start", "delay", *_LIMITS])
+    top = file.mapping(["version", "robot"], ["name", "duration", "driver", "sensors", "obstacles"])
+    robot = top["robot"].mapping([], ["footprint", "robot_radius", "drive", "start", "delay", "lag", *_LIMITS])
     driver = top["driver"].mapping(["waypoints"], ["tolerance"]) if "driver" in top else {}
     waypoints = [point.numbers(2) for point in driver["waypoints"].items()] if driver else []
-    optional = {}
-    for name, section, high in (("delay", robot, 4), ("tolerance", driver, 100), ("duration", top, 1e6)):
+    optional: dict[str, Any] = {}
+    for name, section, high in (
+        ("delay", robot, 4),
+        ("lag", robot, 0.9),
+        ("tolerance", driver, 100),
+        ("duration", top, 1e6),
+    ):
         if name in section:
             with section[name].blamed():
                 optional[name] = check.number(name, section[name].number(), 0, high)
@@ -84,10 +101,12 @@ def load_scenario(name_or_path: str | Path) -> Scenario:
         return Scenario(
             name=top["name"].text() if "name" in top else path.stem,
             footprint=_footprint(top["robot"], robot),
-            model=_model(robot),
+            model=_model(top["robot"], robot),
             start=check.array("start", robot["start"].numbers(3) if "start" in robot else np.zeros(3), (3,)),
             waypoints=check.array("waypoints", waypoints, (None, 2)),
             obstacles=joined(map(_obstacle, enumerate(obstacles))),
+            heights={index: _heights(obstacle) for index, obstacle in enumerate(obstacles)},
+            sensors=_sensors(top["sensors"].items() if "sensors" in top else []),
             **optional,
         )
 
@@ -95,33 +114,66 @@ def load_scenario(name_or_path: str | Path) -> Scenario:
 def _footprint(section: Field, robot: dict[str, Field]) -> Footprint:
     if ("footprint" in robot) == ("robot_radius" in robot):
         raise section.error("robot needs either footprint or robot_radius")
-    field = robot.get("footprint") or robot["robot_radius"]
-    with field.blamed():
+    shape = robot.get("footprint") or robot["robot_radius"]
+    with shape.blamed():
         if "robot_radius" in robot:
-            return Footprint.circle(field.number())
-        if not field.is_list:
-            return parse_footprint(field.text())
-        return parse_footprint([item.numbers(2) if item.is_list else item.number() for item in field.items()])
+            return Footprint.circle(shape.number())
+        if not shape.is_list:
+            return parse_footprint(shape.text())
+        return parse_footprint([item.numbers(2) if item.is_list else item.number() for item in shape.items()])
 
 
-def _model(robot: dict[str, Field]) -> Drive:
-    drive = "unicycle"
-    limits: dict[str, float] = {}
-    if "drive" in robot:
-        with robot["drive"].blamed():
-            drive = robot["drive"].text().lower()
-            make_drive(drive, limits)
-    for name in _LIMITS:
-        if name in robot:
-            with robot[name].blamed():
-                limits[name] = robot[name].number()
-                make_drive(drive, limits)
-    return make_drive(drive, limits)
+def _model(section: Field, robot: dict[str, Field]) -> Drive:
+    drive = robot["drive"].text().lower() if "drive" in robot else "unicycle"
+    limits = {name: robot[name].number() for name in _LIMITS if name in robot}
+    try:
+        return make_drive(drive, limits)
+    except InvalidInput as error:  # which starts with the name of what is wrong
+        raise robot.get(str(error).split()[0], section).error(str(error)) from None
+
+
+def _obstacle_fields(obstacle: Field) -> dict[str, Field]:
+    return obstacle.mapping(["center", "semi_axes"], ["yaw", "velocity", "yaw_rate", "heights"])
 
 
 def _obstacle(numbered: tuple[int, Field]) -> Ellipses:
-    index, field = numbered
-    given = field.mapping(["center", "semi_axes"], ["yaw", "velocity", "yaw_rate"])
+    index, obstacle = numbered
+    given = {name: value for name, value in _obstacle_fields(obstacle).items() if name != "heights"}
     values = {name: [value.number() if "yaw" in name else value.numbers(2)] for name, value in given.items()}
-    with field.blamed():
+    with obstacle.blamed():
         return Ellipses(**values, ids=[index])
+
+
+def _heights(obstacle: Field) -> tuple[float, float]:
+    given = _obstacle_fields(obstacle)
+    bottom, top = given["heights"].numbers(2) if "heights" in given else FULL_HEIGHT
+    if bottom >= top:
+        raise obstacle.error(f"heights must be the bottom and then a higher top, got {bottom:g} and {top:g}")
+    return bottom, top
+
+
+def _sensors(entries: list[Field]) -> tuple[Sensor, ...]:
+    sensors: list[Sensor] = []
+    for entry in entries:
+        sensor = _sensor(entry)
+        taken = [*_TAKEN_TOPICS, *(other.topic for other in sensors), *([Odometer.topic] if sensor.source_type else [])]
+        if sensor.topic in taken or not re.fullmatch(r"[A-Za-z](_?[A-Za-z0-9])*", sensor.topic):
+            raise entry.error(f"each sensor needs a topic of its own, of letters, digits and _; got {sensor.topic!r}")
+        sensors.append(sensor)
+    return tuple(sensors)
+
+
+def _sensor(entry: Field) -> Sensor:
+    types = [value.text().lower() for key, value in entry.entries() if key.text().lower() == "type"]
+    with entry.blamed():
+        kind = _SENSORS[check.choice("type", types[0] if types else None, _SENSORS)]
+        defaults = {each.name: each.default for each in fields(kind) if each.name != "topic" or kind.source_type}
+        given = entry.mapping(["type"], defaults)
+        return kind(**{name: _like(defaults[name], value) for name, value in given.items() if name != "type"})
+
+
+def _like(default: object, value: Field) -> Any:
+    """`value`, read as the same type as `default`."""
+    if isinstance(default, tuple):
+        return tuple(value.numbers(len(default)))
+    return value.text() if isinstance(default, str) else value.number()

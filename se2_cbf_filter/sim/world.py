@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -13,15 +13,21 @@ from numpy.typing import ArrayLike
 from .._checks import Array
 from ..geometry.ellipses import VX, VY, YAW, YAW_RATE, Ellipses, X, Y
 from ..geometry.footprint import Footprint
-from ..geometry.poses import rotations
+from ..geometry.poses import placed, rotations
 from ..models.drive import Drive
+from .base import Base
 from .contact import touches
 
 SUBSTEP = 0.01
 """s. The longest step of the plant and of its contact test."""
 
-AT_FAULT_SPEED = 0.02
+AT_FAULT_SPEED = 0.01
 """m/s. A contact is the robot's fault if its touching point moves into the obstacle faster than this."""
+
+FULL_HEIGHT = (0.0, 2.0)
+"""m. The bottom and the top of an obstacle that is given no others."""
+
+_HISTORY = 3.0  # s of past states that are kept for the sensors
 
 
 class Touch(NamedTuple):
@@ -30,6 +36,7 @@ class Touch(NamedTuple):
     time: float
     obstacle: int  # its id
     closing_speed: float  # m/s of the robot's own point, towards the obstacle
+    place: tuple[float, float]  # of that point
 
     @property
     def at_fault(self) -> bool:
@@ -42,7 +49,9 @@ class World:
     Args:
         obstacles_at: the true obstacles at a time, s.
         delay: s from a command to the start of the base's answer.
-        agility: how many times harder than the model says the base can accelerate.
+        agility: how many times harder than the model says the base can accelerate, brake and steer.
+        lag: s, the time constant of its velocity loop.
+        heights: the bottom and the top of obstacles, m, by id. They matter only to sensors: any obstacle can be hit.
     """
 
     def __init__(
@@ -53,6 +62,8 @@ class World:
         obstacles_at: Callable[[float], Ellipses],
         delay: float = 0.0,
         agility: float = 1.0,
+        lag: float = 0.0,
+        heights: Mapping[int, tuple[float, float]] | None = None,
     ) -> None:
         self.footprint, self.model = footprint, model
         self.time = 0.0
@@ -60,13 +71,12 @@ class World:
         self.twist = np.zeros(3)
         self.obstacles = obstacles_at(0.0)
         self.touches: list[Touch] = []
-        self._obstacles_at, self._delay = obstacles_at, delay
-        limits = model.limits()
-        self._accel, self._yaw_accel = agility * limits.accel, agility * limits.yaw_accel
-        self._highest = np.array([limits.forward, limits.lateral, limits.yaw_rate])
-        self._lowest = -np.array([limits.reverse, limits.lateral, limits.yaw_rate])
+        self.delay, self.lag = delay, lag
+        self._base = Base(model.limits(), lag, agility)
+        self._obstacles_at = obstacles_at
+        self._heights = {} if heights is None else heights
         self._in_flight: deque[tuple[float, list[float]]] = deque()
-        self._obeyed = [0.0, 0.0, 0.0]
+        self._history = np.array([[0.0, *self.pose, *self.twist]])
         self._touching: set[int] = set()
 
     @property
@@ -74,10 +84,22 @@ class World:
         """On the model's axes."""
         return self.twist[self.model.axes]
 
+    def heights(self) -> Array:
+        """(N, 2), the bottom and the top of each of `obstacles`."""
+        return np.array([self._heights.get(name, FULL_HEIGHT) for name in self.obstacles.ids.tolist()]).reshape(-1, 2)
+
+    def poses_at(self, times: ArrayLike) -> Array:
+        """(K, 3), at times of the last few seconds."""
+        return np.column_stack([np.interp(np.asarray(times), self._history[:, 0], c) for c in self._history.T[1:4]])
+
+    def state_at(self, time: float) -> tuple[list[float], list[float]]:
+        """The pose and the twist at a time of the last few seconds."""
+        state = [float(np.interp(time, self._history[:, 0], column)) for column in self._history.T[1:]]
+        return state[:3], state[3:]
+
     def send(self, command: ArrayLike) -> None:
         """Command the base, on the model's axes."""
-        twist = np.clip(self.model.twist(command), self._lowest, self._highest)
-        self._in_flight.append((self.time + self._delay, twist.tolist()))
+        self._in_flight.append((self.time + self.delay, self.model.twist(command).tolist()))
 
     def advance(self, seconds: float) -> None:
         if seconds <= 0:
@@ -86,6 +108,7 @@ class World:
         self._test_contact(states)
         self.time, self.pose, self.twist = float(states[-1, 0]), states[-1, 1:4], states[-1, 4:]
         self.obstacles = self._obstacles_at(self.time)
+        self._history = np.vstack([self._history[self._history[:, 0] > self.time - seconds - _HISTORY], states])
 
     def _integrate(self, until: float) -> Array:
         """A row of time, pose and twist after each substep."""
@@ -93,11 +116,9 @@ class World:
         states: list[tuple[float, ...]] = []
         while not states or time < until - 1e-9:
             while self._in_flight and self._in_flight[0][0] <= time + 1e-9:
-                self._obeyed = self._in_flight.popleft()[1]
+                self._base.obey(self._in_flight.popleft()[1])
             dt = min(SUBSTEP, until - time, self._in_flight[0][0] - time if self._in_flight else math.inf)
-            dvx, dvy, dw = self._obeyed[0] - vx, self._obeyed[1] - vy, self._obeyed[2] - w
-            share = min(self._accel * dt / max(math.hypot(dvx, dvy), 1e-300), 1.0)
-            vx, vy, w = vx + share * dvx, vy + share * dvy, w + math.copysign(min(abs(dw), self._yaw_accel * dt), dw)
+            vx, vy, w = self._base.step(vx, vy, w, dt)
             cos, sin = math.cos(yaw + w * dt / 2), math.sin(yaw + w * dt / 2)
             time, x, y, yaw = time + dt, x + dt * (cos * vx - sin * vy), y + dt * (sin * vx + cos * vy), yaw + dt * w
             states.append((time, x, y, yaw, vx, vy, w))
@@ -120,5 +141,8 @@ class World:
                 now_touching[step].add(name)
                 if name not in (now_touching[step - 1] if step else self._touching):
                     (vx, vy, w), (x, y) = twists[step], points[k]
-                    self.touches.append(Touch(states[step, 0], name, float(inward[k] @ (vx - w * y, vy + w * x))))
+                    closing_speed, place = inward[k] @ (vx - w * y, vy + w * x), placed(points[k], poses[step])
+                    self.touches.append(
+                        Touch(float(states[step, 0]), name, float(closing_speed), tuple(place.tolist()))
+                    )
         self._touching = now_touching[-1]

@@ -46,4 +46,4 @@ def test_with_its_driver_off_it_takes_another_and_can_be_holonomic(bench, tmp_pa
 
 def test_a_scenario_that_is_not_there_is_refused(bench):
     assert bench.start(SIMULATOR, scenario="crosing").wait(60) == 2
-    assert "neither a file nor one of crossing, doorway, gap" in bench.log
+    assert "neither a file nor one of car, corner, crossing, doorway, gap" in bench.log

@@ -1,6 +1,12 @@
+from dataclasses import asdict, fields
+
 import pytest
 
 from se2_cbf_filter import Holonomic, InvalidInput
+from se2_cbf_filter.models.drive import DRIVES
+from se2_cbf_filter.sim.camera import DepthCamera
+from se2_cbf_filter.sim.laser import Laser
+from se2_cbf_filter.sim.odometer import Odometer
 from se2_cbf_filter.sim.scenario import load_scenario
 
 VERSION_1 = """\
@@ -23,6 +29,17 @@ driver:
   tolerance: 0.2
 obstacles:
   - {center: [3, 0], semi_axes: [0.5, 0.25], yaw: 1, velocity: [0, -1], yaw_rate: 0.1}
+"""
+SENSORS = """\
+version: 1
+robot: {robot_radius: 0.3, lag: 0.2}
+sensors:
+  - {type: laser, mount: [0.2, 0, 0.1, 1], beams: 360, sweep: clockwise, no_return: nan}
+  - {type: camera, topic: depth, pitch: 0.3}
+  - {type: odometry, turn_error: 0.02}
+obstacles:
+  - {center: [3, 0], semi_axes: [0.5, 0.5], heights: [0.7, 0.75]}
+  - {center: [5, 0], semi_axes: [0.5, 0.5]}
 """
 
 
@@ -79,3 +96,39 @@ def test_obstacles_made_by_aliases_count_towards_the_limit(tmp_path):
     (tmp_path / "many.yaml").write_text(f"version: 1\nrobot: {{robot_radius: 0.2}}\nobstacles: {obstacles}")
     with pytest.raises(InvalidInput, match="20001 obstacles are over the limit"):
         load_scenario(tmp_path / "many.yaml")
+
+
+@pytest.mark.parametrize("drive", DRIVES)
+def test_every_field_of_every_drive_can_be_given_and_reaches_the_filter(tmp_path, drive):
+    limits = {each.name: 0.05 if each.name.startswith("min") else 0.7 for each in fields(DRIVES[drive])}
+    scenario = load(tmp_path, f"version: 1\nrobot: {limits | {'robot_radius': 1, 'drive': drive}}")
+    assert asdict(scenario.model) == limits
+    assert scenario.parameters().items() > (limits | {"drive": drive}).items()
+
+
+def test_sensors_heights_and_lag_are_read(tmp_path):
+    scenario = load(tmp_path, SENSORS)
+    laser = Laser(mount=(0.2, 0, 0.1, 1), beams=360, sweep="clockwise", no_return="nan")
+    assert scenario.sensing(True) == [laser, DepthCamera(topic="depth", pitch=0.3), Odometer(turn_error=0.02)]
+    assert scenario.world().heights().tolist() == [[0.7, 0.75], [0, 2]]
+    values = scenario.parameters(laser=True)
+    assert (values["observation_sources"], values["depth.type"]) == (["scan", "depth"], "pointcloud")
+    assert values["latency"] >= scenario.world().delay + scenario.world().lag == pytest.approx(0.3)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("type: laser", "type: radar", ":4: type must be one of laser, camera, odometry"),
+        ("beams: 360", "fov: 270", ":4: fov must be from 0.01 to 6.3"),
+        ("beams: 360", "beams: 1e9", ":4: beams must be from 2 to"),
+        ("beams: 360", "beam: 360", ":4: unknown name 'beam' in sensors; did you mean beams?"),
+        ("beams: 360", "range_min: 20", ":4: range_max must be above range_min"),
+        ("topic: depth", "topic: scan", ":5: each sensor needs a topic of its own"),
+        ("topic: depth", "topic: a b", ":5: each sensor needs a topic of its own"),
+        ("[0.7, 0.75]", "[0.7, 0.05]", ":8: heights must be the bottom and then a higher top"),
+    ],
+)
+def test_so_is_a_mistake_in_them(tmp_path, old, new, message):
+    with pytest.raises(InvalidInput, match=f"s.yaml{message}"):
+        load(tmp_path, SENSORS.replace(old, new))

@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 
 from brute_force import CHAIR, random_polygon
-from se2_cbf_filter import Ellipses, Footprint, SafetyFilter, Unicycle, signed_distance
+from se2_cbf_filter import Ackermann, Ellipses, Footprint, Unicycle, signed_distance
 from se2_cbf_filter.geometry.poses import placed
 from se2_cbf_filter.sim.contact import touches
-from se2_cbf_filter.sim.laser import ray_cast
-from se2_cbf_filter.sim.run import run_scenario
-from se2_cbf_filter.sim.scenario import SHIPPED, load_scenario
+from se2_cbf_filter.sim.driver import WaypointDriver
+from se2_cbf_filter.sim.episodes import ramming
+from se2_cbf_filter.sim.run import ClosedLoop
 from se2_cbf_filter.sim.world import World
 
 
@@ -40,15 +40,51 @@ def test_a_contact_is_counted_once_and_blamed_on_who_closes(command, walking, at
     assert [(touch.obstacle, touch.at_fault) for touch in world.touches] == [(8, at_fault)]
 
 
-def test_the_laser_sees_the_nearest_surface_within_its_range():
-    obstacles = Ellipses([(1, 3), (1, 6), (-20, 0)], [(1, 0.5), (1, 1), (1, 1)])
-    np.testing.assert_allclose(ray_cast((1, 0, np.pi / 2), obstacles, 4, 10), (np.inf, np.inf, 2.5, np.inf))
+def twists(model, *legs, **options):
+    """The base's after each command has been held for its seconds."""
+    world, found = World(Footprint(CHAIR), model, (0, 0, 0), Ellipses().after, **options), []
+    for command, seconds in legs:
+        world.send(command)
+        world.advance(seconds)
+        found.append(world.velocity)
+    return np.array(found)
 
 
-@pytest.mark.parametrize("name", SHIPPED)
-def test_each_shipped_scenario_is_a_hit_without_the_filter_and_clean_with_it(name):
-    scenario = load_scenario(name)
-    assert run_scenario(scenario, None).contacts
-    for laser in (False, True):
-        trip = run_scenario(scenario, SafetyFilter(scenario.footprint, scenario.model, evade=True), laser=laser)
-        assert (trip.contacts, trip.arrived) == (0, True)
+def test_the_velocity_loop_covers_63_percent_in_its_time_constant():
+    assert twists(Unicycle(), ((0.1, -0.2), 0.35), delay=0.05, lag=0.3)[0] == pytest.approx((0.0632, -0.1264), rel=1e-3)
+
+
+def test_it_brakes_harder_than_it_accelerates_in_either_direction():
+    speeds = twists(
+        Unicycle(max_accel=0.5, max_decel=2), ((9, 0), 2), ((-9, 0), 0.255), ((-9, 0), 0.645), ((0, 0), 0.05)
+    )
+    assert speeds[:, 0] == pytest.approx((1, 0.49, -0.2, -0.1))
+
+
+def test_a_command_in_the_dead_band_is_zero():
+    found = twists(Unicycle(min_speed=0.06, min_yaw_rate=0.1), ((0.05, 0.11), 1), ((-0.07, -0.09), 1))
+    np.testing.assert_allclose(found, [(0, 0.11), (-0.07, 0)], atol=1e-12)
+
+
+def test_a_car_steers_at_its_rate_up_to_its_limit_and_centres_its_wheels_when_told_to_stop():
+    car = Ackermann(max_accel=1, wheelbase=0.5, max_steering_angle=0.4, max_steering_rate=1)
+    found = twists(car, ((0, 1), 1), ((1, 0), 1), ((1, 5), 0.2), ((1, 5), 1), ((0, 0), 0.3), ((-0.5, 0.2), 2))
+    turns = [(0, 0), (1, 0), (1, 2 * np.tan(0.2)), (1, 2 * np.tan(0.4)), (0.7, 1.4 * np.tan(0.1)), (-0.5, 0.2)]
+    np.testing.assert_allclose(found, turns, atol=1e-9)
+
+
+@pytest.mark.parametrize("goal", [(4, 1), (-3, 0), (0, 0.8)])
+def test_the_driver_takes_a_car_to_a_point_behind_it_or_inside_its_turning_circle(goal):
+    car = Ackermann(wheelbase=0.5, max_steering_angle=0.4, max_steering_rate=2)
+    world = World(Footprint(CHAIR), car, (0, 0, 0), Ellipses().after, delay=0.1)
+    assert ClosedLoop(world, None).run(WaypointDriver(car, [goal], 0.2), 20).arrived
+
+
+def test_random_bases_are_no_later_than_their_latency():
+    shares = []
+    for seed in range(30):
+        episode = ramming(np.random.default_rng(seed), car=seed % 2)
+        assert isinstance(episode.world.model, Ackermann) == seed % 2
+        shares.append(np.array([episode.world.delay, episode.world.lag]) / episode.latency)
+    assert np.sum(shares, axis=1).max() == pytest.approx(1)
+    assert np.max(shares, axis=0).min() > 0.8
