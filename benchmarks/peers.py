@@ -9,24 +9,32 @@ import numpy as np
 import osqp
 from scipy import sparse
 
-from se2_cbf_filter import Ellipses
+from se2_cbf_filter import Ellipses, Unicycle
 from se2_cbf_filter.geometry.poses import rotations
 from se2_cbf_filter.sim.episodes import WHEELCHAIR
 
 NOMINAL = np.array([1.5, 0.0])
+ALPHA = 3.0  # 1/s
 
 Step = Callable[[], object]
 
 
-def _barrier_qp(obstacles: Ellipses) -> Callable[[np.ndarray, np.ndarray, np.ndarray], object]:
-    """OSQP, set up once, on a row for each distance, normal towards the robot, and point on the robot."""
-    solver, count = osqp.OSQP(), len(obstacles)
-    pattern = sparse.csc_matrix(np.ones((count, 2)))
+def _broad_phase(obstacles: Ellipses) -> Callable[[], np.ndarray]:
+    """The rows whose barrier could bind at any command within the limits, by bounding circles, in one numpy pass."""
+    (x, y), radius, limits = obstacles.center.T.copy(), WHEELCHAIR.radius, Unicycle()
+    closing = limits.max_speed + limits.max_yaw_rate * radius + np.linalg.norm(obstacles.velocity, axis=1)
+    squared_reach = (radius + obstacles.semi_axes.max(axis=1) + closing / ALPHA) ** 2
+    return lambda: np.flatnonzero(x * x + y * y < squared_reach)
+
+
+def _barrier_qp(count: int) -> Callable[..., object]:
+    """OSQP, set up once, on a row for each distance, normal towards the robot, point on the robot and velocity."""
+    solver, pattern = osqp.OSQP(), sparse.csc_matrix(np.ones((count, 2)))
     solver.setup(sparse.identity(2, format="csc"), -NOMINAL, pattern, -np.ones(count), None, verbose=False)
 
-    def solve(distances: np.ndarray, normals: np.ndarray, points: np.ndarray) -> object:
+    def solve(distances: np.ndarray, normals: np.ndarray, points: np.ndarray, velocities: np.ndarray) -> object:
         by_yaw = points[:, 0] * normals[:, 1] - points[:, 1] * normals[:, 0]
-        floors = np.einsum("ni,ni->n", normals, obstacles.velocity) - 3 * distances
+        floors = np.einsum("ni,ni->n", normals, velocities) - ALPHA * distances
         solver.update(Ax=np.concatenate([normals[:, 0], by_yaw]), l=np.minimum(floors, 0))
         return solver.solve(raise_error=False).x
 
@@ -34,7 +42,7 @@ def _barrier_qp(obstacles: Ellipses) -> Callable[[np.ndarray, np.ndarray, np.nda
 
 
 def coal_and_osqp(obstacles: Ellipses) -> Step:
-    """The C++ collision library coal for each distance. Its shapes are built beforehand."""
+    """The C++ collision library coal for each distance that the broad phase leaves. Its shapes are built beforehand."""
     import coal
 
     low, high = WHEELCHAIR.vertices.min(axis=0), WHEELCHAIR.vertices.max(axis=0)
@@ -44,33 +52,39 @@ def coal_and_osqp(obstacles: Ellipses) -> Step:
         rotation = np.eye(3)
         rotation[:2, :2] = turn
         solids.append((coal.Ellipsoid(*axes, 0.5), coal.Transform3s(rotation, np.append(center, 0))))
-    request, found, solve = coal.DistanceRequest(), coal.DistanceResult(), _barrier_qp(obstacles)
-    distances, (normals, points) = np.empty(len(solids)), np.empty((2, len(solids), 3))
+    request, found, near = coal.DistanceRequest(), coal.DistanceResult(), _broad_phase(obstacles)
+    count = len(near())
+    solve, distances, (normals, points) = _barrier_qp(count), np.empty(count), np.empty((2, count, 3))
 
     def step() -> object:
-        for row, solid in enumerate(solids):
+        rows = near()
+        for row, index in enumerate(rows.tolist()):
             found.clear()
-            distances[row] = coal.distance(*solid, *robot, request, found)
+            distances[row] = coal.distance(*solids[index], *robot, request, found)
             normals[row], points[row] = found.normal, found.getNearestPoint2()
-        return solve(distances, normals[:, :2], points)
+        return solve(distances, normals[:, :2], points, obstacles.velocity[rows])
 
     return step
 
 
 def numpy_and_osqp(obstacles: Ellipses) -> Step:
     """The paper's two procedures in vectorised numpy, for shapes that are apart and not circles."""
-    solve, corners, rows = _barrier_qp(obstacles), WHEELCHAIR.vertices, np.arange(len(obstacles))
+    near, corners = _broad_phase(obstacles), WHEELCHAIR.vertices
+    solve, rows = _barrier_qp(len(near())), np.arange(len(near()))
 
     def step() -> object:
-        turns, axes = rotations(obstacles.yaw), obstacles.semi_axes[:, None]
-        starts = (corners - obstacles.center[:, None]) @ turns
+        kept = near()
+        centers, turns, axes = obstacles.center[kept], rotations(obstacles.yaw[kept]), obstacles.semi_axes[kept, None]
+        starts = (corners - centers[:, None]) @ turns
         on_edges, tangent_points = _tangents(starts, axes)
         on_robot = np.hstack([starts, on_edges])
         gaps = on_robot - np.hstack([_nearest_on_ellipse(starts, axes), tangent_points])
         lengths = np.nan_to_num(np.linalg.norm(gaps, axis=2), nan=np.inf)
         best = lengths.argmin(axis=1)
         normals, points = np.einsum("nij,knj->kni", turns, [gaps[rows, best], on_robot[rows, best]])
-        return solve(lengths[rows, best], normals / lengths[rows, best, None], points + obstacles.center)
+        return solve(
+            lengths[rows, best], normals / lengths[rows, best, None], points + centers, obstacles.velocity[kept]
+        )
 
     return step
 

@@ -1,120 +1,150 @@
-"""Contacts, arrivals and time with no filter, a bounding circle, the barrier as published, and this filter."""
+"""Crashes and slowdown from sensors, beside no filter and a model of Nav2; then with true tracks, and in MuJoCo."""
 
 from __future__ import annotations
 
 import argparse
+import importlib.util
+import runpy
 import sys
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import scenes
+import true_tracks
+from collision_monitor import STOCK, TUNED, CollisionMonitor
+from robots import ODOMETER, ROBOTS
+from tables import heading, row
 from tqdm import tqdm
 
-from se2_cbf_filter import ClfCbfQp, SafetyFilter, Se2CbfError
-from se2_cbf_filter.models.affine import kinematic_unicycle
-from se2_cbf_filter.models.part import Part
-from se2_cbf_filter.sim.episodes import Episode, crowd, door, generated_pedestrians, posts, ramming
+from se2_cbf_filter import Pipeline, Se2CbfError
+from se2_cbf_filter.sim.episodes import Episode, crowd, generated_pedestrians
 from se2_cbf_filter.sim.pedestrians import load_pedestrians
-from se2_cbf_filter.sim.world import World
+from se2_cbf_filter.sim.run import Filter
+from se2_cbf_filter.sim.sensor import Sensor
 from se2_cbf_filter.viz.drawing import new_figure
 
-MARGIN = 0.05  # m, for every filter
+SLOW = 0.15  # m/s. Slower contacts are counted too, and also apart.
 
-Between = Callable[[World, np.ndarray], np.ndarray]
-
-
-class Score(NamedTuple):
-    contacts: int  # episodes with any
-    at_fault: int
-    arrived: int | None  # None without a goal
-    seconds: float  # the mean of those that arrived
-
-
-def published(episode: Episode, circle: bool = False) -> Between:
-    """One row for each obstacle and alpha(h) = 3 h, with no thought of lag or brakes."""
-    footprint, model = episode.world.footprint, episode.world.model
-    middle = (footprint.vertices.min(axis=0) + footprint.vertices.max(axis=0)) / 2
-    body = Part.circle_around(footprint, middle) if circle else footprint
-    system = kinematic_unicycle(
-        body, (-model.max_reverse_speed, -model.max_yaw_rate), (model.max_speed, model.max_yaw_rate)
-    )
-    controller = ClfCbfQp(system, margin=MARGIN, nearest_only=True)
-    return lambda world, nominal: controller.step(world.pose, world.obstacles, nominal).command
-
-
-def this_filter(episode: Episode, evade: bool = False) -> Between:
-    guard = SafetyFilter(episode.world.footprint, episode.world.model, MARGIN, episode.period, episode.latency, evade)
-    return lambda world, nominal: guard.step(world.pose, world.velocity, nominal, world.obstacles).command
-
-
-FILTERS: dict[str, Callable[[Episode], Between]] = {
-    "no filter": lambda episode: lambda world, nominal: nominal,
-    "bounding circle": partial(published, circle=True),
-    "barrier as published": published,
-    "this filter": this_filter,
-    "this filter, evade": partial(this_filter, evade=True),
+SCENES = {
+    "ramming": scenes.ramming,
+    "table tops": scenes.table_tops,
+    "people crossing": scenes.crossing,
+    "doors": scenes.doors,
+    "a sound drive": scenes.sound_drive,
+    "people passing": scenes.passers,
+}
+FILTERS: dict[str, Callable[[Episode, list[Sensor]], Filter | None]] = {
+    "no filter": lambda episode, sensors: None,
+    "Nav2 model, stock": lambda episode, sensors: CollisionMonitor(episode.world.footprint, STOCK),
+    "Nav2 model, tuned": lambda episode, sensors: CollisionMonitor(episode.world.footprint, TUNED),
+    "this filter": lambda episode, sensors: Pipeline(episode.parameters(sensors)),
 }
 
 
-def score(episodes: list[Episode], has_goal: bool) -> Score:
-    times = [episode.world.time for episode in episodes if episode.driver.arrived]
-    return Score(
-        contacts=sum(bool(episode.world.touches) for episode in episodes),
-        at_fault=sum(any(touch.at_fault for touch in episode.world.touches) for episode in episodes),
-        arrived=len(times) if has_goal else None,
-        seconds=float(np.mean(times)) if times else np.nan,
-    )
+class Outcome(NamedTuple):
+    crash_speed: float | None  # the highest closing speed of the contacts that were the robot's doing
+    arrived: bool
+    seconds: float
+    distance: float
 
 
-def plot(path: Path, scores: dict[str, dict[str, Score]], count: int) -> None:
-    figure = new_figure(11, 3.2)
-    titles = (f"contacts, of {count}", f"at fault, of {count}", f"arrived, of {count}", "mean time to arrive (s)")
-    for column, (axes, title) in enumerate(zip(figure.subplots(1, 4, sharey=True), titles, strict=True)):
-        for row, name in enumerate(FILTERS):
-            values = np.array([by_filter[name][column] for by_filter in scores.values()], float)
-            bars = axes.barh(np.arange(len(scores)) + 0.17 * (row - 2), values, 0.16, label=name)
-            axes.bar_label(bars, ["" if np.isnan(value) else f"{value:.3g}" for value in values], fontsize=6, padding=1)
+class Score(NamedTuple):
+    crashes: int
+    slow_crashes: int
+    arrived: int | None  # None without a goal
+    slowdown: float
+
+
+def drive(scene: str, name: str, seed: int, index: int) -> Outcome:
+    """The robots take turns."""
+    robot = list(ROBOTS.values())[index % len(ROBOTS)]
+    episode = SCENES[scene](np.random.default_rng([seed, index]), robot)
+    sensors = [ODOMETER, robot.laser, *([robot.camera] if SCENES[scene] is scenes.table_tops else [])]
+    trip = episode.run(FILTERS[name](episode, sensors), sensors, seed=index)
+    moving = episode.world.obstacles.velocity.any(axis=1)
+    speeds = [touch.closing_speed for touch in trip.touches if touch.at_fault or not moving[touch.obstacle]]
+    return Outcome(max(speeds, default=None), trip.arrived, episode.world.time, trip.distance)
+
+
+def score(outcomes: list[Outcome], unfiltered: list[Outcome]) -> Score:
+    """Obstacles do not stop a simulated base, so the unfiltered drives are those with nothing in the way."""
+    speeds = [outcome.crash_speed for outcome in outcomes if outcome.crash_speed is not None]
+    crashes = len(speeds), sum(speed < SLOW for speed in speeds)
+    if not any(free.arrived for free in unfiltered):
+        driven = sum(outcome.distance for outcome in outcomes)
+        return Score(*crashes, None, sum(free.distance for free in unfiltered) / driven if driven else np.nan)
+    ratios = [own.seconds / free.seconds for own, free in zip(outcomes, unfiltered, strict=True) if own.arrived]
+    return Score(*crashes, len(ratios), float(np.mean(ratios)) if ratios else np.nan)
+
+
+def from_sensors(count: int, seed: int, picture: Path) -> None:
+    scores: dict[str, list[Score]] = {}
+    for scene in tqdm(SCENES, leave=False):
+        outcomes = [[drive(scene, name, seed, index) for index in range(count)] for name in FILTERS]
+        scores[scene] = [score(each, outcomes[0]) for each in outcomes]
+    heading(f"Crashes in {count} drives (of them, under {SLOW} m/s)", *FILTERS)
+    for scene, line in scores.items():
+        row(scene, *(f"{each.crashes} ({each.slow_crashes})" if each.crashes else 0 for each in line))
+    heading(f"Slowdown (arrived, of {count})", *list(FILTERS)[1:])
+    for scene, line in scores.items():
+        row(
+            scene,
+            *(_ratio(each.slowdown) + ("" if each.arrived is None else f" ({each.arrived})") for each in line[1:]),
+        )
+    plot(picture, scores, count)
+
+
+def _ratio(value: float) -> str:
+    return "-" if np.isnan(value) else f"{value:.2f}"
+
+
+def plot(path: Path, scores: dict[str, list[Score]], count: int) -> None:
+    figure = new_figure(10, 3.8)
+    titles = {"crashes": f"crashes, of {count}", "arrived": f"arrived, of {count}", "slowdown": "slowdown"}
+    for axes, (key, title) in zip(figure.subplots(1, 3, sharey=True), titles.items(), strict=True):
+        for column, (name, colour) in enumerate(zip(FILTERS, ("0.7", "#f2b880", "#d9772b", "#2673cc"), strict=True)):
+            values = np.array([getattr(line[column], key) for line in scores.values()], float)
+            bars = axes.barh(np.arange(len(scores)) + 0.21 * (column - 1.5), values, 0.2, label=name, color=colour)
+            axes.bar_label(bars, ["" if np.isnan(value) else f"{value:.3g}" for value in values], fontsize=7, padding=1)
         axes.set(title=title, yticks=range(len(scores)), yticklabels=list(scores), ylim=(len(scores) - 0.5, -0.5))
         axes.margins(x=0.12)
     figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=len(FILTERS))
     figure.savefig(path)
 
 
+def in_mujoco(count: int, seed: int) -> None:
+    if importlib.util.find_spec("mujoco") is None:
+        print("\nMuJoCo is not installed.")
+        return
+    ram = runpy.run_path(str(Path(__file__).parents[1] / "examples/mujoco_robot.py"))["ram"]
+    heading(f"MuJoCo, {count} drives", "drives with a contact", "pieces hit", "m driven")
+    for name, filtered in (("no filter", False), ("this filter", True)):
+        hits, distances = np.array([ram(seed * count + index, filtered) for index in range(count)]).T
+        row(name, np.count_nonzero(hits), hits.sum(), distances.sum())
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--count", type=int, default=50, help="episodes of each scene (default: 50)")
+    parser.add_argument("--count", type=int, default=24, help="drives of each scene (default: 24)")
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--pedestrians", type=Path, metavar="CSV", help="t,id,x,y rows to use as the crowd")
+    parser.add_argument("--pedestrians", type=Path, metavar="CSV", help="t,id,x,y rows to use as the tracks' crowd")
+    parser.add_argument("--only", choices=["sensors", "tracks", "mujoco"])
     parser.add_argument("--out", type=Path, default=Path("out"), metavar="DIR")
     options = parser.parse_args()
-    if options.count < 1 or options.seed < 0:
+    count, seed, file = options.count, options.seed, options.pedestrians
+    if count < 1 or seed < 0:
         parser.error("--count must be at least 1, and --seed at least 0")
-    file = options.pedestrians
-    people = load_pedestrians(file) if file else generated_pedestrians(np.random.default_rng(options.seed))
+    people = load_pedestrians(file) if file else generated_pedestrians(np.random.default_rng(seed))
+    crowd(np.random.default_rng(seed), people)  # refuses a file without a route before the long work
     options.out.mkdir(parents=True, exist_ok=True)
-    scenes = {
-        "crowd": partial(crowd, people=people),
-        "doors": door,
-        "posts": posts,
-        "ramming, still": ramming,
-        "ramming, moving": partial(ramming, moving=True),
-    }
-    scores: dict[str, dict[str, Score]] = {scene: {} for scene in scenes}
-    for scene, name in tqdm([(scene, name) for scene in scenes for name in FILTERS]):
-        episodes = [scenes[scene](np.random.default_rng([options.seed, k])) for k in range(options.count)]
-        for episode in episodes:
-            episode.play(FILTERS[name](episode))
-        scores[scene][name] = score(episodes, has_goal="ramming" not in scene)
-    print(
-        f"| Scene, {options.count} episodes | Filter | Contacts | At fault | Arrived | Mean time |\n" + "|---" * 6 + "|"
-    )
-    for scene, by_filter in scores.items():
-        for name, (contacts, at_fault, arrived, seconds) in by_filter.items():
-            time = f"{seconds:.1f} s" if arrived else ""
-            print(f"| {scene} | {name} | {contacts} | {at_fault} | {'' if arrived is None else arrived} | {time} |")
-    plot(options.out / "safety.png", scores, options.count)
+    if options.only in (None, "sensors"):
+        from_sensors(count, seed, options.out / "safety.png")
+    if options.only in (None, "tracks"):
+        true_tracks.compare(count, seed, people)
+    if options.only in (None, "mujoco"):
+        in_mujoco(count, seed)
 
 
 if __name__ == "__main__":

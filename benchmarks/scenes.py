@@ -1,15 +1,125 @@
-"""The still picture in which steps are timed."""
+"""Random drives for a robot with sensors, and the still picture in which steps are timed."""
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
+from numpy.random import Generator
+from robots import Robot
 
-from se2_cbf_filter import Ellipses
+from se2_cbf_filter import Ellipses, signed_distance
+from se2_cbf_filter.geometry.ellipses import joined
+from se2_cbf_filter.sim.driver import RammingDriver, WaypointDriver
+from se2_cbf_filter.sim.episodes import Episode
+from se2_cbf_filter.sim.pedestrians import RADIUS
+from se2_cbf_filter.sim.run import ClosedLoop
+
+_RAMMING_SECONDS = 12.0
+_PATIENCE = 3  # times the time at full speed, after which a drive has not arrived
+_TABLE_TOP = 0.7, 0.75  # m above the floor
 
 
-def crowd_around(random: np.random.Generator, count: int) -> Ellipses:
+def ramming(random: Generator, robot: Robot) -> Episode:
+    """The driver charges at furniture and backs into it."""
+    pieces = _clear_of(furniture(random, random.uniform(-3.5, 3.5, (24, 2))), robot, np.zeros((1, 3)), 0.5)
+    world = robot.world(_numbered(pieces, _walls(-4, 4, 4)))
+    return Episode(world, RammingDriver(world, random), _RAMMING_SECONDS, latency=robot.delay + robot.lag)
+
+
+def table_tops(random: Generator, robot: Robot) -> Episode:
+    """The driver heads through two tables on pedestals, whose tops only the camera sees."""
+    places = np.column_stack([(2.5, 5.0), random.choice([-1, 1], 2) * (robot.half_width + random.uniform(0.1, 0.3, 2))])
+    tables = Ellipses(places, random.uniform(0.45, 0.6, (2, 2))), Ellipses(places, np.full((2, 2), 0.04))
+    return _driven(robot, _numbered(*tables, _walls(-2, 9, 3)), [(7, 0)], heights={0: _TABLE_TOP, 1: _TABLE_TOP})
+
+
+def doors(random: Generator, robot: Robot) -> Episode:
+    """The robot is aimed roughly at a door 16 to 26 cm wider than itself."""
+    edge = robot.half_width + random.uniform(0.08, 0.13)
+    jambs = Ellipses([(3, edge + 2), (3, -edge - 2)], [(0.06, 2)] * 2)
+    route = [(2.0, random.uniform(-0.15, 0.15)), (5.5, random.uniform(-0.3, 0.3))]
+    return _driven(robot, _numbered(jambs, _walls(-2, 8, 3)), route, (0, *random.uniform(-0.4, 0.4, 2)))
+
+
+def crossing(random: Generator, robot: Robot) -> Episode:
+    """Two people, who do not give way, are timed to walk into the robot's path."""
+    length, unhindered = _length(robot), _free_drive(robot, [(_length(robot), 0)])
+    meetings = unhindered[(random.uniform((0.35, 0.7), (0.5, 0.9)) * len(unhindered)).astype(int)]
+    headings = random.choice([-1, 1], 2) * random.uniform(1.1, 2.0, 2)
+    velocities = random.uniform(0.7, 1.4, (2, 1)) * np.column_stack([np.cos(headings), np.sin(headings)])
+    people = _people(meetings[:, 1:3] - meetings[:, :1] * velocities, velocities)
+    return _driven(robot, _numbered(people, _walls(-8, length + 8, 11)), [(length, 0)])
+
+
+def sound_drive(random: Generator, robot: Robot) -> Episode:
+    """A winding route that keeps at least 20 cm from all furniture."""
+    length = _length(robot)
+    route = np.column_stack([np.linspace(0, length, 4)[1:], random.uniform(-0.1, 0.1, 3) * length])
+    pieces = furniture(random, random.uniform((0, -2.2), (length, 2.2), (round(5 * length), 2)))
+    pieces = _clear_of(pieces, robot, _free_drive(robot, route)[:, 1:], 0.2)
+    return _driven(robot, _numbered(pieces, _walls(-2, length + 3, 3)), route)
+
+
+def passers(random: Generator, robot: Robot) -> Episode:
+    """Six people walk along a corridor, either way, and pass 0.4 to 1 m from the robot's side."""
+    length, sides = _length(robot), np.tile([-1, 1], 3)
+    lanes = sides * (robot.half_width + RADIUS + random.uniform(0.4, 1.0, 6))
+    starts = np.where(sides > 0, random.uniform(3, length + 8, 6), random.uniform(-5, length / 2, 6))
+    velocities = np.column_stack([-sides * random.uniform(0.7, 1.4, 6), np.zeros(6)])
+    people = _people(np.column_stack([starts, lanes]), velocities)
+    return _driven(robot, _numbered(people, _walls(-30, 40, 2.2)), [(length, 0)])
+
+
+def furniture(random: Generator, places: np.ndarray) -> Ellipses:
+    """Chair legs 25 to 50 mm thick, and things the size of bins and sofas, in turn."""
+    semi_axes = random.uniform((0.15, 0.1), (0.7, 0.3), (len(places), 2))
+    semi_axes[::2] = random.uniform(0.0125, 0.025, (len(semi_axes[::2]), 1))
+    return Ellipses(places, semi_axes, random.uniform(0, math.pi, len(places)))
+
+
+def crowd_around(random: Generator, count: int) -> Ellipses:
     """People on a sunflower spiral around a wheelchair at the origin, 1.5 m^2 each, the first of them in its way."""
     rank = np.arange(count)
     places = 0.2 + np.sqrt(1.7 + 1.5 * rank / np.pi) * np.exp(1j * (2.39996 * rank + random.normal(0, 0.1)))
     axes, yaw = random.uniform((0.15, 0.22), (0.2, 0.3), (count, 2)), random.uniform(0, np.pi, count)
     return Ellipses(np.column_stack([places.real, places.imag]), axes, yaw, random.normal(0, 0.3, (count, 2)))
+
+
+def _driven(
+    robot: Robot, obstacles: Ellipses, route: list, start: tuple = (0, 0, 0), heights: dict | None = None
+) -> Episode:
+    duration = _PATIENCE * (1 + route[-1][0] / robot.model.max_speed)
+    driver = WaypointDriver(robot.model, route, 0.6)
+    return Episode(robot.world(obstacles, start, heights), driver, duration, latency=robot.delay + robot.lag)
+
+
+def _length(robot: Robot) -> float:
+    """m that take it eight seconds."""
+    return 8 * robot.model.max_speed
+
+
+def _free_drive(robot: Robot, route: list) -> np.ndarray:
+    """Rows of time and pose, with nothing in the way."""
+    episode = _driven(robot, Ellipses(), route)
+    trip = ClosedLoop(episode.world, None).run(episode.driver, episode.duration)
+    return np.array([(sample.time, *sample.pose) for sample in trip.samples])
+
+
+def _clear_of(obstacles: Ellipses, robot: Robot, poses: np.ndarray, gap: float) -> Ellipses:
+    gaps = np.min([signed_distance(robot.footprint, pose, obstacles).distance for pose in poses], axis=0)
+    return Ellipses.from_table(obstacles.table[gaps >= gap])
+
+
+def _walls(back: float, front: float, side: float) -> Ellipses:
+    middle, along, across = (back + front) / 2, (0.6 * (front - back), 0.05), (0.05, 1.2 * side)
+    return Ellipses([(middle, side), (middle, -side), (back, 0), (front, 0)], [along, along, across, across])
+
+
+def _people(places: np.ndarray, velocities: np.ndarray) -> Ellipses:
+    return Ellipses(places, np.full(places.shape, RADIUS), velocity=velocities)
+
+
+def _numbered(*groups: Ellipses) -> Ellipses:
+    """Joined, with their rows as ids."""
+    return Ellipses.from_table(joined(groups).table)
