@@ -32,7 +32,7 @@ class Settings(NamedTuple):
 
 
 STOCK = Settings()
-TUNED = Settings(time_before_collision=2.0, simulation_time_step=0.05, min_points=2, footprint_padding=0.03)
+TUNED = Settings(time_before_collision=2.0, simulation_time_step=0.05, min_points=3)
 
 
 class CollisionMonitor:
@@ -71,9 +71,10 @@ class CollisionMonitor:
         yaws = w * step * np.arange(round(horizon / step) + 2)
         places = np.append(0, np.cumsum(step * complex(vx, vy) * np.exp(1j * yaws[:-1])))
         points = points[abs(points) <= self._radius + abs(places).max()]
-        seen = (points - places[:, None]) * np.exp(-1j * yaws[:, None])
-        inside = self._polygon.contains_points(np.column_stack([seen.real.ravel(), seen.imag.ravel()]))
-        colliding = np.flatnonzero(inside.reshape(seen.shape).sum(axis=1) >= min_points)
+        steps, near = np.nonzero(abs(points - places[:, None]) <= self._radius)
+        seen = (points[near] - places[steps]) * np.exp(-1j * yaws)[steps]
+        inside = self._polygon.contains_points(seen.view(float).reshape(-1, 2))
+        colliding = np.flatnonzero(np.bincount(steps[inside]) >= min_points)
         return step * max(colliding[0] - 1, 0) if len(colliding) else horizon
 
 

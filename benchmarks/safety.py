@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import argparse
 import importlib.util
+import itertools
+import math
 import runpy
 import sys
 from collections.abc import Callable
@@ -13,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 import scenes
 import true_tracks
-from collision_monitor import STOCK, TUNED, CollisionMonitor
+from collision_monitor import STOCK, TUNED, CollisionMonitor, Settings
 from robots import ODOMETER, ROBOTS
 from tables import heading, row
 from tqdm import tqdm
@@ -27,6 +29,8 @@ from se2_cbf_filter.viz.drawing import new_figure
 
 SLOW = 0.15  # m/s. Slower contacts are counted too, and also apart.
 
+MakeFilter = Callable[[Episode, list[Sensor]], Filter | None]
+
 SCENES = {
     "ramming": scenes.ramming,
     "table tops": scenes.table_tops,
@@ -35,10 +39,16 @@ SCENES = {
     "a sound drive": scenes.sound_drive,
     "people passing": scenes.passers,
 }
-FILTERS: dict[str, Callable[[Episode, list[Sensor]], Filter | None]] = {
+
+
+def nav2_model(settings: Settings) -> MakeFilter:
+    return lambda episode, sensors: CollisionMonitor(episode.world.footprint, settings)
+
+
+FILTERS: dict[str, MakeFilter] = {
     "no filter": lambda episode, sensors: None,
-    "Nav2 model, stock": lambda episode, sensors: CollisionMonitor(episode.world.footprint, STOCK),
-    "Nav2 model, tuned": lambda episode, sensors: CollisionMonitor(episode.world.footprint, TUNED),
+    "Nav2 model, stock": nav2_model(STOCK),
+    "Nav2 model, tuned": nav2_model(TUNED),
     "this filter": lambda episode, sensors: Pipeline(episode.parameters(sensors)),
 }
 
@@ -57,12 +67,12 @@ class Score(NamedTuple):
     slowdown: float
 
 
-def drive(scene: str, name: str, seed: int, index: int) -> Outcome:
+def drive(scene: str, make_filter: MakeFilter, seed: int, index: int) -> Outcome:
     """The robots take turns."""
     robot = list(ROBOTS.values())[index % len(ROBOTS)]
     episode = SCENES[scene](np.random.default_rng([seed, index]), robot)
     sensors = [ODOMETER, robot.laser, *([robot.camera] if SCENES[scene] is scenes.table_tops else [])]
-    trip = episode.run(FILTERS[name](episode, sensors), sensors, seed=index)
+    trip = episode.run(make_filter(episode, sensors), sensors, seed=index)
     moving = episode.world.obstacles.velocity.any(axis=1)
     speeds = [touch.closing_speed for touch in trip.touches if touch.at_fault or not moving[touch.obstacle]]
     return Outcome(max(speeds, default=None), trip.arrived, episode.world.time, trip.distance)
@@ -82,7 +92,7 @@ def score(outcomes: list[Outcome], unfiltered: list[Outcome]) -> Score:
 def from_sensors(count: int, seed: int, picture: Path) -> None:
     scores: dict[str, list[Score]] = {}
     for scene in tqdm(SCENES, leave=False):
-        outcomes = [[drive(scene, name, seed, index) for index in range(count)] for name in FILTERS]
+        outcomes = [[drive(scene, make, seed, index) for index in range(count)] for make in FILTERS.values()]
         scores[scene] = [score(each, outcomes[0]) for each in outcomes]
     heading(f"Crashes in {count} drives (of them, under {SLOW} m/s)", *FILTERS)
     for scene, line in scores.items():
@@ -114,6 +124,16 @@ def plot(path: Path, scores: dict[str, list[Score]], count: int) -> None:
     figure.savefig(path)
 
 
+def tune_nav2(count: int, seed: int) -> None:
+    """`TUNED` is a row with the least sum of crashes and drives that do not arrive."""
+    heading("time_before_collision, simulation_time_step, min_points, padding", "crashes", "not arrived")
+    for horizon, min_points, padding in itertools.product((1.2, 2.0), (1, 3), (0.01, 0.04)):
+        settings = Settings(horizon, 0.05, min_points, padding)
+        drives = [(scene, drive(scene, nav2_model(settings), seed, index)) for scene in SCENES for index in range(count)]
+        crashes = sum(outcome.crash_speed is not None for _, outcome in drives)
+        row(str(tuple(settings)), crashes, sum(not outcome.arrived for scene, outcome in drives if scene != "ramming"))
+
+
 def in_mujoco(count: int, seed: int) -> None:
     if importlib.util.find_spec("mujoco") is None:
         print("\nMuJoCo is not installed.")
@@ -127,10 +147,10 @@ def in_mujoco(count: int, seed: int) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--count", type=int, default=24, help="drives of each scene (default: 24)")
+    parser.add_argument("--count", type=int, default=16, help="drives of each scene (default: 16)")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--pedestrians", type=Path, metavar="CSV", help="t,id,x,y rows to use as the tracks' crowd")
-    parser.add_argument("--only", choices=["sensors", "tracks", "mujoco"])
+    parser.add_argument("--only", choices=["sensors", "tracks", "mujoco", "tuning"])
     parser.add_argument("--out", type=Path, default=Path("out"), metavar="DIR")
     options = parser.parse_args()
     count, seed, file = options.count, options.seed, options.pedestrians
@@ -144,7 +164,9 @@ def main() -> None:
     if options.only in (None, "tracks"):
         true_tracks.compare(count, seed, people)
     if options.only in (None, "mujoco"):
-        in_mujoco(count, seed)
+        in_mujoco(math.ceil(count / 2), seed)
+    if options.only == "tuning":
+        tune_nav2(count, seed)
 
 
 if __name__ == "__main__":

@@ -129,8 +129,9 @@ class World:
         elapsed, poses, twists = states[:, 0] - self.time, states[:, 1:4], states[:, 4:]
         table = np.repeat(self.obstacles.table[None], len(states), axis=0)
         table[..., [X, Y, YAW]] += elapsed[:, None, None] * table[..., [VX, VY, YAW_RATE]] - poses[:, None]
-        reach = self.footprint.radius + self.obstacles.semi_axes.max(axis=1)
-        steps, rows = np.nonzero(np.hypot(table[..., X], table[..., Y]) <= reach)
+        offsets = (table[..., X] + 1j * table[..., Y]) * np.exp(-1j * (table[..., YAW] + poses[:, 2:]))
+        along, across = self.footprint.radius + self.obstacles.semi_axes.T  # a box round each ellipse
+        steps, rows = np.nonzero((abs(offsets.real) <= along) & (abs(offsets.imag) <= across))
         now_touching: list[set[int]] = [set() for _ in states]
         if len(steps):
             near = table[steps, rows]

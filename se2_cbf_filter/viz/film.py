@@ -22,12 +22,12 @@ from .drawing import draw_body, draw_caption, draw_ellipses, new_figure, plain, 
 _FRAME_SECONDS = 0.12
 _MAX_FRAMES = 150
 _ARC_SECONDS = 1.0
-_COLOURS = {status.value if status else "no filter": colour for status, colour in STATUS_COLOURS.items()}
+_COLOURS = {status.value: colour for status, colour in STATUS_COLOURS.items() if status}
 _STYLES: dict[str, dict] = {
     "returns": {"color": ORANGE, "linestyle": "", "marker": ".", "markersize": 4, "zorder": 4.2},
     "remembered": {"color": PURPLE, "linestyle": "", "marker": ".", "markersize": 5, "zorder": 4.1},
     "asked": {"color": "0.1", "linestyle": (0, (2, 1.5)), "linewidth": 1.5, "zorder": 4.4},
-    "sent": {"color": (0.1, 0.9, 0.9), "linewidth": 3.5, "zorder": 4.3},
+    "sent": {"color": BLUE, "linewidth": 4, "zorder": 4.3},
 }
 _LEGEND = {"returns": "returns", "remembered": "remembered", "asked": "command asked", "sent": "command sent"}
 
@@ -63,8 +63,9 @@ def _draw_moment(axes: Axes, trip: Trip, scenario: Scenario, time: float) -> lis
     obstacles = scenario.obstacles.after(now.time)
     clearance = signed_distance(footprint, now.pose, obstacles).distance.min(initial=np.inf)
     artists = draw_ellipses(axes, obstacles)
-    artists += draw_body(axes, footprint.vertices, now.pose, RED if clearance <= 0 else _COLOURS.get(now.state, GREY))
-    artists += axes.plot(*np.array([sample.pose[:2] for sample in past]).T, color=BLUE, linewidth=1)
+    colour = RED if clearance <= 0 else _COLOURS.get(now.state, GREY)
+    artists += draw_body(axes, footprint.vertices, now.pose, colour, alpha=0.35)
+    artists += axes.plot(*np.array([sample.pose[:2] for sample in past]).T, color="0.5", linewidth=1)
     arcs = {name: _arc(now.pose, twist) for name, twist in (("asked", now.asked), ("sent", now.sent))}
     for name, points in ({"returns": now.returns, "remembered": now.remembered} | arcs).items():
         artists += axes.plot(*points.T, **_STYLES[name])

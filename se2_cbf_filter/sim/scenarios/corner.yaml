@@ -21,8 +21,9 @@ obstacles:
   # The post
   - {center: [3.6, 0.62], semi_axes: [0.08, 0.08]}
   # Walls
-  - {center: [2.5, -1.1], semi_axes: [4, 0.06]}
-  - {center: [5.5, 1.5], semi_axes: [0.06, 3.2]}
+  - {center: [2, -0.95], semi_axes: [4, 0.06]}
+  - {center: [4.95, 1.8], semi_axes: [0.06, 3.6]}
+  - {center: [2, 4.4], semi_axes: [4, 0.06]}
   # A sofa and a bin
   - {center: [1.5, 1.3], semi_axes: [0.8, 0.35]}
   - {center: [2.2, -0.15], semi_axes: [0.15, 0.15]}
