@@ -58,7 +58,7 @@ setup(
         "ros": [f"ros-jazzy-{wheel}; {WHERE_ROS_WHEELS_EXIST}" for wheel in ROS_WHEELS],
         "test": ["psutil", "pytest>=7"],
         "lint": ["mypy", "ruff", "types-PyYAML"],
-        "benchmark": ["coal", "psutil"],
+        "benchmark": ["coal", "mujoco", "psutil"],
     },
     entry_points={
         "console_scripts": [

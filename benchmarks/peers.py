@@ -15,16 +15,16 @@ from se2_cbf_filter.sim.episodes import WHEELCHAIR
 
 NOMINAL = np.array([1.5, 0.0])
 ALPHA = 3.0  # 1/s
+_FASTEST_POINT = Unicycle().max_speed + Unicycle().max_yaw_rate * WHEELCHAIR.radius  # m/s
 
 Step = Callable[[], object]
 
 
-def _broad_phase(obstacles: Ellipses) -> Callable[[], np.ndarray]:
-    """The rows whose barrier could bind at any command within the limits, by bounding circles, in one numpy pass."""
-    (x, y), radius, limits = obstacles.center.T.copy(), WHEELCHAIR.radius, Unicycle()
-    closing = limits.max_speed + limits.max_yaw_rate * radius + np.linalg.norm(obstacles.velocity, axis=1)
-    squared_reach = (radius + obstacles.semi_axes.max(axis=1) + closing / ALPHA) ** 2
-    return lambda: np.flatnonzero(x * x + y * y < squared_reach)
+def _near(obstacles: Ellipses) -> np.ndarray:
+    """The broad phase: the rows whose barrier could bind at any command within the limits, by bounding circles."""
+    x, y, a, b, _, vx, vy, _ = obstacles.table.T
+    reach = WHEELCHAIR.radius + np.maximum(a, b) + (_FASTEST_POINT + np.sqrt(vx * vx + vy * vy)) / ALPHA
+    return np.flatnonzero(x * x + y * y < reach * reach)
 
 
 def _barrier_qp(count: int) -> Callable[..., object]:
@@ -52,12 +52,12 @@ def coal_and_osqp(obstacles: Ellipses) -> Step:
         rotation = np.eye(3)
         rotation[:2, :2] = turn
         solids.append((coal.Ellipsoid(*axes, 0.5), coal.Transform3s(rotation, np.append(center, 0))))
-    request, found, near = coal.DistanceRequest(), coal.DistanceResult(), _broad_phase(obstacles)
-    count = len(near())
+    request, found = coal.DistanceRequest(), coal.DistanceResult()
+    count = len(_near(obstacles))
     solve, distances, (normals, points) = _barrier_qp(count), np.empty(count), np.empty((2, count, 3))
 
     def step() -> object:
-        rows = near()
+        rows = _near(obstacles)
         for row, index in enumerate(rows.tolist()):
             found.clear()
             distances[row] = coal.distance(*solids[index], *robot, request, found)
@@ -69,11 +69,11 @@ def coal_and_osqp(obstacles: Ellipses) -> Step:
 
 def numpy_and_osqp(obstacles: Ellipses) -> Step:
     """The paper's two procedures in vectorised numpy, for shapes that are apart and not circles."""
-    near, corners = _broad_phase(obstacles), WHEELCHAIR.vertices
-    solve, rows = _barrier_qp(len(near())), np.arange(len(near()))
+    corners, rows = WHEELCHAIR.vertices, np.arange(len(_near(obstacles)))
+    solve = _barrier_qp(len(rows))
 
     def step() -> object:
-        kept = near()
+        kept = _near(obstacles)
         centers, turns, axes = obstacles.center[kept], rotations(obstacles.yaw[kept]), obstacles.semi_axes[kept, None]
         starts = (corners - centers[:, None]) @ turns
         on_edges, tangent_points = _tangents(starts, axes)

@@ -129,7 +129,9 @@ def tune_nav2(count: int, seed: int) -> None:
     heading("time_before_collision, simulation_time_step, min_points, padding", "crashes", "not arrived")
     for horizon, min_points, padding in itertools.product((1.2, 2.0), (1, 3), (0.01, 0.04)):
         settings = Settings(horizon, 0.05, min_points, padding)
-        drives = [(scene, drive(scene, nav2_model(settings), seed, index)) for scene in SCENES for index in range(count)]
+        drives = [
+            (scene, drive(scene, nav2_model(settings), seed, index)) for scene in SCENES for index in range(count)
+        ]
         crashes = sum(outcome.crash_speed is not None for _, outcome in drives)
         row(str(tuple(settings)), crashes, sum(not outcome.arrived for scene, outcome in drives if scene != "ramming"))
 

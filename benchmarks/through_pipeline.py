@@ -28,9 +28,9 @@ LOADS = {
     "1,080 beams, ramming": (LASER, scenes.ramming, 1500),
     "1,080 beams, people passing": (LASER, scenes.passers, 1000),
     "10,800 beams, ramming": (replace(LASER, beams=10_800), scenes.ramming, 500),
-    "424 x 240 cloud, table tops": (replace(ROBOT.camera, width=424, height=240), scenes.table_tops, 150),
-    "848 x 480 cloud, table tops": (replace(ROBOT.camera, width=848, height=480), scenes.table_tops, 60),
-    "1,340 x 760 cloud, table tops": (replace(ROBOT.camera, width=1340, height=760, rate=5), scenes.table_tops, 25),
+    "424 x 240 cloud, table tops": (replace(ROBOT.camera, width=424, height=240), scenes.table_tops, 100),
+    "848 x 480 cloud, table tops": (replace(ROBOT.camera, width=848, height=480), scenes.table_tops, 40),
+    "1,340 x 760 cloud, table tops": (replace(ROBOT.camera, width=1340, height=760, rate=5), scenes.table_tops, 15),
 }
 
 
@@ -84,14 +84,14 @@ def over_an_hour(fraction: float) -> None:
         return Ellipses.from_table(np.vstack([stretch(index) for index in range(here - 2, here + 3)]))
 
     world = World(ROBOT.footprint, ROBOT.model, (0, 0, 0), obstacles_at, ROBOT.delay, lag=ROBOT.lag)
-    sensors = [replace(ODOMETER, rate=10), replace(ROBOT.laser, rate=10, beams=360, range_max=8)]
-    values = filter_parameters(world.footprint, world.model, sensors) | {"latency": ROBOT.delay + ROBOT.lag, "rate": 10}
+    sensors = [replace(ODOMETER, rate=10), replace(ROBOT.laser, rate=5, beams=360, range_max=8)]
+    values = filter_parameters(world.footprint, world.model, sensors) | {"latency": ROBOT.delay + ROBOT.lag, "rate": 5}
     timed = Timed(Pipeline(values), "scan")
     loop = ClosedLoop(world, timed, sensors)
     heading("An hour of new ground, by minute", "m driven", "median (us)", "99th percentile (us)", "memory (MB)")
     for minute in (10, 30, 60):
         while world.time < 60 * minute * fraction:
-            loop.step(WaypointDriver(world.model, [(world.pose[0] + 3, 0)], 0).command(world.pose), 0.1)
+            loop.step(WaypointDriver(world.model, [(world.pose[0] + 3, 0)], 0).command(world.pose), 0.2)
         memory = psutil.Process().memory_info().rss / 1e6
         row(f"up to {minute * fraction:g}", world.pose[0], *1e6 * np.percentile(timed.seconds, [50, 99]), memory)
         timed.seconds.clear()

@@ -17,6 +17,8 @@ from .rays import cast
 from .sensor import RangeSensor, about_z, check_count
 from .world import World
 
+_BATCH = 4096  # rays that are cast at once, so that the work stays in the processor's cache
+
 
 @dataclass(kw_only=True)
 class DepthCamera(RangeSensor):
@@ -65,7 +67,9 @@ class DepthCamera(RangeSensor):
         poses, rays = world.poses_at([time]), self._rays()
         origin, directions = self._positions(poses)[0], rays @ (about_z(poses[0, 2]) @ self.rotation()).T
         to_floor = origin[2] / np.maximum(-directions[:, 2], 1e-9)
-        depths = np.minimum(cast(origin, directions, world.obstacles, world.heights(), world.time - time), to_floor)
+        scene = world.obstacles, world.heights(), world.time - time
+        batches = np.array_split(directions, 1 + len(directions) // _BATCH)
+        depths = np.minimum(np.concatenate([cast(origin, batch, *scene) for batch in batches]), to_floor)
         depths[(depths < self.range_min) | (depths > self.range_max)] = np.nan
         depths += self.noise * depths**2 * random.standard_normal(len(depths))
         points = np.zeros((len(rays), 4), "<f4")  # padded to 16 bytes, as drivers do
