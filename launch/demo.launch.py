@@ -2,22 +2,24 @@
 
 from __future__ import annotations
 
+import shlex
 from pathlib import Path
 
+import yaml
 from ament_index_python.packages import get_package_share_directory
 from launch import LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
+from launch.substitutions import Command
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
-
-from se2_cbf_filter.sim.scenario import SHIPPED, load_scenario
+from launch_ros.substitutions import ExecutableInPackage
 
 PACKAGE = "se2_cbf_filter"
 SWITCHES = {
     "filter": ("true", "Off, the filter is bypassed"),
     "evade": ("true", "Let the robot get out of the way"),
     "driver": ("true", "Off, drive it yourself on cmd_vel_nominal"),
-    "laser": ("false", "Let the filter see only a noisy laser scan"),
+    "laser": ("false", "Let the filter see only the scenario's sensors, or a noisy laser"),
     "rviz": ("true", "Start RViz"),
 }
 
@@ -25,7 +27,10 @@ SWITCHES = {
 def nodes(context: LaunchContext) -> list[Node]:
     on = {name: context.launch_configurations[name] == "true" for name in SWITCHES}
     scenario = context.launch_configurations["scenario"]
-    robot = load_scenario(scenario).parameters()
+    # `ros2` runs on the system's Python, which lacks the package's dependencies. Its executables have them.
+    executable, flags = ExecutableInPackage(PACKAGE, PACKAGE).perform(context), ["--laser"] if on["laser"] else []
+    command = shlex.join([executable, "parameters", *flags, "--", scenario])
+    robot = yaml.safe_load(Command(command, on_stderr="warn").perform(context))["/**"]["ros__parameters"]
 
     def node(executable: str, parameters: dict[str, object]) -> Node:
         return Node(
@@ -37,10 +42,8 @@ def nodes(context: LaunchContext) -> list[Node]:
         )
 
     simulator = {"scenario": ParameterValue(scenario, value_type=str), "driver": on["driver"], "laser": on["laser"]}
-    started = [node("simulator_node", simulator)]
-    started.append(node("safety_filter_node", robot | {"evade": on["evade"], "bypass": not on["filter"]}))
-    if on["laser"]:
-        started.append(node("scan_tracker_node", {"footprint": robot["footprint"]}))
+    safety_filter = robot | {"evade": on["evade"], "bypass": not on["filter"]}
+    started = [node("simulator_node", simulator), node("safety_filter_node", safety_filter)]
     if on["rviz"]:
         view = Path(get_package_share_directory(PACKAGE), "rviz", "filter.rviz")
         started.append(Node(package="rviz2", executable="rviz2", arguments=["-d", str(view)]))
@@ -48,9 +51,7 @@ def nodes(context: LaunchContext) -> list[Node]:
 
 
 def generate_launch_description() -> LaunchDescription:
-    scenario = DeclareLaunchArgument(
-        "scenario", default_value="crossing", description=f"{', '.join(SHIPPED)}, or a file"
-    )
+    scenario = DeclareLaunchArgument("scenario", default_value="crossing", description="A name, or a file")
     switches = [
         DeclareLaunchArgument(name, default_value=default, description=text, choices=["true", "false"])
         for name, (default, text) in SWITCHES.items()

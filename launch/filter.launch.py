@@ -1,4 +1,4 @@
-"""The filter alone, for a real robot."""
+"""The filter alone, for a real robot. What an argument does not set is left to the parameter file."""
 
 from __future__ import annotations
 
@@ -8,37 +8,46 @@ from ament_index_python.packages import get_package_share_directory
 from launch import LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch_ros.actions import Node
+from launch_ros.parameter_descriptions import ParameterValue
 
 PACKAGE = "se2_cbf_filter"
-TOPICS = {
-    "cmd_vel_nominal": "The driver's commands",
-    "cmd_vel": "The filtered commands, for the base",
-    "odom": "The odometry",
-    "obstacles": "The ellipse table",
-}
+NODE = "safety_filter_node"
+TOPIC_PARAMETERS = {"cmd_vel_nominal": "nominal_topic", "cmd_vel": "cmd_vel_topic", "odom": "odom_topic"}
 
 
 def nodes(context: LaunchContext) -> list[Node]:
     given = context.launch_configurations
-    remappings = [(topic, given[topic]) for topic in TOPICS]
-    # Unless asked for, use_sim_time is left to the file.
-    parameters = [given["params_file"], *([{"use_sim_time": True}] if given["use_sim_time"].lower() == "true" else [])]
-    if not Path(given["params_file"]).is_file():  # launch would only warn, and go on without it
-        raise FileNotFoundError(f"params_file {given['params_file']} is not a file")
-    executables = ["safety_filter_node"]
+    file = Path(given["params_file"]).expanduser()
+    if not file.is_file():  # launch would only warn, and go on without it
+        raise FileNotFoundError(f"params_file {file} is not a file")
+    overrides = {
+        name: ParameterValue(given[key], value_type=str) for key, name in TOPIC_PARAMETERS.items() if given[key]
+    }
     if given["scan"]:
-        executables.append("scan_tracker_node")
-        remappings.append(("scan", given["scan"]))
-    shared = {"namespace": given["namespace"], "parameters": parameters, "remappings": remappings, "output": "screen"}
-    return [Node(package=PACKAGE, executable=executable, **shared) for executable in executables]
+        overrides["scan_tracker"] = True
+    if given["use_sim_time"].lower() == "true":
+        overrides["use_sim_time"] = True
+    node = Node(
+        package=PACKAGE,
+        executable=NODE,
+        name=NODE,  # without it the overrides go under /**, and the node's own section of the file would beat them
+        namespace=given["namespace"],
+        parameters=[file, overrides] if overrides else [file],
+        remappings=[(topic, given[topic]) for topic in ("scan", "obstacles") if given[topic]],
+        output="screen",
+    )
+    return [node]
 
 
 def generate_launch_description() -> LaunchDescription:
     arguments = {
         "params_file": (str(Path(get_package_share_directory(PACKAGE), "config", "filter.yaml")), "The parameters"),
-        "scan": ("", "A LaserScan topic. If given, the scan tracker runs in front of the filter"),
-        **{topic: (topic, text) for topic, text in TOPICS.items()},
-        "namespace": ("", "Of the nodes"),
+        "cmd_vel_nominal": ("", "The driver's commands, in place of the file's nominal_topic"),
+        "cmd_vel": ("", "The filtered commands, in place of the file's cmd_vel_topic"),
+        "odom": ("", "The odometry, in place of the file's odom_topic"),
+        "scan": ("", "A LaserScan topic. If given, the filter reads it in place of the ellipse table"),
+        "obstacles": ("", "The ellipse table, if it is not on the topic obstacles"),
+        "namespace": ("", "Of the node"),
         "use_sim_time": ("false", "Run on /clock"),
     }
     declared = [DeclareLaunchArgument(name, default_value=v, description=text) for name, (v, text) in arguments.items()]

@@ -14,6 +14,7 @@ SUBCOMMANDS = {
     "demo": "watch a carelessly driven robot get through moving obstacles",
     "replay": "show what the filter would have done in a recorded bag",
     "compile": "compile the kernels now, so that a node's first start is quick",
+    "parameters": "print a parameter file that fits the filter to a scenario's robot",
     "paper": "run the paper's experiments and draw its figures",
 }
 
