@@ -1,0 +1,76 @@
+"""Each use of a private part of numba or rclpy. Run these before raising an upper bound in setup.py."""
+
+import os
+import subprocess
+import sys
+
+import numba
+import numpy as np
+import pytest
+
+from se2_cbf_filter._compile import kernel, specialised
+
+
+@pytest.fixture
+def geometry_kernel(monkeypatch):
+    """`kernel` for a function of this file, with no cache."""
+    monkeypatch.setattr("se2_cbf_filter._compile._cache_folder", lambda layer: None)
+
+    def compile_(function):
+        function.__module__ = "se2_cbf_filter.geometry"
+        return kernel(function)
+
+    return compile_
+
+
+def test_kernels_run_without_numbas_allocator(geometry_kernel):
+    assert numba.njit(lambda size: np.empty(size).size)(3) == 3
+    with pytest.raises(Exception, match="NRT"):
+        geometry_kernel(lambda size: np.empty(size).size)(3)
+
+
+def test_a_specialised_kernel_bypasses_the_dispatcher(geometry_kernel):
+    double = geometry_kernel(lambda x: 2 * x)
+    for_floats = specialised(double, 1.0)
+    assert (repr(for_floats(2)), repr(double(2))) == ("4.0", "4")
+
+
+def test_kernels_are_cached_in_the_packages_folder_and_loaded_from_there(tmp_path):
+    code = """if True:
+        import numba
+        from se2_cbf_filter.geometry.ellipses import norm
+        with numba.core.event.install_recorder("numba:compile") as compiled:
+            norm(3.0, 4.0)
+        print("compiled" if compiled.buffer else "loaded", numba.config.CACHE_DIR)
+    """
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    runs = [subprocess.check_output([sys.executable, "-c", code], env=environment, text=True) for _ in range(2)]
+    assert runs == [f"compiled {tmp_path}\n", f"loaded {tmp_path}\n"]
+    assert list(tmp_path.rglob("*.nbi")) == list(tmp_path.glob("se2_cbf_filter/geometry-*/*/*.nbi")) != []
+
+
+def test_rclpy_lists_the_parameters_that_a_node_was_given_and_has_not_declared(ros):
+    import rclpy
+
+    from se2_cbf_filter.ros.runtime.node import ConfiguredNode
+
+    node = rclpy.create_node("undeclared", cli_args=["--ros-args", "-p", "front.topic:=scan", "-p", "margin:=0.1"])
+    assert ConfiguredNode.given_values(node) == {"front.topic": "scan", "margin": 0.1}
+    node.destroy_node()
+
+
+def test_the_spinner_runs_timers_and_subscriptions_through_rclpys_handles(bench, monkeypatch):
+    import rclpy
+    from std_msgs.msg import Int32
+
+    from se2_cbf_filter.ros.runtime.spinner import Spinner
+
+    node, heard = rclpy.create_node("spun", namespace=bench.namespace), []
+    bench.callback(node.destroy_node)
+    publisher = node.create_publisher(Int32, "numbers", 1)
+    node.create_subscription(Int32, "numbers", lambda message: heard.append(message.data), 1)
+    node.create_timer(0.01, lambda: publisher.publish(Int32(data=7)))
+    spinner = Spinner(node)
+    monkeypatch.setattr(spinner._executor, "spin_once", lambda timeout_sec: None)
+    bench.until(lambda: spinner.spin_once() or len(heard) >= 3, 20)
+    assert heard[:3] == [7, 7, 7]
