@@ -27,7 +27,7 @@ _USES = {  # the folders with kernels, and those whose kernels each may call
 _OPTIONS: Any = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
-def kernel(function: F) -> F:
+def kernel(function: F, inline: bool = False) -> F:
     """Compile `function` on its first call.
 
     Kernels run without numba's allocator, so they cannot create arrays and pay nothing to pass them
@@ -48,9 +48,16 @@ def kernel(function: F) -> F:
     def call(*arguments: object) -> object:
         return dispatcher(*arguments)
 
-    numba.extending.overload(call, jit_options=_OPTIONS, strict=False)(lambda *_: function)
+    # Inlining needs the signature of the function itself, which `wraps` lends.
+    implementation = functools.wraps(function)(lambda *_: function)
+    numba.extending.overload(call, _OPTIONS, inline="always" if inline else "never")(implementation)
     vars(call)["dispatcher"] = dispatcher
     return cast(F, call)
+
+
+def inlined(function: F) -> F:
+    """A kernel that is pasted into its callers. Only such a one can return a record, and not a copy of it."""
+    return kernel(function, inline=True)
 
 
 def specialised(function: F, *arguments: object) -> F:

@@ -11,10 +11,11 @@ from numpy.typing import ArrayLike
 from .. import _checks as check
 from .._checks import Array
 from .._compile import kernel
-from .ellipses import Ellipse, Ellipses, Frame, frame_at, out_of, room_around, seen_from
+from .ellipses import Ellipse, Ellipses, Frame, frame_at, into, out_of, room_around, seen_from
 from .footprint import Footprint
-from .outline import Outline, outline_bound, outline_contact
+from .outline import Outline, contains, edge, outline_bound, outline_contact
 from .point import Contact
+from .segment import squared_distance
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +82,24 @@ def nearest_obstacle(outline: Outline, frame: Frame, obstacles: Array, time: flo
                 if distance < least:
                     nearest, least = index, distance
     return least, nearest
+
+
+@kernel
+def nearest_point(outline: Outline, frame: Frame, points: Array) -> float:
+    """The least signed distance to any of (K, 2) `points`; inf for none."""
+    within = math.inf  # of the origin, where the nearest must lie
+    for index in range(len(points)):
+        within = min(within, (points[index, 0] - frame.x) ** 2 + (points[index, 1] - frame.y) ** 2)
+    least, within = math.inf, (math.sqrt(within) + outline.sag + 1e-9) ** 2
+    for index in range(len(points)):
+        dx, dy = points[index, 0] - frame.x, points[index, 1] - frame.y
+        if dx * dx + dy * dy <= within:
+            x, y = into(frame, dx, dy)
+            square = math.inf
+            for side in range(len(outline.edges)):
+                square = min(square, squared_distance(edge(outline, side), x, y))
+            least = min(least, -math.sqrt(square) if contains(outline, x, y) else math.sqrt(square))
+    return least
 
 
 @kernel

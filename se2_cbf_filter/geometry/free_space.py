@@ -34,14 +34,28 @@ ALL_FREE = FreeSpace(np.zeros((0, 0), np.bool_), np.zeros(2, np.int64))
 
 
 class SensedEllipses(Ellipses):
-    """What sensors have found, together with where they have looked. The grid is the live one, not a copy."""
+    """What sensors have found, together with where they have looked.
 
-    __slots__ = ("free_space",)
+    Attributes:
+        free_space: the live grid, not a copy.
+        points: (K, 2), what was measured.
+        sensed: how many rows, from the first, cover those points with some allowance. The rest are as they were given.
+    """
 
-    def __init__(self, table: Array, ids: NDArray[np.int64], uncertainty: Array, free_space: FreeSpace) -> None:
+    __slots__ = ("free_space", "points", "sensed")
+
+    def __init__(
+        self,
+        table: Array,
+        ids: NDArray[np.int64],
+        uncertainty: Array,
+        free_space: FreeSpace,
+        points: Array,
+        sensed: int,
+    ) -> None:
         """Keeps the arrays as they are, unchecked."""
         self._table, self._ids, self._uncertainty = frozen(table), ids, frozen(uncertainty)
-        self.free_space = free_space
+        self.free_space, self.points, self.sensed = free_space, frozen(points), sensed
 
 
 @kernel
@@ -73,12 +87,14 @@ def recenter(space: FreeSpace, x: float, y: float) -> None:
                 space.cells[i & (SIDE - 1), j & (SIDE - 1)] = False
 
 
-def free_cells(space: FreeSpace, x: float, y: float, reach: float) -> Array:
-    """(K, 2) centres of the free cells in a square about (x, y), for drawing."""
-    count = min(int(reach / CELL), SIDE // 2 - 1)
-    i, j = (np.arange(-count, count + 1) + math.floor(middle / CELL) for middle in (x, y))
-    rows, columns = np.nonzero(space.cells[np.ix_(i % SIDE, j % SIDE)])
-    return CELL * (np.column_stack([i[rows], j[columns]]) + 0.5)
+def free_squares(space: FreeSpace, x: float, y: float, reach: float, cells: int) -> Array:
+    """For drawing: (K, 2) centres of the squares of `cells` a side, within `reach` of (x, y), that are mostly free."""
+    size = cells * CELL
+    count = int(min(reach, CELL * SIDE / 3) / size)
+    i, j = (np.arange(-count * cells, count * cells) + cells * math.floor(middle / size) for middle in (x, y))
+    free = space.cells[np.ix_(i % SIDE, j % SIDE)].reshape(2 * count, cells, 2 * count, cells).mean(axis=(1, 3)) > 0.5
+    rows, columns = np.nonzero(free)
+    return CELL * np.column_stack([i[rows * cells], j[columns * cells]]) + size / 2
 
 
 @kernel

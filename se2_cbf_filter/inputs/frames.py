@@ -2,31 +2,24 @@
 
 from __future__ import annotations
 
-from typing import Protocol
-
 from ..errors import InvalidInput
+from ..perception.trajectory import pose_at
 from .odometry import State, Trail
+from .transform_buffer import TransformBuffer
 from .transforms import IDENTITY, NoTransform, Transform
-
-
-class TransformTree(Protocol):
-    """What `Frames` needs of a `TransformBuffer`."""
-
-    def lookup(self, target: str, source: str, stamp: float | None) -> Transform:
-        """From `source` to `target` at `stamp`, or at the latest time known. Raises `NoTransform`."""
 
 
 class Frames:
     """The odometry's two frames need no tree. Nor does the tree need to know where the base is."""
 
-    def __init__(self, tree: TransformTree | None = None) -> None:
-        self.trail, self.tree = Trail(), tree
+    def __init__(self, tree: TransformBuffer | None = None) -> None:
+        self.trail, self.tree = Trail(), tree or TransformBuffer()
 
     @property
     def latest(self) -> State:
-        if not self.trail.states:
+        if self.trail.latest is None:
             raise NoTransform("waiting for odometry, whose frame is the working frame")
-        return self.trail.states[-1]
+        return self.trail.latest
 
     def to_working(self, frame: str, stamp: float | None) -> Transform:
         """From `frame` as it was at `stamp`, or as last known."""
@@ -37,8 +30,8 @@ class Frames:
             raise InvalidInput("the header has no frame_id")
         if frame == latest.base_frame:
             return self.base_at(stamp)
-        if self.tree is None:
-            raise NoTransform(f"frame '{frame}' is neither '{latest.frame}' nor '{latest.base_frame}'")
+        if self.tree.is_fixed(latest.base_frame, frame):
+            return self.base_at(stamp).after(self.tree.lookup(latest.base_frame, frame, stamp))
         try:
             return self.tree.lookup(latest.frame, frame, stamp)
         except NoTransform as error:
@@ -53,7 +46,9 @@ class Frames:
         frame, base_frame = frame.lstrip("/"), self.latest.base_frame
         if frame in ("", base_frame):
             return IDENTITY
-        if self.tree is not None and frame != self.latest.frame:
+        if not base_frame and frame != self.latest.frame:
+            raise InvalidInput(f"the odometry's child_frame_id is empty, so '{frame}' cannot be placed on the base")
+        if frame != self.latest.frame:
             try:
                 return self.tree.lookup(base_frame, frame, stamp)
             except NoTransform:
@@ -62,9 +57,12 @@ class Frames:
 
     def base_at(self, stamp: float | None) -> Transform:
         """From the base frame, by the odometry."""
-        pose = self.latest.pose if stamp is None else self.trail.pose_at(stamp)
-        if pose is None:
-            raise NoTransform(
-                f"no odometry at its stamp, which is {(stamp or 0) - self.latest.stamp:+.2f} s from the latest"
-            )
-        return Transform.planar(*pose)
+        if stamp is None:
+            return Transform.planar(*self.latest.pose)
+        self.require_odometry(stamp)
+        return Transform.planar(*pose_at(self.trail.poses.samples, stamp))
+
+    def require_odometry(self, stamp: float) -> None:
+        """Raise unless the base's pose at that time is known."""
+        if not self.trail.reaches(stamp):
+            raise NoTransform(f"no odometry at its stamp, which is {stamp - self.latest.stamp:+.2f} s from the latest")

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections import deque
 from typing import Any, NamedTuple
 
 from .._checks import LARGEST
 from ..errors import InvalidInput
+from ..perception.trajectory import Trajectory
 from .transforms import yaw_of
 from .watchdog import stamp_of
 
-_KEPT = 5.0  # s
+_SPIKE = 1.0  # m/s or rad/s, by which a twist is over twice what the poses show
 _EXTRAPOLATION = 0.25  # s
 _JUMP = 0.25  # m or rad beyond what the twist explains
 
@@ -40,46 +40,46 @@ def read_odometry(message: Any, now: float, twist_in_world: bool = False) -> Sta
     if twist_in_world:
         vx, vy = math.cos(yaw) * vx + math.sin(yaw) * vy, math.cos(yaw) * vy - math.sin(yaw) * vx
     frame, base_frame = message.header.frame_id.lstrip("/"), message.child_frame_id.lstrip("/")
+    if not frame:
+        raise InvalidInput("its header's frame_id is empty")
     pose = float(position.x), float(position.y), yaw
     return State(stamp_of(message.header, now), pose, (float(vx), float(vy), float(w)), frame, base_frame)
 
 
 class Trail:
-    """The states of the last few seconds, since the last jump."""
+    """Where the base has been since the last jump."""
 
     def __init__(self) -> None:
-        self.states: deque[State] = deque(maxlen=5000)
+        self.latest: State | None = None
+        self.poses = Trajectory()
 
     def add(self, state: State) -> bool:
         """Says whether the pose jumped, which makes everything placed in the odometry's frame so far suspect."""
-        jumped = bool(self.states) and _jumps(self.states[-1], state)
+        last, twist = self.latest, state.twist
+        jumped = last is not None and _jumps(last, state)
         if jumped:
-            self.states.clear()
-        while self.states and self.states[-1].stamp >= state.stamp:
-            self.states.pop()
-        self.states.append(state)
-        while state.stamp - self.states[0].stamp > _KEPT:
-            self.states.popleft()
+            self.poses.clear()
+        elif last is not None and state.stamp > last.stamp and _belies(last, state):
+            twist = 0.0, 0.0, 0.0
+        self.latest = state
+        self.poses.add(state.stamp, state.pose, twist)
         return jumped
 
-    def pose_at(self, stamp: float) -> tuple[float, float, float] | None:
-        """Interpolated, or extrapolated a little; None for a time that the trail does not reach."""
-        later = None
-        for state in reversed(self.states):
-            if state.stamp <= stamp:
-                return _between(state, later, stamp) if later else _near(state, stamp)
-            later = state
-        return _near(later, stamp) if later else None
+    def clear(self) -> None:
+        self.latest = None
+        self.poses.clear()
+
+    def reaches(self, stamp: float) -> bool:
+        """Whether a time lies within it, or near enough to extrapolate."""
+        return self.poses.first - _EXTRAPOLATION <= stamp <= self.poses.last + _EXTRAPOLATION
 
 
-def _near(state: State, stamp: float) -> tuple[float, float, float] | None:
-    return state.after(stamp - state.stamp) if abs(stamp - state.stamp) <= _EXTRAPOLATION else None
-
-
-def _between(earlier: State, later: State, stamp: float) -> tuple[float, float, float]:
-    share = (stamp - earlier.stamp) / (later.stamp - earlier.stamp)
-    (x, y, yaw), (next_x, next_y, next_yaw) = earlier.pose, later.pose
-    return x + share * (next_x - x), y + share * (next_y - y), yaw + share * math.remainder(next_yaw - yaw, math.tau)
+def _belies(last: State, state: State) -> bool:
+    """Whether the twist is a spike, which must not be extrapolated by."""
+    seconds, (vx, _, w) = state.stamp - last.stamp, state.twist
+    return (abs(vx) - _SPIKE) * seconds > 2 * math.dist(last.pose[:2], state.pose[:2]) or (
+        abs(w) - _SPIKE
+    ) * seconds > 2 * abs(math.remainder(state.pose[2] - last.pose[2], math.tau))
 
 
 def _jumps(last: State, state: State) -> bool:

@@ -60,6 +60,15 @@ class TransformBuffer:
             self._fixed[target, source] = found
         return found
 
+    def is_fixed(self, target: str, source: str) -> bool:
+        """Whether a look-up has found only static links between the two."""
+        return (target, source) in self._fixed
+
+    def stamp_of(self, frame: str) -> float:
+        """Up to which all the moving links above a frame are known; inf if there are none."""
+        stamps = [self._links[child][1][-1][0] for child in self._ancestry(frame)[:-1]]
+        return min((stamp for stamp in stamps if stamp != _STATIC), default=math.inf)
+
     def clear(self, static_too: bool = False) -> None:
         """Forget the moving frames, after the clock has jumped back."""
         kept = {child: link for child, link in self._links.items() if link[1][-1][0] == _STATIC}

@@ -1,22 +1,30 @@
-"""The parameters of the obstacle sources."""
+"""The parameters of the obstacle sources and their exclusion zones."""
 
 from __future__ import annotations
 
 import re
+import reprlib
 
 from ..errors import InvalidInput
+from ..geometry.footprint import Footprint, parse_footprint
 from .table import Parameter, Values
 
-SOURCE_TYPES = ("ellipses", "scan", "markers", "detections", "derived_objects", "autoware")
+SENSOR_TYPES = ("scan", "pointcloud", "range")
+SOURCE_TYPES = ("ellipses", *SENSOR_TYPES, "markers", "detections", "derived_objects", "autoware")
 
 OBSTACLES = [
-    Parameter("observation_sources", ["obstacles"], "Names of the obstacle sources. All must be fresh.", fixed=True),
+    Parameter(
+        "observation_sources",
+        ["obstacles"],
+        "Names of the obstacle sources and their exclusion zones. All must be fresh.",
+        fixed=True,
+    ),
     Parameter("obstacle_timeout", 0.5, "Obstacles older than this stop the robot, s. 0 disables it.", 0, 3600),
 ]
 
 LASER = [
     Parameter("body_padding", 0.01, "Returns this near the footprint are the robot itself, m. Under margin / 2.", 0, 1),
-    Parameter("open_field", False, "Take a scan with no valid reading for an empty field, not for a fault."),
+    Parameter("open_field", False, "Take a scan or cloud with no valid reading for an empty field, not a fault."),
     Parameter("laser_from_tf", True, "Take the laser's place on the base from TF, not from laser_pose."),
     Parameter("laser_pose", [0.0, 0.0, 0.0], "The laser's x, y and yaw on the base, m and rad.", -100, 100),
     Parameter("laser_upside_down", False, "With laser_pose: the laser is rolled by half a turn."),
@@ -27,21 +35,73 @@ def check_sources(values: Values) -> None:
     """Raise for what no single parameter's range shows."""
     if len(values["laser_pose"]) != 3:
         raise InvalidInput(f"laser_pose must be x, y and yaw, got {values['laser_pose']}")
+    for name in values["observation_sources"]:
+        if values[f"{name}.min_height"] >= values[f"{name}.max_height"]:
+            raise InvalidInput(f"{name}.min_height must be under {name}.max_height")
+        for zone in zone_names(values, name):
+            if values[f"{name}.type"] not in SENSOR_TYPES:
+                raise InvalidInput(f"{name}.exclusion_zones needs a source of type {', '.join(SENSOR_TYPES)}")
+            zone_shape(values, zone)
 
 
 def source_parameters(given: Values) -> list[Parameter]:
-    """The parameters of each source that `observation_sources` names."""
+    """The parameters of each source that `observation_sources` names, and of its exclusion zones."""
     listing = OBSTACLES[0]
-    names = listing.clean(given.get(listing.name, listing.default))
-    if len(set(names)) < len(names) or not all(re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII) for name in names):
-        raise InvalidInput(f"observation_sources must be distinct names of letters, digits and _; got {names}")
+    names = _checked_names(listing.name, listing.clean(given.get(listing.name, listing.default)))
+    zones = list(dict.fromkeys(zone for name in names for zone in zone_names(given, name)))
+    if clashes := [zone for zone in zones if zone in names]:
+        raise InvalidInput(f"{clashes[0]} names both a source and an exclusion zone")
+    return [*(each for name in names for each in _of_source(name)), *(each for zone in zones for each in of_zone(zone))]
+
+
+def of_zone(name: str) -> list[Parameter]:
+    """With Nav2's names and defaults."""
     return [
-        parameter
-        for name in names
-        for parameter in (
-            Parameter(f"{name}.type", "ellipses", "The kind of message.", choices=SOURCE_TYPES, fixed=True),
-            Parameter(f"{name}.topic", name, "By default, the source's name.", fixed=True),
-            Parameter(f"{name}.timeout", -1.0, "s. 0 disables it; below 0, obstacle_timeout applies.", -1, 3600),
-            Parameter(f"{name}.relative_velocity", False, "Its velocities are relative to the robot, not the ground."),
-        )
+        Parameter(f"{name}.type", "polygon", "The zone's shape.", choices=("polygon", "circle")),
+        Parameter(f"{name}.points", "", "A polygon's corners, as for footprint.", any_type=True),
+        Parameter(f"{name}.radius", 0.0, "A circle's, about its frame's origin, m.", 0, 100),
+        Parameter(f"{name}.frame_id", "", "The frame that it is fixed to. Empty for the base's."),
+        Parameter(f"{name}.enabled", False, "Whether the robot may touch what lies in it, at blind_speed."),
     ]
+
+
+def zone_names(values: Values, source: str) -> list[str]:
+    name = f"{source}.exclusion_zones"
+    typed = values.get(name) or []
+    if isinstance(typed, str):
+        typed = typed.replace(",", " ").split()
+    if not isinstance(typed, (list, tuple)) or not all(isinstance(zone, str) for zone in typed):
+        raise InvalidInput(f"{name} must be a list of names, got {reprlib.repr(typed)}")
+    return _checked_names(name, [zone for zone in typed if zone])
+
+
+def zone_shape(values: Values, zone: str) -> Footprint:
+    try:
+        if values[f"{zone}.type"] == "circle":
+            return Footprint.circle(values[f"{zone}.radius"])
+        return parse_footprint(values[f"{zone}.points"])
+    except InvalidInput as error:
+        raise InvalidInput(f"exclusion zone {zone}: {str(error).replace('footprint', 'points')}") from None
+
+
+def _of_source(name: str) -> list[Parameter]:
+    return [
+        Parameter(f"{name}.type", "ellipses", "The kind of message.", choices=SOURCE_TYPES, fixed=True),
+        Parameter(f"{name}.topic", name, "By default, the source's name.", fixed=True),
+        Parameter(f"{name}.enabled", True, "Off, the source is not waited for, and what it found is forgotten."),
+        Parameter(f"{name}.timeout", -1.0, "s. 0 disables it; below 0, obstacle_timeout applies.", -1, 3600),
+        Parameter(f"{name}.relative_velocity", False, "Its velocities are relative to the robot, not the ground."),
+        Parameter(
+            f"{name}.min_height", 0.05, "A cloud's points below this, in the base frame, are the floor, m.", -100, 100
+        ),
+        Parameter(f"{name}.max_height", 2.0, "Those above this pass over the robot, m.", -100, 100),
+        Parameter(
+            f"{name}.exclusion_zones", "", "Names of zones, for a scan, a cloud or a range.", fixed=True, any_type=True
+        ),
+    ]
+
+
+def _checked_names(parameter: str, names: list[str]) -> list[str]:
+    if len(set(names)) < len(names) or not all(re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII) for name in names):
+        raise InvalidInput(f"{parameter} must be distinct names of letters, digits and _; got {names}")
+    return names

@@ -1,1 +1,1 @@
-"""Laser returns and bare detections to ellipses with velocities."""
+"""Scans, clouds and ranges to remembered obstacles, free space and tracks. `perception.py` has the pipeline."""

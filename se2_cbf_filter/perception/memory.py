@@ -1,73 +1,148 @@
-"""Keeps the last sighting of each track, and reports it while the laser cannot see the thing."""
+"""The points that sensors have found, in the fixed frame. A point stays until a sensor that could see it shows it gone."""
 
 from __future__ import annotations
 
+import math
+from typing import Any, NamedTuple
+
 import numpy as np
 
-from .._checks import Array
 from .._compile import kernel
-from ..geometry.ellipses import VX, VY, YAW_RATE, A, B, X, Y
-from .clusters import PERSON, Clusters
-from .tracks import MEMORY, Flags, Indices
-from .views import BLANK, CURRENT, FREE, OCCUPIED, Views, look
+from ..geometry.ellipses import frame_at, into, norm
+from ..geometry.outline import Outline, contains
+from ..models.motion import POSE_FIELDS, Pose, pose_of, set_pose
+from .config import Config
 
-# A sighting is a row of `Ellipses.table`, then these columns.
-WIDTH = 8  # m, from `find_middles`
-PROVEN_AT = 9  # the stamp at which it was last shown to move
-WALKED = 10  # m that it has been shown to move
-STILL_SINCE = 11  # the stamp at which it was first seen, or last given a velocity
-COMPANY_AT = 12  # the stamp at which a walker was last near it
-WARY = 13  # 1 if it may be a person, and so is not trusted to stay
-USUAL_VX, USUAL_VY, USUAL_AT = 14, 15, 16  # its velocity averaged over the last moments, up to this stamp
-KEPT_FOR = 17  # s for which it is reported while missed
-_SAMPLE_X, _SAMPLE_Y = 18, 19  # a place on it
-_RETURNS = 20
-COLUMNS = 21
+# What kind of sensor found a point. Each sees things that the others miss, so a point is cleared only by its own kind.
+LASER, CLOUD, RANGE = range(3)
 
-_LARGEST_STILL = 0.6  # m. A larger still object is seldom hidden whole, and one ellipse would fit it badly.
-_STILL_MEMORY = 5.0  # times longer than a moving one that a still object is kept
-_POLE = 0.05  # m, the largest radius of a pole
-_FLICKER = 0.3  # s for which something dark may give no return
+POINT = np.dtype(
+    [
+        ("x", float),
+        ("y", float),
+        ("seen", float),  # s, last
+        ("driven", float),  # m and
+        ("turned", float),  # rad on the odometer, then
+        ("age", np.float32),  # s for which it had been known by then
+        ("radius", np.float32),  # m, before any drift
+        ("low", np.float32),  # m, the heights between which it was seen
+        ("high", np.float32),
+        ("kind", np.uint8),
+        ("sensor", np.uint8),
+        ("hits", np.uint8),  # how often it was seen; 0 once it is forgotten
+        ("misses", np.uint8),  # in a row
+        ("confirmed", bool),  # as no speckle
+        ("transient", bool),  # it goes with its sensor's next measurement
+        ("tracked", bool),  # a track's ellipse covers it
+        ("excluded", bool),  # it lies in an exclusion zone
+    ],
+    align=True,
+)
+
+_STATE = np.dtype(
+    [("count", int), *POSE_FIELDS, ("driven", float), ("turned", float), ("overflowed", bool)], align=True
+)
+
+CAPACITY = 32_768
+_KEPT_WITHIN = 15.0  # m of the robot, or `max_range` if that is more. By then the drift is far over `max_drift`.
+_UNCONFIRMED_FOR = 1.0  # s
+_JITTER = 0.01  # m or rad. The odometer counts in steps of this size, so that a noisy pose does not run it up.
+
+
+class Memory(NamedTuple):
+    points: np.ndarray  # `POINT` records, oldest first
+    state: np.ndarray  # one record: how many there are, and the base's pose and odometer
+
+    @classmethod
+    def empty(cls) -> Memory:
+        return cls(np.zeros(CAPACITY, POINT), np.zeros(1, _STATE))
+
+    def used(self) -> np.ndarray:
+        return self.points[: self.state["count"][0]]
 
 
 @kernel
-def memorise(clusters: Clusters, middles: Array, followed_for: Array, sightings: Array) -> None:
-    """Complete the `sightings` of this scan's objects. The longer one has been followed, the longer it is kept."""
-    for index in range(len(sightings)):
-        row, start, stop = sightings[index], clusters.bounds[index], clusters.bounds[index + 1]
-        moving, (x, y) = row[VX] != 0 or row[VY] != 0, clusters.points[(start + stop) // 2]
-        if moving and clusters.sizes[index] <= PERSON:  # the whole body, not the sliver that was last in view
-            x, y, radius = middles[index, 0], middles[index, 1], row[WIDTH] / 2
-            row[X], row[Y], row[A], row[B] = x, y, max(row[A], radius), max(row[B], radius)
-        row[_SAMPLE_X], row[_SAMPLE_Y], row[_RETURNS] = x, y, stop - start
-        if moving:
-            row[KEPT_FOR] = min(followed_for[index], MEMORY)
-        else:
-            row[KEPT_FOR] = _STILL_MEMORY * min(followed_for[index], MEMORY) * (clusters.sizes[index] <= _LARGEST_STILL)
-
-
-def recall(views: Views, sightings: Array, unseen_for: Array) -> tuple[Array, Indices]:
-    """Rows of `Ellipses.table` for the missed tracks that may still be there, and which of `sightings` they are."""
-    hidden = np.empty(len(sightings), dtype=np.bool_)
-    _look_for(views, sightings, unseen_for, hidden)
-    kept = hidden.nonzero()[0]
-    table = sightings[kept, : YAW_RATE + 1]
-    table[:, X : Y + 1] += unseen_for[kept, None] * table[:, VX : VY + 1]
-    return table, kept
+def move_to(memory: Memory, pose: Pose) -> None:
+    """Run the odometer on to where the base is."""
+    state = memory.state[0]
+    driven, turned = (
+        norm(pose.x - state.x, pose.y - state.y),
+        abs((pose.yaw - state.yaw + math.pi) % math.tau - math.pi),
+    )
+    if max(driven, turned) > _JITTER:
+        state.driven, state.turned = state.driven + driven, state.turned + turned
+        set_pose(state, pose)
 
 
 @kernel
-def _look_for(views: Views, sightings: Array, unseen_for: Array, hidden: Flags) -> None:
-    """Fill `hidden`, and give up for good what the beams pass through or what has become part of something else.
+def grown_radius(memory: Memory, config: Config, point: Any, distance: float) -> float:
+    """Within which a point at `distance` from the robot may be, for the odometry's drift since it was seen."""
+    state = memory.state[0]
+    travel = state.driven - point.driven + (state.turned - point.turned) * distance
+    return point.radius + min(config.drift * travel, config.max_drift)
 
-    A single return may come from something thin enough to stand between two beams, so it is given longer.
-    A pole is kept through a merger, which is often only the edge of what is about to hide it.
+
+@kernel
+def add_point(
+    memory: Memory, kind: int, sensor: int, x: float, y: float, height: float, radius: float, time: float
+) -> int:
+    """A confirmed point. Returns its index."""
+    state = memory.state[0]
+    if state.count < len(memory.points):
+        state.count += 1
+    else:
+        state.overflowed = True
+    point = memory.points[state.count - 1]
+    point.kind, point.sensor, point.low, point.high, point.age, point.hits = kind, sensor, height, height, 0.0, 0
+    point.confirmed, point.transient, point.tracked, point.excluded, point.seen = True, False, False, False, time
+    refresh(memory, point, x, y, radius, time)
+    return state.count - 1
+
+
+@kernel
+def refresh(memory: Memory, point: Any, x: float, y: float, radius: float, time: float) -> None:
+    """A point has been seen again, at (x, y)."""
+    state = memory.state[0]
+    point.x, point.y, point.radius, point.age, point.seen = x, y, radius, point.age + time - point.seen, time
+    point.driven, point.turned, point.hits, point.misses = state.driven, state.turned, min(point.hits + 1, 255), 0
+
+
+@kernel
+def prune(memory: Memory, config: Config, body: Outline, sensor: int, time: float) -> None:
+    """Make room for a measurement by `sensor`.
+
+    Out go the forgotten points, its transient ones, speckle that never came again, those that the robot stands on,
+    and those far behind. If that leaves the memory over half full, the farthest go too.
     """
-    for index in range(len(sightings)):
-        row, time = sightings[index], unseen_for[index]
-        found = look(views, CURRENT, row[_SAMPLE_X] + time * row[VX], row[_SAMPLE_Y] + time * row[VY], CURRENT)
-        passed = found == FREE or (found == BLANK and time > _FLICKER)
-        merged = found == OCCUPIED and row[VX] == row[VY] == 0
-        if (passed and (row[_RETURNS] > 1 or time > MEMORY)) or (merged and max(row[A], row[B]) > _POLE):
-            row[KEPT_FOR] = 0.0
-        hidden[index] = time <= row[KEPT_FOR] and not merged
+    state, reach = memory.state[0], max(_KEPT_WITHIN, config.max_range)
+    pose = pose_of(state)
+    frame, state.overflowed = frame_at(pose.x, pose.y, pose.yaw), False
+    while True:
+        count = 0
+        for index in range(state.count):
+            point = memory.points[index]
+            dx, dy = point.x - pose.x, point.y - pose.y
+            square = dx * dx + dy * dy
+            stale = (point.transient and point.sensor == sensor) or (
+                not point.confirmed and time - point.seen > _UNCONFIRMED_FOR
+            )
+            if not point.hits or stale or square > reach * reach:
+                continue
+            if square < body.radius * body.radius and _well_inside(body, *into(frame, dx, dy)):
+                continue
+            if count < index:
+                memory.points[count] = point
+            count += 1
+        state.count, reach = count, 0.8 * reach
+        if count <= len(memory.points) // 2:
+            return
+
+
+@kernel
+def _well_inside(body: Outline, x: float, y: float) -> bool:
+    """One just inside may be a thing that the robot touches, which it must go no deeper into."""
+    depth = 0.03  # m
+    for dx, dy in ((depth, 0.0), (-depth, 0.0), (0.0, depth), (0.0, -depth)):  # noqa: SIM110 - numba has no generators
+        if not contains(body, x + dx, y + dy):
+            return False
+    return True

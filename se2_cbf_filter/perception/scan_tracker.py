@@ -1,4 +1,4 @@
-"""Laser returns to ellipses with velocities."""
+"""Laser returns to ellipses with velocities, for a caller who has the returns and no messages."""
 
 from __future__ import annotations
 
@@ -9,44 +9,50 @@ from numpy.typing import ArrayLike
 
 from .. import _checks as check
 from .._checks import Array
-from ..geometry.ellipses import VX, VY, Ellipses
-from .clusters import PERSON, Clusters, cluster
-from .memory import COLUMNS, KEPT_FOR, WIDTH, memorise, recall
-from .middles import find_middles
-from .motion import weigh_motion
-from .people import allow_for_swerves, believe, stir
-from .pieces import cover, outline_objects
-from .shadows import blind_corners, stand_ins
-from .sweep import sweep_of
-from .tracks import MEMORY, Flags, Tracks, carried
-from .views import look_back, no_views, record
+from .._compile import kernel
+from ..geometry.ellipses import Ellipses, frame_at, norm, out_of
+from ..geometry.free_space import FreeSpace, recenter
+from ..models.motion import Pose
+from .config import Config
+from .memory import LASER, Memory, add_point
+from .perception import Perception
+from .ray_casting import mark_ray
+from .scan import BLOCKED, DROPOUT, NOTHING
+from .scan_history import ScanHistory, current
+from .sensors import Laser
+from .stages import LaserHeader, read_scan
 
-_SLACK = 0.15  # m that a centroid may jump as the view changes, besides half the object's size
+_CONFIG = Config(max_range=100.0, cover_all=True)
+_FINEST, _COARSEST = 0.002, 0.035  # rad between beams
+_MAX_BEAMS = round(math.tau / _FINEST)
+_LEAST_REACH, _WIDEST_BLIND_ZONE = 8.0, 0.5  # m
+_SECTORS = 360
+_LEVEL = np.eye(3, 3) * (1, 1, 0)
 
 
 class ScanTracker:
-    """Turns the scans of one 2D laser into ellipses that cover every return.
+    """Turns the scans of one 2D laser into ellipses that cover every return, and remembers what has left its view.
 
-    What is still becomes thin pieces with zero velocity. A walking person becomes one ellipse with a
-    velocity, and is remembered for up to a second while hidden; a small still thing, for up to five.
-    Whoever may be a person standing gets a token velocity, so that the filter does not trust them to stay,
-    and a person close to the laser gets a second ellipse for whoever they hide. A blind corner gets a thin
-    fence along its shadow. The pieces of one object share its id.
+    What is still becomes thin pieces with zero velocity and the id 0. A walking person becomes one ellipse with a
+    velocity, its uncertainty and a lasting id. The ellipses also carry where the laser has looked, so that a
+    `SafetyFilter` enters the shadows at `blind_speed`.
 
+    It is told neither the laser's field of view nor its least range, and takes both from the returns so far.
     Making the first on a machine compiles the kernels; no `update` ever does.
     """
 
     def __init__(self) -> None:
+        self._perception = Perception(_CONFIG)
+        self._laser = self._perception.add_sensor(Laser, "scan")
+        self._laser.make_room(_MAX_BEAMS)
+        self._start()
+        self.update([(1.0, 0.0)], (0.0, 0.0, 0.0), 0.0)
         self.reset()
-        for stamp in (0.0, 0.1):  # compiles the kernels
-            self.update([(1.0, 0.0)], (0.0, 0.0, 0.0), stamp)
-        self.reset()
+        self._start()
 
     def reset(self) -> None:
         """Forget all that was seen, after the fixed frame has jumped."""
-        self._tracks = Tracks(caution=1.0)  # legs scatter widely, and the views catch what is false
-        self._views = no_views()
-        self._sightings = np.empty((0, COLUMNS))
+        self._perception.clear()
 
     def update(self, points: ArrayLike, sensor_pose: ArrayLike, stamp: float) -> Ellipses:
         """The obstacles at `stamp`, in the fixed frame.
@@ -54,49 +60,104 @@ class ScanTracker:
         Args:
             points: (K, 2) returns of one scan, m, in the sensor's frame and in any order. K may be 0.
             sensor_pose: (x, y, yaw) of the sensor in the fixed frame, at `stamp`.
-            stamp: s. It may repeat or come late; a step of over 0.5 s back or 2 s on starts afresh.
+            stamp: s. It may repeat or come late; after a step of over 2 s, tracks start afresh.
         """
         points = check.array("points", points, (None, 2))
-        pose = check.array("sensor_pose", sensor_pose, (3,))
-        stamp = check.number("stamp", stamp)
-        if not self._tracks.continues_at(stamp):
-            self._views = no_views()
-        sweep = sweep_of(points, pose)
-        record(self._views, sweep, pose, stamp)
-        clusters = cluster(sweep, look_back(self._views, sweep.points))
-        count, middles = len(clusters.sizes), self._follow(clusters, pose, stamp)
-        seen, missed = self._sightings[:count], self._sightings[count:]
+        pose, stamp = Pose(*check.array("sensor_pose", sensor_pose, (3,)).tolist()), check.number("stamp", stamp)
+        bearings, distances = np.arctan2(points[:, 1], points[:, 0]), np.hypot(points[:, 0], points[:, 1])
+        header = self._header(bearings, distances, stamp)
+        count = round(math.tau / header.increment)
+        beams = np.round((bearings - header.angle_min) / header.increment).astype(int) % count
+        ranges = np.full(count, np.inf, np.float32)
+        np.minimum.at(ranges, beams, distances)
 
-        walking = self._moving(clusters, stamp) & (clusters.sizes <= PERSON)
-        outline_objects(clusters, walking, seen)
-        allow_for_swerves(walking, stamp, seen)
-        pieces, owners = cover(clusters, walking, seen, pose)
-        pieces[:, VX : VY + 1] = seen[owners, VX : VY + 1]
-        unseen, hiders = stand_ins(walking, seen, pose)
-        fences, corners = blind_corners(self._views, clusters, seen, pose)
+        perception, laser, trajectory = self._perception, self._laser, np.array([[stamp, *pose, 0.0, 0.0, 0.0]])
+        perception.prepare(laser, stamp, count)
+        read_scan(
+            perception.map,
+            laser.history,
+            laser.timing,
+            trajectory,
+            ranges,
+            header,
+            _LEVEL,
+            False,
+            True,
+            np.full(3, np.nan),
+        )
+        _block_outside_view(laser.history, perception.map.free_space, *self._blind_sector(bearings))
+        slot = laser.history.slots[0]
+        perception.add_current_scan(laser, trajectory)
+        _add_missed(perception.map.memory, laser.history.beams[slot], beams, points, pose, stamp)
+        return perception.obstacles()[0]
 
-        memorise(clusters, middles, self._tracks.followed_for(), seen)
-        remembered, kept = recall(self._views, missed, self._tracks.unseen_for(stamp)[count:])
-        table = np.concatenate([pieces, unseen, fences, remembered])
-        tracks = np.concatenate([owners, hiders, corners, count + kept])
-        stir(table, tracks, self._sightings, pose, stamp)
-        return Ellipses.from_table(table, self._tracks.ids[tracks])
+    def _start(self) -> None:
+        self._seen_sectors = np.zeros(_SECTORS, bool)
+        self._spacing, self._nearest, self._farthest = _COARSEST, _WIDEST_BLIND_ZONE, _LEAST_REACH
 
-    def _follow(self, clusters: Clusters, pose: Array, stamp: float) -> Array:
-        """Carry the tracks and their sightings on to the objects, and return the (N, 2) middles of those."""
-        middles = np.empty_like(clusters.centroids)
-        find_middles(self._views, clusters, pose, np.full(len(middles), -math.inf), middles)
-        matches = self._tracks.match(middles, stamp, _SLACK + np.minimum(clusters.sizes, PERSON) / 2)
-        widths = carried(self._sightings[:, WIDTH], matches, -math.inf)
-        find_middles(self._views, clusters, pose, widths, middles)
-        before = self._tracks.update(middles, stamp, matches, np.maximum(self._sightings[:, KEPT_FOR], MEMORY))
-        self._sightings = carried(self._sightings, before, -math.inf)
-        self._sightings[: len(matches), WIDTH] = widths
-        return middles
+    def _header(self, bearings: Array, distances: Array, stamp: float) -> LaserHeader:
+        """Of a scan that goes all round, with its beams where the returns lie."""
+        ordered = np.sort(bearings)
+        if len(ordered) > 4:
+            steps = np.diff(ordered)
+            usual = np.partition(steps, len(steps) // 3)[len(steps) // 3]
+            if usual < _COARSEST:
+                self._spacing = max(steps[abs(steps - usual) <= usual / 2].mean(), _FINEST)
+        self._nearest, self._farthest = (
+            min(self._nearest, distances.min(initial=math.inf)),
+            max(self._farthest, distances.max(initial=0)),
+        )
+        first, increment = ordered[0] if len(ordered) else -math.pi, math.tau / round(math.tau / self._spacing)
+        return LaserHeader(
+            float(first), increment, 0.99 * float(self._nearest), 1.01 * float(self._farthest), stamp, 0.0
+        )
 
-    def _moving(self, clusters: Clusters, stamp: float) -> Flags:
-        """(N,) whether each object is believed to move. Brings the velocities of the sightings up to date."""
-        verdicts, velocity = np.empty(len(clusters.sizes), dtype=np.int64), self._tracks.velocity
-        weigh_motion(self._views, clusters, velocity, verdicts)
-        believe(clusters, verdicts, velocity, stamp, self._sightings)
-        return np.logical_or(self._sightings[: len(verdicts), VX], self._sightings[: len(verdicts), VY])
+    def _blind_sector(self, bearings: Array) -> tuple[float, float]:
+        """The start and the width of the widest sector that has never had a return."""
+        self._seen_sectors[np.floor(bearings / math.tau * _SECTORS).astype(int) % _SECTORS] = True
+        seen = np.flatnonzero(self._seen_sectors)
+        if not len(seen):
+            return 0.0, math.tau
+        gaps = np.diff(seen, append=seen[0] + _SECTORS)
+        widest = gaps.argmax()
+        width = (gaps[widest] - 1) * math.tau / _SECTORS
+        return float((seen[widest] + 0.5) * math.tau / _SECTORS), float(
+            width + math.tau / _SECTORS if width > 4 * _COARSEST else 0
+        )
+
+
+@kernel
+def _block_outside_view(history: ScanHistory, space: FreeSpace, start: float, width: float) -> None:
+    """Beams in the blind sector clear nothing. It may as well be open ground, so it does count as free."""
+    scan = current(history)
+    header = scan.header
+    recenter(space, header.x, header.y)
+    for index in range(header.count):
+        beam = scan.beams[index]
+        if beam.kind == NOTHING and (header.angle_min + index * header.increment - start) % math.tau < width:
+            share = _CONFIG.free_range / beam.depth
+            mark_ray(
+                space,
+                header.x,
+                header.y,
+                header.x + share * (beam.x - header.x),
+                header.y + share * (beam.y - header.y),
+            )
+            beam.kind, beam.depth = BLOCKED, 0.0
+
+
+@kernel
+def _add_missed(
+    memory: Memory, beams: np.ndarray, indices: np.ndarray, points: Array, pose: Pose, stamp: float
+) -> None:
+    """Cover, for this scan only, the returns that lie off their beam's end."""
+    frame = frame_at(pose.x, pose.y, pose.yaw)
+    for k in range(len(points)):
+        dx, dy = out_of(frame, points[k, 0], points[k, 1])
+        beam = beams[indices[k]]
+        if beam.kind <= DROPOUT or norm(pose.x + dx - beam.x, pose.y + dy - beam.y) > 0.002:
+            point = memory.points[add_point(memory, LASER, 0, pose.x + dx, pose.y + dy, 0.0, 0.005, stamp)]
+            point.transient, point.tracked = (
+                True,
+                beam.moving and norm(pose.x + dx - beam.x, pose.y + dy - beam.y) < 0.01,
+            )

@@ -155,7 +155,7 @@ class ArmPipeline:
         warning = self._warning(result, wants_to_move)
         self.level, self.state, self._clearance = WARN if warning else OK, warning or state, result.clearance
         limiting = result.limiting
-        self._reason = "" if limiting is None else f"limited by {self.surroundings.describe(obstacles, limiting)}"
+        self._reason = "" if limiting is None else f"limited by {self.surroundings.describe(obstacles, limiting, now)}"
         return result.command
 
     def _warning(self, result: ControlResult, wants_to_move: bool) -> str | None:

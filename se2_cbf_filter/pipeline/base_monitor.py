@@ -67,14 +67,14 @@ class BaseMonitor:
                 " If it ignores small commands, set min_speed and min_yaw_rate"
             )
         stated, assumed = self.limits, self.model.limits()
-        for what, name, said, measured, unit in (
+        for what, name, said, value, unit in (
             ("answers {:.2f} {} late", "latency", self.stated[1], self.latency, "s"),
             ("accelerates at {:.2f} {}", "max_accel", stated.accel, assumed.accel, "m/s^2"),
             ("brakes at {:.2f} {}", "max_decel", stated.decel, assumed.decel, "m/s^2"),
             ("changes its turn at {:.2f} {}", "max_yaw_accel", stated.yaw_accel, assumed.yaw_accel, "rad/s^2"),
         ):
-            if measured != said:
-                found.append(f"the base {what.format(measured, unit)} and {name} is {said:g}; that is allowed for")
+            if value != said:
+                found.append(f"the base {what.format(value, unit)} and {name} is {said:g}; that is allowed for")
         return found
 
     def _advance(self, step: int, last_step: int) -> bool:

@@ -55,6 +55,11 @@ def filter_report(pipeline: Pipeline, decision: Decision, now: float) -> Report:
         "clearance (m)": f"{result.clearance:.3f}" if result else "unknown",
         "bypassed": str(pipeline.bypassed).lower(),
         **input_values([pipeline.command, around.odometry, *around.sources], now),
+        **{
+            key: value
+            for source in (around.sensing.sources if around.sensing else ())
+            for key, value in source.values().items()
+        },
         "overruns": str(pipeline.timer.overruns),
     }
     if pipeline.step_seconds:

@@ -120,6 +120,10 @@ class Pipeline:
         self._model, self.base_monitor = stated[0], monitor
         self._apply(values)
 
+    def clear(self) -> None:
+        """Forget what the sensors have seen, as the service ~/clear does."""
+        self.surroundings.clear()
+
     def stopping_path(self) -> check.Array:
         """(K, 3) poses, in the odometry's frame, through which the robot would come to rest after the last tick."""
         return self._filter.stopping_path() if self._decision.result else np.empty((0, 3))
@@ -133,6 +137,8 @@ class Pipeline:
         notes = [source.warning for source in self.surroundings.sources if source.warning]
         if self.command.value and self.command.value.vy and not self.base_monitor.limits.lateral:
             notes.append("linear.y is ignored; if the base can move sideways, set the parameter drive to holonomic")
+        if not any(source.enabled for source in self.surroundings.sources):
+            notes.append("every source is disabled, so nothing is guarded")
         return notes + self.base_monitor.warnings()
 
     def _apply(self, values: Values) -> None:
@@ -177,7 +183,7 @@ class Pipeline:
         )
         self.step_seconds.append(time.perf_counter() - began)
         twist = self._twist(result.command)
-        obstacle = "" if result.limiting is None else around.describe(obstacles, result.limiting)
+        obstacle = "" if result.limiting is None else around.describe(obstacles, result.limiting, now)
         reason = reason_for(result, obstacle, nominal, self.base_monitor.limits, self.values["blind_speed"])
         return Decision(twist, result.status.value, reason, result, obstacles)
 

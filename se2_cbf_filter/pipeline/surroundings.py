@@ -9,16 +9,21 @@ from typing import Any
 
 import numpy as np
 
+from .._checks import Array
 from ..geometry.ellipses import VX, Ellipses, joined
+from ..geometry.free_space import SensedEllipses
 from ..inputs.footprint import FootprintInput
 from ..inputs.frames import Frames
 from ..inputs.odometry import State, read_odometry
 from ..inputs.sources import SOURCES, Source
+from ..inputs.sources.sensor import SensorSource
+from ..inputs.sources.tracks import TrackSource
 from ..inputs.transform_buffer import TransformBuffer
 from ..inputs.watchdog import BAD_MESSAGE, Input, cause_of
 from ..parameters.filter import footprint_from
 from ..parameters.sources import check_sources
 from ..parameters.table import Values
+from .sensing import Sensing
 
 _CLOCK_JUMP = 0.05  # s. A smaller step back is a caller whose times are slightly out of order.
 
@@ -28,33 +33,48 @@ class Surroundings:
 
     Args:
         values: a node's parameters. Those of the odometry and the outline may be missing, as they are for an arm.
+
+    Attributes:
+        sensing: what the scans, clouds and ranges among the sources feed, or None if there are none.
     """
 
     def __init__(self, values: Values) -> None:
+        self.check(values)
         self.transforms = TransformBuffer()
         self.frames = Frames(self.transforms)
         self.odometry: Input[State] = Input("odom", 0.0)
         self.footprint = FootprintInput()
-        self.sources = [SOURCES[values[f"{name}.type"]](name, 0.0) for name in values["observation_sources"]]
+        self.sources: list[Source[Any]] = [
+            SOURCES[values[f"{name}.type"]](name, 0.0) for name in values["observation_sources"]
+        ]
+        self._tracks = [source for source in self.sources if isinstance(source, TrackSource)]
+        sensors = [source for source in self.sources if isinstance(source, SensorSource)]
+        self.sensing = Sensing(sensors) if sensors else None
         self._tf: Input[bool] = Input("tf", 0.0)
         self._tf.accept(True, 0.0, 0.0)
+        self._inputs: list[Input[Any]] = [self._tf, self.odometry, *self.sources]
+        if values.get("footprint_topic"):
+            self._inputs.insert(0, self.footprint)
         self.values: Values = {}
         self._time = -math.inf
         self.configure(values)
 
-    def check(self, values: Values) -> None:
+    @staticmethod
+    def check(values: Values) -> None:
         """Raise if `configure` would."""
         footprint_from(values)
         check_sources(values)
 
     def configure(self, values: Values) -> None:
         self.check(values)
-        retyped = any(values.get(name) != self.values.get(name) for name in ("footprint", "robot_radius"))
-        if retyped and (typed := footprint_from(values)) is not None:
+        shape = ("footprint", "robot_radius", "footprint_padding")
+        if any(values.get(name) != self.values.get(name) for name in shape) and (typed := footprint_from(values)):
             self.footprint.accept(typed, 0.0, 0.0)
         self.values, self.odometry.timeout = values, values.get("odom_timeout", 0.0)
         for source in self.sources:
             source.configure(values)
+        if self.sensing:
+            self.sensing.configure(values, self.footprint.value)
 
     def receivers(self) -> list[tuple[str, Callable[[Any, float], None]]]:
         """Each topic, and what takes its messages and their times of arrival."""
@@ -76,9 +96,10 @@ class Surroundings:
             return
         self.odometry.accept(state, state.stamp, now)
         if self.frames.trail.add(state):
+            self.clear()
             for source in self.sources:
                 source.start_over()
-                if source.timeout:  # without one, nothing says that more will come
+                if source.timeout or isinstance(source, SensorSource):  # otherwise nothing says that more will come
                     source.discard("the odometry jumped; waiting for the next message")
 
     def receive_transforms(self, static: bool, message: Any, now: float) -> None:
@@ -90,41 +111,63 @@ class Surroundings:
 
     def receive_footprint(self, message: Any, now: float) -> None:
         self.footprint.receive(message, now, self.frames)
+        self._pass_on_footprint()
 
-    def receive_obstacles(self, source: Source, message: Any, now: float) -> None:
-        source.body = self.footprint.value
+    def receive_obstacles(self, source: Source[Any], message: Any, now: float) -> None:
         source.receive(message, now, self.frames)
+
+    def clear(self) -> None:
+        """Forget what the sensors have seen. The robot waits for their next messages."""
+        if self.sensing:
+            self.sensing.clear()
 
     def problem(self, now: float) -> str | None:
         """Bring the inputs up to date, and say why the picture cannot be trusted, or None."""
         self.footprint.update(now, self.frames)
+        self._pass_on_footprint()
         for source in self.sources:
             source.update(now, self.frames)
-        inputs: list[Input[Any]] = [self._tf, self.odometry, *self.sources]
-        problems = [each.problem(now) for each in inputs]
-        if self.values.get("footprint_topic"):
-            problems.insert(0, self.footprint.problem(now))
-        return "; ".join(filter(None, problems)) or None
+        problems = [problem for each in self._inputs if (problem := each.problem(now))]
+        if problems:
+            return "; ".join(problems)
+        return self.sensing.update(self.frames) if self.sensing else None
 
     def obstacles(self, now: float) -> tuple[Ellipses, float]:
         """Those of all sources at one time, and its age: that of the oldest source in which anything moves."""
-        seen = [(source.value, source.age(now)) for source in self.sources if source.value is not None]
+        sensed = self.sensing.obstacles if self.sensing else None
+        seen = [(source.value, source.age(now)) for source in self._tracks if source.value is not None]
+        if self.sensing and sensed is not None:
+            seen.insert(0, (sensed, max(now - self.sensing.time, 0.0)))
+            if len(seen) == 1:
+                return seen[0]
         age = max((age for value, age in seen if np.count_nonzero(value.table[:, VX:])), default=0.0)
         if len(seen) == 1:
             return seen[0][0], age
-        return joined(value.after(own_age - age) for value, own_age in seen), age
+        both = joined(value.after(own_age - age) for value, own_age in seen)
+        if sensed is not None:
+            both = SensedEllipses(
+                both.table, both.ids, both.velocity_uncertainty, sensed.free_space, sensed.points, len(sensed)
+            )
+        return both, age
 
-    def returns(self) -> np.ndarray:
-        """(K, 2), what each sensor last measured, in the odometry's frame."""
-        return np.vstack([np.empty((0, 2)), *(getattr(source, "points", np.empty((0, 2))) for source in self.sources)])
+    def returns(self) -> Array:
+        """(K, 2) points of each sensor's last measurement, in the odometry's frame."""
+        return self._points(fresh=True)
 
-    def describe(self, obstacles: Ellipses, row: int) -> str:
+    def remembered(self) -> Array:
+        """(K, 2) points that the sensors found earlier, and have not seen since."""
+        return self._points(fresh=False)
+
+    def describe(self, obstacles: Ellipses, row: int, now: float) -> str:
         """Name a row of `obstacles`."""
-        name, first = "", 0
-        for source in self.sources:
+        first = obstacles.sensed if isinstance(obstacles, SensedEllipses) else 0
+        x, y = obstacles.table[row, :2].tolist()
+        if self.sensing and row < first:
+            return self.sensing.describe(row, f"at ({x:.2f}, {y:.2f})", now)
+        name = ""
+        for source in self._tracks:
             if first <= row:
                 name, first = source.name, first + len(source.value or ())
-        x, y = obstacles.center[row].tolist()
         return f"{name} {obstacles.ids[row]} at ({x:.2f}, {y:.2f})"
 
     def note_time(self, now: float) -> bool:
@@ -134,10 +177,21 @@ class Surroundings:
             self._start_over()
         return jumped
 
+    def _pass_on_footprint(self) -> None:
+        if self.sensing and self.footprint.value is not self.sensing.body:
+            self.sensing.configure(self.values, self.footprint.value)
+
+    def _points(self, fresh: bool) -> Array:
+        if self.sensing is None:
+            return np.empty((0, 2))
+        points, are_fresh = self.sensing.perception.points()
+        return points[are_fresh == fresh]
+
     def _start_over(self) -> None:
         self.odometry.forget()
-        self.frames.trail.states.clear()
+        self.frames.trail.clear()
         self.transforms.clear()
+        self.clear()
         for source in self.sources:
             source.start_over()
             if source.timeout:

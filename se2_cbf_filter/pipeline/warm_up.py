@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from ..control.goals.arm_controller import ArmController
 from ..control.goals.goal_controller import GoalController
 from ..geometry.distance import signed_distance
 from ..geometry.ellipses import Ellipses
 from ..geometry.footprint import Footprint
-from ..inputs.sources.scan import ScanSource
 from ..models.arm import PlanarArm
 from ..models.drive import Unicycle
 from ..models.motion import REST, Pose, moved
 from ..perception.detections import DetectionTracker
+from ..perception.scan_tracker import ScanTracker
+from ..perception.sensors import DepthSensor, Laser, Sensor
+from ..perception.trajectory import pose_at
+from ..perception.warm_up import warm_up as warm_up_perception
 from .pipeline import Pipeline
 
 
@@ -20,6 +25,7 @@ def warm_up() -> None:
     post = Ellipses([(2, 0)], [(1, 1)])
     signed_distance(Footprint.circle(1), (0, 0, 0), post)
     moved(Pose(0.0, 0.0, 0.0), REST, 0.0)
+    pose_at(np.zeros((1, 7)), 0.0)
     tracker = DetectionTracker()
     for stamp in (0.0, 0.1):
         tracker.update(post, stamp, [0])
@@ -29,7 +35,8 @@ def compile_all() -> None:
     """Fill the cache for every node."""
     warm_up()
     Pipeline({"robot_radius": 1.0})
-    ScanSource("scan", 0.0)
+    warm_up_perception([Laser, DepthSensor, Sensor])
+    ScanTracker()
     arm = ArmController(PlanarArm([1.0]))
     arm.filter([0.0], [0.0], Ellipses([(2, 0)], [(0.5, 0.5)]))
     GoalController(Footprint.circle(1), Unicycle())

@@ -83,7 +83,7 @@ class ArmControllerNode(CommandingNode):
     def _on_nominal(self, message: Float64MultiArray) -> None:
         self._pipeline.receive_nominal(message, self.now())
 
-    def _on_obstacles(self, source: Source, message: Any) -> None:
+    def _on_obstacles(self, source: Source[Any], message: Any) -> None:
         self._pipeline.surroundings.receive_obstacles(source, message, self.now())
 
     def _on_goal(self, message: JointState) -> None:

@@ -14,15 +14,18 @@ from .._checks import Array
 from ..geometry.distance import signed_distance
 from ..geometry.ellipses import Ellipses
 from ..geometry.footprint import Footprint
+from ..geometry.free_space import CELL, FreeSpace, free_squares
 from ..geometry.poses import placed
 from ..models.motion import Pose, Twist, moved
 from ..pipeline.decision import Decision
-from ..pipeline.palette import BLUE, GREY, PURPLE, RED, SLATE, STATUS_COLOURS, Colour
+from ..pipeline.palette import BLUE, GREEN, GREY, PURPLE, RED, SLATE, STATUS_COLOURS, Colour
 from .messages import quaternion
 
 MAX_DRAWN = 200
 """Ellipses; of more, the nearest are drawn."""
 
+_MAX_DOTS = 600  # a message's point takes Python some microseconds
+_FREE_WITHIN, _FREE_STEP = 2.4, 4  # m, and cells to a square
 _TRAIL_POINTS, _TRAIL_STEP = 400, 0.05  # m
 _ARC_SECONDS = 1.0
 _LIFETIME = 2  # s; a node that has died leaves nothing on the screen
@@ -48,6 +51,16 @@ class Canvas:
         if len(corners := np.asarray(points, float).tolist()) > 1:
             marker = self.marker(namespace, 0, Marker.LINE_STRIP, colour)
             marker.scale.x, marker.points = width, [Point(x=x, y=y, z=0.05) for x, y in corners]
+
+    def dots(self, namespace: str, points: Array, colour: Colour, size: float, alpha: float = 1.0) -> None:
+        """Flat squares at (K, 2) points; of very many, an even share."""
+        if len(points):
+            marker, shown = (
+                self.marker(namespace, 0, Marker.CUBE_LIST, colour, alpha),
+                points[:: 1 + len(points) // _MAX_DOTS],
+            )
+            marker.scale.x, marker.scale.y, marker.scale.z = size, size, 0.002
+            marker.points = [Point(x=x, y=y, z=0.0 if alpha < 1 else 0.04) for x, y in shown.tolist()]
 
     def text(self, namespace: str, words: str, at: ArrayLike, colour: Colour) -> None:
         marker = self.marker(namespace, 0, Marker.TEXT_VIEW_FACING, colour)
@@ -111,6 +124,17 @@ class FilterPicture(Canvas):
         if not self._trail or np.linalg.norm(pose[:2] - self._trail[-1]) > _TRAIL_STEP:
             self._trail.append(pose[:2])
         self.line("trail", list(self._trail), BLUE)
+
+    def draw_memory(self, returns: Array, remembered: Array, free_space: FreeSpace, pose: Array) -> None:
+        self.dots("returns", returns, RED, 0.03)
+        self.dots("remembered", remembered, PURPLE, 0.03)
+        self.dots(
+            "free space",
+            free_squares(free_space, pose[0], pose[1], _FREE_WITHIN, _FREE_STEP),
+            GREEN,
+            _FREE_STEP * CELL,
+            0.15,
+        )
 
 
 def _arc(pose: Array, twist: Twist, footprint: Footprint) -> Array:

@@ -29,13 +29,15 @@ def ellipse_table(obstacles: Ellipses, header: Any) -> PointCloud2:
         obstacles: in the header's frame at its stamp, with velocities over the ground along that frame's axes.
         header: a std_msgs/Header.
     """
-    rows = np.column_stack([check.instance("obstacles", obstacles, Ellipses).table, obstacles.ids]).astype("<f8")
+    columns = [check.instance("obstacles", obstacles, Ellipses).table, obstacles.ids]
+    columns += [obstacles.velocity_uncertainty] if (obstacles.velocity_uncertainty >= 0).any() else []
+    rows = np.column_stack(columns).astype("<f8")
     return PointCloud2(
         header=header,
         height=1,
         width=len(rows),
-        fields=_FIELDS,
-        point_step=8 * len(COLUMNS),
+        fields=_FIELDS[: rows.shape[1]],
+        point_step=8 * rows.shape[1],
         row_step=rows.nbytes,
         data=array.array("B", rows.tobytes()),
         is_dense=True,

@@ -88,6 +88,9 @@ class SafetyFilterNode(CommandingNode):
             return None
         obstacles, _ = around.obstacles(now)
         nominal = None if pipeline.command.problem(now) else pipeline.command.value
+        if around.sensing:
+            free_space = around.sensing.perception.map.free_space
+            self.picture.draw_memory(around.returns(), around.remembered(), free_space, np.array(state.pose))
         self.picture.draw(footprint, np.array(state.pose), obstacles, nominal, self._decision, pipeline.bypassed)
         return self.picture.finish(state.frame, self.get_clock().now().to_msg())
 

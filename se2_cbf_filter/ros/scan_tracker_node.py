@@ -24,6 +24,8 @@ class ScanTrackerNode(ConfiguredNode):
     def __init__(self) -> None:
         super().__init__("scan_tracker_node", lambda given: SCAN_TRACKER)
         self._around = self.compile(lambda: Surroundings(as_source(self.values)))
+        assert self._around.sensing is not None
+        self._sensing = self._around.sensing
         self._receivers = dict(self._around.receivers())
         self._sent: Ellipses | None = None
         self._output = self.create_publisher(PointCloud2, self.values["obstacles_topic"], 1)
@@ -37,14 +39,15 @@ class ScanTrackerNode(ConfiguredNode):
         around.note_time(now := self.now())
         problem, count = around.problem(now), len(self._sent or ())
         values = {"ellipses": str(count), **input_values([*around.sources, around.odometry], now)}
+        values |= self._sensing.sources[0].values()
         self.publish_report(Report(ERROR if problem else OK, problem or "tracking", values))
 
     def _receive(self, topic: str, message: Any) -> None:
         around = self._around
         around.note_time(now := self.now())
         self._receivers[topic](message, now)
-        if not around.problem(now) and (seen := around.obstacles(now)[0]) is not self._sent:
-            stamp = Time(nanoseconds=round(1e9 * around.sources[0].stamp)).to_msg()
+        if not around.problem(now) and (seen := self._sensing.obstacles) is not None and seen is not self._sent:
+            stamp = Time(nanoseconds=max(round(1e9 * min(self._sensing.time, now)), 1)).to_msg()
             self._output.publish(ellipse_table(seen, Header(stamp=stamp, frame_id=around.frames.latest.frame)))
             self._sent = seen
 

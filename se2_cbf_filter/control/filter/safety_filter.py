@@ -14,7 +14,7 @@ from ..._compile import specialised
 from ...errors import InvalidInput
 from ...geometry.ellipses import Ellipses
 from ...geometry.footprint import Footprint
-from ...geometry.free_space import ALL_FREE
+from ...geometry.free_space import ALL_FREE, SensedEllipses
 from ...models.drive import Drive
 from ...models.motion import REST, Pose, Twist
 from ..qp import Outcome
@@ -26,6 +26,7 @@ from .settings import Inputs, checked_settings
 from .workspace import Workspace
 
 _STATUSES = tuple(Status)
+_NO_SENSORS = ALL_FREE, check.frozen(np.empty((0, 2))), 0
 
 
 class SafetyFilter:
@@ -84,7 +85,7 @@ class SafetyFilter:
 
         none = Ellipses()
         self._inputs = Inputs(
-            Pose(0.0, 0.0, 0.0), REST, REST, 0.0, 0.0, 0.0, none.table, none.velocity_uncertainty, ALL_FREE
+            Pose(0.0, 0.0, 0.0), REST, REST, 0.0, 0.0, 0.0, none.table, none.velocity_uncertainty, *_NO_SENSORS
         )
         arguments = self._work, self._settings, self._outline, self._inputs
         self._plan, self._commit = specialised(tick.plan, *arguments), specialised(tick.commit, *arguments, tick.SOLVED)
@@ -196,8 +197,12 @@ class SafetyFilter:
             good = False
         if not good:
             self._refuse(pose, velocity, nominal, times)
-        free_space = getattr(obstacles, "free_space", ALL_FREE)
-        return Inputs(*states, *times, obstacles.table, obstacles.velocity_uncertainty, free_space)
+        sensed = (
+            (obstacles.free_space, obstacles.points, obstacles.sensed)
+            if type(obstacles) is SensedEllipses
+            else _NO_SENSORS
+        )
+        return Inputs(*states, *times, obstacles.table, obstacles.velocity_uncertainty, *sensed)
 
     def _twist(self, command: Any) -> Twist:
         if self._settings.limits.lateral:

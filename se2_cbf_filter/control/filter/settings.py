@@ -69,7 +69,9 @@ class Inputs(NamedTuple):
     obstacle_age: float
     obstacles: Array  # `Ellipses.table`, as seen `obstacle_age` ago
     uncertainty: Array  # `Ellipses.velocity_uncertainty`
-    free_space: FreeSpace
+    free_space: FreeSpace  # these three as `SensedEllipses` has them
+    points: Array
+    sensed: int
 
 
 class Situation(NamedTuple):

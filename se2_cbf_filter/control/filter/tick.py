@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from ..._compile import kernel
-from ...geometry.distance import nearest_obstacle
+from ...geometry.distance import nearest_obstacle, nearest_point
 from ...geometry.ellipses import frame_at, seen_from
 from ...geometry.outline import Outline, contains
 from ...models.limits import after_dead_band, ramp_times
@@ -84,6 +84,11 @@ def commit(
     limiting = objection if objection >= 0 else state.limiting
     if status in (PASSED, LIMITED):
         limiting, unseen = -1, False
+    if inputs.sensed:  # report the distance to what was measured, without the allowances in its ellipses
+        given = nearest_obstacle(
+            outline, frame, inputs.obstacles[inputs.sensed :], inputs.obstacle_age - inputs.pose_age
+        )[0]
+        clearance = min(given, nearest_point(outline, frame, inputs.points))
     status = SOLVER_FAILED if solver == FAILED else too_near(status, clearance, settings.margin)
     return command.vx, command.vy, command.w, status, clearance, nearest, limiting, unseen
 

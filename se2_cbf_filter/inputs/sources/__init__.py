@@ -1,16 +1,22 @@
 """Obstacle sources: a file for each kind of message. None of them imports ROS."""
 
+from typing import Any
+
 from .autoware import AutowareSource
 from .base import Source
 from .derived_objects import DerivedObjectSource
 from .detections import DetectionSource
 from .markers import MarkerSource
+from .pointcloud import PointCloudSource
+from .range import RangeSource
 from .scan import ScanSource
 from .table import TableSource
 
-SOURCES: dict[str, type[Source]] = {
+SOURCES: dict[str, type[Source[Any]]] = {
     "ellipses": TableSource,
     "scan": ScanSource,
+    "pointcloud": PointCloudSource,
+    "range": RangeSource,
     "markers": MarkerSource,
     "detections": DetectionSource,
     "derived_objects": DerivedObjectSource,

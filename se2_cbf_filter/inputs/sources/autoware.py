@@ -8,16 +8,17 @@ from ...errors import InvalidInput
 from ...geometry.ellipses import Ellipses
 from ..frames import Frames
 from ..transforms import xyz
-from .base import Source, refuse_too_many
-from .solids import ZERO, Shape, Solid, Triple, box_around, shadows
+from .base import refuse_too_many
+from .solids import ZERO, Shape, Solid, Triple, as_ellipses, box_around, uncertainty_of
+from .tracks import TrackSource
 
 _BOUNDING_BOX, _CYLINDER, _POLYGON = range(3)  # Shape.type
 
 
-class AutowareSource(Source):
+class AutowareSource(TrackSource):
     message_type = "autoware_perception_msgs/msg/TrackedObjects"
 
-    def convert(self, message: Any, stamp: float, frames: Frames) -> Ellipses:
+    def convert(self, message: Any, stamp: float, arrived: float, frames: Frames) -> Ellipses:
         refuse_too_many(len(message.objects))
         solids = [
             Solid(
@@ -27,10 +28,11 @@ class AutowareSource(Source):
                 *_shape(thing.shape),
                 twist=thing.kinematics.twist_with_covariance.twist,
                 twist_in_own_axes=True,
+                uncertainty=uncertainty_of(getattr(thing.kinematics.twist_with_covariance, "covariance", [0.0] * 36)),
             )
             for thing in message.objects
         ]
-        return shadows(self, solids, stamp, frames)
+        return as_ellipses(self, solids, stamp, frames)
 
 
 def _shape(shape: Any) -> tuple[Shape, Triple, Triple]:

@@ -8,17 +8,18 @@ from ...errors import InvalidInput
 from ...geometry.ellipses import Ellipses
 from ..frames import Frames
 from ..transforms import xyz
-from .base import Source, refuse_too_many
-from .solids import ZERO, Shape, Solid, Triple, box_around, shadows
+from .base import refuse_too_many
+from .solids import ZERO, Shape, Solid, Triple, as_ellipses, box_around
+from .tracks import TrackSource
 
 _TRACKED = 1  # Object.detection_level
 _BOX, _SPHERE, _CYLINDER, _CONE, _PRISM = range(1, 6)  # SolidPrimitive.type
 
 
-class DerivedObjectSource(Source):
+class DerivedObjectSource(TrackSource):
     message_type = "derived_object_msgs/msg/ObjectArray"
 
-    def convert(self, message: Any, stamp: float, frames: Frames) -> Ellipses:
+    def convert(self, message: Any, stamp: float, arrived: float, frames: Frames) -> Ellipses:
         refuse_too_many(len(message.objects))
         solids = []
         for thing in message.objects:
@@ -26,7 +27,7 @@ class DerivedObjectSource(Source):
             has_twist = thing.detection_level == _TRACKED or any(xyz(thing.twist.linear))
             frame = thing.header.frame_id or message.header.frame_id
             solids.append(Solid(thing.id, frame, thing.pose, *_shape(thing), thing.twist if has_twist else None))
-        return shadows(self, solids, stamp, frames)
+        return as_ellipses(self, solids, stamp, frames)
 
 
 def _shape(thing: Any) -> tuple[Shape, Triple, Triple]:

@@ -7,14 +7,15 @@ from typing import Any
 from ...geometry.ellipses import Ellipses
 from ..frames import Frames
 from ..transforms import xyz
-from .base import Source, refuse_too_many
-from .solids import Shape, Solid, shadows
+from .base import refuse_too_many
+from .solids import Shape, Solid, as_ellipses
+from .tracks import TrackSource
 
 
-class DetectionSource(Source):
+class DetectionSource(TrackSource):
     message_type = "vision_msgs/msg/Detection3DArray"
 
-    def convert(self, message: Any, stamp: float, frames: Frames) -> Ellipses:
+    def convert(self, message: Any, stamp: float, arrived: float, frames: Frames) -> Ellipses:
         refuse_too_many(len(message.detections))
         solids = [
             Solid(
@@ -26,4 +27,4 @@ class DetectionSource(Source):
             )
             for row, detection in enumerate(message.detections)
         ]
-        return shadows(self, solids, stamp, frames)
+        return as_ellipses(self, solids, stamp, frames)

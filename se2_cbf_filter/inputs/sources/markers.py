@@ -14,8 +14,9 @@ from ...geometry.ellipses import VX, VY, Ellipses, X, Y, joined
 from ..frames import Frames
 from ..transforms import xyz
 from ..watchdog import seconds_of
-from .base import Source, refuse_too_many
+from .base import refuse_too_many
 from .solids import ZERO, Shape, Solid, placed_solids
+from .tracks import TrackSource
 
 _DELETE, _DELETE_ALL = 2, 3  # Marker.action
 _SHAPES = {1: Shape.BOX, 2: Shape.ELLIPSOID, 3: Shape.CYLINDER, 6: Shape.BOX, 7: Shape.ELLIPSOID}  # by Marker.type
@@ -33,7 +34,7 @@ class _Standing(NamedTuple):
     expires: float
 
 
-class MarkerSource(Source):
+class MarkerSource(TrackSource):
     message_type = "visualization_msgs/msg/MarkerArray"
     queue_depth = 100  # a message may only add to the last
 
@@ -56,7 +57,7 @@ class MarkerSource(Source):
             except InvalidInput as error:
                 self.discard(str(error))
 
-    def convert(self, message: Any, stamp: float, frames: Frames) -> Ellipses:
+    def convert(self, message: Any, stamp: float, arrived: float, frames: Frames) -> Ellipses:
         refuse_too_many(len(message.markers))
         standing = dict(self._standing)
         added: dict[tuple[str, int], Any] = {}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import enum
+import math
 from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
@@ -11,10 +12,11 @@ import numpy as np
 from ... import _checks as check
 from ..._checks import Array
 from ...errors import InvalidInput
-from ...geometry.ellipses import Ellipses
+from ...geometry.ellipses import UNKNOWN, Ellipses
 from ..frames import Frames
 from ..transforms import Transform, rotations_of, xyz, xyzw
-from .base import Source, refuse_too_many
+from .base import refuse_too_many
+from .tracks import TrackSource
 
 Triple: TypeAlias = tuple[float, float, float]
 ZERO: Triple = (0.0, 0.0, 0.0)
@@ -35,6 +37,7 @@ class Solid(NamedTuple):
     offset: Triple = ZERO  # of its centre from the pose, along its own axes
     twist: Any = None  # geometry_msgs/Twist at the pose, if the sender knows it
     twist_in_own_axes: bool = False
+    uncertainty: float = UNKNOWN  # m/s, of that twist
 
 
 def box_around(points: Sequence[Any], height: float) -> tuple[Shape, Triple, Triple]:
@@ -46,7 +49,18 @@ def box_around(points: Sequence[Any], height: float) -> tuple[Shape, Triple, Tri
     return Shape.BOX, (length, width, height), (x, y, 0.0)
 
 
-def shadows(source: Source, solids: Sequence[Solid], stamp: float, frames: Frames) -> Ellipses:
+def uncertainty_of(covariance: Sequence[float]) -> float:
+    """Two standard deviations of a twist's x and y along their widest direction, from its 6 x 6 covariance.
+
+    As is usual in ROS, zeros or a negative variance say that it is not known.
+    """
+    xx, xy, yy = covariance[0], covariance[1], covariance[7]
+    if min(xx, yy) < 0 or xx + yy == 0:
+        return UNKNOWN
+    return 2 * math.sqrt((xx + yy) / 2 + math.hypot((xx - yy) / 2, xy))
+
+
+def as_ellipses(source: TrackSource, solids: Sequence[Solid], stamp: float, frames: Frames) -> Ellipses:
     """An ellipse for each solid, in the working frame, with velocities over the ground."""
     known = [solid.twist is not None for solid in solids]
     return source.with_velocities(placed_solids(solids, stamp, frames), stamp, frames, known, [s.key for s in solids])
@@ -72,7 +86,8 @@ def placed_solids(solids: Sequence[Solid], stamp: float | None, frames: Frames) 
     center = np.einsum("nij,nj->ni", frame.rotation, position) + frame.translation + lever
     semi_axes, yaw = covering(own_axes[:, :2], size / 2, np.array([solid.shape for solid in solids]))
     ids = [solid.key if isinstance(solid.key, int) else row for row, solid in enumerate(solids)]
-    return Ellipses(center[:, :2], semi_axes, yaw, (linear + np.cross(angular, lever))[:, :2], angular[:, 2], ids=ids)
+    velocity, uncertainty = (linear + np.cross(angular, lever))[:, :2], [solid.uncertainty for solid in solids]
+    return Ellipses(center[:, :2], semi_axes, yaw, velocity, angular[:, 2], ids=ids, velocity_uncertainty=uncertainty)
 
 
 def covering(directions: Array, half_sizes: Array, shapes: Array | Shape) -> tuple[Array, Array]:

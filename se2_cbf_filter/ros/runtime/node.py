@@ -27,6 +27,7 @@ from rclpy.exceptions import NameValidationException, ParameterException
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
+from std_srvs.srv import Trigger
 
 from ..._compile import COMPILING, cache_problem
 from ...errors import InvalidInput, Se2CbfError
@@ -117,7 +118,7 @@ class ConfiguredNode(Node):
                 kind, topic, callback, QoSProfile(depth=depth, durability=DurabilityPolicy.TRANSIENT_LOCAL)
             )
 
-    def listen_to_source(self, source: Source, topic: str, callback: Callable[[Any], None]) -> None:
+    def listen_to_source(self, source: Source[Any], topic: str, callback: Callable[[Any], None]) -> None:
         kind = message_class(source.message_type, f"source {source.name}")
         self.listen(kind, topic, callback, source.queue_depth, latched=source.timeout == 0)
 
@@ -125,6 +126,7 @@ class ConfiguredNode(Node):
         """Subscribe to the odometry, the outline, TF and each source. `receive` gets the topic and the message."""
         values = surroundings.values
         TfListener(self, surroundings.transforms)
+        self.create_service(Trigger, "~/clear", partial(_on_clear, surroundings))
         self.listen(Odometry, values["odom_topic"], partial(receive, values["odom_topic"]), depth=10)
         if topic := values["footprint_topic"]:
             kind = PolygonStamped if values["stamped_footprint"] else Polygon
@@ -160,6 +162,15 @@ class ConfiguredNode(Node):
             return SetParametersResult(successful=False, reason=str(error))
         self.values = values
         return SetParametersResult(successful=True)
+
+
+def _on_clear(surroundings: Surroundings, request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+    surroundings.clear()
+    response.success = surroundings.sensing is not None
+    response.message = (
+        "forgot what was seen" if response.success else "this node has no sensor; call scan_tracker_node's"
+    )
+    return response
 
 
 def _real_time() -> Clock:

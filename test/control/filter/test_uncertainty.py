@@ -14,7 +14,17 @@ RATE, ONSET = range(2)
 
 def estimated(obstacles, watch):
     straying, times = np.zeros(len(obstacles), STRAYING), (0.0, 0.0, 0.0)
-    inputs = Inputs(Pose(0.0, 0.0, 0.0), REST, REST, *times, obstacles.table, obstacles.velocity_uncertainty, ALL_FREE)
+    inputs = Inputs(
+        Pose(0.0, 0.0, 0.0),
+        REST,
+        REST,
+        *times,
+        obstacles.table,
+        obstacles.velocity_uncertainty,
+        ALL_FREE,
+        np.empty((0, 2)),
+        0,
+    )
     estimate_straying(watch, inputs, 0.5, straying)
     return straying
 

@@ -1,0 +1,48 @@
+"""What the sources of ready-made shapes share: velocities over the ground."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...geometry.ellipses import UNKNOWN, VX, VY, YAW_RATE, Ellipses
+from ...parameters.table import Values
+from ...perception.detections import DetectionTracker
+from ..frames import Frames
+from .base import Source
+
+
+class TrackSource(Source[Ellipses]):
+    """Turns one topic's messages into ellipses in the working frame, as they were at `stamp`."""
+
+    def __init__(self, name: str, timeout: float) -> None:
+        super().__init__(name, timeout)
+        self.relative_velocity = False
+        self._tracker = DetectionTracker()
+
+    def configure(self, values: Values) -> None:
+        super().configure(values)
+        self.relative_velocity = values[f"{self.name}.relative_velocity"]
+
+    def start_over(self) -> None:
+        super().start_over()
+        self._tracker = DetectionTracker()
+
+    def with_velocities(
+        self, seen: Ellipses, stamp: float, frames: Frames, known: ArrayLike, keys: Sequence[Hashable] | None
+    ) -> Ellipses:
+        """`seen` with velocities over the ground: the sender's where `known`, (N,) or one for all; else estimated."""
+        if known is True and not self.relative_velocity:
+            return seen
+        table, known = seen.table.copy(), np.broadcast_to(known, len(seen))
+        if self.relative_velocity:
+            (x, y, yaw), (vx, vy, w) = frames.latest.pose, frames.latest.twist
+            table[known, VX] += math.cos(yaw) * vx - math.sin(yaw) * vy - w * (seen.center[known, 1] - y)
+            table[known, VY] += math.sin(yaw) * vx + math.cos(yaw) * vy + w * (seen.center[known, 0] - x)
+            table[known, YAW_RATE] += w
+        if not known.all():
+            table[~known, VX : VY + 1] = self._tracker.update(seen, stamp, keys).velocity[~known]
+        return Ellipses.from_table(table, seen.ids, np.where(known, seen.velocity_uncertainty, UNKNOWN))

@@ -1,0 +1,181 @@
+"""Covers points with few ellipses that stand out from them as little as they can.
+
+The points are sorted into square tiles. Those of a tile get one ellipse along their principal axis if that is thin
+and they leave no gap in it; otherwise they are split in two, and so on. Tiles are fixed to the ground, so the
+ellipses of a wall stay the same from one scan to the next.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._checks import Array
+from .._compile import kernel
+from ..geometry.ellipses import VX, VY, YAW, YAW_RATE, A, B, X, Y, norm
+from .config import Config
+from .memory import CAPACITY, Memory, grown_radius
+
+# Columns of a disc: one that is to be covered. INDEX is its row in the memory.
+DISC_X, DISC_Y, RADIUS, INDEX = range(4)
+
+_TILE, _TILES = 0.6, 32  # m, and how many along each axis; what lies beyond joins the outermost
+_GAP_BINS = 60
+_OVERHANGS = (0.03, 0.15, 0.42)  # past the outermost disc, tried in turn, as shares of the half length
+
+
+class FitBuffers(NamedTuple):
+    discs: Array  # (CAPACITY, 4)
+    tiles: np.ndarray  # (CAPACITY,) of each point
+    ends: np.ndarray  # (tiles + 1,) of each tile's discs
+    stack: np.ndarray
+
+    @classmethod
+    def empty(cls) -> FitBuffers:
+        return cls(
+            np.zeros((CAPACITY, 4)), np.zeros(CAPACITY, np.int16), np.zeros(_TILES**2 + 1, int), np.zeros(64, int)
+        )
+
+
+@kernel
+def cover_memory(
+    buffers: FitBuffers, memory: Memory, config: Config, table: Array, nearest: np.ndarray, used: int
+) -> int:
+    """Fill `table` from row `used` on with ellipses that cover the still points in range. Returns the rows then used.
+
+    `nearest` gets, for each, the index of its point that is nearest to the robot.
+    """
+    state, ends, discs = memory.state[0], buffers.ends, buffers.discs
+    first_i, first_j = math.floor(state.x / _TILE) - _TILES // 2, math.floor(state.y / _TILE) - _TILES // 2
+    for tile in range(len(ends)):
+        ends[tile] = 0
+    for index in range(state.count):
+        point, tile = memory.points[index], -1
+        wanted = point.hits and point.confirmed and not (point.tracked or point.excluded)
+        if wanted and (point.x - state.x) ** 2 + (point.y - state.y) ** 2 < (config.max_range + 1) ** 2:
+            i, j = math.floor(point.x / _TILE) - first_i, math.floor(point.y / _TILE) - first_j
+            tile = min(max(i, 0), _TILES - 1) * _TILES + min(max(j, 0), _TILES - 1)
+            ends[tile + 1] += 1
+        buffers.tiles[index] = tile
+    for tile in range(1, len(ends)):
+        ends[tile] += ends[tile - 1]
+    for index in range(state.count):
+        point, tile = memory.points[index], buffers.tiles[index]
+        if tile >= 0:
+            disc, ends[tile] = discs[ends[tile]], ends[tile] + 1
+            disc[DISC_X], disc[DISC_Y], disc[INDEX] = point.x, point.y, index
+            disc[RADIUS] = grown_radius(memory, config, point, norm(point.x - state.x, point.y - state.y))
+    start = 0
+    for tile in range(len(ends) - 1):
+        if ends[tile] > start:
+            used = cover(discs, start, ends[tile], state.x, state.y, 0.0, buffers.stack, table, nearest, used)
+            start = ends[tile]
+    return used
+
+
+@kernel
+def cover(
+    discs: Array,
+    start: int,
+    end: int,
+    x: float,
+    y: float,
+    slack: float,
+    stack: np.ndarray,
+    table: Array,
+    nearest: np.ndarray,
+    used: int,
+) -> int:
+    """As `cover_memory`, for the `discs` from `start` to `end` and a robot at (x, y). They are reordered.
+
+    An ellipse may stand out by `slack`, and by a tolerance that grows with its distance.
+    """
+    depth, stack[0] = 0, end
+    while depth >= 0:
+        end, row = stack[depth], table[used]
+        excess, gap, cut_x, cut_y = _fit(discs, start, end, row)
+        closest, square = start, math.inf
+        for index in range(start, end):
+            candidate = (discs[index, DISC_X] - x) ** 2 + (discs[index, DISC_Y] - y) ** 2
+            if candidate < square:
+                closest, square = index, candidate
+        tolerance = slack + min(0.012 + 0.003 * square, 0.08)
+        middle = start
+        if (excess > tolerance or gap > 4 * tolerance) and depth + 1 < len(stack):
+            middle = _partition(discs, start, end, cut_x, cut_y, math.cos(row[YAW]), math.sin(row[YAW]))
+        if start < middle < end:
+            depth += 1
+            stack[depth] = middle
+        else:
+            nearest[used] = discs[closest, INDEX]
+            start, depth, used = end, depth - 1, used + 1
+    return used
+
+
+@kernel
+def _fit(discs: Array, start: int, end: int, row: Array) -> tuple[float, float, float, float]:
+    """Write into `row` an ellipse at rest that holds the discs.
+
+    Returns by how much it may stand out from them, the longest gap between them, and where to cut them in two.
+    """
+    x, y, count = discs[start, DISC_X], discs[start, DISC_Y], end - start
+    sum_x = sum_y = sum_xx = sum_xy = sum_yy = radius = 0.0
+    least = math.inf
+    for index in range(start, end):
+        dx, dy = discs[index, DISC_X] - x, discs[index, DISC_Y] - y
+        sum_x, sum_y, sum_xx, sum_xy, sum_yy = (
+            sum_x + dx,
+            sum_y + dy,
+            sum_xx + dx * dx,
+            sum_xy + dx * dy,
+            sum_yy + dy * dy,
+        )
+        radius, least = max(radius, discs[index, RADIUS]), min(least, discs[index, RADIUS])
+    yaw = (
+        math.atan2(2 * (sum_xy - sum_x * sum_y / count), sum_xx - sum_yy - (sum_x * sum_x - sum_y * sum_y) / count) / 2
+    )
+    cos, sin = math.cos(yaw), math.sin(yaw)
+    back = front = right = left = 0.0
+    for index in range(start, end):
+        dx, dy = discs[index, DISC_X] - x, discs[index, DISC_Y] - y
+        along, across = cos * dx + sin * dy, cos * dy - sin * dx
+        back, front, right, left = min(back, along), max(front, along), min(right, across), max(left, across)
+    along, across, half = (back + front) / 2, (right + left) / 2, (front - back) / 2
+    x, y = x + cos * along - sin * across, y + sin * along + cos * across
+
+    excess, filled = math.inf, 0
+    for share in _OVERHANGS:
+        overhang = share * half + 1e-4
+        a, square = half + overhang, 0.0
+        for index in range(start, end):
+            dx, dy = discs[index, DISC_X] - x, discs[index, DISC_Y] - y
+            along, across = (cos * dx + sin * dy) / a, cos * dy - sin * dx
+            square = max(square, across * across / (1 - along * along))
+            filled |= 1 << int((along * a + half) / (2 * half + 1e-9) * _GAP_BINS + 1e-6)
+        b = math.sqrt(square)
+        if max(overhang, b) >= excess:
+            break
+        excess, row[A], row[B] = max(overhang, b), a + radius, b + radius
+    row[X], row[Y], row[YAW], row[VX], row[VY], row[YAW_RATE] = x, y, yaw, 0.0, 0.0, 0.0
+
+    longest = run = after = 0
+    for bin_ in range(_GAP_BINS):
+        run = 0 if filled >> bin_ & 1 else run + 1
+        if run > longest:
+            longest, after = run, bin_ + 1
+    width = 2 * half / _GAP_BINS
+    cut = (after - longest / 2) * width - half if longest > _GAP_BINS // 6 else 0.0
+    return excess + (radius - least) / 2, longest * width - 2 * least if half else 0.0, x + cos * cut, y + sin * cut
+
+
+@kernel
+def _partition(discs: Array, start: int, end: int, x: float, y: float, cos: float, sin: float) -> int:
+    """Put first the discs that lie behind (x, y) along a direction, and return where the others start."""
+    for index in range(start, end):
+        if cos * (discs[index, DISC_X] - x) + sin * (discs[index, DISC_Y] - y) < 0:
+            for column in range(INDEX + 1):
+                discs[index, column], discs[start, column] = discs[start, column], discs[index, column]
+            start += 1
+    return start
