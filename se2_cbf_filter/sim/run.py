@@ -144,7 +144,7 @@ class ClosedLoop:
 def with_points(sample: Sample, pipeline: Pipeline, to_world: Callable[[Array], Array]) -> Sample:
     """`sample` with what `pipeline` now sees and remembers."""
     around = pipeline.surroundings
-    return sample._replace(returns=to_world(around.returns()))
+    return sample._replace(returns=to_world(around.returns()), remembered=to_world(around.remembered()))
 
 
 def filter_parameters(footprint: Footprint, model: Drive, sensors: Sequence[Sensor] = ()) -> dict[str, Any]:

@@ -62,7 +62,8 @@ class Tracks(Sensor):
 
     def read(self, world: World, time: float, stamp: float, random: Generator) -> Message:
         then = world.obstacles.after(time - world.time)
-        return messages.cloud(stamp, messages.ODOM_FRAME, COLUMNS, np.column_stack([then.table, then.ids])[None])
+        rows = np.column_stack([then.table, then.ids])
+        return messages.cloud(stamp, messages.ODOM_FRAME, COLUMNS[: rows.shape[1]], rows[None])
 
 
 @dataclass(kw_only=True)

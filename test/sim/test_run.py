@@ -8,7 +8,7 @@ from se2_cbf_filter import Ellipses, Footprint, Pipeline, Unicycle
 from se2_cbf_filter.inputs.watchdog import seconds_of
 from se2_cbf_filter.sim.laser import Laser
 from se2_cbf_filter.sim.odometer import Odometer
-from se2_cbf_filter.sim.run import ClosedLoop
+from se2_cbf_filter.sim.run import ClosedLoop, filter_parameters
 from se2_cbf_filter.sim.scenario import SHIPPED, load_scenario
 from se2_cbf_filter.sim.world import World
 
@@ -39,6 +39,17 @@ def test_each_shipped_scenario_is_a_hit_without_the_filter_and_clean_with_it(nam
     for laser in (False, True):
         pipeline = Pipeline(scenario.parameters(laser) | {"evade": True})
         trip = ClosedLoop(scenario.world(), pipeline, scenario.sensing(laser)).run(scenario.driver(), scenario.duration)
-        moving = scenario.obstacles.velocity.any(axis=1)
-        walked_into = [touch for touch in trip.touches if moving[touch.obstacle] and not touch.at_fault]
-        assert (trip.touches, trip.arrived) == (walked_into if laser else [], True), laser
+        assert (trip.touches, trip.arrived) == ([], True), laser
+
+
+def test_a_sample_holds_the_points_of_a_post_that_has_left_the_field_of_view():
+    post = Ellipses([(2, 0.8)], [(0.1, 0.1)])
+    world = World(Footprint(CHAIR), Unicycle(), (0, 0, 0), post.after)
+    sensors = [Laser(fov=2), Odometer(distance_error=0.01)]
+    pipeline = Pipeline(filter_parameters(world.footprint, world.model, sensors) | {"blind_speed": 1.0})
+    loop = ClosedLoop(world, pipeline, sensors, keep_points=True)
+    samples = [loop.step((1, 0)) for _ in range(60)]
+    assert len(samples[-1].returns) == 0
+    for points in (samples[0].returns, samples[-1].remembered):
+        assert len(points) > 3
+        assert np.linalg.norm(points - post.center, axis=1) == pytest.approx(0.1, abs=0.04)
