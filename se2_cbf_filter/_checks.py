@@ -92,6 +92,11 @@ def did_you_mean(word: str, known: Collection[str]) -> str:
     return f"did you mean {nearest[0]}?" if nearest else f"the valid names are {', '.join(known)}"
 
 
+def printable(text: str) -> str:
+    """Text from a file or a message, with control characters spelt out so that no terminal obeys them."""
+    return text if text.isprintable() else "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
 def instance(name: str, value: object, kind: type[T]) -> T:
     """`value`, if it is a `kind`."""
     if not isinstance(value, kind):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import codecs
 import contextlib
 import math
+import re
 import reprlib
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
@@ -55,7 +56,7 @@ def _encoding(data: bytes) -> str:
 
 def read_yaml(path: Path) -> Field:
     """The top of a YAML file, to be taken apart by one who knows what it should hold."""
-    text = read_text(path, MAX_YAML_BYTES)
+    text = re.sub(r"(?m)^```\w* *$", "", read_text(path, MAX_YAML_BYTES))  # as pasted from Markdown
     try:
         depth = 0
         for event in yaml.parse(text, _LOADER):
@@ -69,7 +70,9 @@ def read_yaml(path: Path) -> Field:
         raise InvalidInput(f"{path}:{line}: not valid YAML: {error.problem}{hint}") from None
     except yaml.YAMLError as error:
         raise InvalidInput(f"{path}: not valid YAML: {str(error).splitlines()[0]}") from None
-    if len(documents) != 1:
+    if not documents:
+        raise InvalidInput(f"{path}: is empty, or holds only comments")
+    if len(documents) > 1:
         raise InvalidInput(f"{path}: must hold one YAML document, and holds {len(documents)}")
     return Field(path, "the file", documents[0])
 

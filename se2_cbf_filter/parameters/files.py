@@ -16,9 +16,11 @@ from typing import Any
 
 import yaml
 
-from .._files import Field, read_yaml
+from .._files import MAX_YAML_DEPTH, Field, read_yaml
 from ..errors import InvalidInput
 from .scan_tracker import with_scan_tracker
+
+NAV2_NODES = ("local_costmap", "global_costmap", "controller_server", "velocity_smoother", "collision_monitor")
 
 _MARKER = "ros__parameters"
 _MAX_VALUES = 100_000  # counting every use of a YAML anchor
@@ -26,19 +28,24 @@ _MAX_VALUES = 100_000  # counting every use of a YAML anchor
 
 def read_parameter_file(path: Path) -> dict[str, dict[str, Any]]:
     """The values by dotted name, for each node or wildcard in the file."""
-    top = read_yaml(path)
     nodes: dict[str, dict[str, Any]] = {}
-    for names, field in _leaves(top, (), iter(range(_MAX_VALUES))):
-        if _MARKER not in names[1:-1]:
-            if names[-1:] == (_MARKER,) and field.node.value == "":
-                continue
-            raise field.error(f"{'.'.join(names) or 'the file'} must lie under a node's name and then {_MARKER}")
-        cut = names.index(_MARKER)
-        values, name = nodes.setdefault("/".join(names[:cut]), {}), ".".join(names[cut + 1 :])
-        if name in values:
+    for node, name, field in parameter_fields(path):
+        if not node:
+            raise field.error(f"{name or 'the file'} must lie under a node's name and then {_MARKER}")
+        if name in nodes.setdefault(node, {}):
             raise field.error(f"{name} is given twice")
-        values[name] = _value(field)
+        nodes[node][name] = value_of(field)
     return nodes
+
+
+def parameter_fields(path: Path) -> Iterator[tuple[str, str, Field]]:
+    """The node, the dotted name and the field of each value, in the file's order. The node is "" outside any."""
+    for names, field in _leaves(read_yaml(path), (), iter(range(_MAX_VALUES))):
+        if _MARKER in names[1:-1]:
+            cut = names.index(_MARKER, 1)
+            yield "/".join(names[:cut]), ".".join(names[cut + 1 :]), field
+        elif names[-1:] != (_MARKER,) or field.node.value != "":
+            yield "", ".".join(names), field
 
 
 def values_for_node(nodes: dict[str, dict[str, Any]], name: str) -> dict[str, Any]:
@@ -49,6 +56,9 @@ def values_for_node(nodes: dict[str, dict[str, Any]], name: str) -> dict[str, An
 
 def filter_values_from(path: Path) -> dict[str, Any]:
     """What a parameter file gives `safety_filter_node`."""
+    names = {node.split("/")[-1] for node, _, _ in parameter_fields(path)}
+    if names & set(NAV2_NODES) and "safety_filter_node" not in names and "**" not in names:
+        raise InvalidInput(f"{path}: is Nav2's; make the filter's from it with `se2_cbf_filter init --nav2 FILE`")
     nodes = read_parameter_file(path)
     given = values_for_node(nodes, "safety_filter_node")
     if not given:
@@ -73,15 +83,15 @@ def values_in_files(arguments: Sequence[str], name: str, namespace: str) -> dict
     }
 
 
+def spelt(value: Any) -> str:
+    """`value` in YAML. Every text is quoted, so that ROS takes none for a number."""
+    if isinstance(value, list):
+        return f"[{', '.join(map(spelt, value))}]"
+    style = '"' if isinstance(value, str) else None
+    return yaml.safe_dump(value, default_style=style, width=1 << 30).partition("\n")[0]
+
+
 def write_parameter_file(path: Path, nodes: dict[str, dict[str, Any]]) -> None:
-    """Every text is quoted, so that ROS takes none for a number."""
-
-    def spelt(value: Any) -> str:
-        if isinstance(value, list):
-            return f"[{', '.join(map(spelt, value))}]"
-        style = '"' if isinstance(value, str) else None
-        return yaml.safe_dump(value, default_style=style, width=1 << 30).partition("\n")[0]
-
     lines = []
     for node, values in nodes.items():
         lines += [f"{spelt(node)}:", f"  {_MARKER}:", *(f"    {spelt(k)}: {spelt(v)}" for k, v in values.items())]
@@ -105,18 +115,30 @@ def tidied_arguments(arguments: Sequence[str], scratch: Path) -> list[str]:
     return tidy
 
 
-def _leaves(field: Field, names: tuple[str, ...], budget: Iterator[int]) -> Iterator[tuple[tuple[str, ...], Field]]:
+def _leaves(
+    field: Field, names: tuple[str, ...], budget: Iterator[int], depth: int = 0
+) -> Iterator[tuple[tuple[str, ...], Field]]:
     for _ in range(1 + (sum(len(item.node.value) for item in field.items()) if field.is_list else 0)):
-        if next(budget, None) is None or len(names) > 16:
+        if next(budget, None) is None or depth > MAX_YAML_DEPTH:
             raise field.error("too many values, or nested too deeply")
     if not field.is_mapping:
         yield names, field
         return
-    for key, value in field.entries():
-        yield from _leaves(value, (*names, key.text()), budget)
+    entries = list(field.entries())
+    taken = {key.text() for key, _ in entries}
+    for key, value in entries:
+        if key.text() != "<<":
+            yield from _leaves(value, (*names, key.text()), budget, depth + 1)
+            continue
+        for merged in value.items() if value.is_list else [value]:  # YAML's merge key: the first to give a name wins
+            given = {name.text() for name, _ in merged.entries()}
+            leaves = list(_leaves(merged, names, budget, depth + 1))
+            yield from (leaf for leaf in leaves if leaf[0][len(names)] not in taken)
+            taken |= given
 
 
-def _value(field: Field) -> Any:
+def value_of(field: Field) -> Any:
+    """In the type that ROS would give it. A list of pairs becomes a text."""
     if not field.is_list:
         return _scalar(field)
     if any(item.is_list for item in field.items()):

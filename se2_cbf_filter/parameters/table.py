@@ -3,21 +3,57 @@
 from __future__ import annotations
 
 import array
+import contextlib
+import itertools
 import math
+import re
 import reprlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from .. import _checks as check
 from ..errors import InvalidInput
 
 Values: TypeAlias = Mapping[str, Any]
 
+_NAV2_NAMES = {
+    "max_speed": ("max_vel_x", "max_speed_xy", "vx_max", "desired_linear_vel", "max_linear_vel", "v_linear_max"),
+    "max_reverse_speed, a positive number": ("min_vel_x", "vx_min", "min_linear_vel", "min_velocity"),
+    "max_lateral_speed": ("max_vel_y", "vy_max"),
+    "max_yaw_rate": ("max_vel_theta", "wz_max", "max_angular_vel", "v_angular_max", "max_rotational_vel"),
+    "max_speed, max_lateral_speed and max_yaw_rate": ("max_velocity",),
+    "max_accel, as measured on the base": ("acc_lim_x", "acc_lim_y", "ax_max", "ay_max"),
+    "max_decel, as measured on the base": ("decel_lim_x", "decel_lim_y", "ax_min", "ay_min"),
+    "max_yaw_accel, as measured on the base": ("acc_lim_theta", "decel_lim_theta", "az_max", "max_angular_accel"),
+    "min_speed and min_yaw_rate": ("deadband_velocity",),
+    "drive": ("motion_model", "robot_model_type"),
+    "nominal_topic": ("cmd_vel_in_topic",),
+    "cmd_vel_topic": ("cmd_vel_out_topic",),
+    "stamped_input and stamped_output": ("enable_stamped_cmd_vel",),
+    "nominal_timeout": ("velocity_timeout",),
+    "obstacle_timeout": ("source_timeout",),
+    "rate": ("controller_frequency", "smoothing_frequency"),
+    "margin": ("inflation_radius",),
+}
+_NAV2_SOURCE_NAMES = {
+    "data_type": "type",
+    "source_timeout": "timeout",
+    "min_obstacle_height": "min_height",
+    "max_obstacle_height": "max_height",
+}
+
+
+class Setting(NamedTuple):
+    """A value for a parameter file, and the comment that says where it came from."""
+
+    value: Any
+    origin: str
+
 
 @dataclass(frozen=True)
 class Parameter:
-    """The default's type is the parameter's. A float takes whole numbers too."""
+    """The default's type is the parameter's. A float takes whole numbers too, and a number or a flag may be quoted."""
 
     name: str
     default: Any
@@ -35,14 +71,21 @@ class Parameter:
         if self.any_type:
             return value
         if isinstance(self.default, bool):
-            return check.flag(self.name, value)
+            words = {"true": True, "false": False}
+            return check.flag(self.name, words.get(value.strip().lower(), value) if isinstance(value, str) else value)
         if isinstance(self.default, float):
-            return check.number(self.name, value, self.low, self.high)
+            return self._clean_number(value)
         if self.choices:
             return check.choice(self.name, value.lower() if isinstance(value, str) else value, self.choices)
         if isinstance(self.default, str):
             return check.instance(self.name, value, str)
         return self._clean_list(value)
+
+    def _clean_number(self, value: Any) -> float:
+        if isinstance(value, str):
+            with contextlib.suppress(ValueError):
+                value = float(value)
+        return check.number(self.name, value, self.low, self.high)
 
     def _clean_list(self, value: Any) -> list[Any]:
         if isinstance(self.default[0], str):
@@ -51,7 +94,7 @@ class Parameter:
             raise InvalidInput(f"{self.name} must be a list like {self.default}, got {reprlib.repr(value)}")
         if isinstance(self.default[0], str):
             return [check.instance(self.name, item, str) for item in value]
-        return [check.number(self.name, item, self.low, self.high) for item in value]
+        return [self._clean_number(item) for item in value]
 
 
 def cleaned(table: Iterable[Parameter], given: Values) -> dict[str, Any]:
@@ -63,7 +106,24 @@ def misspelt(table: Iterable[Parameter], given: Iterable[str]) -> list[str]:
     """A warning for each name in `given` that `table` lacks and that is not one of ROS's own."""
     known = [*(parameter.name for parameter in table), "use_sim_time"]
     return [
-        f"unknown parameter {name} is ignored; {check.did_you_mean(name, known)}"
+        f"unknown parameter {check.printable(name)} is ignored; {_hint(name, known)}"
         for name in given
         if name not in known and not name.startswith(("qos_overrides.", "start_type_description_service"))
     ]
+
+
+def source_name(topic: str, taken: Collection[str]) -> str:
+    """A name for the source that reads `topic`, which is not among `taken`."""
+    stem = re.sub(r"^[^A-Za-z]*", "", re.sub(r"\W", "_", topic, flags=re.ASCII)) or "source"
+    names = itertools.chain([stem], (f"{stem}_{number}" for number in itertools.count(2)))
+    return next(name for name in names if name not in taken)
+
+
+def _hint(name: str, known: list[str]) -> str:
+    prefix, _, last = name.rpartition(".")
+    if (ours := f"{prefix}.{_NAV2_SOURCE_NAMES.get(last)}") in known:
+        return f"that is Nav2's name, and here it is {ours}"
+    for ours, theirs in _NAV2_NAMES.items():
+        if last in theirs and ours.split()[0].rstrip(",") in known:
+            return f"that is Nav2's name, and here it is {ours}"
+    return check.did_you_mean(name, known)

@@ -100,6 +100,36 @@ def test_a_misspelt_name_gets_the_nearest_right_one():
     assert warnings == ["unknown parameter max_sped is ignored; did you mean max_speed?"]
 
 
+@pytest.mark.parametrize(
+    ("theirs", "ours"),
+    [
+        ("max_vel_x", "max_speed"),
+        ("FollowPath.wz_max", "max_yaw_rate"),
+        ("decel_lim_x", "max_decel, as measured on the base"),
+        ("obstacles.source_timeout", "obstacles.timeout"),
+    ],
+)
+def test_a_name_of_nav2_gets_ours(theirs, ours):
+    assert misspelt(filter_parameters({}), [theirs])[0].endswith(f"Nav2's name, and here it is {ours}")
+
+
+def test_numbers_and_flags_may_be_quoted():
+    given = values(max_speed="1.0", evade="True", keep_curve="false", laser_pose=["0.1", 0, "-1"])
+    assert [given[name] for name in ("max_speed", "evade", "keep_curve")] == [1.0, True, False]
+    assert given["laser_pose"] == [0.1, 0, -1]
+
+
+def test_a_merge_key_gives_what_is_not_typed_beside_it(tmp_path):
+    text = "a:\n  ros__parameters: &shared {x: 1, y: 2}\nb:\n  ros__parameters: {y: 3, <<: *shared}"
+    (tmp_path / "merged.yaml").write_text(text)
+    assert read_parameter_file(tmp_path / "merged.yaml")["b"] == {"x": 1, "y": 3}
+
+
+def test_a_file_may_keep_the_fence_that_it_was_pasted_with(tmp_path):
+    (tmp_path / "pasted.yaml").write_text("```yaml\na:\n  ros__parameters: {x: 1}\n```\n")
+    assert read_parameter_file(tmp_path / "pasted.yaml") == {"a": {"x": 1}}
+
+
 def test_the_shipped_file_has_only_known_and_valid_parameters():
     given = values_for_node(read_parameter_file(Path(__file__).parents[2] / "config/filter.yaml"), "safety_filter_node")
     assert misspelt(filter_parameters(given), given) == []
@@ -137,6 +167,8 @@ def test_a_file_that_ros_would_refuse_is_tidied_and_loses_nothing(tmp_path):
         ("node:\n  margin: 1", ":2: node.margin must lie under"),
         ("node:\n  ros__parameters:\n    a: 1\n    a: 2", ":4: a is given twice"),
         ("a: &a\n  b: *a", "nested too deeply"),
+        ("# nothing", "is empty"),
+        ("a: &a\n  <<: *a", "nested too deeply"),
     ],
 )
 def test_a_bad_file_is_refused_with_its_line(tmp_path, text, message):

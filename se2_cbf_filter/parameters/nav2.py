@@ -1,0 +1,245 @@
+"""Takes what carries over from a Nav2 parameter file, of any distribution.
+
+Its accelerations do not: they cap what Nav2 asks for, and say nothing of what the base can do.
+"""
+
+from __future__ import annotations
+
+import fnmatch
+import math
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import NamedTuple
+
+from .._files import Field
+from ..errors import InvalidInput
+from .files import NAV2_NODES, parameter_fields, value_of
+from .filter import filter_parameters, footprint_from
+from .table import Setting, source_name
+
+# As DWB and TEB, MPPI, Regulated Pure Pursuit and the Graceful Controller name them.
+_CONTROLLER_SPEEDS = {
+    "max_speed": ("max_vel_x", "vx_max", "desired_linear_vel", "max_linear_vel", "v_linear_max"),
+    "max_reverse_speed": ("min_vel_x", "max_vel_x_backwards", "vx_min", "min_linear_vel"),
+    "max_lateral_speed": ("max_vel_y", "vy_max"),
+    "max_yaw_rate": ("max_vel_theta", "wz_max", "max_angular_vel", "rotate_to_heading_angular_vel", "v_angular_max"),
+}
+_SOURCE_TYPES = {"scan": "scan", "laserscan": "scan", "pointcloud": "pointcloud", "pointcloud2": "pointcloud"}
+_SOURCE_TYPES |= {"range": "range"}
+_PADDING = 0.01  # m, the costmap's default
+
+
+class Nav2(NamedTuple):
+    settings: dict[str, Setting]
+    sources: dict[str, dict[str, Setting]]  # by name: type, topic, and a cloud's heights
+    monitored: bool  # the sources are the Collision Monitor's, and not a costmap's
+    notes: list[str]
+
+
+def read_nav2(path: Path) -> Nav2:
+    file, notes = _File(path), ["Nav2's accelerations are caps on its commands, not the brakes, and were not copied."]
+    settings = _outline(file, notes) | _topics(file) | _motion(file)
+    monitors = _monitor_sources(file, notes)
+    return Nav2(settings, monitors or _costmap_sources(file, notes), bool(monitors), notes)
+
+
+class _File:
+    """Of a key that is repeated, the last counts, as it does for Nav2. A value is read only when it is asked for."""
+
+    def __init__(self, path: Path) -> None:
+        self._nodes: dict[str, dict[str, Field]] = {}
+        for node, name, field in parameter_fields(path):
+            if field.node.value not in ("", []):
+                self._nodes.setdefault(node.split("/")[-1], {})[name] = field
+        if not set(NAV2_NODES) & set(self._nodes):
+            raise InvalidInput(f"{path}: is no Nav2 parameter file; it has none of {', '.join(NAV2_NODES)}")
+
+    def node(self, name: str) -> dict[str, Field]:
+        """Its own values, over those of the wildcards."""
+        patterns = [*(each for each in self._nodes if "*" in each and fnmatch.fnmatchcase(name, each)), name]
+        return {key: field for pattern in patterns for key, field in self._nodes.get(pattern, {}).items()}
+
+    def first(self, name: str, nodes: Iterable[str]) -> tuple[Field, str] | None:
+        """The field, and its place, in the first of `nodes` that has it."""
+        return next(((self.node(node)[name], f"{node} {name}") for node in nodes if name in self.node(node)), None)
+
+    def controllers(self, names: Iterable[str]) -> list[tuple[Field, str]]:
+        """Each field of the controller plugins in use that has one of `names`, and its dotted name."""
+        server = self.node("controller_server")
+        plugins = _names(server.get("controller_plugins"))
+        found = [(field, key) for key, field in server.items() if key.rpartition(".")[2] in names]
+        return [(field, key) for field, key in found if not plugins or key.partition(".")[0] in plugins]
+
+
+def _copied(name: str, value: object, field: Field, place: str) -> dict[str, Setting]:
+    """`value` for the filter's parameter `name`, or an error with the line that it came from."""
+    (parameter,) = (parameter for parameter in filter_parameters({}) if parameter.name == name)
+    with field.blamed():
+        return {name: Setting(parameter.clean(value), f"copied from {place}")}
+
+
+def _outline(file: _File, notes: list[str]) -> dict[str, Setting]:
+    for node in ("local_costmap", "global_costmap"):
+        costmap = file.node(node)
+        for name in ("footprint", "robot_radius"):
+            if (field := costmap.get(name)) is None:
+                continue
+            found = _copied(name, value_of(field), field, f"{node} {name}")
+            with field.blamed():
+                if footprint_from({name: found[name].value}) is None:
+                    continue
+            found["footprint_padding"] = Setting(_PADDING, "copied from Nav2's default")
+            if (field := costmap.get("footprint_padding")) is not None:
+                found |= _copied("footprint_padding", max(field.number(), 0.0), field, f"{node} footprint_padding")
+            try:
+                footprint_from({name: setting.value for name, setting in found.items()})
+            except InvalidInput as error:
+                notes.append(f"Not copied: {error}.")
+                del found["footprint_padding"]
+            return found
+    return {}
+
+
+def _topics(file: _File) -> dict[str, Setting]:
+    found: dict[str, Setting] = {}
+    if odometry := file.first("odom_topic", ["controller_server", "velocity_smoother", "bt_navigator"]):
+        found |= _copied("odom_topic", _topic(odometry[0]), *odometry)
+    if output := file.first("cmd_vel_out_topic", ["collision_monitor"]):
+        found |= _copied("cmd_vel_topic", _topic(output[0]), *output)
+    if stamped := file.first("enable_stamped_cmd_vel", reversed(NAV2_NODES)):
+        for name in ("stamped_input", "stamped_output"):
+            found |= _copied(name, value_of(stamped[0]), *stamped)
+    return found
+
+
+def _motion(file: _File) -> dict[str, Setting]:
+    found = _controller_speeds(file) | _smoother_speeds(file)
+    lateral = found.pop("max_lateral_speed", None)
+    model, origin = _motion_model(file)
+    if lateral and ("omni" in model or not model):
+        return found | {"drive": Setting("holonomic", origin or lateral.origin), "max_lateral_speed": lateral}
+    if "ackermann" in model:
+        return found | {"drive": Setting("ackermann", origin)} | _steering(file)
+    if origin or found:
+        drive = "holonomic" if "omni" in model else "unicycle"
+        found["drive"] = Setting(drive, origin or "copied from Nav2, which has no sideways speed")
+    return found
+
+
+def _controller_speeds(file: _File) -> dict[str, Setting]:
+    """The highest of any controller. A zero is left out, since the recovery behaviours reverse regardless."""
+    found: dict[str, Setting] = {}
+    for name, theirs in _CONTROLLER_SPEEDS.items():
+        speeds = [(field.number(), field, key) for field, key in file.controllers(theirs)]
+        speeds = [(-speed if "min" in field.name else speed, field, key) for speed, field, key in speeds]
+        if speeds and (highest := max(speeds, key=lambda each: each[0]))[0] > 0:
+            found |= _copied(name, *highest)
+    return found
+
+
+def _smoother_speeds(file: _File) -> dict[str, Setting]:
+    """The smoother comes after the controllers, so its limits win. They have 3 axes, or 6."""
+    found: dict[str, Setting] = {}
+    for key, sign, axes in (
+        ("max_velocity", 1, {"max_speed": 0, "max_lateral_speed": 1, "max_yaw_rate": -1}),
+        ("min_velocity", -1, {"max_reverse_speed": 0}),
+    ):
+        if given := file.first(key, ["velocity_smoother"]):
+            limits = given[0].numbers(6 if len(given[0].items()) == 6 else 3)
+            for name, axis in axes.items():
+                if sign * limits[axis] > 0:
+                    found |= _copied(name, abs(limits[axis]), *given)
+    return found
+
+
+def _motion_model(file: _File) -> tuple[str, str]:
+    """MPPI's, in lower case, and where it stands. From Lyrical on, `motion_model` is the name of a plugin."""
+    for field, key in file.controllers(["motion_model"]):
+        plugin = file.node("controller_server").get(f"{key.rpartition('.')[0]}.{field.text()}.plugin", field)
+        return plugin.text().lower(), f"copied from {key}"
+    if file.controllers(["vx_max", "vy_max"]):
+        return "diffdrive", "copied from MPPI's default"
+    return "", ""
+
+
+def _steering(file: _File) -> dict[str, Setting]:
+    """Nav2 knows only the turning radius. A wheelbase of half of it means a usual steering angle, 27 degrees."""
+    for field, key in file.controllers(["min_turning_r"]):
+        origin = f"default to check: a guess that gives the turning radius of {key}"
+        return {
+            "wheelbase": Setting(_copied("wheelbase", field.number() / 2, field, key)["wheelbase"].value, origin),
+            "max_steering_angle": Setting(round(math.atan(0.5), 3), origin),
+        }
+    return {}
+
+
+def _monitor_sources(file: _File, notes: list[str]) -> dict[str, dict[str, Setting]]:
+    monitor, sources = file.node("collision_monitor"), dict[str, dict[str, Setting]]()
+    for name in _names(monitor.get("observation_sources")):
+        _add_source(sources, name, _under(monitor, name), "collision_monitor", notes)
+    return sources
+
+
+def _costmap_sources(file: _File, notes: list[str]) -> dict[str, dict[str, Setting]]:
+    sources: dict[str, dict[str, Setting]] = {}
+    for node in ("local_costmap", "global_costmap"):
+        costmap = file.node(node)
+        for plugin in _names(costmap.get("plugins")) or ["obstacle_layer"]:
+            layer = _under(costmap, plugin)
+            if _is_on(layer, "enabled"):
+                for name in _names(layer.get("observation_sources")):
+                    _add_source(sources, name, _under(layer, name), f"{node} {plugin}", notes)
+                for field in layer["topics"].items() if "topics" in layer else ():  # a RangeSensorLayer
+                    source = _source("range", _topic(field), f"copied from {node} {plugin}")
+                    sources[source_name(_topic(field), sources)] = source
+        if sources:
+            break
+    return sources
+
+
+def _add_source(
+    sources: dict[str, dict[str, Setting]], name: str, given: dict[str, Field], place: str, notes: list[str]
+) -> None:
+    typed = next((given[key].text() for key in ("type", "data_type") if key in given), "scan")
+    topic, kind = _topic(given["topic"]) if "topic" in given else "scan", _SOURCE_TYPES.get(typed.lower())
+    if not _is_on(given, "enabled") or not _is_on(given, "marking"):
+        notes.append(f"Not copied: the source {name}, which is switched off in {place}.")
+    elif kind is None:
+        notes.append(f"Not copied: the source {name}, since the filter has no type {typed}.")
+    elif all(source["topic"].value != topic for source in sources.values()):
+        source = _source(kind, topic, origin := f"copied from {place}")
+        for end in ("min", "max") if kind == "pointcloud" else ():
+            field = given.get(f"{end}_height") or given.get(f"{end}_obstacle_height")
+            if field is not None:
+                source[f"{end}_height"] = Setting(field.number(), origin)
+        sources[source_name(name, sources)] = source
+        if "exclusion_zones" in given:
+            notes.append(f"Not copied: the exclusion zones of {name}. Add those that the filter must ignore too.")
+
+
+def _source(kind: str, topic: str, origin: str) -> dict[str, Setting]:
+    return {"type": Setting(kind, origin), "topic": Setting(topic, origin)}
+
+
+def _under(fields: dict[str, Field], prefix: str) -> dict[str, Field]:
+    return {key[len(prefix) + 1 :]: field for key, field in fields.items() if key.startswith(f"{prefix}.")}
+
+
+def _names(field: Field | None) -> list[str]:
+    """A list of names, or one text of them."""
+    if field is None:
+        return []
+    return [item.text() for item in field.items()] if field.is_list else field.text().replace(",", " ").split()
+
+
+def _is_on(fields: dict[str, Field], name: str) -> bool:
+    return name not in fields or fields[name].text().lower() not in ("false", "no", "off")
+
+
+def _topic(field: Field) -> str:
+    """Nav2's launch files put the namespace in place of <robot_namespace>. A relative name does the same."""
+    topic = re.sub(r"^/?(<\w+>|\$\([^)]*\))/", "", field.text())
+    if not re.fullmatch(r"(~?/)?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", topic, re.ASCII):
+        raise field.error(f"{field.name} must be the name of a topic, got {field.text()!r}")
+    return topic

@@ -1,0 +1,118 @@
+import math
+
+import pytest
+
+from se2_cbf_filter import InvalidInput
+from se2_cbf_filter.parameters.nav2 import read_nav2
+
+COSTMAP = """
+local_costmap:
+  local_costmap:
+    ros__parameters:
+      robot_radius: 0.3
+      robot_radius: 0.25
+      footprint: "[]"
+      odd: [1, two]
+      plugins: [near, off, sonars]
+      near:
+        observation_sources: front depth clearing
+        front: {topic: <robot_namespace>/scan}
+        depth: {topic: /points, data_type: PointCloud2, max_obstacle_height: 1.2}
+        clearing: {topic: /points2, data_type: PointCloud2, marking: false}
+      off: {enabled: False, observation_sources: old, old: {topic: old}}
+      unused: {observation_sources: old, old: {topic: old}}
+      sonars: {topics: [/sonar/left]}
+"""
+
+
+@pytest.fixture
+def read(tmp_path):
+    def run(text="", **nodes):
+        text += "".join(f"\n{node}:\n  ros__parameters: {values}" for node, values in nodes.items())
+        (tmp_path / "nav2.yaml").write_text(text)
+        found = read_nav2(tmp_path / "nav2.yaml")
+        return plain(found.settings), {name: plain(source) for name, source in found.sources.items()}, found.notes
+
+    return run
+
+
+def plain(settings):
+    return {name: setting.value for name, setting in settings.items()}
+
+
+def test_a_costmap_gives_the_outline_and_the_sensors_that_mark(read):
+    settings, sources, _ = read(COSTMAP)
+    assert settings == {"robot_radius": 0.25, "footprint_padding": 0.01}
+    assert sources == {
+        "front": {"type": "scan", "topic": "scan"},
+        "depth": {"type": "pointcloud", "topic": "/points", "max_height": 1.2},
+        "sonar_left": {"type": "range", "topic": "/sonar/left"},
+    }
+
+
+def test_the_monitors_sources_come_before_the_costmaps(read):
+    monitor = "{observation_sources: [a, b], a: {type: range, topic: ir}, b: {type: polygon}, cmd_vel_out_topic: out}"
+    settings, sources, notes = read(COSTMAP, collision_monitor=monitor)
+    assert (sources, settings["cmd_vel_topic"]) == ({"a": {"type": "range", "topic": "ir"}}, "out")
+    assert "the source b, since the filter has no type polygon" in notes[-1]
+
+
+def test_a_footprint_wins_over_a_radius(read):
+    settings, *_ = read(
+        global_costmap="{robot_radius: 1, footprint: [[1, 0], [0, 1], [0, 0]], footprint_padding: 0.04}"
+    )
+    assert settings == {"footprint": "[[1.0, 0.0], [0.0, 1.0], [0.0, 0.0]]", "footprint_padding": 0.04}
+
+
+@pytest.mark.parametrize(
+    ("controller", "expected"),
+    [
+        ("max_vel_x: 0.4, min_vel_x: 0.0, max_vel_y: 0.0, max_vel_theta: 1, acc_lim_x: 10", {"max_yaw_rate": 1}),
+        ("max_vel_x: 0.4, min_vel_x: 0.1, max_vel_y: 0.3", {"drive": "holonomic", "max_lateral_speed": 0.3}),
+        ("vx_max: 0.4, vx_min: -0.3, vy_max: 0.5, ax_min: -3, motion_model: DiffDrive", {"max_reverse_speed": 0.3}),
+        (
+            "vx_max: 0.4, vy_max: 0.2, motion_model: mine, mine: {plugin: 'mppi::OmniMotionModel'}",
+            {"drive": "holonomic", "max_lateral_speed": 0.2},
+        ),
+        ("vx_max: 0.4, vy_max: 0.5, plugin: 'nav2_mppi_controller::MPPIController'", {}),
+        ("desired_linear_vel: 0.4, rotate_to_heading_angular_vel: 1.8", {"max_yaw_rate": 1.8}),
+    ],
+)
+def test_each_controller_gives_its_speeds_and_no_acceleration(read, controller, expected):
+    settings, *_ = read(controller_server=f"{{controller_plugins: [F], F: {{{controller}}}, Old: {{vx_max: 9}}}}")
+    assert settings == {"max_speed": 0.4, "drive": "unicycle"} | expected
+
+
+def test_a_car_keeps_its_turning_radius(read):
+    settings, *_ = read(controller_server="{F: {motion_model: Ackermann, AckermannConstraints: {min_turning_r: 0.8}}}")
+    assert settings["drive"] == "ackermann"
+    assert settings["wheelbase"] / math.tan(settings["max_steering_angle"]) == pytest.approx(0.8, rel=0.01)
+
+
+@pytest.mark.parametrize("limits", ["[0.7, 0, 2.0]", "[0.7, 0, 0, 0, 0, 2.0]"])
+def test_the_smoothers_speeds_win(read, limits):
+    smoother = (
+        f"{{max_velocity: {limits}, min_velocity: [-0.1, 0, -2], max_accel: [10, 0, 10], max_decel: [-10, 0, -10]}}"
+    )
+    settings, *_ = read(controller_server="{F: {max_vel_x: 0.9}}", velocity_smoother=smoother)
+    assert settings == {"max_speed": 0.7, "max_reverse_speed": 0.1, "max_yaw_rate": 2, "drive": "unicycle"}
+
+
+def test_namespaces_and_wildcards_are_followed(read):
+    text = "/**:\n  ros__parameters: {enable_stamped_cmd_vel: true}\nrobot1:\n  local_costmap/local_costmap:\n"
+    settings, *_ = read(text + "    ros__parameters: {robot_radius: 0.3}")
+    assert (settings["robot_radius"], settings["stamped_input"], settings["stamped_output"]) == (0.3, True, True)
+
+
+@pytest.mark.parametrize(
+    ("nodes", "error"),
+    [
+        ({"amcl": "{a: 1}"}, "is no Nav2 parameter file"),
+        ({"local_costmap": "{robot_radius: 220}"}, ":3: .*the unit is metres"),
+        ({"local_costmap": "{robot_radius: $(var radius)}"}, ":3: robot_radius must be a number"),
+        ({"velocity_smoother": "{max_velocity: [0.5, 1]}"}, ":3: max_velocity must be a list of 3"),
+    ],
+)
+def test_a_bad_file_is_refused_with_its_line(read, nodes, error):
+    with pytest.raises(InvalidInput, match=error):
+        read(**nodes)
