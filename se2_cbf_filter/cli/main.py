@@ -8,10 +8,12 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module
 
+from .._checks import printable
 from ..errors import Se2CbfError
 
 SUBCOMMANDS = {
     "demo": "watch a carelessly driven robot get through moving obstacles",
+    "init": "write a parameter file for a robot, from a bag and from its Nav2 parameters",
     "replay": "show what the filter would have done in a recorded bag",
     "compile": "compile the kernels now, so that a node's first start is quick",
     "parameters": "print a parameter file that fits the filter to a scenario's robot",
@@ -35,7 +37,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         options = parser.parse_args(arguments)
         return int(options.run(options))
     except (Se2CbfError, OSError) as error:
-        print(f"error: {error}", file=sys.stderr)
+        print(*map(printable, f"error: {error}".split("\n")), sep="\n", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         print("\ninterrupted", file=sys.stderr)

@@ -3,98 +3,92 @@
 from __future__ import annotations
 
 import argparse
+from collections.abc import Iterable
 from pathlib import Path
 
-import numpy as np
 from tqdm import tqdm
 
+from .._checks import printable
 from .._compile import COMPILING
 from ..errors import InvalidInput
+from ..replay.advice import advise
 from ..replay.bag import Bag
+from ..replay.events import Events, Kind
+from ..replay.page import Page
 from ..replay.pictures import film_closest, plot_replay
-from ..replay.playback import Parameters, Playback, load_parameters
+from ..replay.playback import Playback, load_parameters
+from ..replay.stream import Stream
+from ..replay.summary import OPEN_LOOP, findings, setting
 from ..replay.tally import Tally
-from ..replay.topics import Topics, choose_topics
+from ..replay.topics import Choices, choose_topics, refuse_incomplete
+from ..viz.report import Text, write_report
 
-_OPEN_LOOP = (
-    "A replay is open-loop: the robot goes where it went, whatever the filter says.\n"
-    "It shows when the filter would have stepped in, not where the robot would then have gone."
-)
-_STATED = ("max_speed", "max_reverse_speed", "max_yaw_rate", "max_accel", "max_yaw_accel", "latency", "margin")
+BAG_HELP = "a bag's folder, or a .db3, .mcap or ROS 1 .bag file"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("bag", type=Path, help="a bag's folder, or a .db3 or .mcap file")
+    parser.add_argument("bag", type=Path, help=BAG_HELP)
     parser.add_argument("--out", type=Path, default=Path("out"), metavar="DIR", help="for the results (default: out)")
     parser.add_argument("--params", "--params-file", type=Path, metavar="FILE", help="the node's parameter file")
+    add_topic_arguments(parser)
+
+
+def add_topic_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--command", metavar="TOPIC", help="the driver's commands, if the bag has several")
     parser.add_argument("--odom", metavar="TOPIC", help="the odometry, likewise")
     parser.add_argument(
-        "--obstacles", action="append", default=[], metavar="TOPIC", help="a scan or tracks; repeatable"
+        "--obstacles", action="append", default=[], metavar="TOPIC", help="a scan, cloud, range or tracks; repeatable"
     )
 
 
 def run(options: argparse.Namespace) -> int:
-    parameters, out = load_parameters(options.params), options.out
+    parameters, out, damage = load_parameters(options.params), options.out, None
     with Bag(options.bag) as bag:
-        topics = choose_topics(bag, parameters.given, options.command, options.odom, options.obstacles)
+        topics = choose_topics(bag, parameters.given, Choices(options.command, options.odom, options.obstacles))
+        refuse_incomplete(bag, topics)
         print(COMPILING, flush=True)
-        playback = Playback(bag, topics, parameters)
-        setting = _setting(bag, topics, parameters, playback, assumed=options.params is None)
-        print(*setting, sep="\n", flush=True)
+        playback = Playback(Stream(bag, topics), parameters.filter)
+        replayed = setting(playback.stream, parameters)
+        print(lines(replayed), flush=True)
+        footprint, margin = playback.pipeline.surroundings.footprint.value, parameters.filter["margin"]
+        assert footprint is not None
         out.mkdir(parents=True, exist_ok=True)
-        damage = None
-        with (out / "ticks.csv").open("w", newline="", encoding="utf-8") as file:
-            tally = Tally(file)
-            with tqdm(total=bag.count(topics.all), unit=" messages", mininterval=0.5) as bar:
-                try:
-                    for tick in playback.ticks(bar.update):
-                        tally.add(tick)
-                except InvalidInput as error:
-                    damage = error
-    footprint = playback.pipeline.surroundings.footprint.value
-    if not tally.clips or footprint is None:
-        causes = [cause for cause, _ in tally.stops.most_common(1)] or [
-            "the bag is too short, or its commands come last"
-        ]
-        raise damage or InvalidInput(f"{options.bag}: the filter could never run; {causes[0]}")
-    findings = _findings(tally, 1 / parameters.filter["rate"]) + ([f"Cut short: {damage}"] if damage else [])
-    (out / "summary.txt").write_text("\n".join([*setting, "", *findings, "", _OPEN_LOOP, ""]), encoding="utf-8")
-    plot_replay(out / "replay.png", bag.path.resolve().name, tally, parameters.filter["margin"])
-    film_closest(out / "closest.gif", tally.clips, footprint)
-    print("", *findings, "", _OPEN_LOOP, f"Wrote ticks.csv, replay.png, closest.gif and summary.txt to {out}", sep="\n")
+        with (
+            (out / "ticks.csv").open("w", newline="", encoding="utf-8") as file,
+            progress(bag.count(topics.all)) as bar,
+        ):
+            tally, events, page = Tally(file), Events(playback.period, footprint.radius), Page(footprint)
+            try:
+                for tick in playback.ticks(bar.update):
+                    tally.add(tick)
+                    events.add(tick)
+                    page.add(tick)
+            except InvalidInput as error:
+                damage = error
+    if not (clips := tally.clips()):
+        causes = [*(cause for cause, _ in events.ticks[Kind.BAD_INPUT].most_common(1)), "the bag is too short"]
+        raise damage or InvalidInput(f"{options.bag}: the filter could never run; {printable(causes[0])}")
+
+    name, columns, longest = bag.path.resolve().name, tally.columns(), events.longest()
+    found = findings(columns, events, playback.period) + ([f"Cut short: {damage}"] if damage else [])
+    advice = advise(playback, columns, events, parameters.assumed)
+    results = lines(["", *found, "", "Advice:", *(f"- {line}" for line in advice), "", *OPEN_LOOP])
+    (out / "summary.txt").write_text(f"{lines(replayed)}\n{results}\n", encoding="utf-8")
+    text = Text(name, found, page.entries(longest), events.counts.total(), [*replayed, " ".join(OPEN_LOOP)], advice)
+    write_report(out / "report.html", text, page.recording(tally, longest, margin))
+    plot_replay(out / "replay.png", name, tally, margin)
+    film_closest(out / "closest.gif", clips, footprint)
+    print(results)
+    print(printable(f"Wrote report.html, summary.txt, replay.png, closest.gif and ticks.csv to {out}"))
     if damage:
         raise damage
     return 0
 
 
-def _setting(bag: Bag, topics: Topics, parameters: Parameters, playback: Playback, assumed: bool) -> list[str]:
-    values = parameters.filter
-    shape = f"footprint {values['footprint']}" if values["footprint"] else f"robot_radius {values['robot_radius']:g}"
-    lines = [
-        f"Commands: {topics.command}. Odometry: {topics.odometry}. Obstacles: {', '.join(topics.obstacles)}.",
-        "No --params given, so it is assumed that a command stands until the next, and:" if assumed else "Parameters:",
-        f"  {shape}, " + ", ".join(f"{name} {values[name]:g}" for name in _STATED),
-        *parameters.warnings,
-    ]
-    if bag.skipped:
-        lines.append(f"Skipped, for their unknown types: {', '.join(bag.skipped)}.")
-    if abs(playback.clock_offset) > 0.2:
-        lines.append(
-            f"The odometry's stamps are {playback.clock_offset:+.2f} s from the recorder's clock, and are used."
-        )
-    return lines
+def lines(texts: Iterable[str]) -> str:
+    """For a terminal. They may hold names from a bag."""
+    return "\n".join(map(printable, texts))
 
 
-def _findings(tally: Tally, period: float) -> list[str]:
-    columns = tally.columns
-    times = "once" if tally.interventions == 1 else f"{tally.interventions} times"
-    closest = np.nanargmin(np.minimum(columns["clearance"], 1e9))
-    return [
-        f"Of {columns['t'][-1]:.1f} s, the robot was told to move for {tally.driven * period:.1f} s.",
-        f"Least clearance: {columns['clearance'][closest]:.3f} m, at {columns['t'][closest]:.1f} s.",
-        f"The filter would have stepped in {times}, for {tally.states.total() * period:.1f} s:",
-        *(f"  {ticks * period:6.1f} s  {state}" for state, ticks in tally.states.most_common()),
-        f"It would have stopped for want of a good input for {tally.stops.total() * period:.1f} s:",
-        *(f"  {ticks * period:6.1f} s  {cause}" for cause, ticks in tally.stops.most_common(5)),
-    ]
+def progress(messages: int) -> tqdm:
+    return tqdm(total=messages, unit=" messages", mininterval=0.5)

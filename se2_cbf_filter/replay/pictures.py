@@ -1,4 +1,4 @@
-"""The plot and the GIF of a replay."""
+"""The plot and the GIF of a replay, and the plot of a calibration."""
 
 from __future__ import annotations
 
@@ -8,22 +8,29 @@ from pathlib import Path
 import numpy as np
 from matplotlib.artist import Artist
 
+from .._checks import printable
 from ..geometry.ellipses import Ellipses
 from ..geometry.footprint import Footprint
-from ..pipeline.palette import AMBER, BLUE, GREY, RED, STATUS_COLOURS
+from ..pipeline.palette import AMBER, BLUE, GREY, PURPLE, RED, STATUS_COLOURS
 from ..viz.drawing import draw_body, draw_caption, draw_ellipses, new_figure, plain, show_area, write_gif
+from .calibration import Calibration
+from .events import Kind
 from .playback import Tick
+from .survey import Motion
 from .tally import FRAME_SECONDS, Tally
+
+_AXES = {"vx": "forward (m/s)", "vy": "sideways (m/s)", "w": "yaw rate (rad/s)"}
+_SHADES = {Kind.INTERVENTION: AMBER, Kind.BAD_INPUT: RED, Kind.TIMEOUT: PURPLE}
+_FIT_SECONDS = 60.0  # shown of a longer bag
 
 
 def plot_replay(path: Path, title: str, tally: Tally, margin: float) -> None:
     """Clearance and commands over time, beside the route."""
-    columns, stepped_in = tally.columns, np.array(tally.stepped_in, bool)
-    speeds = {"vx": "forward (m/s)", "vy": "sideways (m/s)", "w": "yaw rate (rad/s)"}
-    if not columns["recorded_vy"].any():
-        del speeds["vy"]
+    columns = tally.columns()
+    during = {kind: columns["kind"] == number for number, kind in enumerate(Kind, 1) if number in columns["kind"]}
+    speeds = {axis: label for axis, label in _AXES.items() if axis != "vy" or columns["recorded_vy"].any()}
     figure = new_figure(13, 6.5)
-    figure.suptitle(f"{plain(title)}: an open-loop replay; shaded where the filter would have stepped in")
+    figure.suptitle(f"{plain(printable(title))}: an open-loop replay; shaded where the filter would have acted")
     panels = figure.subplot_mosaic([[name, name, "map"] for name in ("clearance", *speeds)])
     panels["clearance"].plot(columns["t"], columns["clearance"], color="0.2", linewidth=1)
     panels["clearance"].axhline(margin, color=RED, linewidth=0.8, label="margin")
@@ -32,15 +39,45 @@ def plot_replay(path: Path, title: str, tally: Tally, margin: float) -> None:
         panels[axis].plot(columns["t"], columns[f"filtered_{axis}"], color=BLUE, linewidth=1, label="filtered")
     for name, label in {"clearance": "clearance (m)", **speeds}.items():
         axes = panels[name]
-        axes.fill_between(columns["t"], 0, 1, stepped_in, color=AMBER, alpha=0.3, transform=axes.get_xaxis_transform())
+        for kind, ticks in during.items():
+            shade = axes.fill_between(columns["t"], 0, 1, ticks, transform=axes.get_xaxis_transform())
+            shade.set(color=_SHADES[kind], alpha=0.3, label=kind.value if name == "clearance" else None)
         axes.set(ylabel=label, xlim=(0, columns["t"][-1]))
         axes.legend(loc="upper right", fontsize=8)
     panels["w"].set_xlabel("time (s)")
-    cells, route = np.array(list(tally.cells)), panels["map"]
-    route.plot(cells.real, cells.imag, ".", color="0.3", markersize=0.6)
+    route = panels["map"]
+    route.plot(*tally.cells().T, ".", color="0.3", markersize=0.6)
     route.plot(columns["x"], columns["y"], color=BLUE, linewidth=1)
-    route.plot(columns["x"][stepped_in], columns["y"][stepped_in], ".", color=AMBER)
-    route.set(aspect="equal", title="route and laser returns, by odometry (m)")
+    for kind, ticks in during.items():
+        route.plot(columns["x"][ticks], columns["y"][ticks], ".", color=_SHADES[kind])
+    route.set(aspect="equal", title="route and returns, by odometry (m)")
+    figure.savefig(path)
+
+
+def plot_fit(path: Path, title: str, motion: Motion, calibration: Calibration) -> None:
+    """Each axis that was commanded: the command, the measured velocity and the model's, where it changes most."""
+    shown = [axis for axis in range(3) if motion.commands[:, axis].any()]
+    figure = new_figure(13, 0.6 + 3 * len(shown))
+    figure.suptitle(f"{plain(printable(title))}: how the base follows its commands")
+    times = np.append(motion.command_times, max(motion.command_times[-1], motion.intervals[-1, 1]))
+    for axes, axis in zip(figure.subplots(len(shown), squeeze=False)[:, 0], shown, strict=True):
+        commands = np.append(motion.commands[:, axis], motion.commands[-1, axis])
+        axes.step(times, commands, where="post", color=GREY, label="command")
+        axes.plot(motion.intervals.mean(axis=1), motion.velocities[:, axis], ".", color="0.1", ms=4, label="odometry")
+        words = "no fit: the drive does not show how this axis responds"
+        if fit := calibration.fits.get(axis):
+            gaps = np.flatnonzero(np.diff(fit.times) > 1) + 1
+            axes.plot(*np.insert([fit.times, fit.predicted], gaps, np.nan, axis=1), color=BLUE, label="model")
+            words = f"dead time {fit.model.dead_time:.2f} s, time constant {fit.model.time_constant:.2f} s"
+            for name, found in (("acceleration", fit.accel), ("braking", fit.decel)):
+                words += f", {name} {'' if found.high else 'at least '}{found.low:.2g}" if found.low else ""
+            if times[-1] > 1.5 * _FIT_SECONDS:
+                change = np.cumsum(abs(np.diff(fit.predicted, prepend=0)))
+                start = fit.times[np.argmax(np.interp(fit.times + _FIT_SECONDS, fit.times, change) - change)]
+                axes.set_xlim(start, start + _FIT_SECONDS)
+        axes.set_title(words, fontsize=10)
+        axes.set(xlabel="time (s)", ylabel=list(_AXES.values())[axis])
+        axes.legend(loc="upper right", fontsize=8)
     figure.savefig(path)
 
 
@@ -54,7 +91,7 @@ def film_closest(path: Path, clips: list[list[Tick]], footprint: Footprint) -> N
     def frames() -> Iterator[list[Artist]]:
         for clip in clips:
             centre = np.mean([tick.pose for tick in clip if tick.pose is not None], axis=0) * (1, 1, 0)
-            for time, pose, _, decision, points in clip:
+            for time, pose, _, decision, points, *_ in clip:
                 result, seen = decision.result, decision.obstacles
                 if pose is not None and result and seen is not None:
                     shifted = Ellipses(seen.center - centre[:2], seen.semi_axes, seen.yaw, seen.velocity)

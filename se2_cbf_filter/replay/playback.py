@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-import re
-import statistics
 from collections.abc import Callable, Iterator
-from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,17 +11,17 @@ import numpy as np
 from .._checks import Array
 from ..errors import InvalidInput
 from ..inputs.sources import SOURCES
-from ..inputs.watchdog import seconds_of
-from ..models.motion import REST
+from ..models.motion import REST, Twist
 from ..parameters.files import filter_values_from, read_parameter_file, values_for_node
-from ..parameters.filter import filter_parameters
+from ..parameters.filter import filter_parameters, footprint_from
 from ..parameters.scan_tracker import SCAN_TRACKER
 from ..parameters.sources import LASER
-from ..parameters.table import Values, cleaned, misspelt
+from ..parameters.table import Values, cleaned, misspelt, source_name
 from ..pipeline.decision import Decision
 from ..pipeline.pipeline import Pipeline
-from .bag import Bag
-from .topics import Topics
+from .stream import Stream
+from .survey import MOVING, Survey
+from .topics import absolute
 
 ASSUMED = {"robot_radius": 0.2, "nominal_timeout": 0.0}
 """Without a parameter file. Many a teleop tool publishes only on change."""
@@ -33,17 +30,38 @@ _LONGEST_GAP = 10.0  # s of a silent bag that are ticked through
 
 
 class Tick(NamedTuple):
+    """Poses and points are in the odometry's frame."""
+
     time: float  # s into the bag
     pose: Array | None
     recorded: Array  # the twist that the driver last sent, or zeros
     decision: Decision
-    points: Array  # (K, 2), the lasers' last returns in the odometry's frame
+    points: Array  # (K, 2), the sensors' last returns
+    measured: Array = np.zeros(3)  # the odometry's twist
+    remembered: Array = np.empty((0, 2))
+    stopping_path: Array = np.empty((0, 3))
+    timed_out: bool = False  # the robot drove on under a command that was too old for the filter
+
+    @property
+    def filtered(self) -> Array:
+        return np.array(self.decision.twist or REST)
+
+    @property
+    def clearance(self) -> float:
+        return self.decision.result.clearance if self.decision.result else np.nan
+
+    @property
+    def stepped_in(self) -> bool:
+        """Whether an obstacle or unseen space held the command back."""
+        result = self.decision.result
+        return result is not None and (result.limiting is not None or result.unseen)
 
 
 class Parameters(NamedTuple):
     given: dict[str, Any]  # as the file has them, for either node
     filter: Values
     warnings: list[str]
+    assumed: bool  # there was no file
 
 
 def load_parameters(path: Path | None) -> Parameters:
@@ -54,57 +72,78 @@ def load_parameters(path: Path | None) -> Parameters:
     try:
         table = filter_parameters(given)
         values = cleaned(table, given) | {"bypass": False}
+        if footprint_from(values) is None:
+            raise InvalidInput("the robot has no shape: set footprint or robot_radius; no footprint_topic is replayed")
+        cleaned(SCAN_TRACKER, tracker)
     except InvalidInput as error:
         raise InvalidInput(f"{path}: {error}") from None
     if "observation_sources" in given:
         given["observation_sources"] = values["observation_sources"]
-    return Parameters(tracker | given, values, misspelt([*table, *SCAN_TRACKER], given))
+    return Parameters(tracker | given, values, misspelt([*table, *SCAN_TRACKER], given), assumed=path is None)
 
 
 class Playback:
-    def __init__(self, bag: Bag, topics: Topics, parameters: Parameters) -> None:
-        self._bag, self._topics = bag, topics
-        self._period = 1 / parameters.filter["rate"]
-        self.pipeline = Pipeline(_wired_to(bag, topics, parameters.filter))
-        first = islice(bag.messages([topics.odometry]), 50)
-        leads = [stamp - time for _, time, message in first if (stamp := seconds_of(message.header.stamp))]
-        self.clock_offset = statistics.median(leads or [0.0])
-        """s by which the robot's stamps were ahead of the recorder's clock."""
+    def __init__(self, stream: Stream, values: Values) -> None:
+        self.stream, self.survey = stream, Survey(stream)
+        self.period = 1 / values["rate"]
+        self.pipeline = Pipeline(_wired_to(stream, values))
+        self.pipeline.open_loop = True
 
     def ticks(self, progress: Callable[[], object]) -> Iterator[Tick]:
         """`progress` is called for each message."""
-        start, count = None, 1
-        for topic, recorded_at, message in self._bag.messages(self._topics.all):
-            now = recorded_at + self.clock_offset
-            if start is None:
-                start = now
-                self.pipeline.command.accept(REST, now, now)  # so that clearance is known from the start
-            count = max(count, int((now - start - _LONGEST_GAP) / self._period))
-            while start + count * self._period <= now:
-                yield self._tick(start, count * self._period)
+        stream, topics, count = self.stream, self.stream.topics, 1
+        self.pipeline.command.accept(REST, stream.start, stream.start)  # so that clearance is known from the start
+        for topic, now, message in stream.messages(progress):
+            count = max(count, int((now - stream.start - _LONGEST_GAP) / self.period))
+            while stream.start + count * self.period <= now:
+                yield self._tick(count * self.period)
                 count += 1
-            if topic in self._topics.transforms:
-                topic = "tf_static" if topic.endswith("_static") else "tf"
-            self.pipeline.receive(topic, message, now)
-            progress()
+            self.survey.add(topic, now, message)
+            if topic in topics.transforms:
+                self.pipeline.receive("tf_static" if topic.endswith("_static") else "tf", message, now)
+            elif topic == topics.command or topic != topics.base_command:
+                self.pipeline.receive(topic, message, now)
+            if topic == stream.odometry_topic and not topics.command:
+                self._command_as_measured(now)
 
-    def _tick(self, start: float, time: float) -> Tick:
-        pipeline, now = self.pipeline, start + time
-        decision, state = pipeline.tick(now), pipeline.surroundings.odometry.value
-        command = None if pipeline.command.problem(now) else pipeline.command.value
-        pose = np.array(state.pose) if state else None
-        return Tick(time, pose, np.array(command or REST), decision, pipeline.surroundings.returns())
+    def _command_as_measured(self, now: float) -> None:
+        if state := self.pipeline.surroundings.odometry.value:
+            vx, vy, w = np.where(np.abs(state.twist) > MOVING, state.twist, 0.0).tolist()
+            self.pipeline.command.accept(
+                Twist(vx, vy if self.pipeline.values["drive"] == "holonomic" else 0.0, w), now, now
+            )
+
+    def _tick(self, time: float) -> Tick:
+        pipeline, around, now = self.pipeline, self.pipeline.surroundings, self.stream.start + time
+        decision, state, last = pipeline.tick(now), around.odometry.value, pipeline.command.value
+        measured = np.array(state.twist if state and not around.odometry.problem(now) else REST)
+        return Tick(
+            time,
+            pose=np.array(state.pose) if state else None,
+            recorded=np.array(REST if pipeline.command.problem(now) else last),
+            decision=decision,
+            points=around.returns(),
+            measured=measured,
+            remembered=around.remembered(),
+            stopping_path=pipeline.stopping_path() if decision.result else np.empty((0, 3)),
+            timed_out=decision.state == "idle" and any(last or REST) and bool((abs(measured) > MOVING).any()),
+        )
 
 
-def _wired_to(bag: Bag, topics: Topics, values: Values) -> dict[str, Any]:
+def _wired_to(stream: Stream, values: Values) -> dict[str, Any]:
     """`values`, with the bag's topics. A source of the file keeps its name and settings if its topic is replayed."""
-    names = {values[f"{name}.topic"].lstrip("/"): name for name in values["observation_sources"]}
-    wiring: dict[str, Any] = {"nominal_topic": topics.command, "odom_topic": topics.odometry, "footprint_topic": ""}
-    wiring["observation_sources"] = []
-    for topic in topics.obstacles:
-        name = names.get(topic.lstrip("/")) or re.sub(r"^[^A-Za-z]*|\W", "", topic.replace("/", "_"), flags=re.ASCII)
-        kinds = [kind for kind, source in SOURCES.items() if source.message_type == bag.types[topic]]
-        wiring["observation_sources"].append(name)
-        wiring |= {f"{name}.topic": topic} | ({} if values.get(f"{name}.type") in kinds else {f"{name}.type": kinds[0]})
-    given = {**values, **wiring}
+    topics, in_file = stream.topics, values["observation_sources"]
+    wiring: dict[str, Any] = {"nominal_topic": topics.command or "no commands", "odom_topic": stream.odometry_topic}
+    wiring |= {"footprint_topic": ""} | ({} if topics.command else {"nominal_timeout": 0.0})
+    wiring |= {} if topics.odometry else {"odom_twist_in_world": False}
+    names: list[str] = []
+    for topic, kind in topics.sources.items():
+        own = [name for name in in_file if absolute(values[f"{name}.topic"]) == topic]
+        for name in own or [source_name(topic, [*names, *in_file])]:
+            names.append(name)
+            typed = SOURCES.get(values.get(f"{name}.type", ""))
+            if typed is None or typed.message_type != SOURCES[kind].message_type:
+                wiring[f"{name}.type"] = kind
+            wiring[f"{name}.topic"] = topic
+    given = {**values, **wiring, "observation_sources": names}
     return cleaned(filter_parameters(given), given)

@@ -2,82 +2,168 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Collection, Sequence
-from itertools import islice
 from typing import NamedTuple
 
 from ..errors import InvalidInput
 from ..inputs.sources import SOURCES
+from ..parameters.sources import SENSOR_TYPES
 from ..parameters.table import Values
 from .bag import Bag
 
-_COMMANDS = ("geometry_msgs/msg/Twist", "geometry_msgs/msg/TwistStamped")
+ACKERMANN = "ackermann_msgs/msg/AckermannDriveStamped"
+
+_COMMANDS = ("geometry_msgs/msg/Twist", "geometry_msgs/msg/TwistStamped", ACKERMANN)
 _ODOMETRY = ("nav_msgs/msg/Odometry",)
-_TRANSFORMS = ("tf2_msgs/msg/TFMessage",)
-_MARKERS, _TABLE = SOURCES["markers"].message_type, SOURCES["ellipses"].message_type
+_TRANSFORMS = ("tf2_msgs/msg/TFMessage", "tf/msg/tfMessage")
 _OBSTACLES = tuple(dict.fromkeys(source.message_type for source in SOURCES.values()))
+_BASE_FRAMES = ("base_footprint", "base_link", "base")
+_TF_MESSAGES = 3000  # in which every link is taken to appear
+
+
+class Choices(NamedTuple):
+    """The topics that the user names."""
+
+    command: str | None = None
+    odometry: str | None = None
+    obstacles: Sequence[str] = ()
 
 
 class Topics(NamedTuple):
-    command: str
-    odometry: str
-    obstacles: list[str]
+    command: str | None  # the driver's
+    base_command: str | None  # the one that the base obeyed: another, if a filter was running
+    odometry: str | None
+    odometry_link: tuple[str, str] | None  # the parent and child in TF that stand in for a missing odometry
+    sources: dict[str, str]  # the type of source, by topic
     transforms: list[str]
+    unused: list[str]  # topics that could have been sources
 
     @property
     def all(self) -> list[str]:
-        return [self.command, self.odometry, *self.obstacles, *self.transforms]
+        named = [self.command, self.base_command, self.odometry, *self.sources, *self.transforms]
+        return list(dict.fromkeys(filter(None, named)))
 
 
-def choose_topics(
-    bag: Bag, given: Values, command: str | None, odometry: str | None, obstacles: Sequence[str]
-) -> Topics:
-    """Those that the user names; else those that the nodes would listen to; else the only one of each type."""
-    in_file = [given.get(f"{name}.topic", name) for name in given.get("observation_sources", ())]
-    if not obstacles and in_file and all(_absolute(topic) in bag.types for topic in in_file):
-        obstacles = in_file
-    candidates = [topic for topic in bag.topics_of(_OBSTACLES) if _could_be_obstacles(bag, topic)]
-    candidates = candidates or bag.topics_of([_MARKERS])
-    return Topics(
-        _pick(bag, "--command", _COMMANDS, command, given.get("nominal_topic", "cmd_vel_nominal")),
-        _pick(bag, "--odom", _ODOMETRY, odometry, given.get("odom_topic", "odom")),
-        [
-            _pick(bag, "--obstacles", _OBSTACLES, topic, given.get("scan_topic", "scan"), candidates)
-            for topic in obstacles or [""]
-        ],
-        bag.topics_of(_TRANSFORMS),
-    )
+def choose_topics(bag: Bag, given: Values, choices: Choices) -> Topics:
+    """Those that the user names; else those that the parameters `given` name; else by type. Any may be missing."""
+    output = given.get("cmd_vel_topic", "cmd_vel")
+    hints = [given.get("nominal_topic", "cmd_vel_nominal"), output, "cmd_vel"]
+    command = _pick(bag, "--command", _COMMANDS, choices.command, hints)
+    base_command = None if choices.command else _hinted(bag.topics_of(_COMMANDS), [output])
+    odometry = _pick(bag, "--odom", _ODOMETRY, choices.odometry, [given.get("odom_topic", "odom"), "odom"])
+    transforms = bag.topics_of(_TRANSFORMS)
+    parents = _parents(bag, transforms)
+    link = None if odometry else _odometry_link(parents)
+    bases = [message.child_frame_id.lstrip("/") for _, _, message in bag.first([odometry or ""], 1)]
+    kinds = {topic: _kind_of(bag, topic) for topic in bag.topics_of(_OBSTACLES)}
+    named = [_named(bag, _OBSTACLES, topic) for topic in choices.obstacles]
+    in_file = [absolute(given.get(f"{name}.topic", name)) for name in given.get("observation_sources", ())]
+    chosen = named or [topic for topic in in_file if topic in kinds]
+    chosen = chosen or _sources(bag, kinds, parents, [link[1]] if link else bases, given.get("scan_topic", "scan"))
+    unused = [topic for topic, kind in kinds.items() if topic not in chosen and kind != "markers"]
+    return Topics(command, base_command or command, odometry, link, {t: kinds[t] for t in chosen}, transforms, unused)
 
 
-def _pick(
-    bag: Bag,
-    option: str,
-    types: Collection[str],
-    named: str | None,
-    hint: str | None,
-    candidates: list[str] | None = None,
-) -> str:
-    candidates = bag.topics_of(types) if candidates is None else candidates
-    if named and bag.types.get(_absolute(named)) in types:
-        return _absolute(named)
-    if named or not candidates:
-        held = ", ".join(f"{topic} ({kind})" for topic, kind in sorted(bag.types.items())) or "nothing readable"
-        raise InvalidInput(
-            f"{bag.path}: no messages of type {' or '.join(types)}{f' on {named}' if named else ''}. It holds {held}"
-        )
-    if hint and _absolute(hint) in candidates:
-        return _absolute(hint)
-    if len(candidates) > 1:
-        raise InvalidInput(f"{bag.path}: {', '.join(candidates)} are all possible; choose with {option} TOPIC")
-    return candidates[0]
+def refuse_incomplete(bag: Bag, topics: Topics) -> None:
+    """Raise if the filter has nothing to run on."""
+    if not topics.odometry and not topics.odometry_link:
+        raise _none_of(bag, _ODOMETRY, ", and no TF from odom to the base")
+    if not topics.sources:
+        raise _none_of(bag, _OBSTACLES, "")
 
 
-def _could_be_obstacles(bag: Bag, topic: str) -> bool:
-    """Most markers are decoration, and most point clouds are not ellipse tables."""
-    if bag.types[topic] == _TABLE:
-        return any({"a", "b"} <= {field.name for field in m.fields} for _, _, m in islice(bag.messages([topic]), 1))
-    return bag.types[topic] != _MARKERS
-
-
-def _absolute(topic: str) -> str:
+def absolute(topic: str) -> str:
     return "/" + topic.lstrip("/")
+
+
+def _pick(bag: Bag, option: str, types: Collection[str], named: str | None, hints: Sequence[str]) -> str | None:
+    return _named(bag, types, named) if named else _one_of(bag, option, bag.topics_of(types), hints)
+
+
+def _named(bag: Bag, types: Collection[str], topic: str) -> str:
+    if bag.types.get(absolute(topic)) not in types:
+        raise _none_of(bag, types, f" on {topic}")
+    return absolute(topic)
+
+
+def _one_of(bag: Bag, option: str, candidates: list[str], hints: Sequence[str]) -> str | None:
+    if len(candidates) <= 1:
+        return next(iter(candidates), None)
+    if hinted := _hinted(candidates, hints):
+        return hinted
+    raise InvalidInput(f"{bag.path}: {', '.join(candidates)} are all possible; choose with {option} TOPIC")
+
+
+def _hinted(candidates: list[str], hints: Sequence[str]) -> str | None:
+    """The first that has a hint's name; failing that, the only one that has it in some namespace."""
+    exact = [absolute(hint) for hint in hints if absolute(hint) in candidates]
+    within = [[topic for topic in candidates if topic.endswith(absolute(hint))] for hint in hints]
+    return next(iter(exact + [topics[0] for topics in within if len(topics) == 1]), None)
+
+
+def _none_of(bag: Bag, types: Collection[str], where: str) -> InvalidInput:
+    for topic, kind in bag.undefined.items():
+        if kind in types:
+            return InvalidInput(
+                f"{bag.path}: {topic} holds {kind}, but the bag has no definition of that type, as none from before"
+                f" Iron has. Source a ROS installation that has {kind.partition('/')[0]}, and try again"
+            )
+    held = ", ".join(f"{topic} ({kind})" for topic, kind in sorted(bag.types.items())) or "nothing readable"
+    return InvalidInput(f"{bag.path}: no messages of type {' or '.join(types)}{where}. It holds {held}")
+
+
+def _kind_of(bag: Bag, topic: str) -> str:
+    """A PointCloud2 is an ellipse table if it has the semi-axes' columns."""
+    if bag.types[topic] == SOURCES["ellipses"].message_type:
+        columns = {field.name for _, _, message in bag.first([topic], 1) for field in message.fields}
+        return "ellipses" if {"a", "b"} <= columns else "pointcloud"
+    return next(kind for kind, source in SOURCES.items() if source.message_type == bag.types[topic])
+
+
+def _sources(bag: Bag, kinds: dict[str, str], parents: dict[str, str], bases: list[str], hint: str) -> list[str]:
+    """Every sensor on the base, once; but with no laser, tracks come first. Most markers are decoration."""
+    by_frame: dict[str, list[str]] = defaultdict(list)
+    for topic in (topic for topic, kind in kinds.items() if kind in SENSOR_TYPES):
+        for _, _, message in bag.first([topic], 1):
+            by_frame[message.header.frame_id.lstrip("/")].append(topic)
+    scans = [topic for topic, kind in kinds.items() if kind == "scan"]
+    tracks = [topic for topic, kind in kinds.items() if kind not in (*SENSOR_TYPES, "markers")]
+    groups = [topics for frame, topics in by_frame.items() if _is_on_base(frame, parents, bases)]
+    if scans and not any(topic in scans for topics in groups for topic in topics):
+        groups.append(scans)  # placed by laser_pose, or else the replay says that TF lacks it
+    elif not scans and (tracks or not groups):
+        groups = [tracks or [topic for topic, kind in kinds.items() if kind == "markers"]]
+    chosen: list[str | None] = []
+    for topics in groups:  # a cloud in a laser's frame is that laser again
+        ranges = [topic for topic in topics if kinds[topic] == "range"]
+        others = [topic for topic in topics if topic in scans] or [topic for topic in topics if topic not in ranges]
+        chosen += [_one_of(bag, "--obstacles", others, [hint]), *ranges]
+    return sorted(filter(None, chosen))
+
+
+def _parents(bag: Bag, transforms: list[str]) -> dict[str, str]:
+    """The TF tree: each frame's parent."""
+    return {
+        link.child_frame_id.lstrip("/"): link.header.frame_id.lstrip("/")
+        for topic in transforms
+        for _, _, message in bag.first([topic], _TF_MESSAGES)
+        for link in message.transforms
+    }
+
+
+def _is_on_base(frame: str, parents: dict[str, str], bases: list[str]) -> bool:
+    """Some drivers hang base_footprint below base_link, and give the odometry for the former."""
+    for _ in range(len(parents) + 1):
+        if frame in bases or frame.rpartition("/")[2] in _BASE_FRAMES:
+            return True
+        frame = parents.get(frame, frame)
+    return False
+
+
+def _odometry_link(parents: dict[str, str]) -> tuple[str, str] | None:
+    """The link from a frame outside the robot to its base, or else the only one that leaves `odom`."""
+    links = [(parent, child) for child, parent in parents.items() if not _is_on_base(parent, parents, [])]
+    to_base = [link for link in links if link[1].rpartition("/")[2] in _BASE_FRAMES]
+    candidates = to_base or [link for link in links if "odom" in link[0]]
+    return candidates[0] if len(candidates) == 1 else None

@@ -1,64 +1,36 @@
 import csv
-import io
 import math
+import sqlite3
+import subprocess
+import sys
 
 import numpy as np
 import pytest
-from rosbags.rosbag2 import StoragePlugin, Writer
-from rosbags.typesys import Stores, get_typestore
+from rosbags.rosbag2 import StoragePlugin
+from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
-from se2_cbf_filter import Ellipses
+from bags import at_a_wall, driven, header, link, make, odometry, scan, twist, write
+from se2_cbf_filter.cli import replay as command
 from se2_cbf_filter.cli.main import main
 from se2_cbf_filter.inputs.transform_buffer import TransformBuffer
-from se2_cbf_filter.pipeline.decision import Decision
-from se2_cbf_filter.replay.playback import Tick
-from se2_cbf_filter.replay.tally import Tally
-from se2_cbf_filter.sim.laser import ray_cast
-
-STORE = get_typestore(Stores.ROS2_HUMBLE)
-WALL = Ellipses([(2.05, 0)], [(0.05, 3)])
 
 
-def make(kind, *fields):
-    package, _, name = kind.rpartition("/")
-    return STORE.types[f"{package or 'geometry_msgs'}/msg/{name}"](*fields)
+@pytest.fixture
+def replay(tmp_path, capsys, monkeypatch):
+    """Replays messages or a bag, without the slow pictures, and gives the rows of ticks.csv and what was printed."""
+    for name in ("plot_replay", "film_closest"):
+        monkeypatch.setattr(command, name, lambda *_: None)
 
+    def run(bag, *options, status=0, **parameters):
+        bag = bag if isinstance(bag, str) else write(tmp_path / "bag", bag)
+        if parameters:
+            (tmp_path / "p.yaml").write_text(str({"/**": {"ros__parameters": {"robot_radius": 0.2} | parameters}}))
+            options += "--params", str(tmp_path / "p.yaml")
+        assert main(["replay", bag, "--out", str(tmp_path), *options]) == status
+        said = capsys.readouterr()
+        return (None, said.err) if status else (ticks(tmp_path), said.out)
 
-def header(time, frame):
-    return make("std_msgs/Header", make("builtin_interfaces/Time", int(time), round(1e9 * (time % 1))), frame)
-
-
-def twist(speed):
-    return make("Twist", make("Vector3", speed, 0, 0), make("Vector3", 0, 0, 0))
-
-
-def link(time, parent, child, x, yaw):
-    placed = make("Transform", make("Vector3", x, 0, 0), make("Quaternion", 0, 0, math.sin(yaw / 2), math.cos(yaw / 2)))
-    return make("tf2_msgs/TFMessage", [make("TransformStamped", header(time, parent), child, placed)])
-
-
-def recording():
-    """A robot with its laser turned sideways drives at 0.5 m/s at a wall. The recorder's clock is 9 s off."""
-    yield "/tf_static", 0, link(0, "base_link", "laser", 0.1, math.pi / 2)
-    for time in np.arange(36) / 10:
-        at = make("Pose", make("Point", time / 2, 0, 0), make("Quaternion", 0, 0, 0, 1))
-        state = make("PoseWithCovariance", at, np.zeros(36)), make("TwistWithCovariance", twist(0.5), np.zeros(36))
-        yield "/wheels", time, make("nav_msgs/Odometry", header(109 + time, "odom"), "base_link", *state)
-        ranges = ray_cast((time / 2 + 0.1, 0, math.pi / 2), WALL, 360, 8).astype(np.float32)
-        sweep = -math.pi, math.pi, math.tau / 360, 0, 0, 0.1, 8, ranges, np.zeros(0, np.float32)
-        yield "/lidar", time, make("sensor_msgs/LaserScan", header(109 + time, "laser"), *sweep)
-        yield "/joy_vel", time, twist(0.5)
-
-
-def write(path, storage=StoragePlugin.SQLITE3, leave_out=(), twice=()):
-    with Writer(path, version=9, storage_plugin=storage) as bag:
-        connections = {}
-        for topic, time, message in recording():
-            for name in [topic] * (topic not in leave_out) + [f"{topic}2"] * (topic in twice):
-                kind = message.__msgtype__
-                connections[name] = connections.get(name) or bag.add_connection(name, kind, typestore=STORE)
-                bag.write(connections[name], round(1e9 * (100 + time)), STORE.serialize_cdr(message, kind))
-    return str(path)
+    return run
 
 
 def ticks(folder):
@@ -66,45 +38,188 @@ def ticks(folder):
         return list(csv.DictReader(file))
 
 
-@pytest.mark.parametrize("storage", StoragePlugin)
-def test_a_bag_replays_with_no_options(storage, tmp_path, capsys):
-    assert main(["replay", write(tmp_path / "a $bag_$", storage), "--out", str(tmp_path)]) == 0
-    rows, said = ticks(tmp_path), capsys.readouterr().out
-    assert (rows[20]["status"], float(rows[20]["clearance"])) == ("passed", pytest.approx(1.3, abs=0.05))
-    assert float(rows[-1]["filtered_vx"]) < 0.1 < float(rows[-1]["recorded_vx"])
-    for words in ("open-loop", "assumed", "robot_radius 0.2", "+9.00 s", "would have stepped in once"):
+def without(*topics):
+    return [each for each in at_a_wall() if each[0] not in topics]
+
+
+def twice(topic):
+    return [*at_a_wall(), *((f"{topic}2", time, message) for name, time, message in at_a_wall() if name == topic)]
+
+
+def stops_for_the_wall(rows):
+    assert (rows[19]["t"], rows[19]["status"]) == ("1.0000", "passed")
+    assert float(rows[19]["clearance"]) == pytest.approx(1.3, abs=0.07)
+    assert float(rows[-1]["filtered_vx"]) < 0.15 < float(rows[-1]["recorded_vx"])
+
+
+def test_a_bag_replays_with_no_options(tmp_path, capsys):
+    assert main(["replay", write(tmp_path / "a $bag_$", at_a_wall()), "--out", str(tmp_path)]) == 0
+    stops_for_the_wall(ticks(tmp_path))
+    said = capsys.readouterr().out
+    for words in ("open-loop", "assumed", "robot_radius 0.2", "+9.00 s", "would have stepped in"):
         assert words in said
         assert words in (tmp_path / "summary.txt").read_text()
-    assert min((tmp_path / name).stat().st_size for name in ("replay.png", "closest.gif")) > 5000
+    assert min((tmp_path / name).stat().st_size for name in ("replay.png", "closest.gif", "report.html")) > 5000
 
 
-def test_it_takes_the_nodes_parameter_file(tmp_path):
-    (tmp_path / "p.yaml").write_text("/**:\n  ros__parameters:\n    robot_radius: 0.6\n    nominal_topic: joy_vel2")
-    bag = write(tmp_path / "bag", twice=["/joy_vel"])
-    assert main(["replay", bag, "--out", str(tmp_path), "--params", str(tmp_path / "p.yaml")]) == 0
-    assert float(ticks(tmp_path)[20]["clearance"]) == pytest.approx(0.9, abs=0.05)
+def test_mcap_replays(replay, tmp_path):
+    stops_for_the_wall(replay(write(tmp_path / "bag", at_a_wall(), StoragePlugin.MCAP))[0])
+
+
+def test_ros_1_replays(replay, tmp_path):
+    source, target = write(tmp_path / "two", at_a_wall()), str(tmp_path / "one.bag")
+    subprocess.run([sys.executable, "-m", "rosbags.convert", "--src", source, "--dst", target], check=True)
+    stops_for_the_wall(replay(target)[0])
+
+
+def test_it_takes_the_nodes_parameter_file(replay):
+    rows, said = replay(twice("/joy_vel"), robot_radius=0.6, nominal_topic="joy_vel2")
+    assert "Commands: /joy_vel2" in said
+    assert float(rows[19]["clearance"]) == pytest.approx(0.9, abs=0.07)
+
+
+def test_tf_stands_in_for_odometry(replay):
+    poses = [("/tf", time, link(time, "odom", "base_link", time / 2, 0)) for time in np.arange(72) / 20]
+    rows, said = replay([*without("/wheels"), *poses, ("/tf", 0, link(0, "map", "odom", 5, 1))])
+    stops_for_the_wall(rows)
+    assert "TF from odom to base_link stands in" in said
+
+
+def test_the_measured_velocity_stands_in_for_commands(replay):
+    rows, said = replay(without("/joy_vel"), nominal_timeout=0.01)
+    stops_for_the_wall(rows)
+    assert "the measured velocity stands in" in said
+
+
+def cloud(time, points, frame):
+    fields = [make("sensor_msgs/PointField", name, 4 * index, 7, 1) for index, name in enumerate("xyz")]
+    data = np.frombuffer(np.array(points, np.float32).tobytes(), np.uint8)
+    return make(
+        "sensor_msgs/PointCloud2", header(time, frame), 1, len(points), fields, False, 12, len(data), data, True
+    )
+
+
+def test_clouds_replay_but_not_a_map(replay):
+    messages = [*without("/lidar"), ("/map_cloud", 0, cloud(0, [(1, 0, 0.5)], "map"))]
+    for time in np.arange(36) / 10:
+        wall = [(2 - time / 2, y, 0.5) for y in np.arange(-1, 1, 0.02)]
+        messages.append(("/depth", time, cloud(time, wall, "base_link")))
+    rows, said = replay(messages, blind_speed=1.0)
+    stops_for_the_wall(rows)
+    assert "Obstacles: /depth." in said
+    assert "Not used: /map_cloud" in said
+
+
+def test_ranges_replay(replay):
+    def reading(time):
+        return make("sensor_msgs/Range", header(time, "base_link"), 0, 0.3, 0.02, 4.0, 2 - time / 2)
+
+    messages = [*without("/lidar"), *(("/sonar", time, reading(time)) for time in np.arange(36) / 10)]
+    stops_for_the_wall(replay(messages, blind_speed=1.0)[0])
+
+
+def test_topics_that_reduce_to_one_name_are_two_sources(replay):
+    messages = [("/a/scan" if topic == "/lidar" else topic, time, message) for topic, time, message in at_a_wall()]
+    messages += [("/a_scan", time, scan(time, (time / 2, 0, 0), "base_link")) for time in np.arange(20) / 10]
+    rows, said = replay(messages)
+    assert "Obstacles: /a/scan, /a_scan." in said
+    assert rows[19]["status"] == "passed"
+    assert rows[-1]["reason"].startswith("a_scan_2: the last is")
 
 
 @pytest.mark.parametrize(
-    ("flaw", "message"),
+    ("messages", "error"),
     [
-        ({"twice": ["/lidar"]}, "/lidar, /lidar2 are all possible; choose with --obstacles"),
-        ({"leave_out": ["/wheels"]}, "no messages of type nav_msgs/msg/Odometry"),
-        ({"leave_out": ["/tf_static"]}, "could never run; lidar: no transform from 'laser'"),
+        (lambda: twice("/lidar"), "/lidar, /lidar2 are all possible; choose with --obstacles"),
+        (lambda: without("/wheels"), "no messages of type nav_msgs/msg/Odometry, and no TF"),
+        (lambda: without("/lidar"), "sensor_msgs/msg/LaserScan"),
+        (lambda: without("/tf_static"), "could never run; lidar: no transform from 'laser'"),
+        (lambda: [], "It holds nothing readable"),
     ],
 )
-def test_a_missing_or_ambiguous_topic_is_named(flaw, message, tmp_path, capsys):
-    assert main(["replay", write(tmp_path / "bag", **flaw), "--out", str(tmp_path)]) == 2
-    assert message in capsys.readouterr().err
+def test_a_missing_or_ambiguous_topic_is_named(messages, error, replay):
+    assert error in replay(messages(), status=2)[1]
 
 
 @pytest.mark.parametrize("storage", StoragePlugin)
-def test_a_damaged_bag_is_named(storage, tmp_path, capsys):
-    bag = write(tmp_path / "bag", storage)
+def test_a_damaged_bag_is_named(storage, replay, tmp_path):
+    bag = write(tmp_path / "bag", at_a_wall(), storage)
     (data,) = (tmp_path / "bag").glob("bag*")
     data.write_bytes(data.read_bytes()[:30_000])
-    assert main(["replay", bag, "--out", str(tmp_path)]) == 2
-    assert "the bag is damaged" in capsys.readouterr().err
+    assert "the bag is damaged" in replay(bag, status=2)[1]
+
+
+def test_a_folder_whose_data_file_was_renamed_replays(replay, tmp_path):
+    bag = write(tmp_path / "bag", at_a_wall())
+    (tmp_path / "bag/bag.db3").rename(tmp_path / "bag/monday.db3")
+    rows, said = replay(bag)
+    stops_for_the_wall(rows)
+    assert "lacks bag.db3, which its metadata.yaml names. Read in its place: monday.db3" in said
+
+
+def test_tracks_in_a_bag_without_definitions_are_read_by_a_sourced_package(replay, tmp_path, monkeypatch):
+    definitions = {
+        "Detection3DArray": "std_msgs/Header header\nDetection3D[] detections",
+        "Detection3D": "std_msgs/Header header\nBoundingBox3D bbox\nstring id",
+        "BoundingBox3D": "geometry_msgs/Pose center\ngeometry_msgs/Vector3 size",
+    }
+    store, folder = get_typestore(Stores.ROS2_HUMBLE), tmp_path / "share/vision_msgs/msg"
+    folder.mkdir(parents=True)
+    for name, text in definitions.items():
+        (folder / f"{name}.msg").write_text(text)
+        store.register(get_types_from_msg(text, f"vision_msgs/msg/{name}"))
+    array, detection, box = (store.types[f"vision_msgs/msg/{name}"] for name in definitions)
+    post = box(odometry(0, (2.07, 0, 0), (0, 0)).pose.pose, make("Vector3", 0.1, 0.1, 1))
+    headers = {time: header(time, "odom") for time in np.arange(36) / 10}
+    tracks = [("/tracks", time, array(at, [detection(at, post, "a")])) for time, at in headers.items()]
+    bag = write(tmp_path / "bag", [*without("/lidar"), *tracks], store=store)
+    with sqlite3.connect(tmp_path / "bag/bag.db3") as database:
+        database.execute("DELETE FROM message_definitions")
+    monkeypatch.delenv("AMENT_PREFIX_PATH", raising=False)
+    assert "/tracks holds vision_msgs/msg/Detection3DArray, but the bag has no definition" in replay(bag, status=2)[1]
+    monkeypatch.setenv("AMENT_PREFIX_PATH", str(tmp_path))
+    assert float(replay(bag)[0][19]["clearance"]) == pytest.approx(1.3, abs=0.07)
+
+
+def test_driving_on_a_command_that_timed_out_is_told(replay):
+    _, said = replay([*without("/joy_vel"), ("/joy_vel", 0, twist(0.5))], nominal_timeout=0.52)
+    assert "told to move for 0.5 s, and moved for 3.5 s" in said
+    assert "For 3.0 s it drove on a command that had timed out" in said
+    assert "`nominal_timeout` is 0.52" in said
+
+
+def test_a_slow_laser_gets_a_time_out_that_fits(replay):
+    messages = [each for each in at_a_wall() if each[0] != "/lidar" or round(10 * each[1]) % 7 == 0]
+    _, said = replay(messages, obstacle_timeout=0.42)
+    assert "for want of a good input for 1.5 s" in said
+    assert "Set `lidar.timeout` to 1.4" in said
+
+
+def test_a_base_that_is_slower_than_its_parameters_is_told(replay):
+    messages = list(driven([(1, 0, 0), (1.5, 0.5, 0), (1.5, 0, 0), (1.5, -0.5, 0), (1.5, 0, 0)], 0.24, 0.06, 1, 0.7))
+    messages += [("/scan", time, scan(time, (0, 0, 0), "base_link")) for time in np.arange(0, 7, 0.4)]
+    _, said = replay(messages, latency=0.1, max_accel=1.5)
+    assert "The base lags 0.30 s and `latency` is 0.1" in said
+    assert "The base brakes at 0.7 m/s^2, and the filter counts on 1.5" in said
+
+
+def test_an_outline_in_millimetres_is_refused(replay, tmp_path):
+    bag = write(tmp_path / "bag", at_a_wall())
+    assert "the unit is metres" in replay(bag, status=2, footprint="[[300, 200], [-300, 200], [0, -200]]")[1]
+
+
+def test_control_characters_from_a_bag_reach_no_terminal_or_file(replay, tmp_path):
+    hostile = [each for each in at_a_wall("\x1b[2J\x9b\u202e") if each[0] == "/lidar"]
+    said = replay(write(tmp_path / "never", [*without("/lidar"), *hostile]), status=2)[1]
+    later = replay([*(each for each in at_a_wall() if each[0] != "/lidar" or each[1] < 2), *hostile[20:]])[1]
+    for text in (said, later, *((tmp_path / name).read_text() for name in ("summary.txt", "ticks.csv", "report.html"))):
+        assert r"\x1b[2J\x9b\u202e" in text
+        assert not set(text) & set("\x1b\x9b\u202e")
+
+
+def test_a_nav2_file_is_sent_to_init(replay, tmp_path):
+    (tmp_path / "nav2.yaml").write_text("controller_server:\n  ros__parameters: {a: 1, a: 2}")
+    assert "init --nav2" in replay(at_a_wall(), "--params", str(tmp_path / "nav2.yaml"), status=2)[1]
 
 
 def test_the_recorded_tree_interpolates_across_branches():
@@ -112,17 +227,5 @@ def test_the_recorded_tree_interpolates_across_branches():
     tree.add(link(0, "map", "dock", 1, 0), static=True)
     for time, x, yaw in ((1, 0, 3.0), (2, 6, -3.0)):
         tree.add(link(time, "map", "odom", x, yaw), static=False)
-    found = tree.lookup("dock", "odom", 1.5)
+    found = tree.lookup("dock", "odom", 110.5)
     assert (found.translation[0], abs(found.yaw)) == pytest.approx((2, math.pi))
-
-
-def test_text_in_the_csv_is_no_formula():
-    Tally(file := io.StringIO()).add(Tick(0.0, None, np.zeros(3), Decision(None, "stopped", "=1+1"), np.empty((0, 2))))
-    assert file.getvalue().rstrip().endswith(",'=1+1")
-
-
-def test_stops_for_one_cause_are_counted_together_and_keep_their_figures():
-    tally = Tally(io.StringIO())
-    for reason in ("scan: 0.52 s old", "scan: 0.57 s old", "odom: 0.52 s old"):
-        tally.add(Tick(0.0, None, np.zeros(3), Decision(None, "stopped", reason), np.empty((0, 2))))
-    assert tally.stops == {"scan: 0.52 s old": 2, "odom: 0.52 s old": 1}

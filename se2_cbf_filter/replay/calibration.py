@@ -1,0 +1,105 @@
+"""The figures of a base, from its commands and its odometry: each on the safe side, or said to be unknown."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..parameters.table import Setting
+from .fit import Fit, Range, fit_axis
+from .response import mean_commands
+from .survey import MOVING, Motion
+
+_INSTANT = 0.03  # s. No real base follows sooner.
+_RESERVE = 0.85  # of an acceleration that was measured
+
+_TO_DRIVE = {
+    "latency": "start and stop a few times, each in one step",
+    "max_accel": "go from rest to top speed in one step, a few times",
+    "max_decel": "go from top speed to zero in one step, a few times",
+    "max_yaw_accel": "start and stop a fast turn on the spot, a few times",
+    "min_speed": "raise the speed from zero over 5 s, to a fifth of the top speed",
+    "min_yaw_rate": "raise the yaw rate from zero over 5 s, to a fifth of the top rate",
+}
+
+
+class Calibration(NamedTuple):
+    fits: dict[int, Fit]  # by axis: 0 for vx, 1 for vy, 2 for w
+    settings: dict[str, Setting]  # the figures that the drive shows
+    to_drive: dict[str, str]  # what to do for each that it does not show, or shows only a bound of
+    notes: list[str]
+
+    @property
+    def lag(self) -> float | None:
+        """The likeliest dead time plus time constant of the slowest axis, s."""
+        return max((fit.lag for fit in self.fits.values()), default=None)
+
+
+def calibrate(motion: Motion | None) -> Calibration:
+    if motion is None or not len(motion.commands):
+        return Calibration({}, {}, dict(_TO_DRIVE), ["The bag has no commands beside odometry to measure the base by."])
+    found = {axis: fit for axis in range(3) if motion.commands[:, axis].any() and (fit := fit_axis(motion, axis))}
+    fits, notes = {axis: fit for axis, fit in found.items() if fit.lag >= _INSTANT}, []
+    if len(fits) < len(found):
+        notes.append("The odometry follows the commands at once: it is computed from them, and not from the wheels.")
+    settings: dict[str, Setting] = {}
+    if fits:
+        slowest = max(fits.values(), key=lambda fit: fit.lag)
+        spread = min(fit.worst_lag - fit.lag for fit in fits.values())  # of the axis that shows the delay best
+        dead_time, time_constant, *_ = slowest.model
+        origin = f"measured: dead time {dead_time:.2f} s, time constant {time_constant:.2f} s, and their spread"
+        settings["latency"] = Setting(math.ceil(100 * (slowest.lag + spread) + 0.5) / 100, origin)
+    linear = [fits[axis] for axis in (0, 1) if axis in fits]
+    bounds = set()
+    for name, ranges in (
+        ("max_accel", [fit.accel for fit in linear]),
+        ("max_decel", [fit.decel for fit in linear]),
+        ("max_yaw_accel", [fits[2].accel, fits[2].decel] if 2 in fits else []),
+    ):
+        if ranges and all(each.low for each in ranges):
+            weakest = min(ranges, key=lambda each: each.low or 0)
+            settings[name] = _acceleration(weakest)
+            bounds |= {name} if weakest.high is None else set()
+    for name, axis in (("min_speed", 0), ("min_yaw_rate", 2)):
+        if axis in fits and (setting := _dead_band(motion, axis, fits[axis])):
+            settings[name] = setting
+    to_drive = {name: drive for name, drive in _TO_DRIVE.items() if name not in settings or name in bounds}
+    return Calibration(fits, settings, to_drive, notes)
+
+
+def rounded(value: float, up: bool) -> float:
+    """To two significant figures."""
+    digits = 1 - math.floor(math.log10(value))
+    scaled = round(value * 10**digits, 6)
+    return float(round((math.ceil(scaled) if up else math.floor(scaled)) / 10**digits, digits))
+
+
+def _acceleration(found: Range) -> Setting:
+    assert found.low
+    seen = f"{found.low:.2g}" if found.high else f"at least {found.low:.2g}"
+    return Setting(min(max(rounded(_RESERVE * found.low, up=False), 0.001), 1000.0), f"measured: {seen}, less 15 %")
+
+
+def _dead_band(motion: Motion, axis: int, fit: Fit) -> Setting | None:
+    """From the samples whose command had stood for longer than the lag. None if no small command did."""
+    edges = motion.intervals[:, 1:] - np.linspace(fit.worst_lag + 0.1, 0, 21)
+    asked = mean_commands(motion.command_times, motion.commands[:, axis], edges)
+    least, most = np.maximum(asked.min(axis=1), -asked.max(axis=1)), abs(asked).max(axis=1)  # least < 0 if it reversed
+    speeds = abs(motion.velocities[:, axis])
+    ignored = np.sort(least[(least > 0) & (speeds < 0.1 * least)])
+    coasting = speeds < 0.9 * np.roll(speeds, 1)
+    obeyed = np.sort(
+        most[(least > 0) & ~coasting & (speeds > 0.5 * least) & (speeds < 1.3 * most) & (most < 2 * least)]
+    )
+    if len(obeyed) < 2:
+        return None
+    wrong = len(ignored) - np.searchsorted(ignored, obeyed) + np.searchsorted(obeyed, obeyed)
+    first_obeyed = float(obeyed[wrong.argmin()])
+    below = ignored[ignored < first_obeyed]
+    if len(below) < 3 or len(below) < 0.4 * np.count_nonzero((least > 0) & (most <= below[-1])):
+        small = obeyed[1] <= 2 * MOVING[axis]
+        return Setting(0.0, f"measured: commands down to {obeyed[1]:.2g} were obeyed") if small else None
+    origin = f"measured: {below[-1]:.2g} was ignored, and {first_obeyed:.2g} obeyed"
+    return Setting(rounded(min(first_obeyed, 2 * float(below[-1])), up=True), origin)

@@ -1,0 +1,318 @@
+// The report's player. viz/report.py says what the data holds.
+
+const ASKED_SECONDS = 1.5;
+const PLOT_SECONDS = 20;
+const PLOT_LEFT = 96; // px
+const AXES = { vx: "forward, m/s", vy: "sideways, m/s", w: "yaw, rad/s" };
+
+const element = (id) => document.getElementById(id);
+const style = getComputedStyle(document.documentElement);
+const colour = (name) => style.getPropertyValue(`--${name}`).trim();
+
+// Data
+
+async function load() {
+  const text = atob(element("data").textContent);
+  const bytes = new Uint8Array(text.length);
+  for (let i = 0; i < text.length; i++) bytes[i] = text.charCodeAt(i);
+  return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"))).json();
+}
+
+function unpack(columns) {
+  return columns.map((steps) => {
+    let sum = 0;
+    return new Float64Array(steps.length).map((_, i) => (steps[i] === null ? NaN : (sum += steps[i]) / 1000));
+  });
+}
+
+/** The index of the last of the sorted `times` that is not after `time`, or 0. */
+function indexAt(times, time) {
+  let [low, high] = [0, times.length - 1];
+  while (low < high) {
+    const middle = (low + high + 1) >> 1;
+    if (times[middle] <= time + 1e-4) low = middle;
+    else high = middle - 1;
+  }
+  return low;
+}
+
+const data = await load();
+const ticks = Object.fromEntries(Object.entries(data.columns).map(([name, column]) => [name, unpack(column)[0]]));
+const [limiting, stops, cells] = [data.limiting, data.stops, data.cells].map(unpack);
+const snapshotTimes = data.snapshots.map(([time]) => time);
+const last = ticks.t.length - 1;
+const row = (columns, index) => columns.map((column) => column[index]);
+const twist = (which, index) => Object.keys(AXES).map((axis) => ticks[`${which}_${axis}`][index]);
+const largest = (column) => column.reduce((most, value) => Math.max(most, Math.abs(value)), 0);
+const plots = Object.keys(AXES)
+  .filter((axis) => axis !== "vy" || largest(ticks.recorded_vy) > 0)
+  .map((axis) => [axis, Math.max(0.1, ...["recorded", "filtered"].map((which) => largest(ticks[`${which}_${axis}`])))]);
+const events = [...document.querySelectorAll(".event")];
+const radius = Math.max(...data.outline.map(([x, y]) => Math.hypot(x, y)));
+
+const usualReach = 1.5 * radius + 1.2; // m from the robot to the view's nearer edge
+
+const player = { time: ticks.t[0], playing: false, reach: usualReach };
+
+// Drawing
+
+/** A cleared context whose unit is a CSS pixel, and the canvas's width and height in those. */
+function begin(canvas) {
+  const [width, height] = [canvas.clientWidth, canvas.clientHeight];
+  canvas.width = width * devicePixelRatio;
+  canvas.height = height * devicePixelRatio;
+  const context = canvas.getContext("2d");
+  context.scale(devicePixelRatio, devicePixelRatio);
+  context.font = "11px system-ui, sans-serif";
+  return [context, width, height];
+}
+
+function line(context, points, stroke, width, dashes = []) {
+  context.beginPath();
+  for (const point of points) context.lineTo(...point);
+  Object.assign(context, { strokeStyle: stroke, lineWidth: width });
+  context.setLineDash(dashes);
+  context.stroke();
+  context.setLineDash([]);
+}
+
+function placed([x, y, yaw], points) {
+  const [cos, sin] = [Math.cos(yaw), Math.sin(yaw)];
+  return points.map(([px, py]) => [x + cos * px - sin * py, y + sin * px + cos * py]);
+}
+
+/** The poses that follow from holding a twist. */
+function arc(pose, [vx, vy, w], seconds) {
+  const [poses, step] = [[pose], seconds / 20];
+  for (let i = 0; i < 20; i++) {
+    const [x, y, yaw] = poses[i];
+    poses.push([...placed([x, y, yaw + (w * step) / 2], [[vx * step, vy * step]])[0], yaw + w * step]);
+  }
+  return poses;
+}
+
+/** The top view, centred on the robot, with the odometry's x to the right. */
+class View {
+  constructor(canvas, centre) {
+    [this.context, this.width, this.height] = begin(canvas);
+    this.scale = Math.min(this.width, this.height) / (2 * player.reach);
+    this.centre = centre;
+  }
+
+  pixel([x, y]) {
+    return [this.width / 2 + this.scale * (x - this.centre[0]), this.height / 2 - this.scale * (y - this.centre[1])];
+  }
+
+  line(points, ...look) {
+    line(this.context, points.map((point) => this.pixel(point)), ...look);
+  }
+
+  dots([xs, ys], fill, size) {
+    const [left, top] = this.pixel([0, 0]);
+    this.context.fillStyle = fill;
+    for (let i = 0; i < xs.length; i++) {
+      const x = left + this.scale * xs[i];
+      const y = top - this.scale * ys[i];
+      if (x > 0 && x < this.width && y > 0 && y < this.height) {
+        this.context.fillRect(x - size / 2, y - size / 2, size, size);
+      }
+    }
+  }
+
+  /** At least `least` pixels in radius, so that a single return can be marked. */
+  ellipse([x, y, a, b, yaw], stroke, width, least = 0) {
+    const { context, scale } = this;
+    context.beginPath();
+    context.ellipse(...this.pixel([x, y]), Math.max(a * scale, least), Math.max(b * scale, least), -yaw, 0, 2 * Math.PI);
+    Object.assign(context, { strokeStyle: stroke, fillStyle: `${stroke}33`, lineWidth: width });
+    context.fill();
+    context.stroke();
+  }
+
+  body(pose, ...look) {
+    this.line(placed(pose, [...data.outline, data.outline[0]]), ...look);
+  }
+
+  scaleBar() {
+    const metres = 10 ** Math.floor(Math.log10(player.reach));
+    const y = this.height - 10;
+    line(this.context, [[10, y], [10 + metres * this.scale, y]], colour("returns"), 2);
+    this.context.fillStyle = colour("returns");
+    this.context.fillText(`${metres} m`, 10, y - 5);
+  }
+}
+
+function drawSurroundings(view, time) {
+  view.dots(cells, "#e4e7eb", 3);
+  const snapshot = data.snapshots[indexAt(snapshotTimes, time)];
+  if (!snapshot || snapshot[0] > time + 1e-3) return;
+  const [returns, remembered, obstacles] = snapshot.slice(1).map(unpack);
+  obstacles[0].forEach((_, index) => {
+    const [x, y, a, b, yaw, vx, vy] = row(obstacles, index);
+    view.ellipse([x, y, a, b, yaw], colour("obstacles"), 0.7);
+    if (vx || vy) view.line([[x, y], [x + vx, y + vy]], colour("obstacles"), 1.5);
+  });
+  view.dots(remembered, colour("remembered"), 2.5);
+  view.dots(returns, colour("returns"), 2.5);
+}
+
+function drawView(index) {
+  const pose = row([ticks.x, ticks.y, ticks.yaw], index);
+  const view = new View(element("view"), pose);
+  if (Number.isNaN(pose[0])) return;
+  drawSurroundings(view, ticks.t[index]);
+  const route = [];
+  for (let i = indexAt(ticks.t, ticks.t[index] - PLOT_SECONDS); i <= index; i++) route.push([ticks.x[i], ticks.y[i]]);
+  view.line(route, colour("measured"), 1);
+
+  view.body(pose, colour("returns"), 1.5);
+  view.context.fillStyle = `${data.colours[ticks.kind[index] - 1] ?? colour("measured")}99`;
+  view.context.fill();
+  view.line(placed(pose, [[0, 0], [Math.max(...data.outline.map(([x]) => x)), 0]]), colour("returns"), 1.5);
+
+  const asked = arc(pose, twist("recorded", index), ASKED_SECONDS);
+  view.line(asked, colour("asked"), 2, [4, 3]);
+  view.body(asked.at(-1), colour("asked"), 1.5, [4, 3]);
+  const stop = row(stops, index);
+  if (!Number.isNaN(stop[0])) {
+    const path = Array.from({ length: data.stopPoses }, (_, k) => stop.slice(3 * k, 3 * k + 3));
+    view.line([pose, ...path], colour("sent"), 3);
+    path.forEach((each, k) => view.body(each, colour("sent"), k === path.length - 1 ? 2 : 0.5));
+  }
+  const obstacle = row(limiting, index);
+  if (!Number.isNaN(obstacle[0])) view.ellipse(obstacle, colour("limiting"), 2.5, 7);
+  view.scaleBar();
+}
+
+/** Shades the ticks from `first` to `end` that belong to an event. */
+function shade(context, first, end, xOf, height, opacity) {
+  for (let i = first, start = first; i <= end; i++) {
+    if (i < end && ticks.kind[i + 1] === ticks.kind[start]) continue;
+    if (ticks.kind[start]) {
+      const [left, right] = [xOf(ticks.t[start]), xOf(ticks.t[Math.min(i + 1, last)])];
+      context.fillStyle = data.colours[ticks.kind[start] - 1] + opacity;
+      context.fillRect(left, 0, Math.max(right - left, 0.5), height);
+    }
+    start = i + 1;
+  }
+}
+
+function drawOverview() {
+  const [context, width, height] = begin(element("overview"));
+  shade(context, 0, last, (time) => (width * (time - ticks.t[0])) / (ticks.t[last] - ticks.t[0]), height, "ff");
+}
+
+/** The times at the plot's two ends. */
+function plotSpan() {
+  const start = Math.max(Math.min(player.time - PLOT_SECONDS / 2, ticks.t[last] - PLOT_SECONDS), 0);
+  return [start, Math.min(start + PLOT_SECONDS, ticks.t[last])];
+}
+
+function drawCommands(index) {
+  const [context, width, full] = begin(element("commands"));
+  const [start, end] = plotSpan();
+  const xOf = (time) => PLOT_LEFT + ((width - PLOT_LEFT) * (time - start)) / (end - start);
+  const [first, final, height] = [indexAt(ticks.t, start), indexAt(ticks.t, end), full - 14];
+  shade(context, first, final, xOf, height, "44");
+  context.fillStyle = colour("returns");
+  for (let time = 2 * Math.ceil(start / 2); xOf(time) < width - 30; time += width < 600 ? 4 : 2) {
+    line(context, [[xOf(time), 0], [xOf(time), height]], colour("line"), 0.5);
+    context.fillText(`${time} s`, xOf(time), full - 2);
+  }
+  plots.forEach(([axis, limit], number) => {
+    const half = height / plots.length / 2;
+    const yOf = (value) => (2 * number + 1) * half - (half - 8) * Math.max(-1.1, Math.min(1.1, value / limit));
+    context.fillText(AXES[axis], 0, yOf(0) + 4);
+    for (const value of [limit, -limit]) context.fillText(value.toFixed(2), PLOT_LEFT - 32, yOf(value) + 4);
+    line(context, [[PLOT_LEFT, yOf(0)], [width, yOf(0)]], colour("line"), 1);
+    for (const [which, name, thickness] of [["recorded", "asked", 3], ["measured", "measured", 1], ["filtered", "sent", 1.5]]) {
+      const points = [];
+      for (let i = first; i <= final; i++) points.push([xOf(ticks.t[i]), yOf(ticks[`${which}_${axis}`][i])]);
+      line(context, points, colour(name), thickness);
+    }
+  });
+  line(context, [[xOf(ticks.t[index]), 0], [xOf(ticks.t[index]), height]], colour("returns"), 1);
+}
+
+function describe(index) {
+  const [time, clearance] = [ticks.t[index], ticks.clearance[index]];
+  const words = [`${time.toFixed(2)} s`, data.stateNames[data.states[index]]];
+  if (!Number.isNaN(clearance)) words.push(`clearance ${clearance.toFixed(2)} m, margin ${data.margin} m`);
+  if (Number.isNaN(ticks.x[index])) words.push("no odometry");
+  const age = time - snapshotTimes[indexAt(snapshotTimes, time)];
+  if (age > 0.3) words.push(`surroundings of ${age.toFixed(1)} s ago`);
+  element("status").textContent = words.join(" · ");
+
+  const now = events.filter(({ dataset }) => time > dataset.start - 1e-3 && time < dataset.end - 1e-3);
+  const current = now.find((event) => event.classList.contains(`kind${ticks.kind[index] - 1}`)) ?? now[0];
+  for (const event of events) event.ariaCurrent = event === current ? "true" : null;
+  const sentence = current && `At ${Number(current.dataset.key).toFixed(2)} s: ${current.lastChild.textContent}`;
+  const reason = sentence ?? (events.length ? "Click an event to see why the filter would have acted." : "");
+  if (element("reason").textContent !== reason) element("reason").textContent = reason;
+  element("reason").className = current?.classList[1] ?? "";
+}
+
+// Controls
+
+function show(time) {
+  player.time = Math.max(ticks.t[0], Math.min(time, ticks.t[last]));
+  const index = indexAt(ticks.t, player.time);
+  element("time").value = index;
+  element("time").ariaValueText = `${ticks.t[index].toFixed(2)} s`;
+  drawView(index);
+  drawCommands(index);
+  describe(index);
+}
+
+function play(playing) {
+  cancelAnimationFrame(player.frame);
+  player.playing = playing;
+  element("play").textContent = playing ? "Pause" : "Play";
+  if (!playing) return;
+  if (player.time >= ticks.t[last]) player.time = ticks.t[0];
+  let before = performance.now();
+  player.frame = requestAnimationFrame(function step(now) {
+    show(player.time + (element("speed").value * Math.max(0, Math.min(now - before, 200))) / 1000);
+    before = now;
+    if (player.time < ticks.t[last]) player.frame = requestAnimationFrame(step);
+    else play(false);
+  });
+}
+
+function jump(time) {
+  play(false);
+  show(time);
+}
+
+/** Jumps to an event's key tick, zoomed out far enough to show its obstacle. */
+function showEvent(event) {
+  const index = indexAt(ticks.t, Number(event.dataset.key));
+  const [x, y, a, b] = row(limiting, index);
+  const distance = Math.hypot(x - ticks.x[index], y - ticks.y[index]) - Math.max(a, b);
+  player.reach = Math.max(usualReach, 1.15 * distance + 0.5 || 0);
+  jump(ticks.t[index]);
+}
+
+function zoom(factor) {
+  player.reach = Math.max(radius, Math.min(player.reach * factor, 500));
+  show(player.time);
+}
+
+element("time").max = last;
+element("time").oninput = ({ target }) => show(ticks.t[target.value]);
+element("play").onclick = () => play(!player.playing);
+element("closer").onclick = () => zoom(1 / 1.5);
+element("farther").onclick = () => zoom(1.5);
+element("commands").onclick = ({ offsetX, target }) => {
+  const [start, end] = plotSpan();
+  jump(start + ((end - start) * Math.max(offsetX - PLOT_LEFT, 0)) / (target.clientWidth - PLOT_LEFT));
+};
+for (const event of events) event.onclick = () => showEvent(event);
+onresize = () => {
+  drawOverview();
+  show(player.time);
+};
+drawOverview();
+if (events.length) showEvent(document.querySelector(".kind0") ?? events[0]);
+else show(0);
+document.body.dataset.ready = "true";

@@ -1,0 +1,112 @@
+import math
+import re
+
+import pytest
+from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+
+from bags import at_a_wall, driven, header, scan, steps, write
+from se2_cbf_filter import Pipeline
+from se2_cbf_filter.cli.main import main
+from se2_cbf_filter.parameters.files import filter_values_from
+
+pytestmark = pytest.mark.filterwarnings("error:unknown parameter")
+
+NAV2 = """
+local_costmap:
+  local_costmap:
+    ros__parameters:
+      footprint: "[[0.3, 0.2], [-0.3, 0.2], [-0.3, -0.2], [0.3, -0.2]]"
+      plugins: [layer]
+      layer:
+        observation_sources: margin depth
+        margin: {topic: lidar}
+        depth: {topic: points, data_type: PointCloud2, min_obstacle_height: 0.1}
+velocity_smoother:
+  ros__parameters: {max_velocity: [0.8, 0.0, 1.2], max_accel: [10.0, 0.0, 10.0], odom_topic: odom}
+"""
+
+
+@pytest.fixture
+def init(tmp_path):
+    """Runs init, checks that the file is taken and that each value has its origin, and gives the values and text."""
+
+    def run(*options, nav2=None):
+        if nav2:
+            (tmp_path / "nav2.yaml").write_text(nav2)
+            options += "--nav2", str(tmp_path / "nav2.yaml")
+        out = tmp_path / "robot.yaml"
+        assert main(["init", *options, "--out", str(out)]) == 0
+        Pipeline.from_file(out)
+        values, text = filter_values_from(out), out.read_text()
+        assert len(re.findall(r"^ +[\w.]+: .* # (measured|copied|default to check)", text, re.M)) == len(values)
+        return values, text
+
+    return run
+
+
+def test_with_nothing_it_writes_a_template(init, capsys):
+    values, text = init()
+    assert (values["observation_sources"], values["scan.type"]) == (["scan"], "scan")
+    assert not re.search("# (measured|copied)", text)
+    assert "SET THE OUTLINE" in capsys.readouterr().out
+
+
+def test_a_nav2_file_gives_no_brakes(init):
+    values, text = init(nav2=NAV2)
+    assert (values["max_speed"], values["depth.min_height"], values["margin_2.topic"]) == (0.8, 0.1, "lidar")
+    assert "robot_radius" not in values
+    assert re.search(r"max_decel: 0.5 +# default to check", text)
+    assert "max_decel: go from top speed to zero" in text
+
+
+def test_a_bag_gives_the_topics_and_the_base_and_a_plot(init, tmp_path):
+    messages = [*driven(steps(0.6)[:5], 0.1, 0.1, 1, 0.8)]
+    messages += [("/front/scan", time / 5, scan(time / 5, (0, 0, 0), "base_link")) for time in range(10)]
+    values, text = init(write(tmp_path / "bag", messages))
+    assert (values["cmd_vel_topic"], values["front_scan.topic"]) == ("/cmd_vel", "/front/scan")
+    assert (values["front_scan.type"], values["front_scan.timeout"]) == ("scan", 0.4)
+    assert (values["latency"], values["max_decel"]) == (pytest.approx(0.22, abs=0.02), pytest.approx(0.66, abs=0.05))
+    assert "max_yaw_accel: start and stop a fast turn" in text
+    assert (tmp_path / "robot_fit.png").stat().st_size > 5000
+
+
+def test_a_cars_bag_gives_its_wheelbase(init, tmp_path):
+    store, kind = get_typestore(Stores.ROS2_HUMBLE), "ackermann_msgs/msg/AckermannDrive"
+    store.register(get_types_from_msg("float32 steering_angle\nfloat32 speed", kind))
+    store.register(get_types_from_msg("std_msgs/Header header\nAckermannDrive drive", f"{kind}Stamped"))
+    messages = []
+    for topic, time, message in driven([(1, 0, 0), (4, 1, 0.8), (2, 0, 0)], 0.05, 0.05, 2, 2):
+        if topic == "/cmd_vel":
+            drive = store.types[kind](math.atan(0.4 * message.angular.z), message.linear.x)
+            message = store.types[f"{kind}Stamped"](header(time, ""), drive)
+        messages.append((topic, time, message))
+    values, _ = init(write(tmp_path / "bag", messages, store=store))
+    assert (values["drive"], values["ackermann_input"], values["ackermann_output"]) == ("ackermann", True, True)
+    assert (values["wheelbase"], values["max_steering_angle"]) == pytest.approx((0.4, math.atan(0.32)), rel=0.05)
+
+
+def test_both_together_give_a_file_that_replays(init, tmp_path, capsys):
+    values, text = init(bag := write(tmp_path / "bag\nmargin: 0", at_a_wall()), nav2=NAV2)
+    assert (values["odom_topic"], values["max_speed"], values["observation_sources"]) == ("/wheels", 0.8, ["lidar"])
+    assert "the costmap's source on /points" in text
+    assert main(["replay", bag, "--params", str(tmp_path / "robot.yaml"), "--out", str(tmp_path)]) == 0
+    said = capsys.readouterr().out
+    assert "would have stepped in" in said
+    assert "unknown parameter" not in said
+
+
+def test_the_node_takes_the_file(init, bench, tmp_path):
+    init(nav2=NAV2)
+    bench.start("safety_filter_node", "--params-file", str(tmp_path / "robot.yaml"))
+    bench.until(lambda: "ready" in bench.log)
+    assert "unknown parameter" not in bench.log
+
+
+@pytest.mark.parametrize("name", ["robot.yaml", "robot_fit.png"])
+def test_nothing_is_overwritten_unasked(name, tmp_path, capsys):
+    (tmp_path / name).write_text("mine")
+    command = ["init", write(tmp_path / "bag", at_a_wall()), "--out", str(tmp_path / "robot.yaml")]
+    assert (main(command), (tmp_path / name).read_text()) == (2, "mine")
+    assert "--force" in capsys.readouterr().err
+    assert main([*command, "--force"]) == 0
+    assert (tmp_path / name).read_bytes() != b"mine"

@@ -1,0 +1,82 @@
+import io
+
+import numpy as np
+import pytest
+
+from se2_cbf_filter import Ellipses, Footprint, Status
+from se2_cbf_filter.control.filter.result import FilterResult
+from se2_cbf_filter.pipeline.decision import Decision
+from se2_cbf_filter.replay import page
+from se2_cbf_filter.replay.events import LISTED, Events, Kind
+from se2_cbf_filter.replay.explanation import explain
+from se2_cbf_filter.replay.playback import Tick
+from se2_cbf_filter.replay.tally import Tally
+
+BOX = Footprint([(0.5, 0.3), (-0.5, 0.3), (-0.5, -0.3), (0.5, -0.3)])
+POST = Ellipses([(1, 0)], [(0.1, 0.1)])
+
+
+def stopped(time, reason):
+    return Tick(time, None, np.zeros(3), Decision(None, "stopped", reason), np.empty((0, 2)))
+
+
+def slowed(time, speed=0.2, obstacle=POST, yaw=0.0, points=()):
+    result = FilterResult(np.array([speed, 0]), Status.BRAKING, 0.4, 0, 0)
+    decision = Decision((speed, 0, 0), "braking", "scan", result, obstacle)
+    return Tick(time, np.array([0, 0, yaw]), np.array([0.5, 0, 0]), decision, np.reshape(points, (-1, 2)))
+
+
+def events_of(ticks):
+    events = Events(0.05, BOX.radius)
+    for tick in ticks:
+        events.add(tick)
+    return events
+
+
+def test_text_in_the_csv_is_no_formula():
+    Tally(file := io.StringIO()).add(stopped(0.0, "=1+1"))
+    assert file.getvalue().rstrip().endswith(",'=1+1")
+
+
+def test_stops_for_one_cause_are_counted_together_and_keep_their_figures():
+    events = events_of(stopped(0.0, reason) for reason in ("scan: 0.52 s old", "scan: 0.57 s old", "odom: 0.52 s old"))
+    assert events.ticks[Kind.BAD_INPUT] == {"scan: 0.52 s old": 2, "odom: 0.52 s old": 1}
+    assert events.counts[Kind.BAD_INPUT] == 2
+
+
+def test_the_longest_comes_first_and_shows_its_deepest_cut():
+    events = events_of([slowed(1.0), slowed(5.0, 0.4), slowed(5.5, 0.1), slowed(6.0, 0.3)]).longest()
+    assert [(event.start, event.end, event.key.time) for event in events] == [(5.0, 6.05, 5.5), (1.0, 1.05, 1.0)]
+
+
+def test_of_very_many_events_the_longest_are_kept():
+    events = events_of([slowed(0.0), slowed(0.5), *(slowed(2.0 * number) for number in range(1, 1000))])
+    assert (events.counts.total(), len(events.longest()), events.longest()[0].start) == (1000, LISTED, 0.0)
+
+
+@pytest.mark.parametrize(
+    ("tick", "words"),
+    [
+        (
+            slowed(0),
+            "asked for 0.50 m/s forwards, and the filter braked to 0.20 m/s forwards: an obstacle was 0.40 m ahead.",
+        ),
+        (slowed(0, 0.0, yaw=np.pi / 2), "held the robot still: an obstacle was 0.60 m to the right."),
+        (slowed(0, obstacle=Ellipses([(-1, 0)], [(0.1, 0.1)], velocity=[(0.8, 0)])), "at 0.8 m/s was 0.40 m behind."),
+    ],
+)
+def test_the_reason_is_a_sentence(tick, words):
+    assert explain(events_of([tick]).longest()[0], BOX).endswith(words)
+
+
+def test_a_long_bag_gives_fewer_snapshots_but_keeps_each_events_own(monkeypatch):
+    monkeypatch.setattr(page, "_MOST_POINTS", 1000)
+    ticks = [slowed(number / 20, 0.1 if number == 333 else 0.2, points=[(number / 50, 1)]) for number in range(500)]
+    gathered, tally = page.Page(BOX), Tally(io.StringIO())
+    for tick in ticks:
+        gathered.add(tick)
+        tally.add(tick)
+    snapshots = gathered.recording(tally, events_of(ticks).longest(), 0.05).snapshots
+    assert len(snapshots) < 65
+    assert max(np.diff([0, *(each.time for each in snapshots), 25])) < 1
+    assert [each.returns[0, 0] for each in snapshots if each.time == 333 / 20] == [pytest.approx(6.66)]

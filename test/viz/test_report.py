@@ -1,0 +1,76 @@
+import io
+
+import numpy as np
+import pytest
+from PIL import Image
+
+from bags import at_a_wall, scan, write
+from browser import CHROMIUM, Browser
+from se2_cbf_filter.cli.main import main
+
+pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="chromium is not on the PATH")
+
+HOSTILE = '</script><img src=x onerror="document.title=1">$data'
+RED, BLUE = (0xD6, 0x26, 0x29), (0x26, 0x73, 0xCC)
+
+
+@pytest.fixture(scope="module")
+def page(tmp_path_factory):
+    """The report of a drive at a wall, whose laser is in an unknown frame for the first 1.5 s."""
+    folder = tmp_path_factory.mktemp("report")
+    messages = [
+        (topic, time, scan(time, (0, 0, 0), HOSTILE) if topic == "/lidar" and time < 1.5 else message)
+        for topic, time, message in at_a_wall()
+    ]
+    assert main(["replay", write(folder / "<b>bag", messages), "--out", str(folder)]) == 0
+    with Browser(folder / "profile") as browser:
+        browser.open(folder / "report.html")
+        yield browser
+        assert browser.faults() == []
+
+
+def pixels_in_view(page, colour):
+    page.value("scrollTo(0, 0)")
+    box = page.value("document.getElementById('view').getBoundingClientRect().toJSON()")
+    view = (
+        Image.open(io.BytesIO(page.screenshot()))
+        .convert("RGB")
+        .crop([box[k] for k in ("left", "top", "right", "bottom")])
+    )
+    return (np.asarray(view) == colour).all(axis=2).sum()
+
+
+def test_it_loads_nothing_but_itself(page):
+    asked = [each["params"]["request"]["url"] for each in page.events if each["method"] == "Network.requestWillBeSent"]
+    assert [url.rpartition("/")[2] for url in asked] == ["report.html"]
+
+
+def test_events_are_listed_longest_first_and_it_ends_with_advice(page):
+    seconds = page.value("[...document.querySelectorAll('.event')].map(e => e.dataset.end - e.dataset.start)")
+    assert len(seconds) >= 2
+    assert seconds == sorted(seconds, reverse=True)
+    assert "for want of a good input for 1." in page.text("#headline")
+    assert "were assumed" in page.text("footer > :last-child")
+
+
+def test_a_click_shows_the_obstacle_the_stopping_path_and_the_reason(page):
+    page.click(".event.kind1")
+    assert "stopped" in page.text("#status")
+    assert (pixels_in_view(page, RED), pixels_in_view(page, BLUE)) == (0, 0)
+    page.click(".event.kind0")
+    assert "The driver asked for 0.50 m/s forwards" in page.text("#reason")
+    assert " m ahead" in page.text("#reason")
+    assert min(pixels_in_view(page, RED), pixels_in_view(page, BLUE)) > 10
+
+
+def test_the_slider_and_play_move_the_time(page):
+    page.click("#time")
+    assert float(page.text("#status").split()[0]) == pytest.approx(1.78, abs=0.06)
+    page.click("#play")
+    page.until("document.getElementById('play').textContent == 'Play'")
+    assert page.text("#status").startswith("3.50 s")
+
+
+def test_text_from_the_bag_stays_text(page):
+    assert HOSTILE in page.text("#events")
+    assert page.value("[document.title, document.images.length]") == ["Replay of <b>bag", 0]
