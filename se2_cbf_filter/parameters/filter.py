@@ -25,7 +25,7 @@ BODY = [
         any_type=True,
     ),
     Parameter("robot_radius", 0.0, "Radius of a round robot, m. Used when there is no footprint.", 0),
-    Parameter("footprint_padding", 0.0, "Added all round the footprint or the radius, m.", 0, 1, fixed=True),
+    Parameter("footprint_padding", 0.0, "Added all round the footprint or the radius, m.", 0, 1),
     Parameter("footprint_topic", "", "A topic that replaces the footprint while running. Empty for none.", fixed=True),
     Parameter("stamped_footprint", True, "That topic is a PolygonStamped, not a Polygon.", fixed=True),
 ]
