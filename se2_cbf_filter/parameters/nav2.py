@@ -23,7 +23,7 @@ _CONTROLLER_SPEEDS = {
     "max_speed": ("max_vel_x", "vx_max", "desired_linear_vel", "max_linear_vel", "v_linear_max"),
     "max_reverse_speed": ("min_vel_x", "max_vel_x_backwards", "vx_min", "min_linear_vel"),
     "max_lateral_speed": ("max_vel_y", "vy_max"),
-    "max_yaw_rate": ("max_vel_theta", "wz_max", "max_angular_vel", "rotate_to_heading_angular_vel", "v_angular_max"),
+    "max_yaw_rate": ("max_vel_theta", "wz_max", "max_angular_vel", "v_angular_max"),
 }
 _SOURCE_TYPES = {"scan": "scan", "laserscan": "scan", "pointcloud": "pointcloud", "pointcloud2": "pointcloud"}
 _SOURCE_TYPES |= {"range": "range"}
@@ -128,9 +128,12 @@ def _motion(file: _File) -> dict[str, Setting]:
 
 
 def _controller_speeds(file: _File) -> dict[str, Setting]:
-    """The highest of any controller. A zero is left out, since the recovery behaviours reverse regardless."""
+    """The highest of any controller. A zero is left out, since the recovery behaviours reverse regardless.
+
+    The rate of turning on the spot counts only where no controller has a limit on the yaw rate.
+    """
     found: dict[str, Setting] = {}
-    for name, theirs in _CONTROLLER_SPEEDS.items():
+    for name, theirs in [("max_yaw_rate", ("rotate_to_heading_angular_vel",)), *_CONTROLLER_SPEEDS.items()]:
         speeds = [(field.number(), field, key) for field, key in file.controllers(theirs)]
         speeds = [(-speed if "min" in field.name else speed, field, key) for speed, field, key in speeds]
         if speeds and (highest := max(speeds, key=lambda each: each[0]))[0] > 0:
@@ -185,7 +188,8 @@ def _costmap_sources(file: _File, notes: list[str]) -> dict[str, dict[str, Setti
     sources: dict[str, dict[str, Setting]] = {}
     for node in ("local_costmap", "global_costmap"):
         costmap = file.node(node)
-        for plugin in _names(costmap.get("plugins")) or ["obstacle_layer"]:
+        layers = [key.partition(".")[0] for key in costmap if key.endswith(".observation_sources")]
+        for plugin in _names(costmap.get("plugins")) or layers:
             layer = _under(costmap, plugin)
             if _is_on(layer, "enabled"):
                 for name in _names(layer.get("observation_sources")):

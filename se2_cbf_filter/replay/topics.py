@@ -18,7 +18,7 @@ _COMMANDS = ("geometry_msgs/msg/Twist", "geometry_msgs/msg/TwistStamped", ACKERM
 _ODOMETRY = ("nav_msgs/msg/Odometry",)
 _TRANSFORMS = ("tf2_msgs/msg/TFMessage", "tf/msg/tfMessage")
 _OBSTACLES = tuple(dict.fromkeys(source.message_type for source in SOURCES.values()))
-_BASE_FRAMES = ("base_footprint", "base_link", "base")
+_BASE_FRAMES = ("base_link", "base_footprint", "base")
 _TF_MESSAGES = 3000  # in which every link is taken to appear
 
 
@@ -164,6 +164,6 @@ def _is_on_base(frame: str, parents: dict[str, str], bases: list[str]) -> bool:
 def _odometry_link(parents: dict[str, str]) -> tuple[str, str] | None:
     """The link from a frame outside the robot to its base, or else the only one that leaves `odom`."""
     links = [(parent, child) for child, parent in parents.items() if not _is_on_base(parent, parents, [])]
-    to_base = [link for link in links if link[1].rpartition("/")[2] in _BASE_FRAMES]
-    candidates = to_base or [link for link in links if "odom" in link[0]]
+    to_base = [[link for link in links if link[1].rpartition("/")[2] == name] for name in _BASE_FRAMES]
+    candidates = next(filter(None, to_base), [link for link in links if "odom" in link[0]])
     return candidates[0] if len(candidates) == 1 else None

@@ -80,7 +80,8 @@ def test_it_takes_the_nodes_parameter_file(replay):
 
 def test_tf_stands_in_for_odometry(replay):
     poses = [("/tf", time, link(time, "odom", "base_link", time / 2, 0)) for time in np.arange(72) / 20]
-    rows, said = replay([*without("/wheels"), *poses, ("/tf", 0, link(0, "map", "odom", 5, 1))])
+    others = [("/tf", 0, link(0, *frames, 5, 1)) for frames in (("map", "odom"), ("odom", "base_footprint"))]
+    rows, said = replay([*without("/wheels"), *poses, *others])
     stops_for_the_wall(rows)
     assert "TF from odom to base_link stands in" in said
 
@@ -206,6 +207,11 @@ def test_a_base_that_is_slower_than_its_parameters_is_told(replay):
 def test_an_outline_in_millimetres_is_refused(replay, tmp_path):
     bag = write(tmp_path / "bag", at_a_wall())
     assert "the unit is metres" in replay(bag, status=2, footprint="[[300, 200], [-300, 200], [0, -200]]")[1]
+
+
+def test_an_outline_in_centimetres_is_told(replay):
+    _, said = replay(at_a_wall(), footprint="[[1, 20], [-30, 20], [-30, -20], [1, -20]]")
+    assert "The outline is 31 m by 40 m, and hides every return within it" in said
 
 
 def test_control_characters_from_a_bag_reach_no_terminal_or_file(replay, tmp_path):

@@ -50,6 +50,11 @@ def test_a_costmap_gives_the_outline_and_the_sensors_that_mark(read):
     }
 
 
+def test_with_no_list_of_plugins_every_layer_counts(read):
+    _, sources, _ = read(local_costmap="{voxels: {observation_sources: laser, laser: {topic: /front}}}")
+    assert sources == {"laser": {"type": "scan", "topic": "/front"}}
+
+
 def test_the_monitors_sources_come_before_the_costmaps(read):
     monitor = "{observation_sources: [a, b], a: {type: range, topic: ir}, b: {type: polygon}, cmd_vel_out_topic: out}"
     settings, sources, notes = read(COSTMAP, collision_monitor=monitor)
@@ -75,6 +80,7 @@ def test_a_footprint_wins_over_a_radius(read):
             {"drive": "holonomic", "max_lateral_speed": 0.2},
         ),
         ("vx_max: 0.4, vy_max: 0.5, plugin: 'nav2_mppi_controller::MPPIController'", {}),
+        ("max_vel_x: 0.4, max_vel_theta: 0.7, rotate_to_heading_angular_vel: 1.8", {"max_yaw_rate": 0.7}),
         ("desired_linear_vel: 0.4, rotate_to_heading_angular_vel: 1.8", {"max_yaw_rate": 1.8}),
     ],
 )

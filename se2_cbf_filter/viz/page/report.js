@@ -199,7 +199,7 @@ function shade(context, first, end, xOf, height, opacity) {
 
 function drawOverview() {
   const [context, width, height] = begin(element("overview"));
-  shade(context, 0, last, (time) => (width * (time - ticks.t[0])) / (ticks.t[last] - ticks.t[0]), height, "ff");
+  shade(context, 0, last, (time) => (width * indexAt(ticks.t, time)) / last, height, "ff");
 }
 
 /** The times at the plot's two ends. */
