@@ -7,13 +7,14 @@ their stamp (`base_shift_correction`).
 
 from __future__ import annotations
 
+from collections import deque
 from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.path import Path
 
 from se2_cbf_filter import Footprint
-from se2_cbf_filter.inputs.odometry import Trail, read_odometry
+from se2_cbf_filter.inputs.odometry import read_odometry
 from se2_cbf_filter.inputs.transforms import Transform
 from se2_cbf_filter.inputs.watchdog import seconds_of
 from se2_cbf_filter.models.motion import REST, Twist
@@ -42,7 +43,8 @@ class CollisionMonitor:
         self._settings = settings
         self._polygon = Path(footprint.vertices + settings.footprint_padding * np.sign(footprint.vertices))
         self._radius = np.linalg.norm(self._polygon.vertices, axis=1).max()
-        self._odometry, self._command = Trail(), REST
+        self._command = REST
+        self._odometry: deque[tuple[float, ...]] = deque(maxlen=30)  # stamp, x, y and yaw
         self._mounts: dict[str, Transform] = {}
         self._points: dict[str, np.ndarray] = {}  # by topic, x + iy in the odometry's frame
 
@@ -50,19 +52,25 @@ class CollisionMonitor:
         if topic == "tf_static":
             self._mounts |= {link.child_frame_id: Transform.from_message(link.transform) for link in message.transforms}
         elif topic == "odom":
-            self._odometry.add(read_odometry(message, now))
+            state = read_odometry(message, now)
+            self._odometry.append((state.stamp, *state.pose))
         elif topic == "cmd_vel_nominal":
             self._command = Twist(message.linear.x, message.linear.y, message.angular.z)
-        elif self._odometry.states and (pose := self._odometry.pose_at(seconds_of(message.header.stamp))):
+        elif self._odometry:
+            pose = self._pose_at(seconds_of(message.header.stamp))
             read = _scan_points if hasattr(message, "ranges") else _cloud_points
             points = Transform.planar(*pose).apply(read(message, self._mounts[message.header.frame_id]))
             self._points[topic] = points[:, 0] + 1j * points[:, 1]
 
     def tick(self, now: float) -> Decision:
-        x, y, yaw = self._odometry.pose_at(now)
+        x, y, yaw = self._pose_at(now)
         points = (np.concatenate(list(self._points.values())) - complex(x, y)) * np.exp(-1j * yaw)
         share = self._collision_time(points) / self._settings.time_before_collision
         return Decision(Twist(*(share * axis for axis in self._command)), "approach" if share < 1 else "passed")
+
+    def _pose_at(self, stamp: float) -> list[float]:
+        stamps, x, y, yaw = np.array(self._odometry).T
+        return [np.interp(stamp, stamps, values) for values in (x, y, np.unwrap(yaw))]
 
     def _collision_time(self, points: np.ndarray) -> float:
         """As in Nav2, a collision found after n steps is given the time of step n - 1."""

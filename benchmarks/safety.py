@@ -21,13 +21,15 @@ from tables import heading, row
 from tqdm import tqdm
 
 from se2_cbf_filter import Pipeline, Se2CbfError
+from se2_cbf_filter.sim.driver import WaypointDriver
 from se2_cbf_filter.sim.episodes import Episode, crowd, generated_pedestrians
 from se2_cbf_filter.sim.pedestrians import load_pedestrians
-from se2_cbf_filter.sim.run import Filter
+from se2_cbf_filter.sim.run import ClosedLoop, Filter
 from se2_cbf_filter.sim.sensor import Sensor
 from se2_cbf_filter.viz.drawing import new_figure
 
 SLOW = 0.15  # m/s. Slower contacts are counted too, and also apart.
+STUCK_SECONDS, STUCK_DISTANCE = 4.0, 0.05  # a drive to a goal is given up if it gains fewer m than this in that time
 
 MakeFilter = Callable[[Episode, list[Sensor]], Filter | None]
 
@@ -72,10 +74,16 @@ def drive(scene: str, make_filter: MakeFilter, seed: int, index: int) -> Outcome
     robot = list(ROBOTS.values())[index % len(ROBOTS)]
     episode = SCENES[scene](np.random.default_rng([seed, index]), robot)
     sensors = [ODOMETER, robot.laser, *([robot.camera] if SCENES[scene] is scenes.table_tops else [])]
-    trip = episode.run(make_filter(episode, sensors), sensors, seed=index)
-    moving = episode.world.obstacles.velocity.any(axis=1)
-    speeds = [touch.closing_speed for touch in trip.touches if touch.at_fault or not moving[touch.obstacle]]
-    return Outcome(max(speeds, default=None), trip.arrived, episode.world.time, trip.distance)
+    world, driver, distance = episode.world, episode.driver, 0.0
+    loop = ClosedLoop(world, make_filter(episode, sensors), sensors, seed=index)
+    while world.time < episode.duration - 1e-6 and not driver.arrived:
+        driven = loop.run(driver, min(world.time + STUCK_SECONDS, episode.duration)).distance
+        distance += driven
+        if driven < STUCK_DISTANCE and isinstance(driver, WaypointDriver):
+            break
+    moving = world.obstacles.velocity.any(axis=1)
+    speeds = [touch.closing_speed for touch in world.touches if touch.at_fault or not moving[touch.obstacle]]
+    return Outcome(max(speeds, default=None), driver.arrived, world.time, distance)
 
 
 def score(outcomes: list[Outcome], unfiltered: list[Outcome]) -> Score:
