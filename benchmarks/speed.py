@@ -104,12 +104,14 @@ def node(fraction: float) -> None:
 
 
 def compiling() -> None:
-    heading("se2_cbf_filter compile", "s")
+    heading("se2_cbf_filter compile", "processor time (s)")
     with tempfile.TemporaryDirectory() as cache:
         command = [sys.executable, "-m", "se2_cbf_filter.cli.main", "compile"]
-        run = partial(subprocess.run, command, env=os.environ | {"NUMBA_CACHE_DIR": cache}, capture_output=True)
         for name in ("from cold", "again"):
-            row(name, timed(partial(run, check=True)) / 1e6)
+            before = os.times()
+            subprocess.run(command, env=os.environ | {"NUMBA_CACHE_DIR": cache}, capture_output=True, check=True)
+            after = os.times()
+            row(name, after.children_user + after.children_system - before.children_user - before.children_system)
 
 
 def main() -> None:
