@@ -90,7 +90,7 @@ def _cache_folder(layer: str) -> str | None:
     Numba notices a change to a kernel's own file only, and would keep the old code of a kernel that
     it calls, or the old value of a constant that it reads, in another.
     """
-    digest = hashlib.sha256()
+    digest = hashlib.sha256(Path(__file__).read_bytes())
     for name in (*_USES[layer], layer):
         for path in sorted((_PACKAGE / name).rglob("*.py")):
             digest.update(path.read_bytes())

@@ -25,6 +25,7 @@ _INFORMATIVE = 0.05  # of the top speed, by which the models must differ for a s
 _MEMORY = 5.0  # s of such samples
 _CLEARLY = 0.4  # of another model's error, and
 _LEAST_GAIN = 0.003  # this many squared top speeds times seconds less
+_MISFIT = 0.08  # of the top speed. A model whose root mean square error is larger does not explain the base.
 
 
 class Fit(NamedTuple):
@@ -46,7 +47,7 @@ class AxisModels:
         self._changes = _STEP / top * np.array([accel * self._accel[0], decel * self._decel[0]])
         self._top, self._commands = top, np.zeros(_COMMANDS)
         self._velocities, self._errors = np.zeros(self._latency.shape), np.zeros(self._latency.shape)
-        self._steps = 0
+        self._steps, self._evidence = 0, 0.0  # the s of samples that the errors stand for
         self.advance(0.0, 0)
         self.score(0.0, 0.0)
 
@@ -55,7 +56,7 @@ class AxisModels:
         self._commands[:] = self._velocities[:] = velocity / self._top
 
     def forget(self) -> None:
-        self._errors[:] = 0.0
+        self._errors[:] = self._evidence = 0.0
 
     def advance(self, command: float, steps: int) -> None:
         """Let `command` stand for some `steps_until`."""
@@ -67,6 +68,8 @@ class AxisModels:
     def score(self, measured: float, seconds: float) -> tuple[float, bool]:
         """Take a measurement that stands for `seconds`. Returns how far it lies from all models, and if it counted."""
         outside, counted = _score(self._velocities, measured / self._top, seconds, self._errors)
+        if counted:
+            self._evidence = self._evidence * math.exp(-seconds / _MEMORY) + seconds
         return outside * self._top, counted
 
     def better_than(self, assumed: Fit | None, latency: float) -> Fit | None:
@@ -84,7 +87,7 @@ class AxisModels:
         if rival < _LEAST_GAIN:
             return None
         best = (self._errors + _LEAST_GAIN / 10 * abs(self._decel - np.minimum(self._accel, 1))).argmin()
-        if self._errors.flat[best] > min(_CLEARLY * rival, rival - _LEAST_GAIN):
+        if self._errors.flat[best] > min(_CLEARLY * rival, rival - _LEAST_GAIN, _MISFIT**2 * self._evidence):
             return None
         return Fit(*(float(values.flat[best]) for values in (self._latency, self._accel, self._decel)))
 

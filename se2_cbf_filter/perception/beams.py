@@ -34,7 +34,7 @@ def read_ranges(scan: Scan, ranges: np.ndarray) -> int:
         else:
             beam.kind, beam.depth = NOTHING, header.range_max
             clear += reading == math.inf or farthest <= reading <= header.range_max * (1 + 1e-6)
-        beam.still, beam.moving, beam.known = False, False, 0
+        beam.still, beam.new, beam.moving, beam.known = False, False, False, 0
     return clear
 
 

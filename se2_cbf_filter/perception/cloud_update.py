@@ -126,7 +126,7 @@ def level_scan(scan: Scan, image: DepthImage, max_depth: float) -> None:
         in_view = image.rows[column, 0] <= ROWS // 2 + _LEVEL and image.rows[column, 1] >= ROWS // 2 - _LEVEL
         beam.kind = LONE if is_obstacle else NOTHING if in_view else BLOCKED
         beam.depth = depth / scale if is_obstacle else max_depth * in_view
-        beam.still, beam.moving = False, False
+        beam.still, beam.new, beam.moving = False, False, False
 
 
 @kernel

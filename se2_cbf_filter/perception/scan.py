@@ -32,6 +32,7 @@ BEAM = np.dtype(
         ("depth", np.float32),
         ("kind", np.uint8),
         ("still", bool),  # earlier scans had a return in the same place
+        ("new", bool),  # an earlier scan passed through its place
         ("moving", bool),  # it belongs to a track that moves
         ("known", np.uint8),  # to the memory
     ],
@@ -65,7 +66,9 @@ HEADER = np.dtype(
 )
 
 # What `look` finds.
-HIDDEN, OCCUPIED, FREE = range(3)
+HIDDEN, OCCUPIED, EMPTY, FREE = range(4)
+
+_SLIP, _MOST_SLIP = 0.3, 0.15  # of a turn, and rad
 
 
 class Scan(NamedTuple):
@@ -160,7 +163,11 @@ def wrapped(header: Any, index: int) -> int:
 
 @kernel
 def look(scan: Scan, x: float, y: float, tolerance: float) -> int:
-    """OCCUPIED if a return lies within `tolerance` of a point; FREE if all beams that near reach past it; else HIDDEN."""
+    """What a scan says of the place within `tolerance` of a point.
+
+    OCCUPIED if it has a return there, and FREE if all beams there have one beyond it. EMPTY if some of those have
+    none, which a dark or slanting surface gives too. Otherwise HIDDEN.
+    """
     header = scan.header
     index, distance = locate(header, x, y)
     tolerance += header.unsure_turn * distance + header.unsure_shift
@@ -173,4 +180,13 @@ def look(scan: Scan, x: float, y: float, tolerance: float) -> int:
             return OCCUPIED
         if at < 0 or beam.depth < distance + tolerance:
             found = HIDDEN
+        elif beam.kind == NOTHING:
+            found = min(found, EMPTY)
     return found
+
+
+@kernel
+def odometry_error(header: Any, earlier: Any) -> float:
+    """By how much the odometry may have the turn between two scans wrong, rad. Wheels slip most in turns."""
+    a, b = header.axes, earlier.axes
+    return min(_SLIP * abs(math.atan2(a[2] * b[0] - a[0] * b[2], a[0] * b[0] + a[2] * b[2])), _MOST_SLIP)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from .._compile import kernel
 from ..geometry.ellipses import norm
 from .beams import range_tolerance
 from .config import Config
-from .scan import DROPOUT, FREE, LONE, MIXED, OCCUPIED, Scan, look, share_of
+from .scan import DROPOUT, FREE, LONE, MIXED, OCCUPIED, Scan, look, odometry_error, share_of, wrapped
 from .scan_history import ScanHistory, current, exists, kept, older_by
 
 DETECTION = np.dtype(
@@ -22,7 +23,7 @@ DETECTION = np.dtype(
         ("returns", int),  # 0 for one that has joined another
         ("first", int),  # beam
         ("last", int),
-        ("partner", int),  # the detection that has joined it, or -1
+        ("partner", int),  # the next detection of those that were joined, or -1
         ("track", int),  # or -1
     ]
 )
@@ -30,7 +31,11 @@ DETECTION = np.dtype(
 PERSON = 0.8
 """m. A wider thing is no single person."""
 
-_LEG, _STRIDE = 0.3, 0.65  # m: the widest leg, and the farthest that two are apart
+LEG = 0.25
+"""m. A narrower thing may be one of a person's two legs."""
+
+_STRIDE = 0.65  # m, the farthest that they are apart
+_WALLS_MOVED = 0.1  # of their returns
 _RECENT, _OLD = 0.3, 0.8  # s, the ages of the scans that say what is still
 _MOSTLY = 0.7
 _LOOK_EVERY = 0.05  # m along a surface
@@ -46,46 +51,71 @@ def find_still(history: ScanHistory, config: Config) -> None:
     )
     if not exists(recent) or scan.header.stamp - recent.header.stamp < _RECENT:
         return
-    x, y, still = math.inf, math.inf, False
+    recent_error, old_error = odometry_error(scan.header, recent.header), odometry_error(scan.header, old.header)
+    x, y, still, new = math.inf, math.inf, False, False
     for index in range(scan.header.count):
         beam = scan.beams[index]
         if beam.kind >= LONE and beam.depth <= config.track_range:
             if (beam.x - x) ** 2 + (beam.y - y) ** 2 > _LOOK_EVERY**2:
                 x, y, tolerance = beam.x, beam.y, range_tolerance(beam.depth)
-                before = look(old, x, y, tolerance)
-                lately = FREE if before == FREE else look(recent, x, y, tolerance)
-                still = lately != FREE and OCCUPIED in (before, lately)
-            beam.still = still
+                before = look(old, x, y, tolerance + old_error * beam.depth)
+                lately = FREE if before == FREE else look(recent, x, y, tolerance + recent_error * beam.depth)
+                still, new = lately != FREE and OCCUPIED in (before, lately), lately == FREE
+            beam.still, beam.new = still, new
 
 
 @kernel
-def detect(scan: Scan, config: Config, detections: np.ndarray) -> int:
-    """Fill `detections`, and return how many.
+def detect(scan: Scan, config: Config, detections: np.ndarray) -> tuple[int, bool]:
+    """Fill `detections`. Returns how many, and whether the walls seem to have moved.
 
     A segment of a person's size counts as a whole, unless most of it is still. Of a larger one, such as a wall that
-    someone brushes along, each run of returns that are not still counts. Two legs are joined.
+    someone brushes along, each run of returns that are not still counts. Legs are joined.
     """
-    count = first = 0
+    count = first = wall_still = wall_new = 0
     while first < scan.header.count:
         if not _is_return(scan, config, first):
             first += 1
             continue
-        last, returns, still = _segment_end(scan, config, first), 0, 0
+        last, returns, still, new = _segment_end(scan, config, first), 0, 0, 0
         for index in range(first, last + 1):
-            returns, still = returns + (scan.beams[index].kind >= LONE), still + scan.beams[index].still
+            beam = scan.beams[index]
+            returns, still, new = returns + (beam.kind >= LONE), still + beam.still, new + beam.new
         if _distance(scan, first, last) <= PERSON:
             count = _add(scan, first, last, detections, count) if still < _MOSTLY * returns else count
-        elif still < returns:
-            start = end = -1
-            for index in range(first, last + 2):
-                if index <= last and scan.beams[index].kind < LONE:
-                    continue
-                if index <= last and not scan.beams[index].still:
-                    start, end = index if start < 0 else start, index
-                elif start >= 0:
-                    count, start = _add(scan, start, end, detections, count) if end - start >= 2 else count, -1
+        else:
+            wall_still, wall_new = wall_still + still, wall_new + new
+            count = _add_runs(scan, first, last, detections, count) if still < returns else count
         first = last + 1
-    _pair_legs(detections[:count])
+    _join_legs(detections[:count])
+    return count, wall_new > _WALLS_MOVED * wall_still
+
+
+@kernel
+def stands_apart(scan: Scan, found: Any) -> bool:
+    """Whether no still return lies within a stride of a detection."""
+    header = scan.header
+    spread = min(int(_STRIDE / max(scan.beams[found.first].depth, _STRIDE) / abs(header.increment)), header.count // 4)
+    for index in range(found.first - spread, found.last + spread + 1):
+        beam = scan.beams[wrapped(header, index)]
+        if (
+            wrapped(header, index) >= 0
+            and beam.still
+            and norm(beam.x - found.x, beam.y - found.y) < _STRIDE + found.size / 2
+        ):
+            return False
+    return True
+
+
+@kernel
+def _add_runs(scan: Scan, first: int, last: int, detections: np.ndarray, count: int) -> int:
+    start = end = -1
+    for index in range(first, last + 2):
+        if index <= last and scan.beams[index].kind < LONE:
+            continue
+        if index <= last and not scan.beams[index].still:
+            start, end = index if start < 0 else start, index
+        elif start >= 0:
+            count, start = _add(scan, start, end, detections, count) if end - start >= 2 else count, -1
     return count
 
 
@@ -129,25 +159,27 @@ def _add(scan: Scan, first: int, last: int, detections: np.ndarray, count: int) 
 
 
 @kernel
-def _pair_legs(detections: np.ndarray) -> None:
-    """Join each two narrow detections that are each other's nearest."""
-    for index in range(len(detections)):
-        other = _nearest_leg(detections, index)
-        if other > index and _nearest_leg(detections, other) == index:
-            one, two = detections[index], detections[other]
-            one.size = norm(one.x - two.x, one.y - two.y) + (one.size + two.size) / 2
-            one.x, one.y, one.time = (one.x + two.x) / 2, (one.y + two.y) / 2, (one.time + two.time) / 2
-            one.returns, one.partner, two.returns = one.returns + two.returns, other, 0
+def _join_legs(detections: np.ndarray) -> None:
+    """Join narrow detections, the nearest first, as long as together they are no wider than a person's stride."""
+    for reach in (_STRIDE / 3, _STRIDE):
+        for index in range(len(detections)):
+            one, nearest, least = detections[index], -1, reach**2
+            for other in range(len(detections) if one.returns and one.size <= LEG else 0):
+                two = detections[other]
+                square = (one.x - two.x) ** 2 + (one.y - two.y) ** 2
+                if square < least and other != index and two.returns and two.size <= LEG:
+                    nearest, least = other, square
+            if nearest >= 0:
+                join(detections, min(index, nearest), max(index, nearest))
 
 
 @kernel
-def _nearest_leg(detections: np.ndarray, index: int) -> int:
-    one, nearest, least = detections[index], -1, _STRIDE**2
-    if not one.returns or one.partner >= 0 or one.size > _LEG:
-        return -1
-    for other in range(len(detections)):
-        two = detections[other]
-        square = (one.x - two.x) ** 2 + (one.y - two.y) ** 2
-        if square < least and other != index and two.returns and two.partner < 0 and two.size <= _LEG:
-            nearest, least = other, square
-    return nearest
+def join(detections: np.ndarray, index: int, other: int) -> None:
+    """Make one detection of two, midway between them."""
+    one, two = detections[index], detections[other]
+    distance = norm(one.x - two.x, one.y - two.y)
+    one.x, one.y, one.time = (one.x + two.x) / 2, (one.y + two.y) / 2, (one.time + two.time) / 2
+    one.size, one.returns, two.returns = distance + (one.size + two.size) / 2, one.returns + two.returns, 0
+    while detections[index].partner >= 0:
+        index = detections[index].partner
+    detections[index].partner = other

@@ -184,7 +184,8 @@ def _move(world: Map, pose: Pose, sensor: int, time: float) -> None:
 @kernel
 def _track(world: Map, history: ScanHistory, tracker: Tracker) -> None:
     find_still(history, world.config)
-    track(tracker, history, detect(current(history), world.config, tracker.detections))
+    count, walls_moved = detect(current(history), world.config, tracker.detections)
+    track(tracker, history, count, walls_moved)
     shape_movers(tracker, current(history), world.buffers)
 
 

@@ -17,28 +17,31 @@ from .._compile import kernel
 from ..geometry.ellipses import VX, VY, YAW, YAW_RATE, A, B, X, Y, norm
 from .beams import range_tolerance
 from .ellipse_fit import DISC_X, DISC_Y, INDEX, RADIUS, FitBuffers, cover
-from .scan import FREE, LONE, Scan, look
+from .scan import EMPTY, FREE, LONE, Scan, look, odometry_error
 from .scan_history import ScanHistory, current, exists, kept, older_by
-from .segmentation import DETECTION, PERSON
+from .segmentation import DETECTION, LEG, PERSON, join, stands_apart
 
 _FLOATS = (
     *("x", "y", "vx", "vy", "time"),  # the estimate, as of its last detection
     *("position_variance", "covariance", "velocity_variance"),
     *("past_x", "past_y", "next_x", "next_y", "next_time"),  # a return that it had a moment ago, and one since
     *("evidence", "moving_until"),  # s
+    "widest",  # m, of its detections
 )
 TRACK = np.dtype([("id", int), ("detection", int), *((name, float) for name in _FLOATS)])
 """An id of 0 is an empty slot."""
 
 _MAX_TRACKS, _MAX_DETECTIONS, _MAX_SHAPES = 128, 256, 512
-_PROCESS_NOISE = 0.15  # m^2/s^3, the spectral density of a walker's acceleration
+_PROCESS_NOISE = 0.08  # m^2/s^3, the spectral density of a walker's acceleration
 _MEASUREMENT_NOISE = 3e-4  # m^2 s. A centroid's error lasts as long as the view does, so it is a density too.
+_LEG_NOISE = 3e-3  # the same for a single leg, which swings about the body
 _NEW_SPEED = 1.5  # m/s, the standard deviation of a new track's velocity
-_GATE = 0.3  # m, besides two standard deviations
+_GATE = 0.35  # m, besides three standard deviations
 _LEAST_SPEED = 0.25  # m/s
 _FEWEST_RETURNS = 3
 _EVIDENCE_AGES = (0.15, 0.6)  # s, of the scans in which a mover's place was free
-_EVIDENCE_FOR = 0.11  # s of evidence that confirm motion; it takes two scans at least
+_EVIDENCE_FOR = 0.11  # s of evidence that confirm motion
+_TURNED = 0.03  # rad of `odometry_error`
 _MOVING_FOR = 1.0  # s after the last evidence
 _COAST = 0.8  # s for which a track outlives its last detection
 _BODY = 0.2  # m, the least semi-axis of a person, of whom a laser sees only the front of the legs
@@ -63,8 +66,11 @@ class Tracker(NamedTuple):
 
 
 @kernel
-def track(tracker: Tracker, history: ScanHistory, count: int) -> None:
-    """Take the first `count` detections, which are those of the current scan."""
+def track(tracker: Tracker, history: ScanHistory, count: int, walls_moved: bool) -> None:
+    """Take the first `count` detections, which are those of the current scan.
+
+    If the walls seem to have moved during a turn, the odometry is off, and no new motion is confirmed.
+    """
     scan, tracks, detections = current(history), tracker.tracks, tracker.detections[:count]
     for slot in range(len(tracks)):
         one = tracks[slot]
@@ -72,6 +78,10 @@ def track(tracker: Tracker, history: ScanHistory, count: int) -> None:
         if one.id and not -_COAST < scan.header.time - one.time < (_COAST if is_moving(one) else _COAST / 2):
             one.id = 0
     _associate(tracks, detections)
+    _claim_legs(tracks, detections)
+    earlier = kept(history, older_by(history, _EVIDENCE_AGES[1]))
+    error = odometry_error(scan.header, earlier.header) if exists(earlier) else 0.0
+    trusted = not (walls_moved and error > _TURNED)
     empty = 0
     for index in range(count):
         found = detections[index]
@@ -79,13 +89,14 @@ def track(tracker: Tracker, history: ScanHistory, count: int) -> None:
             seconds = found.time - tracks[found.track].time
             if seconds > 1e-3:
                 _correct(tracks[found.track], found, seconds)
-                _confirm_motion(tracks[found.track], history, detections, found, seconds)
+                _confirm_motion(tracks[found.track], history, detections, found, seconds, error, trusted)
         elif found.returns:
             while empty < len(tracks) and tracks[empty].id:
                 empty += 1
             if empty < len(tracks):
                 tracker.counts[1] += 1
                 _start(tracks[empty], tracker.counts[1], scan, found, index)
+    _drop_duplicates(tracks, scan.header.time)
 
 
 @kernel
@@ -112,22 +123,32 @@ def shape_movers(tracker: Tracker, scan: Scan, buffers: FitBuffers) -> None:
             if used + found.returns >= len(shapes) and (found.size > PERSON or used == len(shapes)):
                 continue  # it stays covered as a still thing
             count = _collect(scan, found, buffers.discs, 0)
-            if found.partner >= 0:
-                count = _collect(scan, tracker.detections[found.partner], buffers.discs, count)
+            partner = found.partner
+            while partner >= 0:
+                count = _collect(scan, tracker.detections[partner], buffers.discs, count)
+                partner = tracker.detections[partner].partner
             slack = math.inf if found.size <= PERSON else 0.05
             used = cover(
                 buffers.discs, 0, count, header.x, header.y, slack, buffers.stack, shapes, tracker.owners, used
             )
             if found.size <= PERSON:
-                shapes[first, A], shapes[first, B] = max(shapes[first, A], _BODY), max(shapes[first, B], _BODY)
+                _fill_out(shapes[first], header.x, header.y)
         elif used < len(shapes):
             seconds, row = header.time - one.time, shapes[used]
             row[X], row[Y], row[A], row[B], row[YAW], row[YAW_RATE] = one.x, one.y, _BODY, _BODY, 0.0, 0.0
-            used += look(scan, one.x + seconds * one.vx, one.y + seconds * one.vy, _BODY) != FREE
+            used += look(scan, one.x + seconds * one.vx, one.y + seconds * one.vy, _BODY) < EMPTY
         for index in range(first, used):
             row, seconds, tracker.owners[index] = shapes[index], header.time - one.time, slot
             row[X], row[Y], row[VX], row[VY] = row[X] + seconds * one.vx, row[Y] + seconds * one.vy, one.vx, one.vy
     tracker.counts[0] = used
+
+
+@kernel
+def _fill_out(row: Array, x: float, y: float) -> None:
+    """Widen an ellipse to a person's body, most of which lies behind what a sensor at (x, y) sees."""
+    shift = max(_BODY - max(min(row[A], row[B]), _BODY / 4), 0.0) / 2 / max(norm(row[X] - x, row[Y] - y), _BODY)
+    row[X], row[Y] = row[X] + shift * (row[X] - x), row[Y] + shift * (row[Y] - y)
+    row[A], row[B] = max(row[A] + _BODY / 8, _BODY), max(row[B] + _BODY / 8, _BODY)
 
 
 @kernel
@@ -140,7 +161,7 @@ def _associate(tracks: np.ndarray, detections: np.ndarray) -> None:
                 continue
             seconds = abs(detections[0].time - one.time)
             spread = one.position_variance + seconds * (2 * one.covariance + seconds * one.velocity_variance)
-            least = (share * min(_GATE + 2 * math.sqrt(spread), 1.0)) ** 2
+            least = (share * min(_GATE + 3 * math.sqrt(spread), 1.2)) ** 2
             for index in range(len(detections)):
                 found = detections[index]
                 seconds = found.time - one.time
@@ -152,11 +173,25 @@ def _associate(tracks: np.ndarray, detections: np.ndarray) -> None:
 
 
 @kernel
+def _claim_legs(tracks: np.ndarray, detections: np.ndarray) -> None:
+    """A leg that is left over within a mover's stride is that mover's, and starts no track of its own."""
+    for index in range(len(detections)):
+        leg = detections[index]
+        for slot in range(len(tracks) if leg.returns and leg.track < 0 and leg.size <= LEG else 0):
+            one = tracks[slot]
+            if is_moving(one) and one.detection >= 0 and detections[one.detection].size <= PERSON:
+                seconds = leg.time - one.time
+                if norm(one.x + seconds * one.vx - leg.x, one.y + seconds * one.vy - leg.y) < PERSON / 2:
+                    join(detections, one.detection, index)
+                    break
+
+
+@kernel
 def _start(one: Any, name: int, scan: Scan, found: Any, index: int) -> None:
     one.id, one.detection, one.x, one.y, one.vx, one.vy, one.time = name, index, found.x, found.y, 0.0, 0.0, found.time
     one.position_variance, one.covariance, one.velocity_variance = _MEASUREMENT_NOISE / 0.1, 0.0, _NEW_SPEED**2
     one.past_x, one.past_y = one.next_x, one.next_y = _middle_return(scan, found)
-    one.next_time, one.evidence, one.moving_until = found.time, 0.0, -math.inf
+    one.next_time, one.evidence, one.moving_until, one.widest = found.time, 0.0, -math.inf, found.size
 
 
 @kernel
@@ -168,25 +203,31 @@ def _correct(one: Any, found: Any, seconds: float) -> None:
     position_variance = one.position_variance + seconds * (
         2 * one.covariance + seconds * (one.velocity_variance + noise / 3)
     )
-    innovation_variance = position_variance + _MEASUREMENT_NOISE / min(seconds, 0.1)
+    innovation_variance = position_variance + (
+        _LEG_NOISE if found.size <= LEG < one.widest else _MEASUREMENT_NOISE
+    ) / min(seconds, 0.1)
     position_gain, velocity_gain = position_variance / innovation_variance, covariance / innovation_variance
     x, y = one.x + seconds * one.vx, one.y + seconds * one.vy
     one.x, one.y, one.time = x + position_gain * (found.x - x), y + position_gain * (found.y - y), found.time
     one.vx, one.vy = one.vx + velocity_gain * (found.x - x), one.vy + velocity_gain * (found.y - y)
     one.position_variance, one.covariance = (1 - position_gain) * position_variance, (1 - position_gain) * covariance
-    one.velocity_variance = velocity_variance - velocity_gain * covariance
+    one.velocity_variance, one.widest = velocity_variance - velocity_gain * covariance, max(one.widest, found.size)
 
 
 @kernel
-def _confirm_motion(one: Any, history: ScanHistory, detections: np.ndarray, found: Any, seconds: float) -> None:
-    scan, step = current(history), min(seconds, _EVIDENCE_FOR * 0.9)
-    tolerance = 1.5 * range_tolerance(scan.beams[found.first].depth)
-    evident = norm(one.vx, one.vy) > _LEAST_SPEED and (found.returns >= _FEWEST_RETURNS or is_moving(one))
-    if evident and look(scan, one.past_x, one.past_y, tolerance) != FREE:
-        evident = _has_appeared(history, found, tolerance) or (
-            found.partner >= 0 and _has_appeared(history, detections[found.partner], tolerance)
-        )
-    one.evidence = min(max(one.evidence + (step if evident else -step), 0.0), 2 * _EVIDENCE_FOR)
+def _confirm_motion(
+    one: Any, history: ScanHistory, detections: np.ndarray, found: Any, seconds: float, error: float, trusted: bool
+) -> None:
+    """Beams without a return are evidence only for what stands apart: walls give none here and there."""
+    scan = current(history)
+    evident = norm(one.vx, one.vy) > _LEAST_SPEED and (is_moving(one) or (trusted and found.returns >= _FEWEST_RETURNS))
+    if evident:
+        depth = scan.beams[found.first].depth
+        strength, part = look(scan, one.past_x, one.past_y, 1.5 * range_tolerance(depth) + error * depth), one.detection
+        while strength < FREE and part >= 0:
+            strength, part = max(strength, _appeared(history, detections[part])), detections[part].partner
+        evident = strength == FREE or (strength == EMPTY and stands_apart(scan, found))
+    one.evidence = min(max(one.evidence + (seconds if evident else -seconds), 0.0), 2 * _EVIDENCE_FOR)
     if evident and (one.evidence >= _EVIDENCE_FOR or is_moving(one)):
         one.moving_until = found.time + _MOVING_FOR
     if found.time - one.next_time > _EVIDENCE_AGES[0] * 2:
@@ -195,17 +236,31 @@ def _confirm_motion(one: Any, history: ScanHistory, detections: np.ndarray, foun
 
 
 @kernel
-def _has_appeared(history: ScanHistory, found: Any, tolerance: float) -> bool:
-    """Whether an earlier scan passed through two of five returns spread over a detection."""
-    scan = current(history)
+def _appeared(history: ScanHistory, found: Any) -> int:
+    """FREE or EMPTY if an earlier scan says so of two of five returns spread over a detection; else 0."""
+    scan, strength = current(history), 0
     for age in _EVIDENCE_AGES:
-        earlier, free = kept(history, older_by(history, age)), 0
+        earlier, free, empty = kept(history, older_by(history, age)), 0, 0
+        error = odometry_error(scan.header, earlier.header)
         for k in range(5 if exists(earlier) else 0):
             beam = scan.beams[found.first + (found.last - found.first) * k // 4]
-            free += beam.kind >= LONE and look(earlier, beam.x, beam.y, tolerance) == FREE
-        if free >= 2:
-            return True
-    return False
+            if beam.kind >= LONE:
+                seen = look(earlier, beam.x, beam.y, 1.5 * range_tolerance(beam.depth) + error * beam.depth)
+                free, empty = free + (seen == FREE), empty + (seen >= EMPTY)
+        strength = max(strength, FREE if free >= 2 else EMPTY if empty >= 2 else 0)
+    return strength
+
+
+@kernel
+def _drop_duplicates(tracks: np.ndarray, time: float) -> None:
+    """A mover that was missed, where another was detected, is that one: its legs had a track each."""
+    for slot in range(len(tracks)):
+        one = tracks[slot]
+        for other in range(len(tracks) if is_moving(one) and one.detection < 0 else 0):
+            two, seconds = tracks[other], time - one.time
+            if is_moving(two) and two.detection >= 0:
+                apart = norm(one.x + seconds * one.vx - two.x, one.y + seconds * one.vy - two.y)
+                one.id = 0 if apart < 2 * _BODY else one.id
 
 
 @kernel

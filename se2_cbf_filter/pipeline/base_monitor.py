@@ -43,7 +43,9 @@ class BaseMonitor:
 
     def update(self, now: float, sent: Twist | None, state: State | None) -> bool:
         """Take a tick's command, None if it is not known, and odometry. Says whether what to assume has changed."""
-        self._sent.append((steps_until(now), sent))
+        limits = self.limits
+        in_range = sent and -limits.reverse <= sent.vx <= limits.forward and abs(sent.w) <= limits.yaw_rate
+        self._sent.append((steps_until(now), sent if in_range else None))
         if state is None or state.stamp == self._stamp:
             return False
         since, self._stamp, self._measured = self._stamp, state.stamp, Twist(*state.twist)

@@ -99,7 +99,7 @@ class Pipeline:
         sent = self.command.value if self.open_loop else None if self.bypassed else self._decision.twist
         if self.base_monitor.update(now, sent, self.surroundings.odometry.value):
             with contextlib.suppress(InvalidInput):  # brakes so weak that no stop can be checked are only warned of
-                self._filter.reconfigure(model=self.base_monitor.model, latency=self.base_monitor.latency)
+                self._filter.reconfigure(measured=self.base_monitor.model, latency=self.base_monitor.latency)
         return self._decision
 
     def diagnostics(self, now: float) -> Report:
@@ -116,7 +116,9 @@ class Pipeline:
         self.surroundings.check(values)
         stated, monitor = (drive_from(values), values["latency"]), self.base_monitor
         monitor = monitor if stated == monitor.stated else BaseMonitor(*stated)
-        self._filter.reconfigure(**filter_options(values) | {"model": monitor.model, "latency": monitor.latency})
+        self._filter.reconfigure(
+            **filter_options(values) | {"model": stated[0], "measured": monitor.model, "latency": monitor.latency}
+        )
         self._model, self.base_monitor = stated[0], monitor
         self._apply(values)
 

@@ -55,15 +55,12 @@ def candidates(
     """
     limits = settings.limits
     brake = braking(last, limits, seconds)
-    fastest = (
-        Twist(goal.vx, goal.vy, goal.w) if speed_of(goal) >= speed_of(asked) else Twist(asked.vx, asked.vy, goal.w)
-    )
-    if abs(asked.w) > abs(goal.w):
-        fastest = Twist(fastest.vx, fastest.vy, asked.w)
-    at_once = _next(settings, no_faster_than(last, fastest, limits), goal, seconds)
+    linear = goal if speed_of(goal) >= speed_of(asked) else asked  # the filter may ask for more, to steer or evade
+    allowed = Twist(linear.vx, linear.vy, goal.w if abs(goal.w) >= abs(asked.w) else asked.w)
+    at_once = _next(settings, settings.stated, no_faster_than(last, allowed, limits), goal, seconds)
     if goal == REST:
         return at_once, brake, brake, brake, brake, brake
-    best = _next(settings, last, goal, seconds)
+    best = _next(settings, limits, last, goal, seconds)
     if settings.keep_curve:
         low, high = _shares_in_reach(last, goal, limits, seconds)
         slowest = blend(REST, goal, low) if low <= high else brake
@@ -77,9 +74,8 @@ def candidates(
 
 
 @kernel
-def _next(settings: Settings, last: Twist, goal: Twist, seconds: float) -> Twist:
+def _next(settings: Settings, limits: Limits, last: Twist, goal: Twist, seconds: float) -> Twist:
     """A ramp's next command, which leaps over a dead band that lies on its way."""
-    limits = settings.limits
     command = ramp_apart(last, goal, limits, seconds)
     if settings.keep_curve:
         low, high = _shares_in_reach(last, goal, limits, seconds)

@@ -66,7 +66,7 @@ def collides(
         leg = path[index]
         pose = moved(pose_of(leg), twist_of(leg), time - leg.start)
         ellipse = seen_from(frame_at(pose.x, pose.y, pose.yaw), obstacle, age + time)
-        allowance = strayed(straying, age + time) if strays else 0.0
+        allowance = strayed(straying, age + time) if strays and not leg.settling else 0.0
         zone, rate = guard + allowance, leg.fastest + approach
         room = outline_bound(outline, ellipse) - zone
         if room > guard / 2:

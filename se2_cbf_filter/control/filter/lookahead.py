@@ -18,7 +18,7 @@ from ...geometry.outline import Outline
 from ...models.limits import Limits, after_dead_band, clipped
 from ...models.motion import Pose, Twist, speed_of
 from .nearby import gather
-from .rollout import Manoeuvre, Scene, plan_course, roll_out, shortfall
+from .rollout import FROM_WALKERS, Manoeuvre, Scene, plan_course, roll_out, shortfall
 from .settings import Settings, Situation
 
 _TURN_FADE = 2.0  # 1/s. A driver who is turning is most often lining up, and will not go round and round.
@@ -84,7 +84,9 @@ def look_ahead(
     fastest = max(limits.forward, limits.reverse) if settings.evade else max(speed, speed_of(velocity))
     time = situation.obstacle_age + settings.latency
     count = gather(near, outline, pose, situation.obstacles, time, fastest, horizon)
-    scene = Scene(pose, velocity, nominal, horizon / (len(course) - 1), near[:count], course)
+    # It takes a closer call to start a search than to go on with one, so that noise on a track starts none.
+    from_walkers = FROM_WALKERS if settings.evade or last_choice >= 0 else 0.0
+    scene = Scene(pose, velocity, nominal, horizon / (len(course) - 1), from_walkers, near[:count], course)
     for fade in (0.0, _TURN_FADE):  # leave the driver alone if either reading of the command is free
         if fade == 0 or nominal.w != 0:
             plan_course(scene, settings, fade)

@@ -30,12 +30,14 @@ from ...models.motion import (
 from .history import sent_within
 from .settings import Settings, Situation
 
-LEG = np.dtype([("start", float), *POSE_FIELDS, *TWIST_FIELDS, ("fastest", float)])
-"""When and where a leg starts, its twist, and the top speed of any point of the body from there on."""
+LEG = np.dtype([("start", float), *POSE_FIELDS, *TWIST_FIELDS, ("fastest", float), ("settling", bool)], align=True)
+"""When and where a leg starts, its twist, the top speed of any point of the body from there on, and whether it is
+part of a velocity loop's last approach to rest."""
 
 CREEP = 0.01
 """m/s. A point that is slower counts as at rest, which a velocity loop never quite reaches."""
 
+_SETTLING = 0.05  # m/s
 _MAX_BRAKING_TICKS = 10_000
 _SETTLING_LEGS = 24  # of half a time constant each
 
@@ -91,6 +93,9 @@ def trace_stop(
     until = response.delay + situation.hold
     while legs + 1 < len(path):
         velocity = _add_leg(path, legs, velocity, command, until, response)
+        path[legs].settling = (
+            response.lag > 0 and command == REST and point_speed(twist_of(path[legs]), radius) < _SETTLING
+        )
         legs += 1
         command = after_dead_band(ramp(command, REST, limits, situation.hold), limits)
         if command == REST and point_speed(velocity, radius) <= (CREEP if response.lag > 0 else 0.0):
@@ -139,6 +144,6 @@ def _add_leg(path: np.ndarray, index: int, velocity: Twist, command: Twist, unti
     leg, end = path[index], path[index + 1]
     final, mean = follow(velocity, command, response.limits, response.lag, until - leg.start)
     set_twist(leg, mean)
-    end.start = until
+    end.start, leg.settling = until, False
     set_pose(end, moved(pose_of(leg), mean, until - leg.start))
     return final

@@ -33,8 +33,10 @@ _STEPS = 20
 _RETURN_GAIN = 2.5  # 1/s, with which a manoeuvre's second phase steers back to the nominal heading
 
 # A path that dips inside the margin between two steps would count as free, and the barrier would stop a robot on it.
-_SPARE = 0.004  # m beyond the margin, at which a rollout is blocked by a still obstacle,
-_FROM_WALKERS = 0.3  # m, and this much farther from one at walking speed
+_SPARE = 0.004  # m beyond the margin, at which a rollout is blocked by a still obstacle
+
+FROM_WALKERS = 0.3
+"""m beyond the margin that a manoeuvre keeps from someone at walking speed."""
 
 _COMFORT_GROWTH = 0.15  # m/s. With `evade`, being within a distance that grows this fast is a threat.
 _THREAT_COST = 30.0  # m of progress for each second in touch
@@ -50,6 +52,7 @@ class Scene(NamedTuple):
     velocity: Twist
     nominal: Twist
     step: float  # s
+    from_walkers: float  # m beyond the margin at which one at walking speed blocks a rollout
     near: Array  # the near obstacles, as they are at the start
     course: np.ndarray  # for each step, the pose and yaw rate of the nominal command if nothing were in the way
 
@@ -134,7 +137,7 @@ def _score_step(
         watched = _watch_distance(settings, row, step.time)
         contact, effort = _contact_within(outline, step.frame, row, step.time, watched)
         row[DUE], work = spent + contact.distance - _watch_distance(settings, row, scene.step * _STEPS), work + effort
-        keep = settings.margin + _SPARE + row[PACE] * _FROM_WALKERS
+        keep = settings.margin + _SPARE + row[PACE] * scene.from_walkers
         if contact.distance < keep and share > 0 and _closes(settings, outline, step.twist, contact):
             share = min(share, _free_share(outline, row, step, scene.step, contact, keep))
             work += effort * (row[PACE] == 0)
@@ -184,7 +187,7 @@ def _watch_distance(settings: Settings, row: Array, time: float) -> float:
     return (
         settings.margin
         + _SPARE
-        + row[PACE] * (_FROM_WALKERS + _COMFORT_GROWTH * time if settings.evade else _FROM_WALKERS)
+        + row[PACE] * (FROM_WALKERS + _COMFORT_GROWTH * time if settings.evade else FROM_WALKERS)
     )
 
 

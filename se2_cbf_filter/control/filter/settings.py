@@ -20,7 +20,8 @@ _LEAST_MARGIN = 0.004  # m. The stopping check samples a path every quarter of a
 class Settings(NamedTuple):
     """The arguments of `SafetyFilter`, checked."""
 
-    limits: Limits
+    limits: Limits  # that the base can be relied on for
+    stated: Limits  # no weaker; a command that speeds up is ramped by these
     margin: float
     period: float
     latency: float
@@ -41,9 +42,13 @@ def checked_settings(
     keep_curve: bool,
     velocity_uncertainty: float,
     blind_speed: float,
+    measured: Drive | None = None,
 ) -> Settings:
+    """`measured` is the model with the accelerations that the base was found to have, if they are weaker."""
+    stated = check.instance("model", model, Drive).limits()
     settings = Settings(
-        limits=check.instance("model", model, Drive).limits(),
+        limits=measured.limits() if measured else stated,
+        stated=stated,
         margin=max(check.number("margin", margin, 0, 10), _LEAST_MARGIN),
         period=check.number("period", period, 0.001, 2),
         latency=check.number("latency", latency, 0, 5),

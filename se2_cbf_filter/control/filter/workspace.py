@@ -115,7 +115,7 @@ def advance_clock(work: Workspace, settings: Settings, elapsed: float) -> None:
 def send(work: Workspace, settings: Settings, command: Twist) -> None:
     """Remember that `command` is the tick's answer."""
     state = work.state[0]
-    used = max(ramp_times(last_command(work.history), command, settings.limits))
+    used = max(ramp_times(last_command(work.history), command, settings.stated))
     state.ramp_time = max(state.ramp_time - used, 0.0)
     record(work.history, command, settings.period)
 
