@@ -54,7 +54,7 @@ setup(
     install_requires=[
         "coverage>=7.6.1",  # numba fails to import beside an older one, and colcon brings one
         "daqp>=0.7.2",
-        "matplotlib>=3.6",
+        "matplotlib>=3.7",
         "numba>=0.59,<0.69",  # _compile.py uses its internals
         "numpy>=1.24",
         "osqp>=1.1",
