@@ -48,6 +48,8 @@ def fit_axis(motion: Motion, axis: int) -> Fit | None:
     response = Response(motion, axis)
     if len(response.measured) < 10 or (speed := float(np.quantile(abs(response.measured), 0.95))) < MOVING[axis]:
         return None
+    if np.ptp(response.measured) < MOVING[axis]:  # a steady velocity shows no response
+        return None
     low = Model(0, _TIME_CONSTANTS[0], speed / 20, speed / 20, 0, 0.6, min(speed, response.largest) / 2, 0)
     high = Model(
         LONGEST_DEAD_TIME,

@@ -65,9 +65,9 @@ def test_a_drive_that_never_brakes_or_turns_shows_neither(measure):
 
 
 def test_commands_that_the_base_did_not_obey_show_nothing(measure):
-    moved = [each for each in driven(steps(0.5), 0.1, 0.1, 1, 1) if each[0] == "/odom"]
+    moved = [each for each in driven(steps(0.5)[:5], 0.1, 0.1, 1, 1) if each[0] == "/odom"]
     rng = np.random.default_rng(0)
-    _, calibration = measure([*moved, *(("/cmd_vel", time / 2, twist(*rng.uniform(-1, 1, 2))) for time in range(70))])
+    _, calibration = measure([*moved, *(("/cmd_vel", time / 2, twist(*rng.uniform(-1, 1, 2))) for time in range(26))])
     assert calibration.settings == {}
 
 
@@ -78,7 +78,7 @@ def test_odometry_that_repeats_the_commands_is_not_believed(measure):
 
 
 def test_a_driver_that_publishes_on_change_gets_no_time_out(measure):
-    messages = list(driven(steps(0.5)[:9], 0.1, 0.1, 1, 1))
+    messages = list(driven(steps(0.5)[:5], 0.1, 0.1, 1, 1))
     found, _ = measure([each for each in messages if each[0] == "/odom" or round(20 * each[1]) % 60 == 20])
     assert (found["nominal_timeout"], found["latency"]) == (0, pytest.approx(0.22, abs=0.02))
 
