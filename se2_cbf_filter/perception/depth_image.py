@@ -7,7 +7,7 @@ a point, where angles would take two arc tangents. Depth on a side is the larger
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,7 @@ COLUMNS, ROWS = 4 * _SIDE, 2 * _SIDE  # rows reach to a slope of 2 up and down; 
 BLIND = 0.6
 """m. A depth camera gives no point for something nearer than some range, which is at most about this."""
 
+_DENSE = 200_000  # points, from which a pixel has several
 _WIDEST_GAP = 4  # pixels, between the rays of a sparse sensor
 
 
@@ -76,17 +77,22 @@ def project(
             image.depth[column, row], image.reach[column, row] = math.inf, 0.0
     height, width, row_step, point_step, x_at, y_at, z_at = layout
     (xx, xy, xz), (yx, yy, yz), (zx, zy, zz) = _row(rotation, 0), _row(rotation, 1), _row(rotation, 2)
+    bottom, top, skip = np.float32(low), np.float32(high), 1 if height * width > _DENSE else 0
     for line in range(height):
-        for at in range(line * row_step, line * row_step + width * point_step, point_step):
+        for sample in range(width):
+            at = line * row_step + sample * point_step
             a, b, c = data[np.uintp(at + x_at)], data[np.uintp(at + y_at)], data[np.uintp(at + z_at)]
-            x, y = xx * a + xy * b + xz * c, yx * a + yy * b + yz * c
-            if not 1e-3 < abs(x) + abs(y) < 1e3:  # NaN too
-                continue
             z = zx * a + zy * b + zz * c
+            counts = bottom <= z <= top
+            if not counts and ((line | sample) & skip or math.isnan(z)):  # the floor only shows where the sensor looks
+                continue
+            x, y = xx * a + xy * b + xz * c, yx * a + yy * b + yz * c
+            if not 1e-3 < abs(x) + abs(y) < 1e3:
+                continue
             column, depth = column_of(x, y)
             i, j = np.uintp(column), np.uintp(row_of(z, depth))
             image.reach[i, j] = depth
-            if low <= z <= high and depth < image.depth[i, j]:
+            if counts and depth < image.depth[i, j]:
                 image.depth[i, j], image.points[i, j, 0], image.points[i, j, 1], image.points[i, j, 2] = depth, x, y, z
 
 
@@ -131,5 +137,5 @@ def find_clear(image: DepthImage, max_depth: float) -> None:
 
 
 @kernel
-def _row(matrix: Array, index: int) -> tuple[float, float, float]:
-    return matrix[index, 0], matrix[index, 1], matrix[index, 2]
+def _row(matrix: Array, index: int) -> tuple[Any, Any, Any]:
+    return np.float32(matrix[index, 0]), np.float32(matrix[index, 1]), np.float32(matrix[index, 2])

@@ -34,10 +34,11 @@ class GoalControllerNode(SafetyFilterNode):
         super().configure(values)
         self._driver.configure(values)
 
-    def publish_report(self, report: Report) -> None:
+    def diagnostics(self) -> Report:
+        report = super().diagnostics()
         own = self._driver.report(self.now())
         level, message = max(own.level, report.level), f"{own.message}; {report.message}"
-        super().publish_report(Report(level, message, own.values | report.values))
+        return Report(level, message, own.values | report.values)
 
     def _on_goal(self, message: PoseStamped) -> None:
         self._driver.receive_goal(message, self.now())

@@ -19,6 +19,7 @@ from ..parameters.filter import filter_parameters
 from ..parameters.scan_tracker import SCAN_TRACKER, with_scan_tracker
 from ..parameters.table import Parameter, Values
 from ..pipeline.decision import Decision
+from ..pipeline.diagnostics import Report
 from ..pipeline.pipeline import Pipeline
 from .markers import FilterPicture
 from .messages import command_type, set_command
@@ -78,8 +79,11 @@ class SafetyFilterNode(CommandingNode):
             self.warn(note, every=math.inf)
         if decision.state == "idle" and decision.twist is not None:
             self.warn(f"stopping: {decision.reason}")
-        self.publish_report(self.pipeline.diagnostics(self.now()).with_warnings(self.wiring_faults))
+        self.publish_report(self.diagnostics())
         self._reported_state, self._reported_at = decision.state, time.monotonic()
+
+    def diagnostics(self) -> Report:
+        return self.pipeline.diagnostics(self.now()).with_warnings(self.wiring_faults)
 
     def draw(self, now: float) -> MarkerArray | None:
         pipeline, around = self.pipeline, self.pipeline.surroundings

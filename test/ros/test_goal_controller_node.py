@@ -13,7 +13,6 @@ from std_srvs.srv import Trigger
 from visualization_msgs.msg import MarkerArray
 
 from se2_cbf_filter.inputs.transforms import yaw_of
-from se2_cbf_filter.parameters.filter import values_for
 from se2_cbf_filter.sim.scenario import load_scenario
 
 NODE = "goal_controller_node"
@@ -34,7 +33,7 @@ def pose(x, y, frame):
 def test_it_arrives_round_an_obstacle_and_stops_for_every_reason(bench, tmp_path):
     (file := tmp_path / "post.yaml").write_text(SCENARIO)
     simulator = bench.start("simulator_node", scenario=str(file), driver=False)
-    bench.start(NODE, **values_for(load_scenario(file)))
+    bench.start(NODE, **load_scenario(file).parameters())
     odometry, commands = bench.record(Odometry, "odom"), bench.record(Twist, "cmd_vel")
     arrived, markers = bench.record(Bool, f"{NODE}/arrived"), bench.record(MarkerArray, f"{NODE}/markers")
     goals = bench.node.create_publisher(PoseStamped, "goal_pose", 1)

@@ -103,7 +103,7 @@ def test_a_first_start_answers_with_zero_and_says_that_it_compiles(bench, monkey
 def test_wiring_faults_and_misspellings_are_named(bench):
     bench.start(NODE, robot_radius=0.3, max_acel=2)
     bench.node.create_publisher(TwistStamped, "cmd_vel_nominal", 1)
-    bench.node.create_subscription(TwistStamped, "cmd_vel", print, 1)
+    bench.node.create_subscription(TwistStamped, "cmd_vel", lambda _: None, 1)
     bench.node.create_publisher(TwistStamped, "cmd_vel", 1)
     hints = ("set stamped_input to true", "set stamped_output to true", "bench also publishes on")
     bench.until(lambda: all(hint in bench.report(NODE)["message"] and hint in bench.log for hint in hints))

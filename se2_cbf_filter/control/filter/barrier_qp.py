@@ -8,8 +8,9 @@ so inside the margin the robot gets no closer but leaves freely. Each row is cap
 satisfies it, which keeps the QP feasible and never asks for more motion than the target. Only with `evade`
 and no look-ahead do the rows push the robot away; a look-ahead dodges better when they do not.
 
-A row knows only the rate of approach, and would slow the robot for all that it passes closely. So for an obstacle
-that the target's arc misses, the rows ask only that the answer close on it no faster than the target does.
+A row knows only the rate of approach, and would slow the robot for all that it passes closely. So while the
+way ahead is free, for an obstacle that the target's arc misses, the rows ask only that the answer close on it no
+faster than the target does. Among clutter the slowing stays: it leaves the robot room to turn.
 """
 
 from __future__ import annotations
@@ -59,8 +60,11 @@ def build_qp(
     situation: Situation,
     pose: Pose,
     target: Twist,
+    is_free: bool,
 ) -> tuple[int, int]:
     """Fill `problem` for the `pose` at which a command sent now takes effect. `features` and `path` are buffers.
+
+    `is_free` says that the look-ahead found nothing in the driver's way.
 
     Returns the number of rows, and the obstacle whose row `target` violates most, or -1.
     """
@@ -84,7 +88,7 @@ def build_qp(
         row[2] = 0.0 if round_body else feature[BY_W]
         row[FLOOR] = floor if pushes else min(floor, -_OWN_SHARE * alpha)
         violation = row[FLOOR] - _rate(row, target)
-        if violation > 0 and h > 0 and not pushes:
+        if violation > 0 and h > 0 and is_free and not pushes:
             if index != tested:
                 tested, missed = index, _misses(path, settings, outline, situation, pose, target, index, keep)
             if missed:
@@ -122,7 +126,10 @@ def _misses(
     seconds = 1 / barrier_gain(settings) + stop / BRAKING_SHARE / (1 if surface_speed(obstacle) else 2)
     trace_arc(path, settings.latency, pose, target, seconds)
     path[0].fastest = point_speed(target, outline.radius)
-    return not collides(path, 1, outline, obstacle, situation.obstacle_age, situation.straying[index], False, keep)
+    straying, resolution = situation.straying[index], settings.margin / 4
+    return not collides(
+        path, 1, outline, obstacle, situation.obstacle_age, straying, False, keep + resolution, resolution
+    )
 
 
 @kernel

@@ -20,13 +20,18 @@ def within_limits(twist: Twist, settings: Settings) -> Twist:
 
 
 @kernel
-def no_faster_than(twist: Twist, other: Twist, limits: Limits) -> Twist:
-    """`twist`, slowed on each axis on which `other` is slower or goes the other way. A car keeps its steering."""
-    along = twist.vx * other.vx + twist.vy * other.vy
-    linear = blend(REST, twist, speed_of(other) / speed_of(twist) if along > 0 else 0.0)
+def no_faster_than(twist: Twist, one: Twist, other: Twist, limits: Limits) -> Twist:
+    """`twist`, slowed on each axis on which both others are slower or go the other way. A car keeps its steering."""
+    speed = max(_speed_along(twist, one), _speed_along(twist, other))
+    linear = blend(REST, twist, speed / speed_of(twist) if speed else 0.0)
     if limits.wheelbase:
         return linear
-    return Twist(linear.vx, linear.vy, min(max(twist.w, min(other.w, 0.0)), max(other.w, 0.0)))
+    return Twist(linear.vx, linear.vy, min(max(twist.w, min(one.w, other.w, 0.0)), max(one.w, other.w, 0.0)))
+
+
+@kernel
+def _speed_along(twist: Twist, other: Twist) -> float:
+    return speed_of(other) if twist.vx * other.vx + twist.vy * other.vy > 0 else 0.0
 
 
 @kernel
@@ -47,17 +52,22 @@ def outside_dead_band(goal: Twist, limits: Limits) -> Twist:
 
 @kernel
 def candidates(
-    settings: Settings, last: Twist, asked: Twist, goal: Twist, seconds: float
+    settings: Settings, last: Twist, coasting: Twist, asked: Twist, goal: Twist, seconds: float
 ) -> tuple[Twist, Twist, Twist, Twist, Twist, Twist]:
     """Commands on the way from `last` to `goal`, best first.
 
-    The first takes at once whatever slowing down the driver has `asked` for. The rest are ramps of `seconds`.
+    The first takes at once whatever slowing down the driver has `asked` for, and after that goes on from the speed at
+    which the base is still `coasting`. The rest are ramps of `seconds`.
     """
     limits = settings.limits
     brake = braking(last, limits, seconds)
-    linear = goal if speed_of(goal) >= speed_of(asked) else asked  # the filter may ask for more, to steer or evade
-    allowed = Twist(linear.vx, linear.vy, goal.w if abs(goal.w) >= abs(asked.w) else asked.w)
-    at_once = _next(settings, settings.stated, no_faster_than(last, allowed, limits), goal, seconds)
+    at_once = _next(
+        settings,
+        settings.stated,
+        no_faster_than(_resumed(last, coasting, goal, limits), asked, goal, limits),
+        goal,
+        seconds,
+    )
     if goal == REST:
         return at_once, brake, brake, brake, brake, brake
     best = _next(settings, limits, last, goal, seconds)
@@ -71,6 +81,14 @@ def candidates(
         straighter = ramp(last, Twist(best.vx, 0.0, 0.0), limits, seconds)
         slower = blend(REST, best, slowest.vx / best.vx if slowest.vx * best.vx > 0 else 0.0)
     return at_once, best, blend(brake, best, 0.7), straighter, blend(brake, best, 0.4), slower
+
+
+@kernel
+def _resumed(last: Twist, coasting: Twist, goal: Twist, limits: Limits) -> Twist:
+    """On each axis, that of the two which is farther on the way to `goal`."""
+    linear = coasting if (coasting.vx - last.vx) * goal.vx + (coasting.vy - last.vy) * goal.vy > 0 else last
+    turning = coasting if (coasting.w - last.w) * goal.w > 0 else last
+    return linear if limits.wheelbase else Twist(linear.vx, linear.vy, turning.w)
 
 
 @kernel

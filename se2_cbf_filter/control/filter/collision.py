@@ -39,7 +39,7 @@ def first_collision(path: np.ndarray, legs: int, outline: Outline, situation: Si
         if _may_come_within(reach + seconds * straying.top_rate, x, y, obstacle, seconds):
             # Once it touches, all that is left to keep is not to close on it.
             strays = straying.top_rate > 0 and _contact_now(outline, situation, obstacle).distance >= 0
-            if collides(path, legs, outline, obstacle, situation.obstacle_age, straying, strays, guard):
+            if collides(path, legs, outline, obstacle, situation.obstacle_age, straying, strays, guard, guard / 2):
                 return index
     return CLEAR
 
@@ -54,8 +54,9 @@ def collides(
     straying: Any,
     strays: bool,
     guard: float,
+    resolution: float,
 ) -> bool:
-    """Walk the path in steps so short that the obstacle never gets more than halfway through `guard` unseen."""
+    """Walk the path in steps so short that the obstacle never gains over `resolution` m unseen."""
     approach = surface_speed(obstacle) + strays * straying.top_rate
     time, index = max(path[0].start, 0.0), 0
     for _ in range(_MAX_SAMPLES):
@@ -69,13 +70,13 @@ def collides(
         allowance = strayed(straying, age + time) if strays and not leg.settling else 0.0
         zone, rate = guard + allowance, leg.fastest + approach
         room = outline_bound(outline, ellipse) - zone
-        if room > guard / 2:
-            time += (room + guard / 2) / rate
+        if room > resolution:
+            time += (room + resolution) / rate
         else:
             room = _room_to_advance(outline, twist_of(leg), ellipse, zone, allowance > 0)
             if room < 0:
                 return True
-            time = min(time + (room + guard / 2) / rate, path[index + 1].start)  # the next leg advances anew
+            time = min(time + (room + resolution) / rate, path[index + 1].start)  # the next leg advances anew
     return True
 
 

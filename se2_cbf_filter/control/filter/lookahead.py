@@ -17,7 +17,7 @@ from ..._compile import kernel
 from ...geometry.outline import Outline
 from ...models.limits import Limits, after_dead_band, clipped
 from ...models.motion import Pose, Twist, speed_of
-from .nearby import gather
+from .nearby import PACE, gather
 from .rollout import FROM_WALKERS, Manoeuvre, Scene, plan_course, roll_out, shortfall
 from .settings import Settings, Situation
 
@@ -37,6 +37,8 @@ _STEERS = (
     (0.0, 0.7, 0.4, 0.8),
     (0.0, 1.0, 0.8, 0.8),
 )
+
+_ROUND_A_POST = 5.0  # footprint radii
 
 _EVADE_HORIZON = 1.5  # times `lookahead`
 _EVADE_WITHIN = 0.35  # m beyond the margin
@@ -81,12 +83,18 @@ def look_ahead(
     if speed == 0 and not settings.evade:
         return nominal, -1
     horizon = settings.lookahead * (_EVADE_HORIZON if settings.evade else 1.0)
+    # A slow robot that is held up looks as far ahead as it takes to get round something narrow.
+    stretch = min(max(_ROUND_A_POST * outline.radius / (speed * horizon), 1.0), 2.0) if searches and speed else 1.0
+    horizon *= stretch
     fastest = max(limits.forward, limits.reverse) if settings.evade else max(speed, speed_of(velocity))
     time = situation.obstacle_age + settings.latency
     count = gather(near, outline, pose, situation.obstacles, time, fastest, horizon)
+    dodging = False
+    for index in range(count if settings.evade else 0):
+        dodging |= near[index, PACE] > 0
     # It takes a closer call to start a search than to go on with one, so that noise on a track starts none.
     from_walkers = FROM_WALKERS if settings.evade or last_choice >= 0 else 0.0
-    scene = Scene(pose, velocity, nominal, horizon / (len(course) - 1), from_walkers, near[:count], course)
+    scene = Scene(pose, velocity, nominal, horizon / (len(course) - 1), dodging, from_walkers, near[:count], course)
     for fade in (0.0, _TURN_FADE):  # leave the driver alone if either reading of the command is free
         if fade == 0 or nominal.w != 0:
             plan_course(scene, settings, fade)
@@ -106,7 +114,10 @@ def look_ahead(
         if evading:
             manoeuvre, side, penalty = _evasion(number, limits, last_side)
         else:
-            manoeuvre, side, penalty = _steering(number - _EVASIONS, limits, outline, nominal, last_side, state.stalled)
+            turned, side, penalty = _steering(number - _EVASIONS, limits, outline, nominal, last_side, state.stalled)
+            manoeuvre = Manoeuvre(
+                turned.first, turned.seconds, stretch * (turned.seconds + turned.straight) - turned.seconds
+            )
         if penalty < cost:
             score = roll_out(scene, settings, outline, manoeuvre, cost - penalty)
             work += score.work

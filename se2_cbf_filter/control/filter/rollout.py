@@ -52,6 +52,7 @@ class Scene(NamedTuple):
     velocity: Twist
     nominal: Twist
     step: float  # s
+    dodging: bool  # with `evade`, something near is on the move, so that a rollout that is held up must go on
     from_walkers: float  # m beyond the margin at which one at walking speed blocks a rollout
     near: Array  # the near obstacles, as they are at the start
     course: np.ndarray  # for each step, the pose and yaw rate of the nominal command if nothing were in the way
@@ -141,12 +142,12 @@ def _score_step(
         if contact.distance < keep and share > 0 and _closes(settings, outline, step.twist, contact):
             share = min(share, _free_share(outline, row, step, scene.step, contact, keep))
             work += effort * (row[PACE] == 0)
-            futile |= row[PACE] == 0 and not settings.evade
+            futile |= row[PACE] == 0 and not scene.dodging
             blocker = int(row[ROW]) if blocker < 0 else blocker
         if settings.evade and row[PACE] > 0 and contact.distance < watched:
             closest, depth = min(closest, contact.distance), min(1 - contact.distance / watched, 1.0)
             threat += _THREAT_COST * scene.step * math.exp(-_THREAT_FADE * step.time) * depth
-        if share == 0 and not settings.evade:
+        if share == 0 and not scene.dodging:
             break
     return Score(threat, blocker, closest, work + _STEP_WORK), share, futile
 

@@ -7,7 +7,7 @@ from ...geometry.distance import nearest_obstacle, nearest_point
 from ...geometry.ellipses import frame_at, seen_from
 from ...geometry.outline import Outline, contains
 from ...models.limits import after_dead_band, ramp_times
-from ...models.motion import REST, Twist, blend, point_speed, pose_of, set_pose, speed_of, twist_at
+from ...models.motion import REST, Twist, blend, point_speed, pose_of, set_pose, speed_of, twist_at, twist_of
 from ..qp import TARGET
 from .barrier_qp import build_qp, share_along_arc, solution
 from .candidates import braking, candidates, outside_dead_band, within_limits
@@ -42,11 +42,20 @@ def plan(work: Workspace, settings: Settings, outline: Outline, inputs: Inputs) 
     estimate_straying(work.watch, inputs, settings.velocity_uncertainty, work.straying)
     situation = situation_of(work, settings, inputs, state.hold)
     pose = predicted_pose(work.path, settings, situation, work.history)
-    target, blocker = within_limits(inputs.nominal, settings), -1
+    target = asked = within_limits(inputs.nominal, settings)
+    blocker, space = -1, inputs.free_space
     if settings.lookahead > 0 and not settings.keep_curve:
         last = last_command(work.history)
-        target, blocker = look_ahead(work.near, work.course, state, settings, outline, situation, pose, last, target)
-    state.rows, limiting = build_qp(work.problem, work.features, work.path, settings, outline, situation, pose, target)
+        target, blocker = look_ahead(work.near, work.course, state, settings, outline, situation, pose, last, asked)
+    # To steer into unseen space means crawling. Driving on first, while the barrier allows, may bring it into view.
+    postpone = target != asked and not state.evading and share_in_sight(settings, outline, space, pose, target) < 0.5
+    postpone = postpone and share_in_sight(settings, outline, space, pose, asked) == 1
+    for aim in (asked if postpone else target, target):
+        state.rows, limiting = build_qp(
+            work.problem, work.features, work.path, settings, outline, situation, pose, aim, blocker < 0
+        )
+        if aim == target or limiting < 0:
+            break
     state.limiting = limiting if limiting >= 0 else blocker
     set_pose(state, pose)
     return state.rows if limiting >= 0 and not settings.keep_curve else 0
@@ -74,7 +83,7 @@ def commit(
     in_sight = share_in_sight(settings, outline, inputs.free_space, pose_of(state), goal)
     goal = outside_dead_band(blend(REST, goal, in_sight), settings.limits)
 
-    options = candidates(settings, last, asked, goal, state.ramp_time)
+    options = candidates(settings, last, twist_of(state), asked, goal, state.ramp_time)
     command, objection = _first_safe(work, settings, outline, inputs, options, clearance < 0)
     send(work, settings, command)
     state.stalled = max(speed_of(goal), speed_of(last)) < STANDSTILL < speed_of(target)

@@ -28,7 +28,7 @@ STRAYING = np.dtype([(name, float) for name in ("onset", "first_rate", "top_rate
 WATCHED = np.dtype([(name, float) for name in ("x", "y", "vx", "vy", "mean_vx", "mean_vy", "variation")])
 """`variation` is the most, m/s, that the velocity has lately departed from its mean. A negative one ends a list."""
 
-_ACCELERATION_TIME = 1.0  # s in which a walker's velocity changes by `velocity_uncertainty`
+_ACCELERATION_TIME = 1.6  # s in which a walker's velocity changes by `velocity_uncertainty`
 
 _MAX_WATCHED = 128  # obstacles,
 _WATCH_RANGE = 6.0  # within this many m of the robot

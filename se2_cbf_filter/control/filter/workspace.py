@@ -9,8 +9,8 @@ import numpy as np
 
 from ..._checks import Array
 from ..._compile import kernel
-from ...models.limits import ramp_times, steering_of
-from ...models.motion import POSE_FIELDS, REST, Twist
+from ...models.limits import ramp_apart, ramp_times, steering_of
+from ...models.motion import POSE_FIELDS, REST, TWIST_FIELDS, Twist, set_twist, twist_of
 from ..barrier import COLUMNS
 from ..qp import Problem
 from .candidates import no_faster_than, within_limits
@@ -33,6 +33,7 @@ STATE = np.dtype(
         ("searches", int),  # that it has made in a row
         ("evading", bool),
         ("stalled", bool),  # the barrier let the robot go nowhere
+        *TWIST_FIELDS,  # the velocity of a base that follows the commands at its limits, and without delay
         *POSE_FIELDS,  # from `plan` for `commit`: where a command sent now takes effect,
         ("rows", int),  # the size of the QP,
         ("limiting", int),  # and the obstacle that most holds the command back, or -1
@@ -92,7 +93,8 @@ def start(work: Workspace, settings: Settings, inputs: Inputs) -> None:
     """
     state, measured = work.state[0], within_limits(inputs.velocity, settings)
     restart(work.history, measured)
-    record(work.history, no_faster_than(measured, inputs.nominal, settings.limits), settings.period)
+    record(work.history, no_faster_than(measured, inputs.nominal, REST, settings.limits), settings.period)
+    set_twist(state, last_command(work.history))
     state.running, state.hold, state.ramp_time, state.since_refusal = True, settings.period, settings.period, math.inf
     state.steering, state.side, state.searches, state.stalled = steering_of(measured, settings.limits), 0.0, 0, False
 
@@ -107,6 +109,7 @@ def advance_clock(work: Workspace, settings: Settings, elapsed: float) -> None:
     state.hold = max(settings.period, gap, state.hold * math.exp(-elapsed / _HOLD_FADE))
     state.ramp_time = min(state.ramp_time + elapsed, max(settings.period, gap))
     state.since_refusal += elapsed
+    set_twist(state, ramp_apart(twist_of(state), last, settings.stated, elapsed))
     most = elapsed * limits.steering_rate
     state.steering += min(max(steering_of(last, limits) - state.steering, -most), most)
 

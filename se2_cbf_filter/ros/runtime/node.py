@@ -29,6 +29,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
 from std_srvs.srv import Trigger
 
+from ..._checks import printable
 from ..._compile import COMPILING, cache_problem
 from ...errors import InvalidInput, Se2CbfError
 from ...inputs.sources import Source
@@ -150,7 +151,7 @@ class ConfiguredNode(Node):
         kind, now = "".join(filter(str.isalpha, text)), time.monotonic()
         if now > self._logged.get(kind, -math.inf):
             self._logged = {key: until for key, until in self._logged.items() if until > now} | {kind: now + every}
-            self.get_logger().warning(text)
+            self.get_logger().warning(printable(text))
 
     def _on_parameters(self, changes: Sequence[rclpy.Parameter]) -> SetParametersResult:
         try:

@@ -86,11 +86,11 @@ def test_the_robot_passes_someone_who_fidgets_more_slowly_than_someone_who_does_
 
 
 @pytest.mark.parametrize(
-    ("speed", "own", "after_1_s", "after_2_s"),
-    [(1, 0.1, 0.35, 0.95), (1, 0, 0.25, 0.75), (0, 0.1, 0.35, 0.95), (0, 0, 0, 0)],
+    ("speed", "own", "after_a_second", "later"),
+    [(1, 0.1, 0.25625, 0.8), (1, 0, 0.15625, 0.6), (0, 0.1, 0.25625, 0.8), (0, 0, 0, 0)],
 )
-def test_a_track_with_an_uncertainty_strays_by_that_and_by_a_walkers_acceleration(speed, own, after_1_s, after_2_s):
+def test_a_track_with_an_uncertainty_strays_by_that_and_by_a_walkers_acceleration(speed, own, after_a_second, later):
     (straying,) = estimated(
         Ellipses([(1, 0)], [(0.2, 0.2)], velocity=[(speed, 0)], velocity_uncertainty=own), empty_watch()
     )
-    assert (strayed(straying, 1.0), strayed(straying, 2.0)) == pytest.approx((after_1_s, after_2_s))
+    assert (strayed(straying, 1.0), strayed(straying, 2.0)) == pytest.approx((after_a_second, later))
