@@ -13,7 +13,7 @@ SEES, NO_READING, COVERED, VANISHED, FROZEN = range(5)
 CAUSES = {
     NO_READING: "none of the scan's readings is valid."
     " If this laser cannot report +inf for nothing in range, and there may be nothing, set open_field",
-    COVERED: "every reading is too close to measure or lies on the robot: the laser is covered, or the footprint too large",
+    COVERED: "every reading is too close or lies on the robot: the laser is covered, or the footprint too large",
     VANISHED: "surfaces that were in view have vanished at once: the sensor is covered or dazzled."
     " If they are really gone, call ~/clear",
     FROZEN: "the scan stays the same while the robot moves",
@@ -27,7 +27,7 @@ _FROZEN_AFTER = 0.1  # m or rad
 
 @kernel
 def check_sight(scan: Scan, before: Scan, says_clear: bool, open_field: bool) -> int:
-    """One of the `CAUSES`, or SEES. `before` is an earlier scan that was good, and `says_clear` that this has a +inf."""
+    """One of the `CAUSES`, or SEES. `before` is an earlier good scan, and `says_clear` that this has a +inf."""
     returns = close = 0
     for index in range(scan.header.count):
         kind = scan.beams[index].kind

@@ -1,4 +1,4 @@
-"""The points that sensors have found, in the fixed frame. A point stays until a sensor that could see it shows it gone."""
+"""The points that sensors have found, in the fixed frame. Each stays until a sensor that could see it shows it gone."""
 
 from __future__ import annotations
 

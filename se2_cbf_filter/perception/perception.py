@@ -83,7 +83,7 @@ class Perception:
         sweeps: bool,
         open_field: bool,
     ) -> None:
-        """Args: (B,) float32 `ranges`; `mount` as `scan.HEADER` has it; whether the driver says that the laser `sweeps`."""
+        """Args: (B,) float32 `ranges`; `mount` as `scan.HEADER` has it; whether, by its driver, it `sweeps`."""
         self.prepare(laser, header.stamp, len(ranges))
         data = ranges.tobytes()
         if data != laser.unchanged[0]:

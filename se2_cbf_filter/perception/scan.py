@@ -130,7 +130,7 @@ def deskew(scan: Scan) -> None:
 
 @kernel
 def locate(header: Any, x: float, y: float) -> tuple[float, float]:
-    """The inverse of `point_along_beam`: the fractional index of the beam through a point, and the distance along it."""
+    """The inverse of `point_along_beam`: the fractional index of the beam through a point, and its distance."""
     dx, dy, inverse = x - header.x, y - header.y, header.inverse
     u, v = inverse[0] * dx + inverse[1] * dy, inverse[2] * dx + inverse[3] * dy
     distance, middle = max(norm(u, v), 1e-6), (header.count - 1) / 2

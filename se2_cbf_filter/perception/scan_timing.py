@@ -45,7 +45,7 @@ class Timing(NamedTuple):
 
 @kernel
 def place_in_time(timing: Timing, header: Any, trajectory: Array, sweeps: bool) -> None:
-    """`place` a scan by the best timing so far. If it `sweeps` in a direction not yet known, note what that leaves open."""
+    """`place` a scan by the best timing so far. If it `sweeps` in an unknown direction, note the uncertainty."""
     state = timing.state[0]
     time, shift, turn = header.stamp + state.offset, 0.0, 0.0
     if sweeps and not state.direction_known:

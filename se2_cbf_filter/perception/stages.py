@@ -154,7 +154,7 @@ def take_range(
     sensor: int,
     time: float,
 ) -> None:
-    """Feed a ranger's reading to the map. `mount` is x, y, z and yaw; `cone` is half its angle, its least range and depth."""
+    """Add a ranger's reading. `mount` is x, y, z and yaw; `cone` is half its angle, its least range and its depth."""
     pose = pose_at(trajectory, time)
     _move(world, pose, sensor, time)
     frame = _sensor_frame(pose, mount[0], mount[1], mount[3])

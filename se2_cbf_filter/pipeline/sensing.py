@@ -68,7 +68,8 @@ class Sensing:
         assert self.obstacles is not None
         sensor, last_seen = self.perception.origin(row)
         if last_seen is not None:
-            return f"a remembered point {place}, last seen by {sensor.name} {now - last_seen:.1f} s ago; ~/clear forgets it"
+            seen = f"last seen by {sensor.name} {now - last_seen:.1f} s ago"
+            return f"a remembered point {place}, {seen}; ~/clear forgets it"
         track = self.obstacles.ids[row]
         return f"{sensor.name}, moving object {track} {place}" if track else f"{sensor.name} {place}"
 

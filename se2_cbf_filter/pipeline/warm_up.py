@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from concurrent.futures import ProcessPoolExecutor
+
 import numpy as np
 
 from ..control.goals.arm_controller import ArmController
@@ -32,11 +34,21 @@ def warm_up() -> None:
 
 
 def compile_all() -> None:
-    """Fill the cache for every node."""
-    warm_up()
-    Pipeline({"robot_radius": 1.0})
+    """Fill the cache for every node. Control and perception take about as long, so each gets a process."""
+    with ProcessPoolExecutor(1) as other:
+        perception = other.submit(_compile_perception)
+        _compile_control()
+        perception.result()
+
+
+def _compile_perception() -> None:
     warm_up_perception([Laser, DepthSensor, Sensor])
     ScanTracker()
+
+
+def _compile_control() -> None:
+    warm_up()
+    Pipeline({"robot_radius": 1.0})
     arm = ArmController(PlanarArm([1.0]))
     arm.filter([0.0], [0.0], Ellipses([(2, 0)], [(0.5, 0.5)]))
     GoalController(Footprint.circle(1), Unicycle())

@@ -79,7 +79,7 @@ class ConfiguredNode(Node):
         return {name: parameter.value for name, parameter in self._parameter_overrides.items()}
 
     def compile(self, build: Callable[[], T]) -> T:
-        """Call `build`, which may compile for a while, on another thread. Meanwhile the node says so, and services wait."""
+        """Call `build`, which may compile, on another thread. Meanwhile the node says so, and services wait."""
         self.get_logger().info(COMPILING)
         warnings = list(filter(None, [cache_problem()]))
         for warning in warnings:
