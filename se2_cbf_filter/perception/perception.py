@@ -174,7 +174,7 @@ class Perception:
         rows = cover_memory(world.buffers, world.memory, world.config, self._table, self._sources, movers)
         self._ids[movers:rows] = self._uncertainty[movers:rows] = 0
         points = self._points[: _list_points(world.memory, self._points)].copy()
-        table, ids, uncertainty = (values[:rows].copy() for values in (self._table, self._ids, self._uncertainty))
+        table, ids, uncertainty = self._table[:rows].copy(), self._ids[:rows].copy(), self._uncertainty[:rows].copy()
         return SensedEllipses(table, ids, uncertainty, world.free_space, points, rows), time
 
     def origin(self, row: int) -> tuple[Sensor, float | None]:

@@ -10,7 +10,7 @@ from __future__ import annotations
 from typing import Any
 
 from .._compile import kernel
-from .beams import range_tolerance
+from .beams import HOUSING, range_tolerance
 from .config import Config
 from .memory import LASER, Memory, add_point, grown_radius, refresh
 from .scan import (
@@ -31,7 +31,7 @@ _EXPECTED, _REPRESENTED = 1, 2  # a confirmed point lay close by; a point stands
 
 _PLANE = 0.04  # m above or below its plane, within which a laser clears what another saw
 _POSE_ERROR = 0.02  # m by which a point may seem to lie beside where it is
-_BLIND_EDGE = 0.05  # m beyond `range_min`, at which noise still loses returns
+_BLIND_EDGE = 0.05  # m
 _LEG = 0.012  # m. Between beams that are farther apart than this, a chair's leg can slip through,
 _MISSES = 3  # so it takes this many scans to clear a point.
 _LEAST_GAIN = 0.25  # of a new range, in a point's average
@@ -42,7 +42,7 @@ _MOVER_AGE = 1.0  # s. A younger point on a moving thing was left by it, before 
 def block_blind_zone(memory: Memory, scan: Scan) -> None:
     """A beam without a return that points at something remembered inside `range_min` has seen nothing beyond it."""
     header = scan.header
-    blind = header.range_min + _BLIND_EDGE
+    blind = header.range_min + _blind_edge(header)
     for index in range(memory.state[0].count):
         point = memory.points[index]
         if (
@@ -74,7 +74,9 @@ def revisit_points(memory: Memory, config: Config, scan: Scan, sensor: int) -> N
         if abs(point.low - (header.mount[2, 2] if level else _height(header, point.x, point.y))) <= _PLANE:
             at, distance = locate(header, point.x, point.y)
             radius = grown_radius(memory, config, point, distance)
-            if not _see_again(memory, config, scan, sensor, point, at, distance, radius):
+            if distance < HOUSING:  # the laser itself is there now
+                point.hits = 0
+            elif not _see_again(memory, config, scan, sensor, point, at, distance, radius):
                 _miss(scan, point, at, distance, radius)
 
 
@@ -98,7 +100,7 @@ def add_returns(memory: Memory, config: Config, scan: Scan, sensor: int) -> None
         x, y, radius = x / count, y / count, _radius(config, header, float(first), beam.depth)
         point = memory.points[add_point(memory, LASER, sensor, x, y, _height(header, x, y), radius, header.time)]
         # Something that comes so close that it is lost from sight stays known, whether it moved or not.
-        point.tracked = beam.moving and beam.depth > header.range_min + 2 * _BLIND_EDGE
+        point.tracked = beam.moving and beam.depth > header.range_min + 2 * _blind_edge(header)
         point.transient = point.tracked or beam.kind < LONE
         point.confirmed = beam.kind != LONE or beam.known == _EXPECTED or beam.moving or config.cover_all
 
@@ -157,7 +159,7 @@ def _miss(scan: Scan, point: Any, at: float, distance: float, radius: float) -> 
     for k in range(first, last + 1):
         index = wrapped(header, k)
         beam, own = scan.beams[index], abs(k - at) < 1
-        if index < 0 or (beam.kind == NOTHING and distance < header.range_min + _BLIND_EDGE + radius):
+        if index < 0 or (beam.kind == NOTHING and distance < header.range_min + _blind_edge(header) + radius):
             return
         if beam.kind >= LONE and abs(beam.depth - distance) <= tolerance:
             found = index
@@ -170,6 +172,12 @@ def _miss(scan: Scan, point: Any, at: float, distance: float, radius: float) -> 
         scan.beams[found].known = max(scan.beams[found].known, _EXPECTED)
     if found >= 0 or point.misses >= _MISSES or distance * abs(header.increment) < _LEG:
         point.hits = 0
+
+
+@kernel
+def _blind_edge(header: Any) -> float:
+    """How far beyond `range_min` noise still loses returns, m. A laser that measures very near is as precise."""
+    return min(_BLIND_EDGE, header.range_min)
 
 
 @kernel

@@ -92,7 +92,7 @@ def detect(scan: Scan, config: Config, detections: np.ndarray) -> tuple[int, boo
 
 @kernel
 def stands_apart(scan: Scan, found: Any) -> bool:
-    """Whether no still return lies within a stride of a detection."""
+    """Whether no still return but its own lies within a stride of a detection."""
     header = scan.header
     spread = min(int(_STRIDE / max(scan.beams[found.first].depth, _STRIDE) / abs(header.increment)), header.count // 4)
     for index in range(found.first - spread, found.last + spread + 1):
@@ -100,6 +100,7 @@ def stands_apart(scan: Scan, found: Any) -> bool:
         if (
             wrapped(header, index) >= 0
             and beam.still
+            and not found.first <= index <= found.last
             and norm(beam.x - found.x, beam.y - found.y) < _STRIDE + found.size / 2
         ):
             return False
