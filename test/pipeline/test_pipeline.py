@@ -222,7 +222,7 @@ def test_every_source_must_be_fresh_and_all_are_brought_to_one_time():
     assert rig.run(1)[-1].state == "passed"
     obstacles, age = around.obstacles(rig.now)
     np.testing.assert_allclose(obstacles.after(age).center[:, 0], (9, 10), atol=1e-6)
-    assert around.describe(obstacles, 1).startswith("rear 0")
+    assert around.describe(obstacles, 1, rig.now).startswith("rear 0")
     assert "rear: the last is" in rig.run(1.1)[-1].reason
 
 

@@ -40,8 +40,6 @@ def test_each_shipped_scenario_is_a_hit_without_the_filter_and_clean_with_it(nam
     pipeline = Pipeline(scenario.parameters(laser) | {"evade": True})
     trip = ClosedLoop(scenario.world(), pipeline, scenario.sensing(laser)).run(scenario.driver(), scenario.duration)
     assert trip.touches == []
-    if (name, laser, trip.arrived) == ("corner", False, False):
-        pytest.xfail("with evade, the robot stays blocked beside the post")
     assert trip.arrived
 
 
