@@ -90,11 +90,11 @@ def find_surfaces(scan: Scan) -> None:
         beam = scan.beams[index]
         if beam.kind != LONE:
             continue
-        before = _neighbour(scan, index, -1)
+        before = neighbour(scan, index, -1)
         if _continues(scan, index, before, -1):
             beam.kind = SURFACE
             continue
-        after = _neighbour(scan, index, 1)
+        after = neighbour(scan, index, 1)
         if _continues(scan, index, after, 1):
             beam.kind = SURFACE
         elif (
@@ -111,7 +111,7 @@ def range_tolerance(distance: float) -> float:
 
 
 @kernel
-def _neighbour(scan: Scan, index: int, step: int) -> int:
+def neighbour(scan: Scan, index: int, step: int) -> int:
     """The next beam that is no dropout, if it has a return; else -1."""
     for _ in range(scan.header.count):
         index = wrapped(scan.header, index + step)
@@ -129,5 +129,5 @@ def _continues(scan: Scan, index: int, near: int, step: int) -> bool:
     tolerance = range_tolerance(depth)
     if abs(depth - near_depth) <= tolerance:
         return True
-    far = _neighbour(scan, near, step)
+    far = neighbour(scan, near, step)
     return far >= 0 and abs(depth - 1 / (2 / near_depth - 1 / scan.beams[far].depth)) <= tolerance

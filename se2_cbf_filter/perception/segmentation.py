@@ -9,7 +9,7 @@ import numpy as np
 
 from .._compile import kernel
 from ..geometry.ellipses import norm
-from .beams import range_tolerance
+from .beams import neighbour, range_tolerance
 from .config import Config
 from .scan import DROPOUT, FREE, LONE, MIXED, OCCUPIED, Scan, look, odometry_error, share_of, wrapped
 from .scan_history import ScanHistory, current, exists, kept, older_by
@@ -69,7 +69,8 @@ def detect(scan: Scan, config: Config, detections: np.ndarray) -> tuple[int, boo
     """Fill `detections`. Returns how many, and whether the walls seem to have moved.
 
     A segment of a person's size counts as a whole, unless most of it is still. Of a larger one, such as a wall that
-    someone brushes along, each run of returns that are not still counts. Legs are joined.
+    someone brushes along, each run of returns that are not still counts. Legs are joined. What shows between two
+    nearer things is left out: it is most often the wall behind a person's legs, and would be taken for one of them.
     """
     count = first = wall_still = wall_new = 0
     while first < scan.header.count:
@@ -81,10 +82,12 @@ def detect(scan: Scan, config: Config, detections: np.ndarray) -> tuple[int, boo
             beam = scan.beams[index]
             returns, still, new = returns + (beam.kind >= LONE), still + beam.still, new + beam.new
         if _distance(scan, first, last) <= PERSON:
-            count = _add(scan, first, last, detections, count) if still < _MOSTLY * returns else count
+            wanted = still < _MOSTLY * returns and (new > 0 or not _between_nearer(scan, first, last))
+            count = _add(scan, first, last, detections, count) if wanted else count
         else:
             wall_still, wall_new = wall_still + still, wall_new + new
-            count = _add_runs(scan, first, last, detections, count) if still < returns else count
+            only_new = still > returns / 2
+            count = _add_runs(scan, first, last, only_new, detections, count) if still < returns else count
         first = last + 1
     _join_legs(detections[:count])
     return count, wall_new > _WALLS_MOVED * wall_still
@@ -108,15 +111,27 @@ def stands_apart(scan: Scan, found: Any) -> bool:
 
 
 @kernel
-def _add_runs(scan: Scan, first: int, last: int, detections: np.ndarray, count: int) -> int:
-    start = end = -1
+def _between_nearer(scan: Scan, first: int, last: int) -> bool:
+    for index, step in ((first, -1), (last, 1)):
+        other = neighbour(scan, index, step)
+        if other < 0 or scan.beams[other].depth > scan.beams[index].depth:
+            return False
+    return True
+
+
+@kernel
+def _add_runs(scan: Scan, first: int, last: int, only_new: bool, detections: np.ndarray, count: int) -> int:
+    """With `only_new`, not the runs that have merely come out of a shadow."""
+    start, end, new = -1, -1, False
     for index in range(first, last + 2):
         if index <= last and scan.beams[index].kind < LONE:
             continue
         if index <= last and not scan.beams[index].still:
-            start, end = index if start < 0 else start, index
+            start, end, new = index if start < 0 else start, index, new or scan.beams[index].new
         elif start >= 0:
-            count, start = _add(scan, start, end, detections, count) if end - start >= 2 else count, -1
+            if end - start >= 2 and (new or not only_new):
+                count = _add(scan, start, end, detections, count)
+            start, new = -1, False
     return count
 
 

@@ -39,6 +39,7 @@ _STEERS = (
 )
 
 _ROUND_A_POST = 5.0  # footprint radii
+_STARTS_WITHIN = 0.75  # of `lookahead`. What lies near the end of the horizon would start and end a search in turn.
 
 _EVADE_HORIZON = 1.5  # times `lookahead`
 _EVADE_WITHIN = 0.35  # m beyond the margin
@@ -83,9 +84,10 @@ def look_ahead(
     if speed == 0 and not settings.evade:
         return nominal, -1
     horizon = settings.lookahead * (_EVADE_HORIZON if settings.evade else 1.0)
-    # A slow robot that is held up looks as far ahead as it takes to get round something narrow.
-    stretch = min(max(_ROUND_A_POST * outline.radius / (speed * horizon), 1.0), 2.0) if searches and speed else 1.0
-    horizon *= stretch
+    # A robot that is held up looks as far ahead as it takes to get round something narrow.
+    state.held_up = searches > 0 and speed > 0 and (state.held_up or speed_of(velocity) < speed / 2)
+    stretch = min(max(_ROUND_A_POST * outline.radius / (speed * horizon), 1.0), 2.0) if state.held_up else 1.0
+    horizon *= stretch if searches or settings.evade else _STARTS_WITHIN
     fastest = max(limits.forward, limits.reverse) if settings.evade else max(speed, speed_of(velocity))
     time = situation.obstacle_age + settings.latency
     count = gather(near, outline, pose, situation.obstacles, time, fastest, horizon)

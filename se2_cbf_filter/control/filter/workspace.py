@@ -31,6 +31,7 @@ STATE = np.dtype(
         ("side", float),  # on which the look-ahead last passed
         ("manoeuvre", int),  # that it last chose
         ("searches", int),  # that it has made in a row
+        ("held_up", bool),  # since they began, the robot has been down to half the nominal speed
         ("evading", bool),
         ("stalled", bool),  # the barrier let the robot go nowhere
         *TWIST_FIELDS,  # the velocity of a base that follows the commands at its limits, and without delay
