@@ -3,6 +3,7 @@ import numpy as np
 from brute_force import CHAIR
 from ros_messages import header
 from se2_cbf_filter import Ellipses, Footprint, SafetyFilter, Unicycle
+from se2_cbf_filter.geometry.free_space import FreeSpace, recenter
 from se2_cbf_filter.models.motion import Twist
 from se2_cbf_filter.pipeline.palette import GREEN, RED
 from se2_cbf_filter.pipeline.pipeline import Decision
@@ -38,3 +39,13 @@ def test_everything_is_drawn_and_what_vanishes_is_deleted():
     ]
     assert colour(drawn["footprint", 0]) == RED
     assert draw(picture, both)["obstacles", 1].action == ADD
+
+
+def test_returns_remembered_points_and_free_space_are_drawn():
+    picture, space = FilterPicture(), FreeSpace.unseen()
+    recenter(space, 0.0, 0.0)
+    space.cells[:] = True
+    picture.draw_memory(np.array([(1.0, 0.0)]), np.array([(-1.0, 0.5)]), space, np.zeros(3))
+    drawn = {marker.ns: marker.points for marker in picture.finish("odom", header(1).stamp).markers}
+    assert [(point.x, point.y) for point in (*drawn["returns"], *drawn["remembered"])] == [(1, 0), (-1, 0.5)]
+    assert len(drawn["free space"]) > 100

@@ -13,6 +13,7 @@ from ros_messages import FOOTPRINT, header, odometry, pose, table, twist
 from se2_cbf_filter import Ellipses
 from track_messages import autoware_objects, derived_objects, detections
 
+import rclpy  # isort: skip
 from geometry_msgs.msg import Point32, Polygon, TransformStamped, Twist, TwistStamped  # isort: skip
 from nav_msgs.msg import Odometry  # isort: skip
 from rosgraph_msgs.msg import Clock  # isort: skip
@@ -214,3 +215,11 @@ def test_a_second_source_with_its_real_message_package(bench, kind, package, mak
     robot.is_told("extra: no message yet")
     bench.repeat(type(make(header(0))), "tracks", lambda: make(header(bench.stamp())), 0.1)
     bench.until(lambda: bench.report(NODE).get("clearance (m)") == clearance)
+
+
+def test_a_second_driver_is_named(bench):
+    robot = Robot(bench)
+    other = rclpy.create_node("joystick", namespace=bench.namespace)
+    bench.callback(other.destroy_node)
+    other.create_publisher(Twist, "cmd_vel_nominal", 1)
+    robot.is_told("/joystick all publish on")
