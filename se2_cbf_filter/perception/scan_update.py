@@ -90,7 +90,7 @@ def add_returns(memory: Memory, config: Config, scan: Scan, sensor: int) -> None
         wanted = beam.kind >= LONE or beam.kind == TOO_CLOSE or (config.cover_all and beam.kind > TOO_CLOSE)
         if not wanted or beam.known == _REPRESENTED or (beam.depth > config.max_range and not beam.moving):
             continue
-        x, y, count, spacing = beam.x, beam.y, 1, _spacing(beam.depth)
+        x, y, count, spacing = beam.x, beam.y, 1, _spacing(config, beam.depth)
         while index < header.count and (index - first) * abs(header.increment) * beam.depth <= spacing:
             other = beams[index]
             alike = other.kind == beam.kind and other.moving == beam.moving and other.known != _REPRESENTED
@@ -111,7 +111,7 @@ def _see_again(
 ) -> bool:
     """If the beams through a point have returns there, let it stand for them. Says whether they have."""
     header, tolerance = scan.header, range_tolerance(distance) + radius
-    first, last = beams_around(header, at, distance, _spacing(distance))
+    first, last = beams_around(header, at, distance, _spacing(config, distance))
     total, count, moving = 0.0, 0, False
     for k in range(first, last + 1):
         index = wrapped(header, k)
@@ -132,9 +132,8 @@ def _see_again(
         index = wrapped(header, k)
         beam = scan.beams[index]
         if index >= 0 and beam.kind >= LONE and not beam.moving:
-            if abs(beam.depth - distance - change) <= spread and abs(k - at) * abs(
-                header.increment
-            ) * distance <= _spacing(distance):
+            aside = abs(k - at) * abs(header.increment) * distance
+            if abs(beam.depth - distance - change) <= spread and aside <= _spacing(config, distance):
                 needed |= beam.known != _REPRESENTED and abs(k - at) < 1
                 beam.known = _REPRESENTED
             elif abs(beam.depth - distance) <= tolerance:
@@ -181,22 +180,25 @@ def _blind_edge(header: Any) -> float:
 
 
 @kernel
-def _spacing(distance: float) -> float:
-    """How far to either side a point stands for the returns, m. Far ones need not be as fine."""
-    return 0.01 + 0.004 * distance
+def _spacing(config: Config, distance: float) -> float:
+    """How far to either side a point stands for the returns, m. Far ones need not be as fine.
+
+    Points that must cover their returns whole are finer, or they would narrow a door by their own size.
+    """
+    return (0.004 if config.cover_all else 0.01) + 0.004 * distance
 
 
 @kernel
 def _depth_spread(config: Config, distance: float) -> float:
     """The same, along the beam."""
-    return _spacing(distance) / 2 if config.cover_all else range_tolerance(distance)
+    return _spacing(config, distance) / 2 if config.cover_all else range_tolerance(distance)
 
 
 @kernel
 def _radius(config: Config, header: Any, index: float, distance: float) -> float:
     """Of a new point. While the direction of the sweep is not known, it covers both."""
     unsure = abs(share_of(header, index)) * 2 * (header.unsure_turn * distance + header.unsure_shift)
-    return _spacing(distance) * (1.12 if config.cover_all else 0.4) + unsure
+    return _spacing(config, distance) * (1.12 if config.cover_all else 0.4) + unsure
 
 
 @kernel
