@@ -1,0 +1,41 @@
+import pytest
+
+from se2_cbf_filter import Ellipses, Footprint, Pipeline, Unicycle
+from se2_cbf_filter.sim.laser import Laser
+from se2_cbf_filter.sim.run import ClosedLoop, filter_parameters
+from se2_cbf_filter.sim.world import World
+
+SQUARE = [(0.3, 0.3), (-0.3, 0.3), (-0.3, -0.3), (0.3, -0.3)]
+CHARGER, POST = (0.8, 0.0), (0.6, 0.27)
+ZONE = {
+    "scan.exclusion_zones": ["dock"],
+    "dock.type": "polygon",
+    "dock.points": "[[1.0, 0.15], [0.2, 0.15], [0.2, -0.15], [1.0, -0.15]]",
+}
+
+
+def drive_at(places, frame, enabled=True):
+    things = Ellipses(places, [(0.05, 0.05)] * len(places))
+    world, sensors = World(Footprint(SQUARE), Unicycle(), (0, 0, 0), things.after), [Laser()]
+    zone = ZONE | {"dock.frame_id": frame, "dock.enabled": enabled}
+    loop = ClosedLoop(world, Pipeline(filter_parameters(world.footprint, world.model, sensors) | zone), sensors)
+    for _ in range(160):
+        loop.step((0.1, 0))
+        if world.touches:
+            break
+    return world
+
+
+@pytest.mark.parametrize("frame", ["", "odom"])
+@pytest.mark.parametrize("enabled", [False, True])
+def test_the_robot_touches_its_charger_only_through_an_enabled_zone(frame, enabled):
+    world = drive_at([CHARGER], frame, enabled)
+    assert bool(world.touches) == enabled
+    assert world.pose[0] > 0.2
+
+
+@pytest.mark.parametrize("frame", ["", "odom"])
+def test_a_post_beside_the_zone_is_not_touched(frame):
+    world = drive_at([CHARGER, POST], frame)
+    assert not world.touches
+    assert world.pose[0] > 0.05
