@@ -85,3 +85,15 @@ def test_without_the_stopping_check_the_same_drives_break_the_promise(monkeypatc
         return any(touch.at_fault for touch in episode.world.touches)
 
     assert any(breaks(*pair) for pair in episodes(1, moving=True))
+
+
+def test_a_car_never_touches_still_obstacles():
+    travelled = 0
+    for seed in range(6):
+        episode = ramming(np.random.default_rng([4, seed]), car=True)
+        world = episode.world
+        guard = SafetyFilter(world.footprint, world.model, period=episode.period, latency=episode.latency)
+        episode.play(filtering(guard))
+        assert not world.touches, seed
+        travelled += np.hypot(*world.pose[:2])
+    assert travelled > 3
