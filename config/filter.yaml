@@ -9,23 +9,22 @@
 
 /**/safety_filter_node:
   ros__parameters:
-    drive: unicycle          # or holonomic, with max_lateral_speed
+    drive: unicycle          # or holonomic, with max_lateral_speed, or ackermann, with wheelbase
     max_speed: 1.0           # m/s
     max_reverse_speed: 0.5   # m/s, as a positive number
     max_yaw_rate: 1.5        # rad/s
-
-    # The promise rests on these three. Give the weakest braking and the longest lag that you measured.
+    # The promise rests on these. Give the weakest braking and the longest lag that you measured.
     max_accel: 1.0           # m/s^2
+    # max_decel: 1.0         # m/s^2 of braking, if it differs from max_accel
     max_yaw_accel: 2.0       # rad/s^2
     latency: 0.15            # s
 
     margin: 0.05             # m to keep from everything
     velocity_uncertainty: 0.5  # m/s at which a moving obstacle may stray from its track; more if it swerves
-
+    # blind_speed: 0.1       # m/s into space that no sensor has shown free
     lookahead: 2.0           # s; 0 leaves all steering to the driver and the barrier
     keep_curve: false        # true only slows down, for a path tracker that must stay on its path
     evade: false             # true lets the robot dodge, even when told to stand still
-
     rate: 20.0               # Hz, at least; a new command is answered at once
     stamped_input: false     # true if the driver sends TwistStamped
     stamped_output: false    # true if the base takes it
@@ -35,10 +34,11 @@
     # Every source must be fresh, or the robot stops.
     observation_sources: [obstacles]
     obstacles:
-      type: ellipses         # or markers, detections, derived_objects, autoware
+      type: ellipses         # or scan, pointcloud, range, markers, detections, derived_objects, autoware
       topic: obstacles
+    # laser: {type: scan, topic: scan}  # with observation_sources: [laser]
 
-# Runs when the launch argument `scan` names a topic.
+# For scan_tracker_node, and for the filter when the launch argument `scan` names a topic.
 /**/scan_tracker_node:
   ros__parameters:
     body_padding: 0.01       # m; returns this near the footprint are the robot itself
