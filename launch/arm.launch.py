@@ -27,6 +27,7 @@ def nodes(context: LaunchContext) -> list[Node]:
     if on["simulator"]:
         started.append(Node(executable="arm_simulator_node", parameters=[file, {"driver": on["driver"]}], **shared))
     if on["rviz"]:
+        get_package_share_directory("rviz2")  # fail now: once nodes have started, launch would leave them running
         started.append(Node(package="rviz2", executable="rviz2", arguments=["-d", str(SHARE / "rviz/arm.rviz")]))
     return started
 

@@ -46,6 +46,7 @@ def nodes(context: LaunchContext) -> list[Node]:
     started = [node("simulator_node", simulator), node("safety_filter_node", safety_filter)]
     if on["rviz"]:
         view = Path(get_package_share_directory(PACKAGE), "rviz", "filter.rviz")
+        get_package_share_directory("rviz2")  # fail now: once nodes have started, launch would leave them running
         started.append(Node(package="rviz2", executable="rviz2", arguments=["-d", str(view)]))
     return started
 

@@ -34,6 +34,7 @@ def nodes(context: LaunchContext) -> list[Node]:
         for name, values in parameters.items()
     ]
     if given["rviz"] == "true":
+        get_package_share_directory("rviz2")  # fail now: once nodes have started, launch would leave them running
         started.append(Node(package="rviz2", executable="rviz2", arguments=["-d", str(SHARE / "rviz/goal.rviz")]))
     return started
 
