@@ -16,7 +16,7 @@ OBSTACLES = [
     Parameter(
         "observation_sources",
         ["obstacles"],
-        "Names of the obstacle sources and their exclusion zones. All must be fresh.",
+        "Names of the obstacle sources. All must be fresh.",
         fixed=True,
     ),
     Parameter("obstacle_timeout", 0.5, "Obstacles older than this stop the robot, s. 0 disables it.", 0, 3600),

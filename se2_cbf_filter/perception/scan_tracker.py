@@ -27,6 +27,7 @@ _FINEST, _COARSEST = 0.002, 0.035  # rad between beams
 _MAX_BEAMS = round(math.tau / _FINEST)
 _LEAST_REACH, _WIDEST_BLIND_ZONE = 8.0, 0.5  # m
 _SECTORS = 360
+_WIDEST_BLIND_SECTOR = 1.1 * math.pi  # rad, of a laser that sees about half way round
 _LEVEL = np.eye(3, 3) * (1, 1, 0)
 
 
@@ -85,10 +86,14 @@ class ScanTracker:
             True,
             np.full(3, np.nan),
         )
-        _block_outside_view(laser.history, perception.map.free_space, *self._blind_sector(bearings))
-        slot = laser.history.slots[0]
+        start, width = self._blind_sector(bearings)
+        _block_outside_view(laser.history, perception.map.free_space, start, width)
+        kept = laser.history.beams[laser.history.slots[0]][:count]
         perception.add_current_scan(laser, trajectory)
-        _add_missed(perception.map.memory, laser.history.beams[slot], beams, points, pose, stamp)
+        _add_missed(perception.map.memory, kept, beams, points, pose, stamp)
+        if width > _WIDEST_BLIND_SECTOR:  # most of it is open ground then, on which a walker can be seen to arrive
+            blocked = kept["kind"] == BLOCKED
+            kept["kind"][blocked], kept["depth"][blocked] = NOTHING, header.range_max
         return perception.obstacles()[0]
 
     def _start(self) -> None:

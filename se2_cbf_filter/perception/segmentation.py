@@ -49,7 +49,7 @@ def find_still(history: ScanHistory, config: Config) -> None:
         kept(history, older_by(history, _RECENT)),
         kept(history, older_by(history, _OLD)),
     )
-    if not exists(recent) or scan.header.stamp - recent.header.stamp < _RECENT:
+    if not exists(recent) or recent.header.stamp > scan.header.stamp - _RECENT:  # rounded as in `older_by`
         return
     recent_error, old_error = odometry_error(scan.header, recent.header), odometry_error(scan.header, old.header)
     x, y, still, new = math.inf, math.inf, False, False

@@ -26,6 +26,7 @@ class BaseMonitor:
     Attributes:
         stated, limits: those arguments, and that model's limits.
         latency, model: what to assume of the base: as stated, unless it is measured to be clearly later or weaker.
+        refusal: why the filter could not take those on, if it could not. Its owner sets this.
     """
 
     def __init__(self, model: Drive, latency: float) -> None:
@@ -40,6 +41,7 @@ class BaseMonitor:
         self._measured = REST
         self._stamp = self._fitted_at = -math.inf
         self._mismatch = 0.0  # s
+        self.refusal = ""
 
     def update(self, now: float, sent: Twist | None, state: State | None) -> bool:
         """Take a tick's command, None if it is not known, and odometry. Says whether what to assume has changed."""
@@ -69,6 +71,7 @@ class BaseMonitor:
                 " If it ignores small commands, set min_speed and min_yaw_rate"
             )
         stated, assumed = self.limits, self.model.limits()
+        outcome = f"that cannot be allowed for: {self.refusal}" if self.refusal else "that is allowed for"
         for what, name, said, value, unit in (
             ("answers {:.2f} {} late", "latency", self.stated[1], self.latency, "s"),
             ("accelerates at {:.2f} {}", "max_accel", stated.accel, assumed.accel, "m/s^2"),
@@ -76,7 +79,7 @@ class BaseMonitor:
             ("changes its turn at {:.2f} {}", "max_yaw_accel", stated.yaw_accel, assumed.yaw_accel, "rad/s^2"),
         ):
             if value != said:
-                found.append(f"the base {what.format(value, unit)} and {name} is {said:g}; that is allowed for")
+                found.append(f"the base {what.format(value, unit)} and {name} is {said:g}; {outcome}")
         return found
 
     def _advance(self, step: int, last_step: int) -> bool:

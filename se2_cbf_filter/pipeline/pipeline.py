@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import math
 import os
 import time
@@ -98,8 +97,11 @@ class Pipeline:
         self._decision = self._decide(now, clock_problem)
         sent = self.command.value if self.open_loop else None if self.bypassed else self._decision.twist
         if self.base_monitor.update(now, sent, self.surroundings.odometry.value):
-            with contextlib.suppress(InvalidInput):  # brakes so weak that no stop can be checked are only warned of
+            try:
                 self._filter.reconfigure(measured=self.base_monitor.model, latency=self.base_monitor.latency)
+                self.base_monitor.refusal = ""
+            except InvalidInput as error:  # brakes so weak that no stop can be checked
+                self.base_monitor.refusal = str(error)
         return self._decision
 
     def diagnostics(self, now: float) -> Report:

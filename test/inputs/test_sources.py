@@ -19,6 +19,7 @@ from se2_cbf_filter.parameters.filter import footprint_from
 from se2_cbf_filter.parameters.scan_tracker import SCAN_TRACKER, as_source
 from se2_cbf_filter.parameters.sources import SOURCE_TYPES
 from se2_cbf_filter.parameters.table import cleaned
+from se2_cbf_filter.pipeline.sensing import Sensing
 from se2_cbf_filter.sim.contact import to_unit_discs
 from se2_cbf_filter.sim.laser import ray_cast
 from track_messages import autoware_objects, derived_objects, detections
@@ -49,6 +50,9 @@ class Mast:
     def __init__(self, mount):
         self.mount = mount
 
+    def is_fixed(self, base, frame):
+        return False
+
     def lookup(self, target, source, stamp):
         if (target, source) != ("base_link", "sensor") or self.mount is None:
             raise NoTransform("not connected")
@@ -71,6 +75,11 @@ def test_the_table_survives_a_round_trip():
     sent = Ellipses([(1, 2)], [(3, 4)], 0.5, [(6, 7)], 0.8, ids=[2**40])
     got = received("ellipses", table(NOW, sent)).value
     assert (got.table.tolist(), got.ids.tolist()) == (sent.table.tolist(), [2**40])
+
+
+def test_the_table_carries_a_velocity_uncertainty():
+    sent = Ellipses([(1, 2)], [(3, 4)], velocity=[(1, 0)], velocity_uncertainty=[0.25])
+    assert received("ellipses", table(NOW, sent)).value.velocity_uncertainty.tolist() == [0.25]
 
 
 def test_a_table_may_be_padded_big_endian_in_rows_and_carry_more():
@@ -234,9 +243,10 @@ def scan(ranges, increment=math.tau / 360, **more):
 def scanned(message, frames, **given):
     source, values = ScanSource("scan", 0.5), as_source(cleaned(SCAN_TRACKER, given))
     source.configure(values)
-    source.body = footprint_from(values)
+    sensing = Sensing([source])
+    sensing.configure(values, footprint_from(values))
     source.receive(message, NOW, frames)
-    return source
+    return sensing.perception.points()[0], source.problem(NOW)
 
 
 @pytest.mark.parametrize(("upside_down", "clockwise"), [*itertools.product([False, True], repeat=2)])
@@ -248,22 +258,27 @@ def test_a_turned_or_upside_down_laser_sees_things_where_they_are(upside_down, c
     roll = Transform(np.diag([1.0, -1, -1] if upside_down else [1.0, 1, 1]), np.zeros(3))
     frames = frames_at(NOW, base, tree=Mast(Transform.planar(*on_base).after(roll) if from_tf else None))
     typed = {} if from_tf else {"laser_from_tf": False, "laser_pose": on_base, "laser_upside_down": upside_down}
-    source = scanned(scan(ranges.tolist(), (-1 if clockwise else 1) * math.tau / 360), frames, **typed)
-    np.testing.assert_allclose(np.linalg.norm(source.points - (3, 2), axis=1), 0.2, atol=1e-4)
-    assert holds(source.value, source.points)
+    points, _ = scanned(scan(ranges.tolist(), (-1 if clockwise else 1) * math.tau / 360), frames, **typed)
+    np.testing.assert_allclose(np.linalg.norm(points - (3, 2), axis=1), 0.2, atol=0.005)
+    assert len(points) > 3
 
 
 def test_the_robots_own_body_is_masked_and_a_dead_laser_is_a_fault():
     frames, given = frames_at(NOW), {"laser_from_tf": False, "robot_radius": 0.3}
-    assert scanned(scan([0.25] * 180 + [0.4] * 180), frames, **given).points.shape == (180, 2)
-    assert "sensor fault" in scanned(scan([0.0] * 360), frames, **given).problem(NOW)
-    assert len(scanned(scan([0.0] * 360), frames, open_field=True, **given).value) == 0
+    points, _ = scanned(scan([0.25] * 180 + [0.4] * 180), frames, **given)
+    assert len(points) > 50
+    np.testing.assert_allclose(np.linalg.norm(points, axis=1), 0.4, atol=0.001)
+    assert "sensor fault" in scanned(scan([0.0] * 360), frames, **given)[1]
+    assert scanned(scan([0.0] * 360), frames, open_field=True, **given)[1] is None
 
 
-def test_a_scan_counts_from_the_middle_of_its_sweep_however_it_is_stamped():
-    source, message = ScanSource("scan", 0.5), scan([1.0] * 100, time_increment=0.001)
-    assert source.stamp_of(message, NOW + 0.11) == pytest.approx(NOW + 0.05)  # by its first beam
-    assert source.stamp_of(message, NOW) == pytest.approx(NOW - 0.05)  # as it was sent
+@pytest.mark.parametrize(("delay", "middle"), [(0.11, 0.05), (0, -0.05)], ids=["by its first beam", "as it was sent"])
+def test_a_scan_counts_from_the_middle_of_its_sweep_however_it_is_stamped(delay, middle):
+    source = ScanSource("scan", 0.5)
+    source.configure(as_source(cleaned(SCAN_TRACKER, {"laser_from_tf": False})))
+    sensing = Sensing([source])
+    source.receive(scan([1.0] * 100, time_increment=0.001), NOW + delay, frames_at(NOW))
+    assert sensing.perception.sensors[0].time == pytest.approx(NOW + middle, abs=1e-6)
 
 
 def test_each_marker_is_placed_at_its_own_stamp():

@@ -4,20 +4,19 @@ import math
 import numpy as np
 import pytest
 
-from brute_force import FORKS
-from se2_cbf_filter import Ellipses, Footprint, InvalidInput, signed_distance
-from se2_cbf_filter.perception.laser import outside_body, scan_points
+from se2_cbf_filter import InvalidInput
+from se2_cbf_filter.perception.laser import scan_points
 
 HEADER = {"angle_min": 0.0, "angle_increment": math.pi / 2, "range_min": 0.1, "range_max": 10.0}
 
 
 @pytest.mark.parametrize("turn", [1, -1])
 def test_beams_fan_out_in_either_direction(turn):
-    points = scan_points(array.array("f", [1, 2, 10]), math.pi / 2, turn * math.pi / 2, 0.1, 10)
-    np.testing.assert_allclose(points, [(0, 1), (-2 * turn, 0), (0, -10)], atol=1e-12)
+    points = scan_points(array.array("f", [1, 2, 9]), math.pi / 2, turn * math.pi / 2, 0.1, 10)
+    np.testing.assert_allclose(points, [(0, 1), (-2 * turn, 0), (0, -9)], atol=1e-12)
 
 
-@pytest.mark.parametrize("nothing", [math.inf, math.nan, 0, -1, 10.01, 0.007])
+@pytest.mark.parametrize("nothing", [math.inf, math.nan, 0, -1, 10, 10.01, 0.007])
 def test_no_return_gives_no_point(nothing):
     np.testing.assert_allclose(scan_points([nothing, 3], **HEADER), [(0, 3)], atol=1e-12)
 
@@ -58,10 +57,3 @@ def test_range_max_may_be_infinite():
 def test_nonsense_is_refused_by_name(name, value):
     with pytest.raises(InvalidInput, match=f"^{name}"):
         scan_points(**{"ranges": np.ones(100), **HEADER, "angle_increment": 0.01, name: value})
-
-
-@pytest.mark.parametrize("padding", [0, 0.08])
-def test_the_mask_is_the_padded_footprint(padding):
-    footprint, points = Footprint(FORKS), np.random.default_rng(0).uniform(-1.2, 1.2, (2000, 2))
-    distance = signed_distance(footprint, (0, 0, 0), Ellipses(points, np.zeros_like(points))).distance
-    np.testing.assert_array_equal(outside_body(points, footprint, padding), distance > padding)

@@ -1,15 +1,20 @@
 """Bases that are not as their parameters say, driven through a pipeline."""
 
+import re
+
 import numpy as np
+import pytest
 
 from se2_cbf_filter import Ellipses, Footprint, Pipeline, Unicycle
+from se2_cbf_filter.pipeline.tick_timer import TickTimer
+from se2_cbf_filter.sim import messages
 from se2_cbf_filter.sim.laser import Laser
-from se2_cbf_filter.sim.run import ClosedLoop, filter_parameters
+from se2_cbf_filter.sim.run import EPOCH, ClosedLoop, filter_parameters
 from se2_cbf_filter.sim.world import World
 
 
-def closed_loop(model):
-    world = World(Footprint.circle(0.3), model, (0, 0, 0), Ellipses([(8, 0)], [(0.05, 30)]).after, 0.1)
+def closed_loop(model, delay=0.1):
+    world = World(Footprint.circle(0.3), model, (0, 0, 0), Ellipses([(8, 0)], [(0.05, 30)]).after, delay)
     sensors = [Laser(beams=360)]
     return ClosedLoop(world, Pipeline(filter_parameters(world.footprint, model, sensors)), sensors)
 
@@ -26,3 +31,54 @@ def test_commands_are_zero_or_above_the_dead_band():
     speeds = np.array([abs(twist[0]) for twist in sent if twist is not None])
     assert speeds.max() > 0.3
     assert speeds[speeds > 0].min() >= 0.1 - 1e-9
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_wild_odometry_never_makes_the_command_faster_than_the_drivers(seed):
+    random, loop = np.random.default_rng(seed), closed_loop(Unicycle(max_speed=1.0))
+    for speed in (0.0, 0.3, 0.0, -0.1):
+        loop.step((speed, 0))
+        for _ in range(20):
+            now, wild = EPOCH + loop.world.time - 0.03, random.uniform(-1.5, 1.5, 3) * (1, 0, 1)
+            if random.random() < 0.3:
+                loop.pipeline.receive("odom", messages.odometry(now, loop.world.pose, wild), now)
+                loop.pipeline.receive("cmd_vel_nominal", messages.twist((speed, 0, 0)), now)
+                assert abs(loop.pipeline.tick(now).twist[0]) <= abs(speed) + 1e-9
+            sent = loop.step((speed, 0)).sent
+            assert abs(sent[0]) <= abs(speed) + 1e-9
+            assert speed or not sent.any()
+
+
+def test_ticks_at_half_the_rate_still_stop_it_short_and_are_reported():
+    loop = closed_loop(Unicycle(max_speed=1.5))
+    for _ in range(100):
+        loop.step((1.5, 0), period=0.1)
+    assert not loop.world.touches
+    assert loop.world.pose[0] > 7.5
+    assert "after 0.10 s" in loop.pipeline.diagnostics(EPOCH + loop.world.time).message
+
+
+def test_a_coarse_clock_is_told_from_a_busy_computer():
+    timer = TickTimer()
+    for now in (0.0, 0.0, 0.1, 0.1, 0.2):
+        timer.note(now)
+        timer.elapsed(now, 0.05, driven=True)
+    assert "the clock advances in steps of 0.10 s" in timer.warnings(0.2)[0]
+
+
+def test_a_late_base_is_measured_and_allowed_for():
+    loop = closed_loop(Unicycle(max_speed=1.0), delay=0.35)
+    for speed in np.repeat([0.8, 0.2, 0.8, 0.2, 1, 1, 1, 1, 1], 30):
+        loop.step((speed, 0))
+    (late,) = re.findall(r"answers ([\d.]+) s late", " ".join(loop.pipeline.notes()))
+    assert 0.3 <= float(late) <= 0.5
+    assert not loop.world.touches
+    assert loop.world.pose[0] > 7.5
+
+
+def test_a_base_that_does_not_move_is_reported():
+    loop = closed_loop(Unicycle(max_speed=1.0))
+    loop.world.send = lambda command: None
+    for _ in range(100):
+        loop.step((0.3, 0))
+    assert "does not follow its commands" in " ".join(loop.pipeline.notes())

@@ -14,11 +14,15 @@ ZONE = {
 }
 
 
-def drive_at(places, frame, enabled=True):
+def loop_with(places, frame, enabled=True):
     things = Ellipses(places, [(0.05, 0.05)] * len(places))
     world, sensors = World(Footprint(SQUARE), Unicycle(), (0, 0, 0), things.after), [Laser()]
     zone = ZONE | {"dock.frame_id": frame, "dock.enabled": enabled}
-    loop = ClosedLoop(world, Pipeline(filter_parameters(world.footprint, world.model, sensors) | zone), sensors)
+    return ClosedLoop(world, Pipeline(filter_parameters(world.footprint, world.model, sensors) | zone), sensors)
+
+
+def creep(loop):
+    world = loop.world
     for _ in range(160):
         loop.step((0.1, 0))
         if world.touches:
@@ -29,13 +33,20 @@ def drive_at(places, frame, enabled=True):
 @pytest.mark.parametrize("frame", ["", "odom"])
 @pytest.mark.parametrize("enabled", [False, True])
 def test_the_robot_touches_its_charger_only_through_an_enabled_zone(frame, enabled):
-    world = drive_at([CHARGER], frame, enabled)
+    world = creep(loop_with([CHARGER], frame, enabled))
     assert bool(world.touches) == enabled
     assert world.pose[0] > 0.2
 
 
 @pytest.mark.parametrize("frame", ["", "odom"])
 def test_a_post_beside_the_zone_is_not_touched(frame):
-    world = drive_at([CHARGER, POST], frame)
+    world = creep(loop_with([CHARGER, POST], frame))
     assert not world.touches
     assert world.pose[0] > 0.05
+
+
+def test_a_zone_is_switched_while_running():
+    loop = loop_with([CHARGER], "odom", enabled=False)
+    assert not creep(loop).touches
+    loop.pipeline.reconfigure({"dock.enabled": True})
+    assert creep(loop).touches

@@ -29,6 +29,7 @@ _CRAWL = 0.15  # m/s, the top speed with an obstacle's centre inside the footpri
 
 # For a while after a refusal, a faster command must pass as though it were held for longer. Between the speed that
 # is refused and the one from which the robot may speed up there is thus a band, in which the output is steady.
+# With `evade` there is none: getting out of the way cannot wait.
 _HYSTERESIS_FOR, _HYSTERESIS = 0.5, 0.15  # s
 
 
@@ -50,9 +51,10 @@ def plan(work: Workspace, settings: Settings, outline: Outline, inputs: Inputs) 
     # To steer into unseen space means crawling. Driving on first, while the barrier allows, may bring it into view.
     postpone = target != asked and not state.evading and share_in_sight(settings, outline, space, pose, target) < 0.5
     postpone = postpone and share_in_sight(settings, outline, space, pose, asked) == 1
+    is_free = blocker < 0 and not settings.evade  # a robot that may have to evade needs room to
     for aim in (asked if postpone else target, target):
         state.rows, limiting = build_qp(
-            work.problem, work.features, work.path, settings, outline, situation, pose, aim, blocker < 0
+            work.problem, work.features, work.path, settings, outline, situation, pose, aim, is_free
         )
         if aim == target or limiting < 0:
             break
@@ -136,7 +138,7 @@ def _first_safe(
         if option == brake or (index and option == tried):
             continue
         faster = point_speed(option, outline.radius) > point_speed(last, outline.radius) > 0
-        wary = faster and state.since_refusal < _HYSTERESIS_FOR
+        wary = faster and state.since_refusal < _HYSTERESIS_FOR and not settings.evade
         situation, tried = situation_of(work, settings, inputs, state.hold + wary * _HYSTERESIS), option
         found = first_deepened(outline, situation, option) if touching else CLEAR
         if found == CLEAR:
