@@ -34,14 +34,12 @@ def test_messages_arrive_in_order_at_their_rates_and_delays_and_only_the_answer_
 
 @pytest.mark.parametrize("laser", [False, True])
 @pytest.mark.parametrize("name", SHIPPED)
-def test_each_shipped_scenario_is_a_hit_without_the_filter_and_safe_with_it(name, laser):
+def test_each_shipped_scenario_is_a_hit_without_the_filter_and_clean_with_it(name, laser):
     scenario = load_scenario(name)
     assert ClosedLoop(scenario.world(), None).run(scenario.driver(), scenario.duration).contacts
     pipeline = Pipeline(scenario.parameters(laser) | {"evade": True})
     trip = ClosedLoop(scenario.world(), pipeline, scenario.sensing(laser)).run(scenario.driver(), scenario.duration)
-    # Someone whom the laser shows late may walk into the robot as it stands, which the promise allows.
-    excused = laser and name == "crossing"
-    assert [touch for touch in trip.touches if touch.at_fault or not excused] == []
+    assert trip.touches == []
     assert trip.arrived
 
 

@@ -51,10 +51,9 @@ def plan(work: Workspace, settings: Settings, outline: Outline, inputs: Inputs) 
     # To steer into unseen space means crawling. Driving on first, while the barrier allows, may bring it into view.
     postpone = target != asked and not state.evading and share_in_sight(settings, outline, space, pose, target) < 0.5
     postpone = postpone and share_in_sight(settings, outline, space, pose, asked) == 1
-    is_free = blocker < 0 and not settings.evade  # a robot that may have to evade needs room to
     for aim in (asked if postpone else target, target):
         state.rows, limiting = build_qp(
-            work.problem, work.features, work.path, settings, outline, situation, pose, aim, is_free
+            work.problem, work.features, work.path, settings, outline, situation, pose, aim, blocker < 0
         )
         if aim == target or limiting < 0:
             break
