@@ -5,10 +5,12 @@ from types import SimpleNamespace
 import numpy as np
 
 from brute_force import CHAIR
-from se2_cbf_filter import Ellipses, Footprint, SafetyFilter, Unicycle
+from se2_cbf_filter import Ellipses, Footprint, Pipeline, SafetyFilter, Unicycle
+from se2_cbf_filter.sim.run import ClosedLoop, filter_parameters
 from se2_cbf_filter.sim.world import World
 
 NOSE = 0.7  # m from the chair's origin to its front
+SQUARE = [(0.3, 0.3), (-0.3, 0.3), (-0.3, -0.3), (0.3, -0.3)]
 
 
 def wall_ahead(gap):
@@ -17,6 +19,11 @@ def wall_ahead(gap):
 
 def filtering(guard):
     return lambda world, nominal: guard.step(world.pose, world.velocity, nominal, world.obstacles).command
+
+
+def through_pipeline(world, sensors, **given):
+    """A closed loop whose pipeline is fitted to the world's robot and to `sensors`."""
+    return ClosedLoop(world, Pipeline(filter_parameters(world.footprint, world.model, sensors) | given), sensors)
 
 
 def drive(obstacles, nominal, seconds, vertices=CHAIR, model=None, start=(0, 0, 0), **options):

@@ -37,12 +37,13 @@ FURNISHED = joined([ROOM, discs([(1, 1.5), (1.4, 1.5), (1, 1.9), (1.4, 1.9)], 0.
 class Laser:
     """A noisy laser with its tracker."""
 
-    def __init__(self, field=math.tau, noise=0.005):
+    def __init__(self, field=math.tau, noise=0.005, range_min=0.02):
         self.tracker, self.rng, self.field, self.noise = ScanTracker(), np.random.default_rng(0), field, noise
+        self.range_min = range_min
 
     def scan(self, world, pose=ORIGIN):
         ranges = ray_cast(pose, world, BEAMS, 8.0) + self.rng.normal(0, self.noise, BEAMS)
-        points = scan_points(ranges, -math.pi, math.tau / BEAMS, 0.02, 8.0)
+        points = scan_points(ranges, -math.pi, math.tau / BEAMS, self.range_min, 8.0)
         return points[abs(np.angle(points @ (1, 1j))) <= self.field / 2]
 
     def see(self, world, time, pose=ORIGIN):
@@ -313,3 +314,42 @@ def test_a_reset_forgets_what_was_seen():
 def test_bad_input_is_refused_by_name(name, value):
     with pytest.raises(InvalidInput, match=f"^{name}"):
         ScanTracker().update(**{"points": [(1, 0)], "sensor_pose": ORIGIN, "stamp": 0, name: value})
+
+
+def watch_closely(world_at, seconds, period=0.05):
+    """With a fast laser that has no least range."""
+    laser = Laser(range_min=0.0)
+    return [laser.see(world_at(time), time) for time in np.arange(0, seconds, period)]
+
+
+def test_a_slow_walker_on_open_ground_is_found_moving():
+    walker = Ellipses([(1.2, -1.2)], [(0.17, 0.3)], velocity=[(0, 0.5)])
+    posts = [(6 * math.cos(angle), 6 * math.sin(angle)) for angle in (-1.2, 1.2)]
+
+    def world_at(time):
+        return Ellipses([*walker.after(time).center, *posts], [(0.17, 0.3)] + [(0.1, 0.1)] * 2)
+
+    for seen in watch_closely(world_at, 3)[30:]:
+        assert np.abs(seen.velocity - (0, 0.5)).max(axis=1).min() < 0.2
+
+
+def test_the_wall_behind_a_pair_of_legs_gives_them_no_velocity_across_the_corridor():
+    def world_at(time):
+        swing = 0.2 * math.sin(5.5 * time)
+        legs = [(-3 + 1.2 * time + side * swing, 0.8 + 0.09 * side) for side in (1, -1)]
+        return Ellipses([*legs, (0, 1.3), (0, -1.3)], [(0.06, 0.06)] * 2 + [(7, 0.02)] * 2)
+
+    velocities = np.vstack([seen.velocity for seen in watch_closely(world_at, 5)])
+    assert velocities[:, 0].max() > 1
+    assert np.abs(velocities[:, 1]).max() < 0.6
+
+
+def test_what_has_passed_over_the_laser_leaves_nothing_behind():
+    walker = Ellipses([(-2, 0)], [(0.2, 0.2)], velocity=[(1, 0)])
+    posts = [(5 * math.cos(angle), 5 * math.sin(angle)) for angle in np.arange(0.2, math.tau, 0.1)]
+
+    def world_at(time):
+        return Ellipses([*walker.after(time).center, *posts], [(0.2, 0.2)] + [(0.05, 0.05)] * len(posts))
+
+    *_, seen = watch_closely(world_at, 4, period=0.0497)
+    assert np.hypot(*seen.center.T).min() > 1

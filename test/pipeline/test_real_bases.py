@@ -5,18 +5,18 @@ import re
 import numpy as np
 import pytest
 
-from se2_cbf_filter import Ellipses, Footprint, Pipeline, Unicycle
+from driving import through_pipeline
+from se2_cbf_filter import Ellipses, Footprint, Unicycle
 from se2_cbf_filter.pipeline.tick_timer import TickTimer
 from se2_cbf_filter.sim import messages
 from se2_cbf_filter.sim.laser import Laser
-from se2_cbf_filter.sim.run import EPOCH, ClosedLoop, filter_parameters
+from se2_cbf_filter.sim.run import EPOCH
 from se2_cbf_filter.sim.world import World
 
 
 def closed_loop(model, delay=0.1):
     world = World(Footprint.circle(0.3), model, (0, 0, 0), Ellipses([(8, 0)], [(0.05, 30)]).after, delay)
-    sensors = [Laser(beams=360)]
-    return ClosedLoop(world, Pipeline(filter_parameters(world.footprint, model, sensors)), sensors)
+    return through_pipeline(world, [Laser(beams=360)])
 
 
 def test_a_stop_goes_through_at_once():

@@ -7,14 +7,14 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from se2_cbf_filter import Ellipses, Footprint, Pipeline, Unicycle
+from driving import SQUARE, through_pipeline
+from se2_cbf_filter import Ellipses, Footprint, Unicycle
 from se2_cbf_filter.sim import messages
 from se2_cbf_filter.sim.camera import DepthCamera
 from se2_cbf_filter.sim.laser import Laser
-from se2_cbf_filter.sim.run import EPOCH, ClosedLoop, filter_parameters
+from se2_cbf_filter.sim.run import EPOCH
 from se2_cbf_filter.sim.world import World
 
-SQUARE = [(0.3, 0.3), (-0.3, 0.3), (-0.3, -0.3), (0.3, -0.3)]
 WALL = (5, 0), (0.05, 30)
 
 
@@ -29,8 +29,7 @@ def post_until(end):
 def loop_with(sensors, things_at=None, heights=None, **given):
     """Without the look-ahead, the robot stops for a post and does not go round it."""
     world = World(Footprint(SQUARE), Unicycle(), (0, 0, 0), things_at or post_until(math.inf), heights=heights)
-    values = filter_parameters(world.footprint, world.model, sensors) | {"lookahead": 0.0, "keep_curve": True}
-    return ClosedLoop(world, Pipeline(values | given), sensors)
+    return through_pipeline(world, sensors, lookahead=0.0, keep_curve=True, **given)
 
 
 def drive(loop, speed, seconds):

@@ -1,11 +1,10 @@
 import pytest
 
-from se2_cbf_filter import Ellipses, Footprint, Pipeline, Unicycle
+from driving import SQUARE, through_pipeline
+from se2_cbf_filter import Ellipses, Footprint, Unicycle
 from se2_cbf_filter.sim.laser import Laser
-from se2_cbf_filter.sim.run import ClosedLoop, filter_parameters
 from se2_cbf_filter.sim.world import World
 
-SQUARE = [(0.3, 0.3), (-0.3, 0.3), (-0.3, -0.3), (0.3, -0.3)]
 CHARGER, POST = (0.8, 0.0), (0.6, 0.27)
 ZONE = {
     "scan.exclusion_zones": ["dock"],
@@ -18,7 +17,7 @@ def loop_with(places, frame, enabled=True):
     things = Ellipses(places, [(0.05, 0.05)] * len(places))
     world, sensors = World(Footprint(SQUARE), Unicycle(), (0, 0, 0), things.after), [Laser()]
     zone = ZONE | {"dock.frame_id": frame, "dock.enabled": enabled}
-    return ClosedLoop(world, Pipeline(filter_parameters(world.footprint, world.model, sensors) | zone), sensors)
+    return through_pipeline(world, sensors, **zone)
 
 
 def creep(loop):
