@@ -39,6 +39,8 @@ BEAM = np.dtype(
     align=True,
 )
 
+SLIP_STEPS = 4  # angles tried to either side
+
 HEADER = np.dtype(
     [
         ("count", int),
@@ -61,14 +63,15 @@ HEADER = np.dtype(
         ("turn", float),  # rad, about the laser's z
         ("unsure_shift", float),  # what a sweep of unknown direction leaves open, m and rad
         ("unsure_turn", float),
+        # And by `measure_slip`.
+        ("slip", float),  # rad by which the odometry may have the turn from this scan to the current one wrong
+        ("slip_costs", float, (2 * SLIP_STEPS + 1,)),
     ],
     align=True,
 )
 
 # What `look` finds.
 HIDDEN, OCCUPIED, EMPTY, FREE = range(4)
-
-_SLIP, _MOST_SLIP = 0.3, 0.15  # of a turn, and rad
 
 
 class Scan(NamedTuple):
@@ -183,10 +186,3 @@ def look(scan: Scan, x: float, y: float, tolerance: float) -> int:
         elif beam.kind == NOTHING:
             found = min(found, EMPTY)
     return found
-
-
-@kernel
-def odometry_error(header: Any, earlier: Any) -> float:
-    """By how much the odometry may have the turn between two scans wrong, rad. Wheels slip most in turns."""
-    a, b = header.axes, earlier.axes
-    return min(_SLIP * abs(math.atan2(a[2] * b[0] - a[0] * b[2], a[0] * b[0] + a[2] * b[2])), _MOST_SLIP)

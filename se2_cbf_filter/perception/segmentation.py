@@ -11,8 +11,8 @@ from .._compile import kernel
 from ..geometry.ellipses import norm
 from .beams import neighbour, range_tolerance
 from .config import Config
-from .scan import DROPOUT, FREE, LONE, MIXED, OCCUPIED, Scan, look, odometry_error, share_of, wrapped
-from .scan_history import ScanHistory, current, exists, kept, older_by
+from .scan import DROPOUT, EMPTY, FREE, LONE, MIXED, OCCUPIED, Scan, look, share_of, wrapped
+from .scan_history import AGES, ScanHistory, current, exists, kept, older_by
 
 DETECTION = np.dtype(
     [
@@ -35,44 +35,38 @@ LEG = 0.25
 """m. A narrower thing may be one of a person's two legs."""
 
 _STRIDE = 0.65  # m, the farthest that they are apart
-_WALLS_MOVED = 0.1  # of their returns
-_RECENT, _OLD = 0.3, 0.8  # s, the ages of the scans that say what is still
 _MOSTLY = 0.7
 _LOOK_EVERY = 0.05  # m along a surface
 
 
 @kernel
 def find_still(history: ScanHistory, config: Config) -> None:
-    """Flag the returns whose place was occupied in an earlier scan, and free in neither of two."""
-    scan, recent, old = (
-        current(history),
-        kept(history, older_by(history, _RECENT)),
-        kept(history, older_by(history, _OLD)),
-    )
-    if not exists(recent) or recent.header.stamp > scan.header.stamp - _RECENT:  # rounded as in `older_by`
+    """Flag the returns whose place was occupied in one of two earlier scans, and that neither saw through."""
+    scan = current(history)
+    recent, old = kept(history, older_by(history, AGES[0])), kept(history, older_by(history, AGES[1]))
+    if not exists(recent) or recent.header.stamp > scan.header.stamp - AGES[0]:  # rounded as in `older_by`
         return
-    recent_error, old_error = odometry_error(scan.header, recent.header), odometry_error(scan.header, old.header)
     x, y, still, new = math.inf, math.inf, False, False
     for index in range(scan.header.count):
         beam = scan.beams[index]
         if beam.kind >= LONE and beam.depth <= config.track_range:
             if (beam.x - x) ** 2 + (beam.y - y) ** 2 > _LOOK_EVERY**2:
                 x, y, tolerance = beam.x, beam.y, range_tolerance(beam.depth)
-                before = look(old, x, y, tolerance + old_error * beam.depth)
-                lately = FREE if before == FREE else look(recent, x, y, tolerance + recent_error * beam.depth)
-                still, new = lately != FREE and OCCUPIED in (before, lately), lately == FREE
+                before = look(old, x, y, tolerance + old.header.slip * beam.depth)
+                lately = FREE if before == FREE else look(recent, x, y, tolerance + recent.header.slip * beam.depth)
+                still, new = lately != FREE and before != EMPTY and OCCUPIED in (before, lately), lately == FREE
             beam.still, beam.new = still, new
 
 
 @kernel
-def detect(scan: Scan, config: Config, detections: np.ndarray) -> tuple[int, bool]:
-    """Fill `detections`. Returns how many, and whether the walls seem to have moved.
+def detect(scan: Scan, config: Config, detections: np.ndarray) -> int:
+    """Fill `detections`, and return how many.
 
     A segment of a person's size counts as a whole, unless most of it is still. Of a larger one, such as a wall that
     someone brushes along, each run of returns that are not still counts. Legs are joined. What shows between two
     nearer things is left out: it is most often the wall behind a person's legs, and would be taken for one of them.
     """
-    count = first = wall_still = wall_new = 0
+    count = first = 0
     while first < scan.header.count:
         if not _is_return(scan, config, first):
             first += 1
@@ -85,12 +79,11 @@ def detect(scan: Scan, config: Config, detections: np.ndarray) -> tuple[int, boo
             wanted = still < _MOSTLY * returns and (new > 0 or not _between_nearer(scan, first, last))
             count = _add(scan, first, last, detections, count) if wanted else count
         else:
-            wall_still, wall_new = wall_still + still, wall_new + new
             only_new = still > returns / 2
             count = _add_runs(scan, first, last, only_new, detections, count) if still < returns else count
         first = last + 1
     _join_legs(detections[:count])
-    return count, wall_new > _WALLS_MOVED * wall_still
+    return count
 
 
 @kernel

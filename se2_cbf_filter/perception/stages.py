@@ -27,6 +27,7 @@ from .scan_history import ScanHistory, current, keep, kept
 from .scan_timing import Timing, learn_timing, place_in_time
 from .scan_update import add_returns, block_blind_zone, revisit_points
 from .segmentation import detect, find_still
+from .slip import measure_slip
 from .tracker import Tracker, shape_movers, track
 from .trajectory import pose_at
 
@@ -183,9 +184,9 @@ def _move(world: Map, pose: Pose, sensor: int, time: float) -> None:
 
 @kernel
 def _track(world: Map, history: ScanHistory, tracker: Tracker) -> None:
+    measure_slip(history)
     find_still(history, world.config)
-    count, walls_moved = detect(current(history), world.config, tracker.detections)
-    track(tracker, history, count, walls_moved)
+    track(tracker, history, detect(current(history), world.config, tracker.detections))
     shape_movers(tracker, current(history), world.buffers)
 
 

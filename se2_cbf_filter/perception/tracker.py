@@ -17,8 +17,8 @@ from .._compile import kernel
 from ..geometry.ellipses import VX, VY, YAW, YAW_RATE, A, B, X, Y, norm
 from .beams import range_tolerance
 from .ellipse_fit import DISC_X, DISC_Y, INDEX, RADIUS, FitBuffers, cover
-from .scan import EMPTY, FREE, LONE, Scan, look, odometry_error
-from .scan_history import ScanHistory, current, exists, kept, older_by
+from .scan import EMPTY, FREE, LONE, Scan, look
+from .scan_history import AGES, ScanHistory, current, exists, kept, older_by
 from .segmentation import DETECTION, LEG, PERSON, join, stands_apart
 
 _FLOATS = (
@@ -26,7 +26,7 @@ _FLOATS = (
     *("position_variance", "covariance", "velocity_variance"),
     *("past_x", "past_y", "next_x", "next_y", "next_time"),  # a return that it had a moment ago, and one since
     *("evidence", "moving_until"),  # s
-    "widest",  # m, of its detections
+    *("size", "widest"),  # m, of its last detection and of them all
 )
 TRACK = np.dtype([("id", int), ("detection", int), *((name, float) for name in _FLOATS)])
 """An id of 0 is an empty slot."""
@@ -38,12 +38,11 @@ _LEG_NOISE = 3e-3  # the same for a single leg, which swings about the body
 _NEW_SPEED = 1.5  # m/s, the standard deviation of a new track's velocity
 _GATE = 0.35  # m, besides three standard deviations
 _LEAST_SPEED = 0.25  # m/s
-_FEWEST_RETURNS = 3
-_EVIDENCE_AGES = (0.15, 0.6)  # s, of the scans in which a mover's place was free
+_FEWEST_RETURNS = 2
 _EVIDENCE_FOR = 0.11  # s of evidence that confirm motion
-_TURNED = 0.03  # rad of `odometry_error`
 _MOVING_FOR = 1.0  # s after the last evidence
-_COAST = 0.8  # s for which a track outlives its last detection
+_COAST = 1.5  # s for which a mover outlives its last detection: about as long as one person hides another
+_TENTATIVE_COAST = 0.4  # s, the same for any other track
 _BODY = 0.2  # m, the least semi-axis of a person, of whom a laser sees only the front of the legs
 
 
@@ -66,22 +65,16 @@ class Tracker(NamedTuple):
 
 
 @kernel
-def track(tracker: Tracker, history: ScanHistory, count: int, walls_moved: bool) -> None:
-    """Take the first `count` detections, which are those of the current scan.
-
-    If the walls seem to have moved during a turn, the odometry is off, and no new motion is confirmed.
-    """
+def track(tracker: Tracker, history: ScanHistory, count: int) -> None:
+    """Take the first `count` detections, which are those of the current scan."""
     scan, tracks, detections = current(history), tracker.tracks, tracker.detections[:count]
     for slot in range(len(tracks)):
         one = tracks[slot]
         one.detection = -1
-        if one.id and not -_COAST < scan.header.time - one.time < (_COAST if is_moving(one) else _COAST / 2):
+        if one.id and not -_COAST < scan.header.time - one.time < (_COAST if is_moving(one) else _TENTATIVE_COAST):
             one.id = 0
     _associate(tracks, detections)
     _claim_legs(tracks, detections)
-    earlier = kept(history, older_by(history, _EVIDENCE_AGES[1]))
-    error = odometry_error(scan.header, earlier.header) if exists(earlier) else 0.0
-    trusted = not (walls_moved and error > _TURNED)
     empty = 0
     for index in range(count):
         found = detections[index]
@@ -89,14 +82,13 @@ def track(tracker: Tracker, history: ScanHistory, count: int, walls_moved: bool)
             seconds = found.time - tracks[found.track].time
             if seconds > 1e-3:
                 _correct(tracks[found.track], found, seconds)
-                _confirm_motion(tracks[found.track], history, detections, found, seconds, error, trusted)
+                _confirm_motion(tracks[found.track], history, detections, found, seconds)
         elif found.returns:
             while empty < len(tracks) and tracks[empty].id:
                 empty += 1
             if empty < len(tracks):
                 tracker.counts[1] += 1
                 _start(tracks[empty], tracker.counts[1], scan, found, index)
-    _drop_duplicates(tracks, scan.header.time)
 
 
 @kernel
@@ -191,18 +183,23 @@ def _start(one: Any, name: int, scan: Scan, found: Any, index: int) -> None:
     one.id, one.detection, one.x, one.y, one.vx, one.vy, one.time = name, index, found.x, found.y, 0.0, 0.0, found.time
     one.position_variance, one.covariance, one.velocity_variance = _MEASUREMENT_NOISE / 0.1, 0.0, _NEW_SPEED**2
     one.past_x, one.past_y = one.next_x, one.next_y = _middle_return(scan, found)
-    one.next_time, one.evidence, one.moving_until, one.widest = found.time, 0.0, -math.inf, found.size
+    one.next_time, one.evidence, one.moving_until = found.time, 0.0, -math.inf
+    one.size = one.widest = found.size
 
 
 @kernel
 def _correct(one: Any, found: Any, seconds: float) -> None:
-    """The Kalman filter's prediction and update."""
+    """The Kalman filter's prediction and update.
+
+    When more or less of a thing comes into view, its centroid moves by up to half of that, though the thing has not.
+    """
     noise = _PROCESS_NOISE * seconds
     velocity_variance = one.velocity_variance + noise
     covariance = one.covariance + seconds * (one.velocity_variance + noise / 2)
     position_variance = one.position_variance + seconds * (
         2 * one.covariance + seconds * (one.velocity_variance + noise / 3)
     )
+    position_variance += ((found.size - one.size) / 2) ** 2
     innovation_variance = position_variance + (
         _LEG_NOISE if found.size <= LEG < one.widest else _MEASUREMENT_NOISE
     ) / min(seconds, 0.1)
@@ -211,26 +208,25 @@ def _correct(one: Any, found: Any, seconds: float) -> None:
     one.x, one.y, one.time = x + position_gain * (found.x - x), y + position_gain * (found.y - y), found.time
     one.vx, one.vy = one.vx + velocity_gain * (found.x - x), one.vy + velocity_gain * (found.y - y)
     one.position_variance, one.covariance = (1 - position_gain) * position_variance, (1 - position_gain) * covariance
-    one.velocity_variance, one.widest = velocity_variance - velocity_gain * covariance, max(one.widest, found.size)
+    one.velocity_variance = velocity_variance - velocity_gain * covariance
+    one.size, one.widest = found.size, max(one.widest, found.size)
 
 
 @kernel
-def _confirm_motion(
-    one: Any, history: ScanHistory, detections: np.ndarray, found: Any, seconds: float, error: float, trusted: bool
-) -> None:
+def _confirm_motion(one: Any, history: ScanHistory, detections: np.ndarray, found: Any, seconds: float) -> None:
     """Beams without a return are evidence only for what stands apart: walls give none here and there."""
     scan = current(history)
-    evident = norm(one.vx, one.vy) > _LEAST_SPEED and (is_moving(one) or (trusted and found.returns >= _FEWEST_RETURNS))
+    evident = norm(one.vx, one.vy) > _LEAST_SPEED and (is_moving(one) or found.returns >= _FEWEST_RETURNS)
     if evident:
-        depth = scan.beams[found.first].depth
-        strength, part = look(scan, one.past_x, one.past_y, 1.5 * range_tolerance(depth) + error * depth), one.detection
+        tolerance = _tolerance(kept(history, older_by(history, AGES[1])), scan.beams[found.first].depth)
+        strength, part = look(scan, one.past_x, one.past_y, tolerance), one.detection
         while strength < FREE and part >= 0:
             strength, part = max(strength, _appeared(history, detections[part])), detections[part].partner
         evident = strength == FREE or (strength == EMPTY and stands_apart(scan, found))
     one.evidence = min(max(one.evidence + (seconds if evident else -seconds), 0.0), 2 * _EVIDENCE_FOR)
     if evident and (one.evidence >= _EVIDENCE_FOR or is_moving(one)):
         one.moving_until = found.time + _MOVING_FOR
-    if found.time - one.next_time > _EVIDENCE_AGES[0] * 2:
+    if found.time - one.next_time > AGES[0]:
         one.past_x, one.past_y, one.next_time = one.next_x, one.next_y, found.time
         one.next_x, one.next_y = _middle_return(scan, found)
 
@@ -239,28 +235,21 @@ def _confirm_motion(
 def _appeared(history: ScanHistory, found: Any) -> int:
     """FREE or EMPTY if an earlier scan says so of two of five returns spread over a detection; else 0."""
     scan, strength = current(history), 0
-    for age in _EVIDENCE_AGES:
+    for age in AGES:
         earlier, free, empty = kept(history, older_by(history, age)), 0, 0
-        error = odometry_error(scan.header, earlier.header)
         for k in range(5 if exists(earlier) else 0):
             beam = scan.beams[found.first + (found.last - found.first) * k // 4]
             if beam.kind >= LONE:
-                seen = look(earlier, beam.x, beam.y, 1.5 * range_tolerance(beam.depth) + error * beam.depth)
+                seen = look(earlier, beam.x, beam.y, _tolerance(earlier, beam.depth))
                 free, empty = free + (seen == FREE), empty + (seen >= EMPTY)
         strength = max(strength, FREE if free >= 2 else EMPTY if empty >= 2 else 0)
     return strength
 
 
 @kernel
-def _drop_duplicates(tracks: np.ndarray, time: float) -> None:
-    """A mover that was missed, where another was detected, is that one: its legs had a track each."""
-    for slot in range(len(tracks)):
-        one = tracks[slot]
-        for other in range(len(tracks) if is_moving(one) and one.detection < 0 else 0):
-            two, seconds = tracks[other], time - one.time
-            if is_moving(two) and two.detection >= 0:
-                apart = norm(one.x + seconds * one.vx - two.x, one.y + seconds * one.vy - two.y)
-                one.id = 0 if apart < 2 * _BODY else one.id
+def _tolerance(earlier: Scan, depth: float) -> float:
+    """How far a return must be from all those of another scan to show motion: wider than it takes to match one."""
+    return 1.5 * range_tolerance(depth) + earlier.header.slip * depth
 
 
 @kernel

@@ -162,6 +162,35 @@ def test_a_walker_is_one_moving_ellipse_with_one_id_and_its_shadow_moves_no_wall
     assert len({int(seen.ids[moving(seen)[0]]) for seen in frames}) == 1
 
 
+@pytest.mark.parametrize("room", [ROOM, Ellipses()], ids=["room", "field"])
+def test_a_walker_is_found_moving_while_the_robot_turns(room):
+    laser, world = Laser(), joined([room, discs([(2.5, 0.5)], 0.22, [(-0.5, 0)])])
+    frames = [laser.see(world, time, (0, 0, 1.5 * time)) for time in np.arange(0, 1.5, PERIOD)]
+    for seen in frames[7:]:
+        np.testing.assert_allclose(seen.velocity[moving(seen)], [(-0.5, 0)], atol=0.15)
+
+
+@pytest.mark.parametrize("share", [0.8, 1.2])
+def test_a_building_stays_still_when_the_wheels_slip_in_a_turn(share):
+    laser = Laser()
+    for time in np.arange(0, 3, PERIOD):
+        turn = 0.6 * max(time - 1, 0)
+        assert not laser.tracker.update(laser.scan(FURNISHED, (0, 0, turn)), (0, 0, share * turn), time).velocity.any()
+
+
+def test_people_who_brush_past_each_other_keep_their_own_velocities():
+    people = discs([(3.5, -0.19), (1.5, 0.19)], 0.2, [(-1, 0), (1, 0)])
+    for seen in Laser().watch(joined([ROOM, people]), 1.8)[5:]:
+        np.testing.assert_allclose(np.sort(seen.velocity[moving(seen), 0])[[0, -1]], [-1, 1], atol=0.3)
+
+
+def test_a_cart_does_not_seem_to_swerve_as_a_walker_hides_more_of_it():
+    cart = Ellipses([(4, 0)], [(0.3, 0.8)], velocity=[(-0.6, 0)])
+    for seen in Laser().watch(joined([ROOM, cart, discs([(1.2, -2)], 0.2, [(0, 1)])]), 1.9)[8:]:
+        rows = moving(seen)[seen.center[moving(seen), 0] > 1.8]
+        assert abs(seen.velocity[rows, 1]).max() < 0.3
+
+
 def test_two_legs_are_one_person():
     laser, ids = Laser(), set()
     for time in np.arange(0, 2, PERIOD):
