@@ -4,7 +4,7 @@ A command passes if holding it and then braking never brings an advancing part o
 
 - within half the margin of a still obstacle while closing on it,
 - within half the margin of anywhere that a moving obstacle may have got to, or
-- into unseen space faster than `blind_speed`.
+- into unseen space faster than `blind_speed`, with a tolerance of 15 %.
 
 docs/promise.md says why that is enough.
 """

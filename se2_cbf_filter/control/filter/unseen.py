@@ -1,4 +1,4 @@
-"""Space that no sensor has shown free, which the outline enters no faster than `blind_speed`."""
+"""Space that no sensor has shown free, which the outline enters at `blind_speed`."""
 
 from __future__ import annotations
 
