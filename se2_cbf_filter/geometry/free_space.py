@@ -10,13 +10,15 @@ from numpy.typing import NDArray
 
 from .._checks import Array, frozen
 from .._compile import kernel
-from .ellipses import Ellipses
+from .ellipses import Ellipses, norm
 
 CELL = 0.05
 """m."""
 
 SIDE = 512
 """Cells along each axis; a power of two. Cell (i, j) of the plane is kept at (i, j) modulo `SIDE`."""
+
+_FRACTION = 20  # bits of a fixed-point coordinate that lie within a cell
 
 
 class FreeSpace(NamedTuple):
@@ -73,6 +75,26 @@ def is_free(space: FreeSpace, x: float, y: float) -> bool:
 def set_cell(space: FreeSpace, i: int, j: int, free: bool) -> None:
     if _holds(space, i, j):
         space.cells[i & (SIDE - 1), j & (SIDE - 1)] = free
+
+
+@kernel
+def mark_ray(space: FreeSpace, x: float, y: float, end_x: float, end_y: float) -> None:
+    """Mark as free the cells along a line, a cell's width at a time, as far as the grid goes.
+
+    It steps in fixed point, which is several times quicker than rounding each coordinate.
+    """
+    steps = math.ceil(norm(end_x - x, end_y - y) / CELL)
+    if not (steps > 0 and _holds(space, cell_of(x), cell_of(y))):
+        return
+    scale = (1 << _FRACTION) / CELL
+    i, j = math.floor(x * scale), math.floor(y * scale)
+    di, dj = int((end_x - x) / steps * scale), int((end_y - y) / steps * scale)
+    steps = min(steps, 2 * SIDE)
+    while steps and not _holds(space, (i + steps * di) >> _FRACTION, (j + steps * dj) >> _FRACTION):
+        steps -= 1
+    for _ in range(steps + 1):
+        space.cells[i >> _FRACTION & (SIDE - 1), j >> _FRACTION & (SIDE - 1)] = True
+        i, j = i + di, j + dj
 
 
 @kernel

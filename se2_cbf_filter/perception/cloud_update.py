@@ -14,13 +14,12 @@ import numpy as np
 from .._checks import Array
 from .._compile import kernel
 from ..geometry.ellipses import A, Frame, X, Y, into, norm, out_of
-from ..geometry.free_space import CELL, FreeSpace
+from ..geometry.free_space import CELL, FreeSpace, mark_ray
 from ..geometry.outline import Outline
 from .beams import on_body, range_tolerance
 from .config import Config
 from .depth_image import BLIND, COLUMNS, ROWS, DepthImage, column_of, height_of, row_of
 from .memory import CLOUD, Memory, add_point, grown_radius, refresh
-from .ray_casting import mark_ray
 from .scan import BLOCKED, LONE, NOTHING, Scan
 
 _CELL, _CELLS = 0.03, 256  # m of floor plan for a point, and the size of the table that finds it, which wraps round

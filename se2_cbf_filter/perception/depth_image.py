@@ -20,7 +20,10 @@ COLUMNS, ROWS = 4 * _SIDE, 2 * _SIDE  # rows reach to a slope of 2 up and down; 
 BLIND = 0.6
 """m. A depth camera gives no point for something nearer than some range, which is at most about this."""
 
-_DENSE = 200_000  # points, from which a pixel has several
+_HALF = np.float32(_SIDE / 2)  # in single precision, so that a cloud's arithmetic stays in it
+_NEAREST, _FARTHEST = np.float32(1e-3), np.float32(1e3)  # m, between which a point is valid
+_BATCH = 512  # points that are drawn at a time
+_VIEW_POINTS = 25_000  # are enough to show where a sensor looks: several to a pixel of a usual camera
 _WIDEST_GAP = 4  # pixels, between the rays of a sparse sensor
 
 
@@ -29,30 +32,39 @@ class DepthImage(NamedTuple):
     points: np.ndarray  # (COLUMNS, ROWS, 3), that point, from the sensor
     reach: np.ndarray  # (COLUMNS, ROWS), the depth of some point of any height; 0 for none
     ever: np.ndarray  # (COLUMNS, ROWS), whether it has had a point in any cloud: the field of view
-    clear: np.ndarray  # (COLUMNS, ROWS), the depth to which all rays around it are clear; 0 if not known
+    gaps: np.ndarray  # (COLUMNS, ROWS), within how many pixels it has rays on all sides; 0 at the edge of the view
+    clear: np.ndarray  # (COLUMNS, ROWS), the depth to which those rays are clear; 0 if not known
     rows: np.ndarray  # (COLUMNS, 2), the first and last row of each column's field of view
+    batch: np.ndarray  # (4, _BATCH), a buffer for the x, y, z and depth of points,
+    pixels: np.ndarray  # (2, _BATCH), and one for their columns and rows
 
     @classmethod
     def empty(cls) -> DepthImage:
-        depth, reach, clear = np.zeros((3, COLUMNS, ROWS), np.float32)
-        depth[:] = np.inf
-        points, rows = np.zeros((COLUMNS, ROWS, 3), np.float32), np.tile([ROWS, -1], (COLUMNS, 1))
-        return cls(depth, points, reach, np.zeros((COLUMNS, ROWS), bool), clear, rows)
+        shape = COLUMNS, ROWS
+        return cls(
+            depth=np.full(shape, np.inf, np.float32),
+            points=np.zeros((*shape, 3), np.float32),
+            reach=np.zeros(shape, np.float32),
+            ever=np.zeros(shape, bool),
+            gaps=np.zeros(shape, np.int8),
+            clear=np.zeros(shape, np.float32),
+            rows=np.tile([ROWS, -1], (COLUMNS, 1)),
+            batch=np.zeros((4, _BATCH), np.float32),
+            pixels=np.zeros((2, _BATCH), np.int32),
+        )
 
 
 @kernel
 def column_of(x: float, y: float) -> tuple[int, float]:
     """Counter-clockwise, and the depth."""
-    if abs(x) >= abs(y):
-        depth, side, across = abs(x), 0 if x > 0 else 2, y / x
-    else:
-        depth, side, across = abs(y), 1 if y > 0 else 3, -x / y
-    return side * _SIDE + min(int((across + 1) * (_SIDE / 2)), _SIDE - 1), depth
+    ahead, across, side = (x, y, 0) if abs(x) >= abs(y) else (y, -x, 1)
+    within = min(np.int32(across / ahead * _HALF + _HALF), _SIDE - 1)
+    return (side if ahead > 0 else side + 2) * _SIDE + int(within), abs(ahead)
 
 
 @kernel
 def row_of(z: float, depth: float) -> int:
-    return int(min(max(z / depth * (_SIDE / 2) + ROWS / 2, 0.0), ROWS - 1.0))
+    return int(np.int32(min(max(z / depth * _HALF + np.float32(ROWS / 2), np.float32(0)), np.float32(ROWS - 1))))
 
 
 @kernel
@@ -76,24 +88,17 @@ def project(
         for row in range(image.rows[column, 0], image.rows[column, 1] + 1):
             image.depth[column, row], image.reach[column, row] = math.inf, 0.0
     height, width, row_step, point_step, x_at, y_at, z_at = layout
-    (xx, xy, xz), (yx, yy, yz), (zx, zy, zz) = _row(rotation, 0), _row(rotation, 1), _row(rotation, 2)
-    bottom, top, skip = np.float32(low), np.float32(high), 1 if height * width > _DENSE else 0
+    coordinates, up = (data[x_at:], data[y_at:], data[z_at:]), _row(rotation, 2)
+    # Points of other heights, such as the floor, only show where the sensor looks, so a sample of them will do.
+    every = max(int(math.sqrt(height * width / _VIEW_POINTS)), 1)
     for line in range(height):
-        for sample in range(width):
-            at = line * row_step + sample * point_step
-            a, b, c = data[np.uintp(at + x_at)], data[np.uintp(at + y_at)], data[np.uintp(at + z_at)]
-            z = zx * a + zy * b + zz * c
-            counts = bottom <= z <= top
-            if not counts and ((line | sample) & skip or math.isnan(z)):  # the floor only shows where the sensor looks
-                continue
-            x, y = xx * a + xy * b + xz * c, yx * a + yy * b + yz * c
-            if not 1e-3 < abs(x) + abs(y) < 1e3:
-                continue
-            column, depth = column_of(x, y)
-            i, j = np.uintp(column), np.uintp(row_of(z, depth))
-            image.reach[i, j] = depth
-            if counts and depth < image.depth[i, j]:
-                image.depth[i, j], image.points[i, j, 0], image.points[i, j, 1], image.points[i, j, 2] = depth, x, y, z
+        for first in range(0, width, _BATCH):
+            start = line * row_step + first * point_step
+            stop = start + min(_BATCH, width - first) * point_step
+            if line % every == 0:
+                count = _select(image.batch, coordinates, start, stop, every * point_step, up, -_FARTHEST, _FARTHEST)
+                _draw(image, count, rotation, False)
+            _draw(image, _select(image.batch, coordinates, start, stop, point_step, up, low, high), rotation, True)
 
 
 @kernel
@@ -102,38 +107,95 @@ def note_view(image: DepthImage) -> tuple[int, int, float]:
 
     Returns how many pixels have a point, how many of those lie beyond `BLIND`, and the largest depth.
     """
-    filled, beyond, farthest = 0, 0, 0.0
+    filled, beyond, farthest, widened = 0, 0, 0.0, False
     for column in range(COLUMNS):
+        reaches, rows, count = image.reach[column], image.rows[column], 0
         for row in range(ROWS):
-            reach = image.reach[column, row]
-            if reach > 0:
-                filled, beyond, farthest = filled + 1, beyond + (reach > BLIND), max(farthest, reach)
-                image.ever[column, row] = True
-                image.rows[column, 0], image.rows[column, 1] = (
-                    min(image.rows[column, 0], row),
-                    max(image.rows[column, 1], row),
-                )
+            count += reaches[row] > 0
+        for row in range(ROWS if count else 0):
+            if reaches[row] > 0:
+                beyond, farthest = beyond + (reaches[row] > BLIND), max(farthest, reaches[row])
+                if not image.ever[column, row]:
+                    image.ever[column, row], rows[0], rows[1], widened = (
+                        True,
+                        min(rows[0], row),
+                        max(rows[1], row),
+                        True,
+                    )
+        filled += count
+    for column in range(COLUMNS if widened else 0):
+        for row in range(image.rows[column, 0], image.rows[column, 1] + 1):
+            if image.gaps[column, row] != 1:
+                image.gaps[column, row] = _gap_around(image.ever, column, row)
     return filled, beyond, farthest
 
 
 @kernel
 def find_clear(image: DepthImage, max_depth: float) -> None:
-    """Fill `clear`. A pixel that lacks rays on any side of it lies at the edge of the view, and says nothing."""
+    """Fill `clear`."""
     for column in range(COLUMNS):
         for row in range(image.rows[column, 0], image.rows[column, 1] + 1):
-            clear = 0.0
-            for gap in range(1, _WIDEST_GAP + 1):
-                nearest, sides = max_depth, 0
-                for across in range(-gap, gap + 1):
-                    other = (column + across) % COLUMNS
-                    for up in range(max(-gap, -row), min(gap, ROWS - 1 - row) + 1):
-                        if image.ever[other, row + up]:
-                            nearest = min(nearest, image.depth[other, row + up])
-                            sides |= (across < 0) | (across > 0) << 1 | (up < 0) << 2 | (up > 0) << 3
-                if sides == 15:
-                    clear = nearest
-                    break
-            image.clear[column, row] = clear
+            gap = image.gaps[column, row]
+            nearest = np.float32(max_depth if gap else 0.0)
+            for other in range(column - gap, column + gap + 1):
+                depths = image.depth[other - COLUMNS if other >= COLUMNS else other]
+                for up in range(max(row - gap, 0), min(row + gap + 1, ROWS)):
+                    nearest = min(nearest, depths[np.uintp(up)])
+            image.clear[column, row] = nearest
+
+
+@kernel
+def _select(
+    batch: np.ndarray,
+    coordinates: tuple[np.ndarray, ...],
+    start: int,
+    stop: int,
+    step: int,
+    up: tuple[Any, Any, Any],
+    low: float,
+    high: float,
+) -> int:
+    """Copy into `batch` the points from `low` to `high` along `up`, and return how many. NaN is at no height."""
+    (xs, ys, zs), bottom, top, count = coordinates, np.float32(low), np.float32(high), 0
+    for at in range(start, stop, step):
+        x, y, z = xs[np.uintp(at)], ys[np.uintp(at)], zs[np.uintp(at)]
+        if bottom <= up[0] * x + up[1] * y + up[2] * z <= top:
+            batch[0, np.uintp(count)], batch[1, np.uintp(count)], batch[2, np.uintp(count)] = x, y, z
+            count += 1
+    return count
+
+
+@kernel
+def _draw(image: DepthImage, count: int, rotation: Array, are_obstacles: bool) -> None:
+    """The first `count` points of the batch. The arithmetic has a loop to itself, which the compiler vectorises."""
+    (xx, xy, xz), (yx, yy, yz), (zx, zy, zz) = _row(rotation, 0), _row(rotation, 1), _row(rotation, 2)
+    xs, ys, zs, depths = image.batch[0], image.batch[1], image.batch[2], image.batch[3]
+    columns, rows = image.pixels[0], image.pixels[1]
+    for k in range(count):
+        a, b, c = xs[k], ys[k], zs[k]
+        xs[k], ys[k], zs[k] = x, y, z = xx * a + xy * b + xz * c, yx * a + yy * b + yz * c, zx * a + zy * b + zz * c
+        columns[k], depth = column_of(x, y)
+        rows[k], depths[k] = row_of(z, depth), depth
+    for k in range(count):
+        if _NEAREST < depths[k] < _FARTHEST:
+            i, j = np.uintp(columns[k]), np.uintp(rows[k])
+            image.reach[i, j] = depths[k]
+            if are_obstacles and depths[k] < image.depth[i, j]:
+                image.depth[i, j] = depths[k]
+                image.points[i, j, 0], image.points[i, j, 1], image.points[i, j, 2] = xs[k], ys[k], zs[k]
+
+
+@kernel
+def _gap_around(ever: np.ndarray, column: int, row: int) -> int:
+    for gap in range(1, _WIDEST_GAP + 1):
+        sides = 0
+        for across in range(-gap, gap + 1):
+            for up in range(max(-gap, -row), min(gap, ROWS - 1 - row) + 1):
+                if ever[(column + across) % COLUMNS, row + up]:
+                    sides |= (across < 0) | (across > 0) << 1 | (up < 0) << 2 | (up > 0) << 3
+        if sides == 15:
+            return gap
+    return 0
 
 
 @kernel

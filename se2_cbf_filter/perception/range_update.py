@@ -9,11 +9,10 @@ import math
 
 from .._compile import kernel
 from ..geometry.ellipses import Frame, into, norm, out_of
-from ..geometry.free_space import CELL, FreeSpace
+from ..geometry.free_space import CELL, FreeSpace, mark_ray
 from .beams import range_tolerance
 from .config import Config
 from .memory import RANGE, Memory, add_point, grown_radius
-from .ray_casting import mark_ray
 
 _SPACING = 0.03  # m between the points of an arc
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 
 from .._compile import kernel
-from ..geometry.ellipses import frame_at, into, norm
-from ..geometry.free_space import CELL, FreeSpace, cell_of, is_free, recenter, set_cell
+from ..geometry.ellipses import frame_at, into
+from ..geometry.free_space import CELL, FreeSpace, cell_of, is_free, mark_ray, recenter, set_cell
 from ..geometry.outline import Outline
 from ..models.motion import Pose
 from .beams import on_body
@@ -26,14 +26,6 @@ def mark_body(space: FreeSpace, body: Outline, pose: Pose, padding: float) -> No
                 ahead, left = into(frame, x - pose.x, y - pose.y)
                 if on_body(body, ahead, left, padding):
                     set_cell(space, i, j, True)
-
-
-@kernel
-def mark_ray(space: FreeSpace, x: float, y: float, end_x: float, end_y: float) -> None:
-    steps = math.ceil(norm(end_x - x, end_y - y) / CELL)
-    dx, dy = (end_x - x) / steps, (end_y - y) / steps
-    for step in range(steps + 1 if steps else 0):
-        set_cell(space, cell_of(x + step * dx), cell_of(y + step * dy), True)
 
 
 @kernel

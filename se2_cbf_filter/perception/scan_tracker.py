@@ -11,12 +11,11 @@ from .. import _checks as check
 from .._checks import Array
 from .._compile import kernel
 from ..geometry.ellipses import Ellipses, frame_at, norm, out_of
-from ..geometry.free_space import FreeSpace, recenter
+from ..geometry.free_space import FreeSpace, mark_ray, recenter
 from ..models.motion import Pose
 from .config import Config
 from .memory import LASER, Memory, add_point
 from .perception import Perception
-from .ray_casting import mark_ray
 from .scan import BLOCKED, DROPOUT, NOTHING
 from .scan_history import ScanHistory, current
 from .sensors import Laser
