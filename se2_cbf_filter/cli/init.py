@@ -10,7 +10,7 @@ from pathlib import Path
 
 from .._checks import printable
 from ..errors import InvalidInput
-from ..parameters.files import spelt
+from ..parameters.files import to_yaml
 from ..parameters.filter import drive_from, filter_parameters
 from ..parameters.nav2 import Nav2, read_nav2
 from ..parameters.sources import check_sources
@@ -238,4 +238,4 @@ def _body(sections: dict[str, dict[str, Setting]]) -> Iterator[str]:
         yield from [""] * bool(number)
         yield f"    # {title}."
         for name, (value, origin) in section.items():
-            yield f"    {f'{name}: {spelt(value)}':<32}  # {printable(origin)}"
+            yield f"    {f'{name}: {to_yaml(value)}':<32}  # {printable(origin)}"

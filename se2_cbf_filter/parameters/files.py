@@ -8,9 +8,7 @@ from __future__ import annotations
 
 import contextlib
 import fnmatch
-import itertools
-import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +20,7 @@ from .scan_tracker import with_scan_tracker
 
 NAV2_NODES = ("local_costmap", "global_costmap", "controller_server", "velocity_smoother", "collision_monitor")
 
-_MARKER = "ros__parameters"
+_ROS_PARAMETERS = "ros__parameters"
 _MAX_VALUES = 100_000  # counting every use of a YAML anchor
 
 
@@ -31,7 +29,7 @@ def read_parameter_file(path: Path) -> dict[str, dict[str, Any]]:
     nodes: dict[str, dict[str, Any]] = {}
     for node, name, field in parameter_fields(path):
         if not node:
-            raise field.error(f"{name or 'the file'} must lie under a node's name and then {_MARKER}")
+            raise field.error(f"{name or 'the file'} must lie under a node's name and then {_ROS_PARAMETERS}")
         if name in nodes.setdefault(node, {}):
             raise field.error(f"{name} is given twice")
         nodes[node][name] = value_of(field)
@@ -41,10 +39,10 @@ def read_parameter_file(path: Path) -> dict[str, dict[str, Any]]:
 def parameter_fields(path: Path) -> Iterator[tuple[str, str, Field]]:
     """The node, the dotted name and the field of each value, in the file's order. The node is "" outside any."""
     for names, field in _leaves(read_yaml(path), (), iter(range(_MAX_VALUES))):
-        if _MARKER in names[1:-1]:
-            cut = names.index(_MARKER, 1)
+        if _ROS_PARAMETERS in names[1:-1]:
+            cut = names.index(_ROS_PARAMETERS, 1)
             yield "/".join(names[:cut]), ".".join(names[cut + 1 :]), field
-        elif names[-1:] != (_MARKER,) or field.node.value != "":
+        elif names[-1:] != (_ROS_PARAMETERS,) or field.node.value != "":
             yield "", ".".join(names), field
 
 
@@ -68,25 +66,10 @@ def filter_values_from(path: Path) -> dict[str, Any]:
     return given
 
 
-def values_in_files(arguments: Sequence[str], name: str, namespace: str) -> dict[str, Any]:
-    """What the parameter files on a command line give the node called `name` in `namespace`."""
-    paths = [Path(path) for flag, path in itertools.pairwise(arguments) if flag == "--params-file"]
-    full_name = f"{namespace.rstrip('/')}/{name}"
-    return {
-        key: value
-        for path in paths
-        for pattern, values in read_parameter_file(path).items()
-        if re.fullmatch(
-            re.escape("/" + pattern.lstrip("/")).replace(r"/\*\*", "(/.+)?").replace(r"\*", "[^/]+"), full_name
-        )
-        for key, value in values.items()
-    }
-
-
-def spelt(value: Any) -> str:
+def to_yaml(value: Any) -> str:
     """`value` in YAML. Every text is quoted, so that ROS takes none for a number."""
     if isinstance(value, list):
-        return f"[{', '.join(map(spelt, value))}]"
+        return f"[{', '.join(map(to_yaml, value))}]"
     style = '"' if isinstance(value, str) else None
     return yaml.safe_dump(value, default_style=style, width=1 << 30).partition("\n")[0]
 
@@ -94,25 +77,12 @@ def spelt(value: Any) -> str:
 def write_parameter_file(path: Path, nodes: dict[str, dict[str, Any]]) -> None:
     lines = []
     for node, values in nodes.items():
-        lines += [f"{spelt(node)}:", f"  {_MARKER}:", *(f"    {spelt(k)}: {spelt(v)}" for k, v in values.items())]
-    path.write_text("\n".join(lines or ['"/**":', f"  {_MARKER}: {{}}"]) + "\n", encoding="utf-8")
-
-
-def tidied_arguments(arguments: Sequence[str], scratch: Path) -> list[str]:
-    """A node's command line as ROS can read it. Tidied files are put in `scratch`."""
-    tidy = list(arguments)
-    for index in range(1, len(tidy)):
-        if tidy[index - 1] == "--params-file":
-            copy = scratch / f"{index}.yaml"
-            write_parameter_file(copy, read_parameter_file(Path(tidy[index])))
-            tidy[index] = str(copy)
-        elif tidy[index - 1] in ("-p", "--param"):
-            name, _, value = tidy[index].partition(":=")
-            if name.split(":")[-1] == "footprint" and value.startswith("["):
-                tidy[index] = f"{name}:='{value}'"
-            elif re.fullmatch(r"\[[-+.,\deE\s]*\.[-+.,\deE\s]*\]", value):
-                tidy[index] = name + ":=" + re.sub(r"([\[,]\s*[-+]?\d+)(?=\s*[,\]])", r"\1.0", value)
-    return tidy
+        lines += [
+            f"{to_yaml(node)}:",
+            f"  {_ROS_PARAMETERS}:",
+            *(f"    {to_yaml(k)}: {to_yaml(v)}" for k, v in values.items()),
+        ]
+    path.write_text("\n".join(lines or ['"/**":', f"  {_ROS_PARAMETERS}: {{}}"]) + "\n", encoding="utf-8")
 
 
 def _leaves(

@@ -23,7 +23,7 @@ from ..pipeline.palette import BLUE, GREEN, ORANGE, RED
 from .markers import Canvas
 from .runtime.arrival import Arrival
 from .runtime.commanding import CommandingNode
-from .runtime.node import run
+from .runtime.main import run
 from .runtime.tf_listener import TfListener
 
 _COLOURS = {OK: BLUE, WARN: ORANGE, ERROR: RED}

@@ -18,7 +18,8 @@ from ..sim.arm_world import ArmWorld, to_and_fro
 from ..sim.paper.scenes import arm_scene
 from ..sim.scenario import load_scenario
 from .messages import ellipse_table
-from .runtime.node import ConfiguredNode, run
+from .runtime.main import run
+from .runtime.node import ConfiguredNode
 from .runtime.tf_listener import TFMessage
 
 PARAMETERS = [

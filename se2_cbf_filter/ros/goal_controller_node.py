@@ -16,7 +16,7 @@ from ..pipeline.diagnostics import Report
 from ..pipeline.goal import GoalDriver, goal_parameters
 from ..pipeline.palette import GREEN
 from .runtime.arrival import Arrival
-from .runtime.node import run
+from .runtime.main import run
 from .safety_filter_node import SafetyFilterNode
 
 _ARROW = [(0, 0), (0.5, 0), (0.35, 0.1), (0.35, -0.1), (0.5, 0)]  # m

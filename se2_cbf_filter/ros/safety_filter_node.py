@@ -14,7 +14,7 @@ from std_srvs.srv import SetBool
 from visualization_msgs.msg import MarkerArray
 
 from ..models.motion import REST, Twist
-from ..parameters.files import values_in_files
+from ..parameters.command_line import values_in_files
 from ..parameters.filter import filter_parameters
 from ..parameters.scan_tracker import SCAN_TRACKER, with_scan_tracker
 from ..parameters.table import Parameter, Values
@@ -24,7 +24,7 @@ from ..pipeline.pipeline import Pipeline
 from .markers import FilterPicture
 from .messages import command_type, set_command
 from .runtime.commanding import CommandingNode
-from .runtime.node import run
+from .runtime.main import run
 
 _GRACE = 1.2  # periods that the timer waits after a command, so that a driver at the same rate gets one tick each
 _REPORT_GAP = 0.1  # s that a change of status waits after the last report

@@ -15,7 +15,8 @@ from ..parameters.table import Values
 from ..pipeline.diagnostics import ERROR, OK, Report, input_values
 from ..pipeline.surroundings import Surroundings
 from .messages import ellipse_table
-from .runtime.node import ConfiguredNode, run
+from .runtime.main import run
+from .runtime.node import ConfiguredNode
 
 
 class ScanTrackerNode(ConfiguredNode):

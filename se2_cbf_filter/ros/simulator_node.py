@@ -24,7 +24,8 @@ from ..sim.run import clearance
 from ..sim.scenario import Scenario, load_scenario
 from ..sim.sensor import RangeSensor, Sensor, Tracks
 from .messages import set_twist, twist_type
-from .runtime.node import ConfiguredNode, run
+from .runtime.main import run
+from .runtime.node import ConfiguredNode
 from .runtime.tf_listener import TFMessage
 
 PARAMETERS = [

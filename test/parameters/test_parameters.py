@@ -4,12 +4,8 @@ import numpy as np
 import pytest
 
 from se2_cbf_filter import InvalidInput
-from se2_cbf_filter.parameters.files import (
-    read_parameter_file,
-    tidied_arguments,
-    values_for_node,
-    write_parameter_file,
-)
+from se2_cbf_filter.parameters.command_line import tidied_arguments
+from se2_cbf_filter.parameters.files import read_parameter_file, values_for_node, write_parameter_file
 from se2_cbf_filter.parameters.filter import filter_parameters, footprint_from
 from se2_cbf_filter.parameters.table import cleaned, misspelt
 

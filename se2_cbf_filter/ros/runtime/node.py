@@ -1,20 +1,12 @@
-"""What all the nodes share: checked parameters, diagnostics, and a `main` that ends cleanly."""
+"""What all the nodes share: checked parameters, subscriptions and diagnostics."""
 
 from __future__ import annotations
 
-import contextlib
-import gc
-import itertools
 import math
-import os
-import signal
-import sys
-import tempfile
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from pathlib import Path
 from typing import Any, TypeVar
 
 import rclpy
@@ -23,22 +15,19 @@ from geometry_msgs.msg import Polygon, PolygonStamped
 from nav_msgs.msg import Odometry
 from rcl_interfaces.msg import FloatingPointRange, ParameterDescriptor, SetParametersResult
 from rclpy.clock import Clock, ClockType
-from rclpy.exceptions import NameValidationException, ParameterException
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
-from rclpy.signals import SignalHandlerOptions
 from std_srvs.srv import Trigger
 
 from ..._checks import printable
 from ..._compile import COMPILING, cache_problem
-from ...errors import InvalidInput, Se2CbfError
+from ...errors import InvalidInput
 from ...inputs.sources import Source
-from ...parameters.files import tidied_arguments
 from ...parameters.table import Parameter, Values, cleaned, misspelt
 from ...pipeline.diagnostics import ERROR, OK, Report
 from ...pipeline.surroundings import Surroundings
 from ..messages import message_class
-from .spinner import Spinner, rclpy_implementation
+from .spinner import Spinner
 from .tf_listener import TfListener
 
 T = TypeVar("T")
@@ -47,13 +36,6 @@ HOUSEKEEPING = 0.25
 """s of real time between calls of `keep_house`."""
 
 _LOG_THROTTLE = 5.0  # s
-_STARTUP_ERRORS = (
-    NameValidationException,
-    ParameterException,
-    rclpy_implementation.RCLError,
-    rclpy_implementation.RCLInvalidROSArgsError,
-    rclpy_implementation.UnknownROSArgsError,
-)
 
 
 class ConfiguredNode(Node):
@@ -186,40 +168,3 @@ def _descriptor(parameter: Parameter) -> ParameterDescriptor:
         bounds = FloatingPointRange(from_value=float(parameter.low), to_value=float(parameter.high))
         descriptor.floating_point_range = [bounds]
     return descriptor
-
-
-def run(make_node: Callable[[], ConfiguredNode]) -> int:
-    """Spin a node until Ctrl-C or SIGTERM. Returns the exit status: 2 after a refusal to start, else 0."""
-    # Nothing has been sent yet, and an exception raised inside the compiler would be swallowed.
-    _on_stop_signals(lambda *_: os._exit(0))
-    try:
-        with tempfile.TemporaryDirectory() as scratch:
-            # rclpy's own handlers would shut DDS down before the last word is out.
-            rclpy.init(args=tidied_arguments(sys.argv, Path(scratch)), signal_handler_options=SignalHandlerOptions.NO)
-        node = make_node()
-        if files := [path for flag, path in itertools.pairwise(sys.argv) if flag == "--params-file"]:
-            node.get_logger().info(f"ROS was handed a tidied copy of {', '.join(files)}; the originals are unchanged")
-    except (Se2CbfError, *_STARTUP_ERRORS) as error:
-        print(f"error: {error}", file=sys.stderr)
-        rclpy.try_shutdown()
-        return 2
-    stop: list[object] = []
-    _on_stop_signals(lambda number, _: stop.append(number))
-    spinner = Spinner(node)
-    gc.freeze()  # a full collection would otherwise walk all that numba has loaded, and hold up a tick
-    node.get_logger().info("ready")
-    try:
-        while not stop:
-            spinner.spin_once()
-    finally:
-        _on_stop_signals(signal.SIG_IGN)
-        node.finish()
-        with contextlib.suppress(rclpy_implementation.RCLError):
-            node.destroy_node()
-            rclpy.try_shutdown()
-    return 0
-
-
-def _on_stop_signals(handler: Any) -> None:
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        signal.signal(number, handler)

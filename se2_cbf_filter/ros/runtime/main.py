@@ -1,0 +1,67 @@
+"""The `main` of every node: start-up errors, stop signals and a clean shutdown."""
+
+from __future__ import annotations
+
+import contextlib
+import gc
+import os
+import signal
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import rclpy
+from rclpy.exceptions import NameValidationException, ParameterException
+from rclpy.signals import SignalHandlerOptions
+
+from ...errors import Se2CbfError
+from ...parameters.command_line import parameter_files, tidied_arguments
+from .node import ConfiguredNode
+from .spinner import Spinner, rclpy_implementation
+
+_STARTUP_ERRORS = (
+    NameValidationException,
+    ParameterException,
+    rclpy_implementation.RCLError,
+    rclpy_implementation.RCLInvalidROSArgsError,
+    rclpy_implementation.UnknownROSArgsError,
+)
+
+
+def run(make_node: Callable[[], ConfiguredNode]) -> int:
+    """Spin a node until Ctrl-C or SIGTERM. Returns the exit status: 2 after a refusal to start, else 0."""
+    # Nothing has been sent yet, and an exception raised inside the compiler would be swallowed.
+    _on_stop_signals(lambda *_: os._exit(0))
+    try:
+        with tempfile.TemporaryDirectory() as scratch:
+            # rclpy's own handlers would shut DDS down before the node has sent its final stop command.
+            rclpy.init(args=tidied_arguments(sys.argv, Path(scratch)), signal_handler_options=SignalHandlerOptions.NO)
+        node = make_node()
+        if files := parameter_files(sys.argv):
+            node.get_logger().info(f"ROS was handed a tidied copy of {', '.join(files)}; the originals are unchanged")
+    except (Se2CbfError, *_STARTUP_ERRORS) as error:
+        print(f"error: {error}", file=sys.stderr)
+        rclpy.try_shutdown()
+        return 2
+    stop: list[object] = []
+    _on_stop_signals(lambda number, _: stop.append(number))
+    spinner = Spinner(node)
+    gc.freeze()  # a full collection would otherwise walk all that numba has loaded, and hold up a tick
+    node.get_logger().info("ready")
+    try:
+        while not stop:
+            spinner.spin_once()
+    finally:
+        _on_stop_signals(signal.SIG_IGN)
+        node.finish()
+        with contextlib.suppress(rclpy_implementation.RCLError):
+            node.destroy_node()
+            rclpy.try_shutdown()
+    return 0
+
+
+def _on_stop_signals(handler: Any) -> None:
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, handler)
