@@ -40,7 +40,7 @@ def run(options: argparse.Namespace) -> int:
     # Compile here, once, what the nodes would each compile behind a stalled progress bar.
     pipeline = Pipeline(scenario.parameters(options.laser) | _switches(options))
     clearance(scenario.world())
-    drive = _choose_route(options, scenario, pipeline)
+    drive = _choose_runner(options, scenario, pipeline)
     with tqdm(total=scenario.duration, bar_format="{n:4.1f} s of at most {total:g} {bar}", mininterval=0.5) as bar:
         trip = drive(lambda seconds: bar.update(min(seconds, scenario.duration) - bar.n))
     _summarise(trip)
@@ -51,7 +51,7 @@ def run(options: argparse.Namespace) -> int:
     return 1 if trip.contacts else 0
 
 
-def _choose_route(options: argparse.Namespace, scenario: Scenario, pipeline: Pipeline) -> Callable[[Progress], Trip]:
+def _choose_runner(options: argparse.Namespace, scenario: Scenario, pipeline: Pipeline) -> Callable[[Progress], Trip]:
     """What runs the scenario, given a function to report its progress to."""
     if options.no_ros:
         why = ""

@@ -56,7 +56,7 @@ class ArmSimulatorNode(ConfiguredNode):
         self.listen(Float64MultiArray, "commands", self._on_command, depth=10)
         self.create_timer(1 / values["rate"], self._tick)
 
-    def keep_house(self) -> None:
+    def monitor(self) -> None:
         world = self._world
         if self.values["driver"]:
             self._goals_reached += bool(abs(world.angles - self._goals[self._goals_reached % 2]).max() < _REACHED)

@@ -36,7 +36,7 @@ _START_WITHIN = 120.0  # s
 _OWN_TF = ["-r", "/tf:=tf", "-r", "/tf_static:=tf_static"]
 
 
-class _Watcher(Node):
+class _Recorder(Node):
     """Records the drive. For the film's points, it gives the sensors' messages to a pipeline of its own as well."""
 
     def __init__(self, namespace: str, sensors: Sequence[Sensor], pipeline: Pipeline) -> None:
@@ -46,9 +46,9 @@ class _Watcher(Node):
         self._latest = Sample(0.0, np.zeros(3), np.zeros(3), None)
         self._pipeline = pipeline
         mounted = [sensor for sensor in sensors if isinstance(sensor, RangeSensor)]
-        self._hear("tf_static", Message(transforms=[sensor.transform() for sensor in mounted]))
+        self._receive("tf_static", Message(transforms=[sensor.transform() for sensor in mounted]))
         for topic, source_type in [("odom", None), *((sensor.topic, sensor.source_type) for sensor in mounted)]:
-            self.create_subscription(MESSAGE_TYPES[source_type], topic, partial(self._hear, topic), 10)
+            self.create_subscription(MESSAGE_TYPES[source_type], topic, partial(self._receive, topic), 10)
         self.create_subscription(Odometry, "ground_truth", self._on_truth, 50)
         self.create_subscription(Twist, "cmd_vel_nominal", partial(self._on_command, "asked"), 10)
         self.create_subscription(Twist, "cmd_vel", partial(self._on_command, "sent"), 10)
@@ -73,7 +73,7 @@ class _Watcher(Node):
             arrived=self.arrived,
         )
 
-    def _hear(self, topic: str, message: Any) -> None:
+    def _receive(self, topic: str, message: Any) -> None:
         self._pipeline.receive(topic, message, 1e-9 * self.get_clock().now().nanoseconds)
 
     def _on_truth(self, message: Any) -> None:
@@ -125,20 +125,20 @@ def run_over_dds(
         context = rclpy.get_default_context()
         rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
         stack.callback(context.try_shutdown)
-        watcher, executor = _Watcher(namespace, scenario.sensing(laser), pipeline), SingleThreadedExecutor()
-        stack.callback(watcher.destroy_node)
-        executor.add_node(watcher)
+        recorder, executor = _Recorder(namespace, scenario.sensing(laser), pipeline), SingleThreadedExecutor()
+        stack.callback(recorder.destroy_node)
+        executor.add_node(recorder)
         running = {
             name: stack.enter_context(node_process(name, namespace, values, log, _OWN_TF))
             for name, values in nodes.items()
         }
         deadline = time.monotonic() + _START_WITHIN
-        while not watcher.arrived and watcher.simulated("time (s)") < scenario.duration:
+        while not recorder.arrived and recorder.simulated("time (s)") < scenario.duration:
             executor.spin_once(0.1)
-            progress(watcher.simulated("time (s)"))
+            progress(recorder.simulated("time (s)"))
             ended = [name for name, process in running.items() if process.poll() is not None]
-            if ended or (not watcher.simulated("started at (s)") and time.monotonic() > deadline):
+            if ended or (not recorder.simulated("started at (s)") and time.monotonic() > deadline):
                 log.seek(0)
                 trouble = f"{ended[0]} ended early" if ended else "the nodes did not start"
                 raise Se2CbfError(f"{trouble}. They said:\n{log.read()[-3000:]}")
-        return watcher.trip()
+        return recorder.trip()

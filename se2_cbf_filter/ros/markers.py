@@ -39,7 +39,7 @@ class Canvas:
         self._drawn: dict[tuple[str, int], Marker] = {}
 
     def marker(self, namespace: str, index: int, kind: int, colour: Colour, alpha: float = 1.0) -> Marker:
-        """A marker for the next array. It is the last array's, if that had one: a new one is 30 times dearer."""
+        """A marker for the next array. It is the last array's, if that had one: a new one is 30 times slower."""
         marker = self._last.pop((namespace, index), None) or Marker(ns=namespace, id=index)
         marker.type, marker.lifetime.sec = kind, _LIFETIME
         marker.color.r, marker.color.g, marker.color.b, marker.color.a = *colour, alpha

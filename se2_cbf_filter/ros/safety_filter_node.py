@@ -42,13 +42,13 @@ class SafetyFilterNode(CommandingNode):
         self._reported_state, self._reported_at = "", -math.inf
         self._message = command_type(values, "output")()
         self.pipeline = self.start(
-            type(self._message), values["cmd_vel_topic"], commands, lambda: Pipeline(_own(values))
+            type(self._message), values["cmd_vel_topic"], commands, lambda: Pipeline(_filter_values(values))
         )
 
         self.listen_to_surroundings(self.pipeline.surroundings, self._receive)
         self.listen(commands, values["nominal_topic"], self._on_command)
         self.create_service(SetBool, "~/bypass", self._on_bypass)
-        self._ticker = self.create_timer(1 / values["rate"], self._on_timer)
+        self._tick_timer = self.create_timer(1 / values["rate"], self._on_timer)
 
     def given_values(self) -> dict[str, Any]:
         given = super().given_values()
@@ -58,8 +58,8 @@ class SafetyFilterNode(CommandingNode):
         return with_scan_tracker(given, shared | values_in_files(sys.argv, "scan_tracker_node", self.get_namespace()))
 
     def configure(self, values: Values) -> None:
-        self.pipeline.reconfigure(_own(values))
-        self._arm(1 / values["rate"])
+        self.pipeline.reconfigure(_filter_values(values))
+        self._restart_timer(1 / values["rate"])
 
     def command(self, now: float, clock_problem: str | None) -> None:
         self._decision = self.pipeline.tick(now, clock_problem)
@@ -103,12 +103,12 @@ class SafetyFilterNode(CommandingNode):
 
     def _on_command(self, message: Any) -> None:
         self._receive(self.values["nominal_topic"], message)
-        self._arm(_GRACE / self.values["rate"])
+        self._restart_timer(_GRACE / self.values["rate"])
         self.tick()
 
     def _on_timer(self) -> None:
-        if self._ticker.timer_period_ns != round(1e9 / self.values["rate"]):
-            self._arm(1 / self.values["rate"])
+        if self._tick_timer.timer_period_ns != round(1e9 / self.values["rate"]):
+            self._restart_timer(1 / self.values["rate"])
         self.tick()
 
     def _on_bypass(self, request: SetBool.Request, response: SetBool.Response) -> SetBool.Response:
@@ -117,9 +117,9 @@ class SafetyFilterNode(CommandingNode):
         self.get_logger().warning(response.message)
         return response
 
-    def _arm(self, seconds: float) -> None:
-        self._ticker.timer_period_ns = round(1e9 * seconds)
-        self._ticker.reset()
+    def _restart_timer(self, seconds: float) -> None:
+        self._tick_timer.timer_period_ns = round(1e9 * seconds)
+        self._tick_timer.reset()
 
     def _send(self, twist: Twist) -> None:
         if hasattr(self._message, "header"):
@@ -128,7 +128,7 @@ class SafetyFilterNode(CommandingNode):
         self.output.publish(self._message)
 
 
-def _own(values: Values) -> dict[str, Any]:
+def _filter_values(values: Values) -> dict[str, Any]:
     """Those of a node's values that are the filter's."""
     return {parameter.name: values[parameter.name] for parameter in filter_parameters(values)}
 

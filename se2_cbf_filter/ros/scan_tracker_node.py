@@ -35,7 +35,7 @@ class ScanTrackerNode(ConfiguredNode):
     def configure(self, values: Values) -> None:
         self._around.configure(as_source(values))
 
-    def keep_house(self) -> None:
+    def monitor(self) -> None:
         around = self._around
         around.note_time(now := self.now())
         problem, count = around.problem(now), len(self._sent or ())

@@ -39,7 +39,7 @@ PARAMETERS = [
     Parameter("base_frame_id", "base_link", "The robot's frame.", fixed=True),
 ]
 
-_WATCHDOG = 0.5  # s without a command after which the base stops, as a real one does
+_COMMAND_TIMEOUT = 0.5  # s without a command after which the base stops, as a real one does
 MESSAGE_TYPES = {None: Odometry, "scan": LaserScan, "pointcloud": PointCloud2, "ellipses": PointCloud2}
 
 
@@ -61,7 +61,7 @@ class SimulatorNode(ConfiguredNode):
 
         sensors = self._sensors(scenario)
         self._frames = {messages.ODOM_FRAME: values["odom_frame_id"], messages.BASE_FRAME: values["base_frame_id"]}
-        self._announce_mounts([sensor for sensor in sensors if isinstance(sensor, RangeSensor)])
+        self._publish_mounts([sensor for sensor in sensors if isinstance(sensor, RangeSensor)])
         for sensor in sensors:
             publisher = self.create_publisher(MESSAGE_TYPES[sensor.source_type], sensor.topic, 1)
             self.create_timer(1 / sensor.rate, partial(self._sense, sensor, publisher))
@@ -71,7 +71,7 @@ class SimulatorNode(ConfiguredNode):
         self.listen(twist_type(values["stamped_input"]), "cmd_vel", self._on_command, depth=10)
         self.create_timer(2 / values["rate"], self._tick)
 
-    def keep_house(self) -> None:
+    def monitor(self) -> None:
         world = self._world
         values = {
             "time (s)": f"{world.time:.3f}",
@@ -96,7 +96,7 @@ class SimulatorNode(ConfiguredNode):
             sensors.append(Laser(rate=rate / 2, noise=values["laser_noise"]))
         return sensors
 
-    def _announce_mounts(self, sensors: list[RangeSensor]) -> None:
+    def _publish_mounts(self, sensors: list[RangeSensor]) -> None:
         """On TF. A lone laser at the base's origin needs none, and uses the base's frame."""
         if len(sensors) == 1 and isinstance(sensors[0], Laser) and not any(np.delete(sensors[0].mount, 2)):
             self._frames[sensors[0].frame] = self.values["base_frame_id"]
@@ -139,7 +139,7 @@ class SimulatorNode(ConfiguredNode):
     def _tick(self) -> None:
         now, world = self.now(), self._world
         self._catch_up(now)
-        if self._started is not None and now - self._commanded_at > _WATCHDOG:
+        if self._started is not None and now - self._commanded_at > _COMMAND_TIMEOUT:
             world.send(np.zeros_like(world.velocity))
         self._least_clearance = min(self._least_clearance, clearance(world))
         if self._truth.get_subscription_count():

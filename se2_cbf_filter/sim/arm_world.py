@@ -19,7 +19,7 @@ class ArmWorld:
 
     Args:
         obstacles_at: the true obstacles at a time, s.
-        delay: s from a command to the arm's answer.
+        delay: s from a command to the arm's response.
     """
 
     def __init__(

@@ -32,9 +32,9 @@ def touches(corners: Array, obstacles: Ellipses) -> tuple[NDArray[np.bool_], Arr
 
     straddles = (starts[..., 1] > 0) != (np.roll(starts[..., 1], -1, axis=1) > 0)
     to_the_right = (starts[..., 0] * sides[..., 1] - starts[..., 1] * sides[..., 0]) * sides[..., 1] > 0
-    swallowed = (straddles & to_the_right).sum(axis=1) % 2 == 1
+    encloses_centre = (straddles & to_the_right).sum(axis=1) % 2 == 1
 
     points = corners[deepest] + shares[rows, deepest, None] * (np.roll(corners, -1, axis=0) - corners)[deepest]
     inward = -np.einsum("nij,ni->nj", maps, foot)
     inward /= np.maximum(np.linalg.norm(inward, axis=1, keepdims=True), 1e-300)
-    return swallowed | ((foot**2).sum(axis=1) <= 1), points, inward
+    return encloses_centre | ((foot**2).sum(axis=1) <= 1), points, inward

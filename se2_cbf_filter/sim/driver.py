@@ -45,7 +45,7 @@ class WaypointDriver:
 
 
 class RammingDriver:
-    """Every second or two, picks a near obstacle to charge at or back into, or else yanks the stick at random."""
+    """Every second or two, picks a near obstacle to charge at or back into, or else holds the stick at random."""
 
     arrived = False
 
@@ -58,18 +58,18 @@ class RammingDriver:
         world, model = self._world, self._world.model
         if world.time >= self._until:
             self._until = world.time + self._random.uniform(0.3, 2.5)
-            self._whim = self._random.choice(["charge", "back", "yank", "spin"], p=[0.45, 0.15, 0.25, 0.15])
+            self._manoeuvre = self._random.choice(["charge", "back", "random", "spin"], p=[0.45, 0.15, 0.25, 0.15])
             self._stick = self._random.uniform(-1.2, 1.2, 3) * (model.max_speed, model.max_speed, model.max_yaw_rate)
             row = self._random.choice(np.linalg.norm(world.obstacles.center - pose[:2], axis=1).argsort()[:4])
-            self._victim = world.obstacles.center[row], world.obstacles.velocity[row], world.time
-        if self._whim in ("yank", "spin"):
+            self._target = world.obstacles.center[row], world.obstacles.velocity[row], world.time
+        if self._manoeuvre in ("random", "spin"):
             spin = (1 if model.limits().wheelbase else 0, 0, 3)  # a car has to roll to turn
-            return (self._stick * (spin if self._whim == "spin" else 1))[model.axes]
-        place, velocity, seen_at = self._victim
-        victim = place + (world.time - seen_at) * velocity
-        if self._whim == "charge":
-            return _towards(model, pose, victim)
-        return (model.twist(_towards(model, pose + np.array([0, 0, math.pi]), victim)) * (-1, -1, 1))[model.axes]
+            return (self._stick * (spin if self._manoeuvre == "spin" else 1))[model.axes]
+        place, velocity, seen_at = self._target
+        target = place + (world.time - seen_at) * velocity
+        if self._manoeuvre == "charge":
+            return _towards(model, pose, target)
+        return (model.twist(_towards(model, pose + np.array([0, 0, math.pi]), target)) * (-1, -1, 1))[model.axes]
 
 
 def _towards(model: Drive, pose: Array, point: Array | list[float]) -> Array:

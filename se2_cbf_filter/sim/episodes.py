@@ -80,8 +80,8 @@ def ramming(random: Generator, moving: bool = False, holonomic: bool = False, ca
     table[:, 2], table[:, 3] = long_axis, np.minimum(long_axis, 10 ** random.uniform(-2, -0.3, count))
     if moving:
         table[:, 5:] = random.normal(0, (0.45, 0.45, 0.2), (count, 3))
-    swollen = Ellipses(table[:, :2], table[:, 2:4] + 0.2, table[:, 4])
-    obstacles = Ellipses.from_table(table[~touches(placed(footprint.vertices, (0, 0, 0)), swollen)[0]])
+    inflated = Ellipses(table[:, :2], table[:, 2:4] + 0.2, table[:, 4])
+    obstacles = Ellipses.from_table(table[~touches(placed(footprint.vertices, (0, 0, 0)), inflated)[0]])
     period, latency = random.choice([0.025, 0.05, 0.1]), random.uniform(0, 0.3)
     late, lag_share = np.clip(random.uniform(-0.3, 1.3, 2), 0, 1).tolist()
     delay, lag = latency * late * (1 - lag_share), latency * late * lag_share

@@ -75,7 +75,7 @@ class Laser(RangeSensor):
         time_increment = 0.0 if self.sweep == "instant" else increment / math.tau / self.rate
         ages = time_increment * np.arange(beams)[:: 1 if self.sweep == "clockwise" else -1]
         poses = world.poses_at(time - ages)
-        directions = _level(poses[:, 2] + self.mount[3] + angles)
+        directions = _horizontal(poses[:, 2] + self.mount[3] + angles)
         distances = cast(self._positions(poses), directions, world.obstacles, world.heights(), world.time - time + ages)
         return Message(
             header=header(stamp - ages.max() if self.stamp == "start" else stamp, self.frame),
@@ -103,10 +103,10 @@ class Laser(RangeSensor):
 def ray_cast(pose: ArrayLike, obstacles: Ellipses, beams: int, max_range: float) -> Array:
     """(beams,) exact ranges from `pose`, inf where nothing is hit. Beam i points along -pi + 2 pi i / beams."""
     x, y, yaw = np.asarray(pose, float)
-    directions = _level(yaw + np.linspace(-np.pi, np.pi, beams, endpoint=False))
+    directions = _horizontal(yaw + np.linspace(-np.pi, np.pi, beams, endpoint=False))
     ranges = cast(np.array([x, y, 0]), directions, obstacles, np.tile([-1.0, 1.0], (len(obstacles), 1)))
     return np.where(ranges <= max_range, ranges, np.inf)
 
 
-def _level(headings: Array) -> Array:
+def _horizontal(headings: Array) -> Array:
     return np.column_stack([np.cos(headings), np.sin(headings), np.zeros_like(headings)])

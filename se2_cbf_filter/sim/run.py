@@ -29,7 +29,7 @@ from .world import Touch, World
 EPOCH = 1000.0
 """s. The robot's clock when the world's shows 0, since a stamp of 0 means none."""
 
-_HEAD_START = 0.5  # s for which the sensors have run before the first command
+_SENSOR_WARM_UP = 0.5  # s for which the sensors have run before the first command
 _NO_POINTS = np.empty((0, 2))
 
 
@@ -96,7 +96,7 @@ class ClosedLoop:
         self._odometer = odometers[0] if odometers else Odometer()
         self.sensors = [self._odometer, *(replace(sensor) for sensor in sensors if not isinstance(sensor, Odometer))]
         self._random = np.random.default_rng(seed)
-        self._delivered_until = world.time - _HEAD_START
+        self._delivered_until = world.time - _SENSOR_WARM_UP
         if pipeline is not None:
             mounts = [sensor.transform() for sensor in sensors if isinstance(sensor, RangeSensor)]
             pipeline.receive("tf_static", messages.Message(transforms=mounts), EPOCH + self._delivered_until)

@@ -48,7 +48,7 @@ class World:
 
     Args:
         obstacles_at: the true obstacles at a time, s.
-        delay: s from a command to the start of the base's answer.
+        delay: s from a command to the start of the base's response.
         agility: how many times harder than the model says the base can accelerate, brake and steer.
         lag: s, the time constant of its velocity loop.
         heights: the bottom and the top of obstacles, m, by id. They matter only to sensors: any obstacle can be hit.

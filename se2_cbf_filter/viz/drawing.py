@@ -89,8 +89,8 @@ def write_gif(path: Path, figure: Figure, frames: Iterable[list[Artist]], second
             artist.remove()
         images.append(Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB"))
     # With one palette for all frames, only what changes between them is stored.
-    specimens = np.vstack([np.asarray(image)[::2, ::2] for image in images[:: 1 + len(images) // 30]])
-    palette = Image.fromarray(specimens).quantize(64, Image.Quantize.FASTOCTREE)
+    sampled = np.vstack([np.asarray(image)[::2, ::2] for image in images[:: 1 + len(images) // 30]])
+    palette = Image.fromarray(sampled).quantize(64, Image.Quantize.FASTOCTREE)
     images = [image.quantize(palette=palette, dither=Image.Dither.NONE) for image in images]
     durations = [round(1000 * seconds_each)] * (len(images) - 1) + [1500]
     images[0].save(path, "GIF", save_all=True, append_images=images[1:], duration=durations, loop=0)

@@ -1,4 +1,4 @@
-"""Tells the world that a goal has been reached."""
+"""Publishes whether a goal has been reached."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""What the nodes that command hardware share: an output, and a watch on the clock and on the wiring."""
+"""What the nodes that command hardware share: an output, and checks of the clock and of the wiring."""
 
 from __future__ import annotations
 
@@ -78,7 +78,7 @@ class CommandingNode(ConfiguredNode):
             if self._markers.get_subscription_count() and (markers := self.draw(now)) is not None:
                 self._markers.publish(markers)
 
-    def keep_house(self) -> None:
+    def monitor(self) -> None:
         real_now = time.monotonic()
         if self._clock_watch.problem(self.now(), real_now):  # the subclass's timer runs on that clock
             self.tick()

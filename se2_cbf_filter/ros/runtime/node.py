@@ -32,9 +32,7 @@ from .tf_listener import TfListener
 
 T = TypeVar("T")
 
-HOUSEKEEPING = 0.25
-"""s of real time between calls of `keep_house`."""
-
+_MONITOR_PERIOD = 0.25  # s of real time between calls of `monitor`
 _LOG_THROTTLE = 5.0  # s
 
 
@@ -54,7 +52,7 @@ class ConfiguredNode(Node):
         self.add_on_set_parameters_callback(self._on_parameters)
         self._logged: dict[str, float] = {}
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
-        self.create_timer(HOUSEKEEPING, lambda: None if self._compiling else self.keep_house(), clock=_real_time())
+        self.create_timer(_MONITOR_PERIOD, lambda: None if self._compiling else self.monitor(), clock=_real_time())
 
     def given_values(self) -> dict[str, Any]:
         """The parameters on the command line and in its files. rclpy has no public way to list them undeclared."""
@@ -67,7 +65,7 @@ class ConfiguredNode(Node):
         for warning in warnings:
             self.get_logger().warning(warning)
         report = Report(OK, "starting", {"status": "compiling"}).with_warnings(["compiling the kernels", *warnings])
-        timer = self.create_timer(HOUSEKEEPING, partial(self.publish_report, report), clock=_real_time())
+        timer = self.create_timer(_MONITOR_PERIOD, partial(self.publish_report, report), clock=_real_time())
         spinner, self._compiling = Spinner(self, serves=False), True
         with ThreadPoolExecutor(1) as pool:
             built = pool.submit(build)
@@ -80,8 +78,8 @@ class ConfiguredNode(Node):
     def configure(self, values: Values) -> None:
         """Take changed parameters, or raise `InvalidInput` and change nothing."""
 
-    def keep_house(self) -> None:
-        """Called on real time, whatever the ROS clock does."""
+    def monitor(self) -> None:
+        """Check the node's health and publish its diagnostics. Called on real time, whatever the ROS clock does."""
 
     def finish(self) -> None:
         """The last thing that the node does, while it can still publish."""

@@ -14,8 +14,8 @@ from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
 from rclpy.service import Service
 
-_SERVICES_EVERY = 0.05  # s. A node has seven or so, and waiting on them all the time is dear.
-_EXECUTOR_EVERY = 1.0  # s, for what is not waited on here, such as QoS events
+_SERVICE_PERIOD = 0.05  # s. A node has seven or so, and waiting on them all the time is expensive.
+_EXECUTOR_PERIOD = 1.0  # s, for what is not waited on here, such as QoS events
 
 
 class Spinner:
@@ -32,7 +32,7 @@ class Spinner:
         """Wait for work and do it: the subscriptions in the order that they were made, then the timers."""
         now, services = time.monotonic(), []
         if now > self._services_due:
-            self._services_due, services = now + _SERVICES_EVERY, self._take_stock()
+            self._services_due, services = now + _SERVICE_PERIOD, self._refresh_entities()
         wait_set = self._wait_set
         wait_set.clear_entities()
         for handle, _ in self._subscriptions:
@@ -41,7 +41,7 @@ class Spinner:
             wait_set.add_timer(handle)
         for service in services:
             wait_set.add_service(service.handle)
-        wait_set.wait(round(1e9 * _SERVICES_EVERY))
+        wait_set.wait(round(1e9 * _SERVICE_PERIOD))
 
         ready, due = wait_set.get_ready_entities("subscription"), wait_set.get_ready_entities("timer")
         for handle, subscription in self._subscriptions if ready else ():
@@ -54,10 +54,10 @@ class Spinner:
                 handle.call_timer()
                 timer.callback()
         if (services and wait_set.get_ready_entities("service")) or now > self._executor_due:
-            self._services_due, self._executor_due = 0.0, now + _EXECUTOR_EVERY
+            self._services_due, self._executor_due = 0.0, now + _EXECUTOR_PERIOD
             self._executor.spin_once(timeout_sec=0)
 
-    def _take_stock(self) -> list[Service]:
+    def _refresh_entities(self) -> list[Service]:
         """Note the node's subscriptions and timers, of which it may have made more, and return its services."""
         node, services = self._node, list(self._node.services if self._serves else ())
         self._subscriptions = [(each.handle, each) for each in node.subscriptions]

@@ -16,11 +16,11 @@ except ImportError:
     TFMessage = None
 
 _STATIC = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-_MOVING = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
+_DYNAMIC = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
 class TfListener:
-    """Listens to /tf only once a frame is missing, since that topic is busy and costs a Python node dearly.
+    """Listens to /tf only once a frame is missing, since that topic is busy and is expensive for a Python node.
 
     Under a namespace, Nav2 moves TF to `tf` and `tf_static`, and other stacks leave it on `/tf`. Both are heard,
     and from the first message in the namespace on, only that counts: `/tf` may then be another robot's.
@@ -40,7 +40,7 @@ class TfListener:
         if TFMessage is None:
             self._node.get_logger().warning("tf2_msgs is not installed, so only the odometry's two frames are known")
         else:
-            self._subscribe("tf", _MOVING)
+            self._subscribe("tf", _DYNAMIC)
 
     def _subscribe(self, topic: str, qos: QoSProfile) -> None:
         shared, own = self._node.resolve_topic_name(f"/{topic}"), self._node.resolve_topic_name(topic)
