@@ -16,7 +16,9 @@ from .._files import Field
 from ..errors import InvalidInput
 from .files import NAV2_NODES, parameter_fields, value_of
 from .filter import filter_parameters, footprint_from
-from .table import Setting, source_name
+from .sources import source_name
+from .table import Setting
+from .template import TO_CHECK
 
 # As DWB and TEB, MPPI, Regulated Pure Pursuit and the Graceful Controller name them.
 _CONTROLLER_SPEEDS = {
@@ -169,7 +171,7 @@ def _motion_model(file: _File) -> tuple[str, str]:
 def _steering(file: _File) -> dict[str, Setting]:
     """Nav2 knows only the turning radius. A wheelbase of half of it means a usual steering angle, 27 degrees."""
     for field, key in file.controllers(["min_turning_r"]):
-        origin = f"default to check: a guess that gives the turning radius of {key}"
+        origin = f"{TO_CHECK}: a guess that gives the turning radius of {key}"
         return {
             "wheelbase": Setting(_copied("wheelbase", field.number() / 2, field, key)["wheelbase"].value, origin),
             "max_steering_angle": Setting(round(math.atan(0.5), 3), origin),

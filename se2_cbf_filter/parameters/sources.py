@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 import reprlib
+from collections.abc import Collection
 
 from ..errors import InvalidInput
 from ..geometry.footprint import Footprint, parse_footprint
@@ -52,6 +54,13 @@ def source_parameters(given: Values) -> list[Parameter]:
     if clashes := [zone for zone in zones if zone in names]:
         raise InvalidInput(f"{clashes[0]} names both a source and an exclusion zone")
     return [*(each for name in names for each in _of_source(name)), *(each for zone in zones for each in of_zone(zone))]
+
+
+def source_name(topic: str, taken: Collection[str]) -> str:
+    """A name for the source that reads `topic`, which is not among `taken`."""
+    stem = re.sub(r"^[^A-Za-z]*", "", re.sub(r"\W", "_", topic, flags=re.ASCII)) or "source"
+    names = itertools.chain([stem], (f"{stem}_{number}" for number in itertools.count(2)))
+    return next(name for name in names if name not in taken)
 
 
 def of_zone(name: str) -> list[Parameter]:

@@ -4,11 +4,9 @@ from __future__ import annotations
 
 import array
 import contextlib
-import itertools
 import math
-import re
 import reprlib
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
@@ -110,13 +108,6 @@ def misspelt(table: Iterable[Parameter], given: Iterable[str]) -> list[str]:
         for name in given
         if name not in known and not name.startswith(("qos_overrides.", "start_type_description_service"))
     ]
-
-
-def source_name(topic: str, taken: Collection[str]) -> str:
-    """A name for the source that reads `topic`, which is not among `taken`."""
-    stem = re.sub(r"^[^A-Za-z]*", "", re.sub(r"\W", "_", topic, flags=re.ASCII)) or "source"
-    names = itertools.chain([stem], (f"{stem}_{number}" for number in itertools.count(2)))
-    return next(name for name in names if name not in taken)
 
 
 def _hint(name: str, known: list[str]) -> str:

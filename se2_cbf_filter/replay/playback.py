@@ -15,8 +15,8 @@ from ..models.motion import REST, Twist
 from ..parameters.files import filter_values_from, read_parameter_file, values_for_node
 from ..parameters.filter import filter_parameters, footprint_from
 from ..parameters.scan_tracker import SCAN_TRACKER
-from ..parameters.sources import LASER
-from ..parameters.table import Values, cleaned, misspelt, source_name
+from ..parameters.sources import LASER, source_name
+from ..parameters.table import Values, cleaned, misspelt
 from ..pipeline.decision import Decision
 from ..pipeline.pipeline import Pipeline
 from .stream import Stream

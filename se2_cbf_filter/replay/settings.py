@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from .._checks import Array
-from ..parameters.table import Setting, source_name
+from ..parameters.sources import source_name
+from ..parameters.table import Setting
 from .calibration import Calibration, rounded
 from .stream import Stream
 from .survey import MOVING, Motion, Survey, Timing
