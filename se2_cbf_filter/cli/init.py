@@ -15,11 +15,12 @@ from ..parameters.table import Setting, cleaned
 from ..parameters.template import TO_CHECK, file_text, filled_template
 from ..replay.bag import Bag
 from ..replay.calibration import Calibration, calibrate
+from ..replay.motion import Motion
 from ..replay.pictures import plot_fit
 from ..replay.settings import bag_settings, bag_sources
 from ..replay.stream import Stream
 from ..replay.summary import reading_notes
-from ..replay.survey import Motion, Survey
+from ..replay.survey import Survey
 from ..replay.topics import Choices, absolute, choose_topics
 from .replay import BAG_HELP, add_topic_arguments, lines, progress
 

@@ -15,8 +15,9 @@ from ..replay.advice import advise
 from ..replay.bag import Bag
 from ..replay.events import Events, Kind
 from ..replay.page import Page
+from ..replay.parameters import load_parameters
 from ..replay.pictures import film_closest, plot_replay
-from ..replay.playback import Playback, load_parameters
+from ..replay.playback import Playback
 from ..replay.stream import Stream
 from ..replay.summary import OPEN_LOOP, findings, setting
 from ..replay.tally import Tally

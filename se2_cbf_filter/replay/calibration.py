@@ -9,8 +9,8 @@ import numpy as np
 
 from ..parameters.table import Setting
 from .fit import Fit, Range, fit_axis
+from .motion import MOVING, Motion
 from .response import mean_commands
-from .survey import MOVING, Motion
 
 _INSTANT = 0.03  # s. No real base follows sooner.
 _RESERVE = 0.85  # of an acceleration that was measured

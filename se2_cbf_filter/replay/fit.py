@@ -10,8 +10,8 @@ import numpy as np
 from scipy.optimize import differential_evolution, least_squares
 
 from .._checks import Array
+from .motion import MOVING, Motion
 from .response import LONGEST_DEAD_TIME, Model, Response
-from .survey import MOVING, Motion
 
 _GENERATIONS, _MEMBERS_EACH = 25, 4
 _TIME_CONSTANTS = (0.005, 0.06, 0.2, 1.0)

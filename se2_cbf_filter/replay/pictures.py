@@ -15,8 +15,8 @@ from ..pipeline.palette import AMBER, BLUE, GREY, PURPLE, RED, STATUS_COLOURS
 from ..viz.drawing import draw_body, draw_caption, draw_ellipses, new_figure, plain, show_area, write_gif
 from .calibration import Calibration
 from .events import Kind
+from .motion import Motion
 from .playback import Tick
-from .survey import Motion
 from .tally import FRAME_SECONDS, Tally
 
 _AXES = {"vx": "forward (m/s)", "vy": "sideways (m/s)", "w": "yaw rate (rad/s)"}

@@ -3,28 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._checks import Array
-from ..errors import InvalidInput
 from ..inputs.sources import SOURCES
 from ..models.motion import REST, Twist
-from ..parameters.files import filter_values_from, read_parameter_file, values_for_node
-from ..parameters.filter import filter_parameters, footprint_from
-from ..parameters.scan_tracker import SCAN_TRACKER
-from ..parameters.sources import LASER, source_name
-from ..parameters.table import Values, cleaned, misspelt
+from ..parameters.filter import filter_parameters
+from ..parameters.sources import source_name
+from ..parameters.table import Values, cleaned
 from ..pipeline.decision import Decision
 from ..pipeline.pipeline import Pipeline
+from .motion import MOVING
 from .stream import Stream
-from .survey import MOVING, Survey
+from .survey import Survey
 from .topics import absolute
-
-ASSUMED = {"robot_radius": 0.2, "nominal_timeout": 0.0}
-"""Without a parameter file. Many a teleop tool publishes only on change."""
 
 _LONGEST_GAP = 10.0  # s of a silent bag that are ticked through
 
@@ -55,31 +49,6 @@ class Tick(NamedTuple):
         """Whether an obstacle or unseen space held the command back."""
         result = self.decision.result
         return result is not None and (result.limiting is not None or result.unseen)
-
-
-class Parameters(NamedTuple):
-    given: dict[str, Any]  # as the file has them, for either node
-    filter: Values
-    warnings: list[str]
-    assumed: bool  # there was no file
-
-
-def load_parameters(path: Path | None) -> Parameters:
-    """What the nodes would take from their parameter file."""
-    given = filter_values_from(path) if path else dict(ASSUMED)
-    tracker = values_for_node(read_parameter_file(path), "scan_tracker_node") if path else {}
-    given |= {parameter.name: tracker[parameter.name] for parameter in LASER if parameter.name in tracker}
-    try:
-        table = filter_parameters(given)
-        values = cleaned(table, given) | {"bypass": False}
-        if footprint_from(values) is None:
-            raise InvalidInput("the robot has no shape: set footprint or robot_radius; no footprint_topic is replayed")
-        cleaned(SCAN_TRACKER, tracker)
-    except InvalidInput as error:
-        raise InvalidInput(f"{path}: {error}") from None
-    if "observation_sources" in given:
-        given["observation_sources"] = values["observation_sources"]
-    return Parameters(tracker | given, values, misspelt([*table, *SCAN_TRACKER], given), assumed=path is None)
 
 
 class Playback:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks import Array
-from .survey import MOVING, Motion
+from .motion import MOVING, Motion
 
 LONGEST_DEAD_TIME = 1.0  # s
 

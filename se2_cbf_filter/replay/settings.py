@@ -8,8 +8,9 @@ from .._checks import Array
 from ..parameters.sources import source_name
 from ..parameters.table import Setting
 from .calibration import Calibration, rounded
+from .motion import MOVING, Motion
 from .stream import Stream
-from .survey import MOVING, Motion, Survey, Timing
+from .survey import Survey, Timing
 from .topics import ACKERMANN
 
 _FROM_BAG = "copied from the bag"

@@ -7,9 +7,9 @@ import numpy as np
 from .._checks import Array
 from ..parameters.filter import footprint_from
 from .events import Events, Kind
-from .playback import Parameters
+from .motion import MOVING
+from .parameters import Parameters
 from .stream import Stream
-from .survey import MOVING
 from .topics import absolute
 
 OPEN_LOOP = [

@@ -9,20 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._checks import Array
 from ..inputs.command import read_command
 from ..inputs.odometry import read_odometry
 from ..inputs.watchdog import BAD_MESSAGE, stamp_of
+from .motion import Motion, motion_from, with_wheelbase
 from .stream import Stream
 from .topics import ACKERMANN
-
-MOVING = np.array([0.02, 0.02, 0.05])
-"""The least vx, vy and w that count as motion, m/s and rad/s."""
-
-_LONG_SILENCE = 1.0  # s, by which a base that has a command time-out is braking
-_SHORTEST_INTERVAL = 0.045  # s over which a velocity is taken from poses
-_LONGEST_INTERVAL = 0.6  # s
-_FASTEST = np.array([50.0, 50.0, 20.0])  # beyond it, the odometry has jumped
 
 
 class Timing(NamedTuple):
@@ -30,35 +22,12 @@ class Timing(NamedTuple):
     oldest: float  # s: the age that the last message reaches before the next comes, outages aside
 
 
-class Motion(NamedTuple):
-    """Commands, and the mean velocities between the odometry's poses. Times are in s from the bag's start."""
-
-    command_times: Array  # (N,)
-    commands: Array  # (N, 3): vx, vy, w
-    intervals: Array  # (M, 2): start and end
-    velocities: Array  # (M, 3), in the base frame
-    wheelbase: float | None = None  # m, measured, if the commands were steering angles and it turned
-
-    def velocity_at(self, times: Array) -> Array:
-        """(K, 3), interpolated."""
-        middles = self.intervals.mean(axis=1)
-        return np.stack([np.interp(times, middles, axis) for axis in self.velocities.T], axis=-1)
-
-    def silences(self) -> tuple[Array, np.ndarray]:
-        """(K, 2) spans in which a command to move was followed by none, and whether the base kept moving in each."""
-        ends = np.append(self.command_times[1:], self.intervals[-1, 1])
-        long = (ends - self.command_times > _LONG_SILENCE) & (abs(self.commands) > MOVING).any(axis=1)
-        starts, ends = self.command_times[long], ends[long]
-        asked, late = self.commands[long], self.velocity_at(np.minimum(ends, starts + 3 * _LONG_SILENCE))
-        followed = (abs(asked) > MOVING) & (late * asked > 0.3 * asked**2)
-        return np.column_stack([starts, ends]), followed.sum(axis=1) > 0
-
-
 class Survey:
     def __init__(self, stream: Stream) -> None:
         self._stream = stream
         self._times: dict[str, array.array[float]] = defaultdict(lambda: array.array("d"))  # arrival, stamp
-        self._commands, self._states = array.array("d"), array.array("d")
+        self._commands = array.array("d")  # arrival, vx, vy, w
+        self._states = array.array("d")  # arrival, stamp, x, y, yaw, vx, vy, w
 
     def add(self, topic: str, now: float, message: Any) -> None:
         stream = self._stream
@@ -94,31 +63,7 @@ class Survey:
         commands, states = np.reshape(self._commands, (-1, 4)), np.reshape(self._states, (-1, 8))
         if len(states) < 2:
             return None
-        times, kept = states[:, 1] + np.median(states[:, 0] - states[:, 1]), [0]
-        for index, time in enumerate(times.tolist()):
-            if abs(time - times[kept[-1]]) >= _SHORTEST_INTERVAL:
-                kept.append(index)
-        times, (x, y, yaw) = times[kept], states[kept, 2:5].T
-        yaw, seconds = np.unwrap(yaw), np.diff(times)
-        steps = np.diff(x + 1j * y) * np.exp(-0.5j * (yaw[1:] + yaw[:-1]))
-        velocities = np.column_stack([steps.real, steps.imag, np.diff(yaw)]) / seconds[:, None]
-        sound = (times[:-1] >= np.maximum.accumulate(times)[:-1]) & (seconds > 0) & (seconds <= _LONGEST_INTERVAL)
-        sound &= (abs(velocities) < _FASTEST).all(axis=1)
-        if sound.sum() < 5:
-            return None
-        intervals = np.column_stack([times[:-1], times[1:]])
-        motion = Motion(commands[:, 0], commands[:, 1:], intervals[sound], velocities[sound])
+        arrivals, stamps, poses = states[:, 0], states[:, 1], states[:, 2:5]
+        motion = motion_from(commands[:, 0], commands[:, 1:], stamps + np.median(arrivals - stamps), poses)
         steered = len(commands) and self._stream.bag.types[self._stream.topics.base_command or ""] == ACKERMANN
-        return _with_wheelbase(motion) if steered else motion
-
-
-def _with_wheelbase(motion: Motion) -> Motion:
-    """`motion` has the yaw rates that a wheelbase of 1 m would give. The turns that the car made show the true one."""
-    last = np.maximum(np.searchsorted(motion.command_times, motion.intervals[:, 0]) - 1, 0)
-    (speed, _, yaw_rate), (vx, _, w) = motion.commands[last].T, motion.velocities.T
-    steering = np.divide(yaw_rate, speed, out=np.zeros(len(speed)), where=speed != 0)
-    seconds = np.diff(motion.intervals)[:, 0] * (abs(steering) > 0.1)
-    asked, turned = abs(steering * vx) @ seconds, abs(w) @ seconds
-    if turned < 0.5 or not asked:
-        return motion._replace(commands=motion.commands * (1, 1, 0))
-    return motion._replace(commands=motion.commands * (1, 1, turned / asked), wheelbase=float(asked / turned))
+        return with_wheelbase(motion) if motion and steered else motion

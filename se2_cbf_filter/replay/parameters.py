@@ -1,0 +1,41 @@
+"""The parameters that a replay runs with: those of a file, or else assumed ones."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ..errors import InvalidInput
+from ..parameters.files import filter_values_from, read_parameter_file, values_for_node
+from ..parameters.filter import filter_parameters, footprint_from
+from ..parameters.scan_tracker import SCAN_TRACKER
+from ..parameters.sources import LASER
+from ..parameters.table import Values, cleaned, misspelt
+
+ASSUMED = {"robot_radius": 0.2, "nominal_timeout": 0.0}
+"""Without a parameter file. Many a teleop tool publishes only on change."""
+
+
+class Parameters(NamedTuple):
+    given: dict[str, Any]  # as the file has them, for either node
+    filter: Values
+    warnings: list[str]
+    assumed: bool  # there was no file
+
+
+def load_parameters(path: Path | None) -> Parameters:
+    """What the nodes would take from their parameter file."""
+    given = filter_values_from(path) if path else dict(ASSUMED)
+    tracker = values_for_node(read_parameter_file(path), "scan_tracker_node") if path else {}
+    given |= {parameter.name: tracker[parameter.name] for parameter in LASER if parameter.name in tracker}
+    try:
+        table = filter_parameters(given)
+        values = cleaned(table, given) | {"bypass": False}
+        if footprint_from(values) is None:
+            raise InvalidInput("the robot has no shape: set footprint or robot_radius; no footprint_topic is replayed")
+        cleaned(SCAN_TRACKER, tracker)
+    except InvalidInput as error:
+        raise InvalidInput(f"{path}: {error}") from None
+    if "observation_sources" in given:
+        given["observation_sources"] = values["observation_sources"]
+    return Parameters(tracker | given, values, misspelt([*table, *SCAN_TRACKER], given), assumed=path is None)
