@@ -15,7 +15,7 @@ from .playback import Playback
 from .settings import bag_settings, timeout_for
 
 _WIDE = 5.0  # m, which few robots are
-_WORTH_A_WORD = 1.0  # s
+_SHORTEST_REPORTED = 1.0  # s
 
 
 def advise(playback: Playback, columns: dict[str, Array], events: Events, assumed: bool) -> list[str]:
@@ -86,7 +86,7 @@ def _speeds(playback: Playback, calibration: Calibration) -> Iterator[str]:
 
 def _inputs(playback: Playback, events: Events) -> Iterator[str]:
     values, around = playback.pipeline.values, playback.pipeline.surroundings
-    if events.seconds(Kind.TIMEOUT) >= _WORTH_A_WORD:
+    if events.seconds(Kind.TIMEOUT) >= _SHORTEST_REPORTED:
         yield (
             f"The driver fell silent while the robot drove, and `nominal_timeout` is {values['nominal_timeout']:g}."
             " Make it repeat its command. Or set that to 0, and the last command stands even if the driver dies."
@@ -100,5 +100,5 @@ def _inputs(playback: Playback, events: Events) -> Iterator[str]:
                 f" {timeout:g} s. Set `{name}` to {timeout_for(timing).value:g}."
             )
     for cause, ticks in events.ticks[Kind.BAD_INPUT].most_common(1):
-        if ticks * playback.period >= _WORTH_A_WORD:
+        if ticks * playback.period >= _SHORTEST_REPORTED:
             yield f"Mend the input that would have stopped the robot for {ticks * playback.period:.1f} s. {cause}."

@@ -13,7 +13,7 @@ from .motion import MOVING, Motion
 from .response import mean_commands
 
 _INSTANT = 0.03  # s. No real base follows sooner.
-_RESERVE = 0.85  # of an acceleration that was measured
+_DERATING = 0.85  # the share of a measured acceleration that is written
 
 _TO_DRIVE = {
     "latency": "start and stop a few times, each in one step",
@@ -34,25 +34,25 @@ class Calibration(NamedTuple):
     @property
     def lag(self) -> float | None:
         """The likeliest dead time plus time constant of the slowest axis, s."""
-        return max((fit.lag for fit in self.fits.values()), default=None)
+        return max((fit.model.lag for fit in self.fits.values()), default=None)
 
 
 def calibrate(motion: Motion | None) -> Calibration:
     if motion is None or not len(motion.commands):
         return Calibration({}, {}, dict(_TO_DRIVE), ["The bag has no commands beside odometry to measure the base by."])
     found = {axis: fit for axis in range(3) if motion.commands[:, axis].any() and (fit := fit_axis(motion, axis))}
-    fits, notes = {axis: fit for axis, fit in found.items() if fit.lag >= _INSTANT}, []
+    fits, notes = {axis: fit for axis, fit in found.items() if fit.model.lag >= _INSTANT}, []
     if len(fits) < len(found):
         notes.append("The odometry follows the commands at once: it is computed from them, and not from the wheels.")
     settings: dict[str, Setting] = {}
     if fits:
-        slowest = max(fits.values(), key=lambda fit: fit.lag)
-        spread = min(fit.worst_lag - fit.lag for fit in fits.values())  # of the axis that shows the delay best
+        slowest = max(fits.values(), key=lambda fit: fit.model.lag)
+        spread = min(fit.worst_lag - fit.model.lag for fit in fits.values())  # of the axis that shows the delay best
         dead_time, time_constant, *_ = slowest.model
         origin = f"measured: dead time {dead_time:.2f} s, time constant {time_constant:.2f} s, and their spread"
-        settings["latency"] = Setting(math.ceil(100 * (slowest.lag + spread) + 0.5) / 100, origin)
+        settings["latency"] = Setting(math.ceil(100 * (slowest.model.lag + spread) + 0.5) / 100, origin)
     linear = [fits[axis] for axis in (0, 1) if axis in fits]
-    bounds = set()
+    lower_bounds = set()
     for name, ranges in (
         ("max_accel", [fit.accel for fit in linear]),
         ("max_decel", [fit.decel for fit in linear]),
@@ -61,11 +61,12 @@ def calibrate(motion: Motion | None) -> Calibration:
         if ranges and all(each.low for each in ranges):
             weakest = min(ranges, key=lambda each: each.low or 0)
             settings[name] = _acceleration(weakest)
-            bounds |= {name} if weakest.high is None else set()
+            if weakest.high is None:
+                lower_bounds.add(name)
     for name, axis in (("min_speed", 0), ("min_yaw_rate", 2)):
         if axis in fits and (setting := _dead_band(motion, axis, fits[axis])):
             settings[name] = setting
-    to_drive = {name: drive for name, drive in _TO_DRIVE.items() if name not in settings or name in bounds}
+    to_drive = {name: drive for name, drive in _TO_DRIVE.items() if name not in settings or name in lower_bounds}
     return Calibration(fits, settings, to_drive, notes)
 
 
@@ -79,7 +80,8 @@ def rounded(value: float, up: bool) -> float:
 def _acceleration(found: Range) -> Setting:
     assert found.low
     seen = f"{found.low:.2g}" if found.high else f"at least {found.low:.2g}"
-    return Setting(min(max(rounded(_RESERVE * found.low, up=False), 0.001), 1000.0), f"measured: {seen}, less 15 %")
+    derated = min(max(rounded(_DERATING * found.low, up=False), 0.001), 1000.0)
+    return Setting(derated, f"measured: {seen}, less {100 * (1 - _DERATING):.0f} %")
 
 
 def _dead_band(motion: Motion, axis: int, fit: Fit) -> Setting | None:

@@ -15,7 +15,7 @@ from .playback import Tick
 LISTED = 200
 """Of each kind, the longest are kept."""
 
-_APART = 1.0  # s without a tick of its own that end an event
+_EVENT_GAP = 1.0  # s without a tick of its own that end an event
 
 
 class Kind(enum.Enum):
@@ -64,7 +64,7 @@ class Events:
             same_cause, self._last_cause = label == self._last_cause, label
         self.ticks[kind][label] += 1
         events = self._events[kind]
-        if not events or tick.time - events[-1].end > _APART - self._period / 2 or not same_cause:
+        if not events or tick.time - events[-1].end > _EVENT_GAP - self._period / 2 or not same_cause:
             if len(events) >= 2 * LISTED:
                 events[:] = _longest(events)[:LISTED]
             events.append(Event(kind, tick.time, tick.time, tick, -math.inf))

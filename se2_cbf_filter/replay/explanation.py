@@ -54,9 +54,8 @@ def _cause(tick: Tick, footprint: Footprint) -> str:
     what = f"something moving at {speed:.1f} m/s" if speed >= 0.05 else "an obstacle"
     if found.distance[0] <= 0:
         return f"{what} overlapped the outline, {bearing}"
-    return f"{what} was {found.distance[0]:.2f} m {bearing}" + ", inside the margin" * (
-        tick.decision.state == "inside the margin"
-    )
+    inside = ", inside the margin" if tick.decision.state == "inside the margin" else ""
+    return f"{what} was {found.distance[0]:.2f} m {bearing}{inside}"
 
 
 def _motion(twist: Array) -> str:

@@ -11,8 +11,9 @@ from matplotlib.artist import Artist
 from .._checks import printable
 from ..geometry.ellipses import Ellipses
 from ..geometry.footprint import Footprint
-from ..pipeline.palette import AMBER, BLUE, GREY, PURPLE, RED, STATUS_COLOURS
+from ..pipeline.palette import BLUE, GREY, RED, STATUS_COLOURS
 from ..viz.drawing import draw_body, draw_caption, draw_ellipses, new_figure, plain, show_area, write_gif
+from ..viz.report import KINDS
 from .calibration import Calibration
 from .events import Kind
 from .motion import Motion
@@ -20,7 +21,7 @@ from .playback import Tick
 from .tally import FRAME_SECONDS, Tally
 
 _AXES = {"vx": "forward (m/s)", "vy": "sideways (m/s)", "w": "yaw rate (rad/s)"}
-_SHADES = {Kind.INTERVENTION: AMBER, Kind.BAD_INPUT: RED, Kind.TIMEOUT: PURPLE}
+_SHADES = {kind: colour for kind, (_, colour) in zip(Kind, KINDS, strict=True)}
 _FIT_SECONDS = 60.0  # shown of a longer bag
 
 

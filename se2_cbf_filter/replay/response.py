@@ -1,7 +1,10 @@
-"""A model of how one axis of a base follows its commands, and how far that is from a recording.
+"""A model of how one axis of a base follows its commands, and the velocities that it predicts for a recording.
 
 The command passes a dead time, a dead band and a speed limit, and then a first-order velocity loop whose
 acceleration and braking are limited. Many models are simulated at once, over short windows of the recording.
+
+`control/identification.py` follows a running base with a fixed grid of simpler models. These have continuous
+parameters, for an optimiser to search.
 """
 
 from __future__ import annotations
@@ -16,7 +19,10 @@ from .motion import MOVING, Motion
 LONGEST_DEAD_TIME = 1.0  # s
 
 _STEP = 0.02  # s
-_HISTORY, _RUN_IN, _SCORED = round(LONGEST_DEAD_TIME / _STEP) + 1, 50, 150  # steps of a window
+# The steps of a window, in order:
+_HISTORY = round(LONGEST_DEAD_TIME / _STEP) + 1  # commands that the dead time may still hold back
+_RUN_IN = 50  # simulated from the measured velocity, but not scored
+_SCORED = 150
 _MOST_VARIED, _SLOWEST = 20, 10  # windows that are kept of a long recording
 _BASE_TIMEOUT = 0.5  # s, the usual one
 
@@ -28,8 +34,12 @@ class Model(NamedTuple):
     decel: float
     dead_band: float
     gain: float  # the velocity reached, over the command
-    top: float  # the largest command that is followed
-    coupling: float  # how much of `top` the other axis takes up, since both drive the same wheels
+    max_command: float  # the largest command that is followed
+    coupling: float  # how much of `max_command` the other axis takes up, since both drive the same wheels
+
+    @property
+    def lag(self) -> float:
+        return self.dead_time + self.time_constant
 
 
 class Response:
@@ -48,7 +58,7 @@ class Response:
         edges = _STEP * (_SCORED * present[:, None] + np.arange(-_HISTORY - _RUN_IN, _SCORED + 1))
         own, other = (mean_commands(times, commands[:, each], edges) for each in (axis, 0 if axis == 2 else 2))
         self.largest = float(abs(commands[:, axis]).max())
-        kept = _telling(own[:, _HISTORY:], self.largest, MOVING[axis])
+        kept = _informative_windows(own[:, _HISTORY:], self.largest, MOVING[axis])
         self._own, self._other, starts = own[kept].T, abs(other[kept].T), edges[kept, _HISTORY]
         self._initial = motion.velocity_at(starts)[:, axis]
         scored = known & np.isin(numbers, present[kept])
@@ -80,7 +90,7 @@ class Response:
         size = abs(self._own)
         for row, model in enumerate(map(Model._make, models)):
             obeyed = np.where(size < model.dead_band, 0, model.gain * self._own)
-            obeyed /= np.maximum((size + model.coupling * self._other) / model.top, 1)
+            obeyed /= np.maximum((size + model.coupling * self._other) / model.max_command, 1)
             whole, part = divmod(model.dead_time / _STEP, 1)
             late = obeyed[_HISTORY - 1 - int(whole) :][: len(targets) + 1]
             targets[:, row] = (1 - part) * late[1:] + part * late[:-1]
@@ -105,7 +115,7 @@ def mean_commands(times: Array, values: Array, edges: Array) -> Array:
     return (np.diff(np.interp(edges, times, integral)) / np.diff(edges)).round(6)
 
 
-def _telling(commands: Array, largest: float, least: float) -> np.ndarray:
+def _informative_windows(commands: Array, largest: float, least: float) -> np.ndarray:
     """The windows in which the command changes most, and those in which it is longest small but not zero."""
     spread = np.ptp(commands, axis=1)
     slow = ((commands != 0) & (abs(commands) < 0.25 * largest)).sum(axis=1)

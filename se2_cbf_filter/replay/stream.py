@@ -35,12 +35,12 @@ class Stream:
 
     def messages(self, progress: Callable[[], object]) -> Iterator[tuple[str, float, Any]]:
         """The topic, the time of arrival and the message. `progress` is called for each in the bag."""
-        poses = _Poses()
+        from_tf = _TfOdometry()
         for topic, recorded_at, message in self.bag.messages(self.topics.all):
             now = recorded_at + self.clock_offset
             yield topic, now, message
             for link in self._odometry_links(topic, message):
-                if (odometry := poses.odometry(link)) is not None:
+                if (odometry := from_tf.odometry(link)) is not None:
                     yield self.odometry_topic, now, odometry
             progress()
 
@@ -72,7 +72,7 @@ def _median_lead(messages: Iterator[tuple[float, Any]]) -> list[float]:
     return [statistics.median(leads)] if leads else []
 
 
-class _Poses:
+class _TfOdometry:
     def __init__(self) -> None:
         self._recent: deque[tuple[float, complex, float]] = deque()  # stamp, x + iy, yaw
 
