@@ -20,7 +20,7 @@ from ..replay.pictures import film_closest, plot_replay
 from ..replay.playback import Playback
 from ..replay.stream import Stream
 from ..replay.summary import OPEN_LOOP, findings, setting
-from ..replay.tally import Tally
+from ..replay.tick_log import TickLog
 from ..replay.topics import Choices, choose_topics, refuse_incomplete
 from ..viz.report import Text, write_report
 
@@ -58,26 +58,26 @@ def run(options: argparse.Namespace) -> int:
             (out / "ticks.csv").open("w", newline="", encoding="utf-8") as file,
             progress(bag.count(topics.all)) as bar,
         ):
-            tally, events, page = Tally(file), Events(playback.period, footprint.radius), Page(footprint)
+            log, events, page = TickLog(file), Events(playback.period, footprint.radius), Page(footprint)
             try:
                 for tick in playback.ticks(bar.update):
-                    tally.add(tick)
+                    log.add(tick)
                     events.add(tick)
                     page.add(tick)
             except InvalidInput as error:
                 damage = error
-    if not (clips := tally.clips()):
+    if not (clips := log.clips.in_order()):
         causes = [*(cause for cause, _ in events.ticks[Kind.BAD_INPUT].most_common(1)), "the bag is too short"]
         raise damage or InvalidInput(f"{options.bag}: the filter could never run; {printable(causes[0])}")
 
-    name, columns, longest = bag.path.resolve().name, tally.columns(), events.longest()
+    name, columns, longest = bag.path.resolve().name, log.columns(), events.longest()
     found = findings(columns, events, playback.period) + ([f"Cut short: {damage}"] if damage else [])
     advice = advise(playback, columns, events, parameters.assumed)
     results = lines(["", *found, "", "Advice:", *(f"- {line}" for line in advice), "", *OPEN_LOOP])
     (out / "summary.txt").write_text(f"{lines(replayed)}\n{results}\n", encoding="utf-8")
     text = Text(name, found, page.entries(longest), events.counts.total(), [*replayed, " ".join(OPEN_LOOP)], advice)
-    write_report(out / "report.html", text, page.recording(tally, longest, margin))
-    plot_replay(out / "replay.png", name, tally, margin)
+    write_report(out / "report.html", text, page.recording(log, longest, margin))
+    plot_replay(out / "replay.png", name, log, margin)
     film_closest(out / "closest.gif", clips, footprint)
     print(results)
     print(printable(f"Wrote report.html, summary.txt, replay.png, closest.gif and ticks.csv to {out}"))

@@ -14,7 +14,7 @@ from ..viz.report import STOP_POSES, Entry, Recording, Snapshot
 from .events import Event, Kind
 from .explanation import explain, limiting_obstacle
 from .playback import Tick
-from .tally import Tally
+from .tick_log import TickLog
 
 _MOST_POINTS = 1_000_000  # in all snapshots; beyond that, every other snapshot goes
 _POINTS, _OBSTACLES = 700, 60  # the nearest are kept in a snapshot
@@ -53,16 +53,16 @@ class Page:
             for event in events
         ]
 
-    def recording(self, tally: Tally, events: list[Event], margin: float) -> Recording:
+    def recording(self, log: TickLog, events: list[Event], margin: float) -> Recording:
         keys = [_snapshot(event.key) for event in events if event.key.pose is not None]
         snapshots = {snapshot.time: snapshot for snapshot in (*self._snapshots, *keys)}
         return Recording(
-            columns=tally.columns(),
+            columns=log.columns(),
             states=self._states,
             limiting=np.reshape(self._limiting, (-1, 5)),
             stops=np.reshape(self._stops, (-1, STOP_POSES, 3)),
             snapshots=[snapshots[time] for time in sorted(snapshots)],
-            cells=tally.cells(),
+            cells=log.cells(),
             outline=self._footprint.vertices,
             margin=margin,
         )

@@ -15,19 +15,20 @@ from ..pipeline.palette import BLUE, GREY, RED, STATUS_COLOURS
 from ..viz.drawing import draw_body, draw_caption, draw_ellipses, new_figure, plain, show_area, write_gif
 from ..viz.report import KINDS
 from .calibration import Calibration
+from .clips import FRAME_SECONDS
 from .events import Kind
 from .motion import Motion
 from .playback import Tick
-from .tally import FRAME_SECONDS, Tally
+from .tick_log import TickLog
 
 _AXES = {"vx": "forward (m/s)", "vy": "sideways (m/s)", "w": "yaw rate (rad/s)"}
 _SHADES = {kind: colour for kind, (_, colour) in zip(Kind, KINDS, strict=True)}
 _FIT_SECONDS = 60.0  # shown of a longer bag
 
 
-def plot_replay(path: Path, title: str, tally: Tally, margin: float) -> None:
+def plot_replay(path: Path, title: str, log: TickLog, margin: float) -> None:
     """Clearance and commands over time, beside the route."""
-    columns = tally.columns()
+    columns = log.columns()
     during = {kind: columns["kind"] == number for number, kind in enumerate(Kind, 1) if number in columns["kind"]}
     speeds = {axis: label for axis, label in _AXES.items() if axis != "vy" or columns["recorded_vy"].any()}
     figure = new_figure(13, 6.5)
@@ -47,7 +48,7 @@ def plot_replay(path: Path, title: str, tally: Tally, margin: float) -> None:
         axes.legend(loc="upper right", fontsize=8)
     panels["w"].set_xlabel("time (s)")
     route = panels["map"]
-    route.plot(*tally.cells().T, ".", color="0.3", markersize=0.6)
+    route.plot(*log.cells().T, ".", color="0.3", markersize=0.6)
     route.plot(columns["x"], columns["y"], color=BLUE, linewidth=1)
     for kind, ticks in during.items():
         route.plot(columns["x"][ticks], columns["y"][ticks], ".", color=_SHADES[kind])

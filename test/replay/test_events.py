@@ -10,7 +10,7 @@ from se2_cbf_filter.replay import page
 from se2_cbf_filter.replay.events import LISTED, Events, Kind
 from se2_cbf_filter.replay.explanation import explain
 from se2_cbf_filter.replay.playback import Tick
-from se2_cbf_filter.replay.tally import Tally
+from se2_cbf_filter.replay.tick_log import TickLog
 
 BOX = Footprint([(0.5, 0.3), (-0.5, 0.3), (-0.5, -0.3), (0.5, -0.3)])
 POST = Ellipses([(1, 0)], [(0.1, 0.1)])
@@ -34,7 +34,7 @@ def events_of(ticks):
 
 
 def test_text_in_the_csv_is_no_formula():
-    Tally(file := io.StringIO()).add(stopped(0.0, "=1+1"))
+    TickLog(file := io.StringIO()).add(stopped(0.0, "=1+1"))
     assert file.getvalue().rstrip().endswith(",'=1+1")
 
 
@@ -72,11 +72,11 @@ def test_the_reason_is_a_sentence(tick, words):
 def test_a_long_bag_gives_fewer_snapshots_but_keeps_each_events_own(monkeypatch):
     monkeypatch.setattr(page, "_MOST_POINTS", 1000)
     ticks = [slowed(number / 20, 0.1 if number == 333 else 0.2, points=[(number / 50, 1)]) for number in range(500)]
-    gathered, tally = page.Page(BOX), Tally(io.StringIO())
+    gathered, log = page.Page(BOX), TickLog(io.StringIO())
     for tick in ticks:
         gathered.add(tick)
-        tally.add(tick)
-    snapshots = gathered.recording(tally, events_of(ticks).longest(), 0.05).snapshots
+        log.add(tick)
+    snapshots = gathered.recording(log, events_of(ticks).longest(), 0.05).snapshots
     assert len(snapshots) < 65
     assert max(np.diff([0, *(each.time for each in snapshots), 25])) < 1
     assert [each.returns[0, 0] for each in snapshots if each.time == 333 / 20] == [pytest.approx(6.66)]
