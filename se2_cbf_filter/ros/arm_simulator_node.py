@@ -18,7 +18,8 @@ from ..sim.arm_world import ArmWorld, to_and_fro
 from ..sim.paper.scenes import arm_scene
 from ..sim.scenario import load_scenario
 from .messages import ellipse_table
-from .runtime.node import ConfiguredNode, run
+from .runtime.main import run
+from .runtime.node import ConfiguredNode
 from .runtime.tf_listener import TFMessage
 
 PARAMETERS = [
@@ -55,7 +56,7 @@ class ArmSimulatorNode(ConfiguredNode):
         self.listen(Float64MultiArray, "commands", self._on_command, depth=10)
         self.create_timer(1 / values["rate"], self._tick)
 
-    def keep_house(self) -> None:
+    def monitor(self) -> None:
         world = self._world
         if self.values["driver"]:
             self._goals_reached += bool(abs(world.angles - self._goals[self._goals_reached % 2]).max() < _REACHED)

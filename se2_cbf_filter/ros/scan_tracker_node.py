@@ -15,7 +15,8 @@ from ..parameters.table import Values
 from ..pipeline.diagnostics import ERROR, OK, Report, input_values
 from ..pipeline.surroundings import Surroundings
 from .messages import ellipse_table
-from .runtime.node import ConfiguredNode, run
+from .runtime.main import run
+from .runtime.node import ConfiguredNode
 
 
 class ScanTrackerNode(ConfiguredNode):
@@ -34,7 +35,7 @@ class ScanTrackerNode(ConfiguredNode):
     def configure(self, values: Values) -> None:
         self._around.configure(as_source(values))
 
-    def keep_house(self) -> None:
+    def monitor(self) -> None:
         around = self._around
         around.note_time(now := self.now())
         problem, count = around.problem(now), len(self._sent or ())
