@@ -23,8 +23,8 @@ _STEP = 0.025  # s
 _COMMANDS = 64  # kept, one for each step
 _INFORMATIVE = 0.05  # of the top speed, by which the models must differ for a sample to count
 _MEMORY = 5.0  # s of such samples
-_CLEARLY = 0.4  # of another model's error, and
-_LEAST_GAIN = 0.003  # this many squared top speeds times seconds less
+_ERROR_RATIO = 0.4  # A model is clearly better than another if its error is at most this share of the other's,
+_LEAST_GAIN = 0.003  # and less by this many squared top speeds times seconds.
 _MISFIT = 0.08  # of the top speed. A model whose root mean square error is larger does not explain the base.
 
 
@@ -87,7 +87,7 @@ class AxisModels:
         if rival < _LEAST_GAIN:
             return None
         best = (self._errors + _LEAST_GAIN / 10 * abs(self._decel - np.minimum(self._accel, 1))).argmin()
-        if self._errors.flat[best] > min(_CLEARLY * rival, rival - _LEAST_GAIN, _MISFIT**2 * self._evidence):
+        if self._errors.flat[best] > min(_ERROR_RATIO * rival, rival - _LEAST_GAIN, _MISFIT**2 * self._evidence):
             return None
         return Fit(*(float(values.flat[best]) for values in (self._latency, self._accel, self._decel)))
 

@@ -24,7 +24,7 @@ SCALE, TARGET, LOWER, UPPER, SOLUTION = range(5)
 # Rows of a solver's `_ranges`.
 FLOOR, CEILING = range(2)
 
-_HOPELESS, _WRONG = -1, -2
+_INFEASIBLE, _FAILED = -1, -2  # in place of a height
 
 
 class Problem(NamedTuple):
@@ -78,7 +78,7 @@ class Solver(abc.ABC):
                 return outcome
             solved, batch = height, self.batch if rounds_left else 0
             height = _review(vectors, rows, count, answer, matrix, ranges, height, batch)
-        return Outcome.SOLVED if height == solved else Outcome.INFEASIBLE if height == _HOPELESS else Outcome.FAILED
+        return Outcome.SOLVED if height == solved else Outcome.INFEASIBLE if height == _INFEASIBLE else Outcome.FAILED
 
     def warm_up(self) -> None:
         """Solve a small problem, so that no later call has anything to compile."""
@@ -130,7 +130,7 @@ def _review(
         for i in range(len(answer)):
             value += matrix[k, i] * answer[i]
         if not ranges[FLOOR, k] - TOLERANCE / 2 <= value <= ranges[CEILING, k] + TOLERANCE / 2:
-            return _WRONG
+            return _FAILED
     for i in range(len(answer)):
         vectors[SOLUTION, i] = vectors[TARGET, i] + answer[i] / vectors[SCALE, i]
     return _admit(vectors, rows, count, matrix, ranges, height, batch, TOLERANCE)
@@ -149,7 +149,7 @@ def _admit(
         if violation <= (TOLERANCE if attempt else tolerance):
             break
         if length == 0 or batch == 0:
-            return _HOPELESS if length == 0 else _WRONG
+            return _INFEASIBLE if length == 0 else _FAILED
         ranges[FLOOR, height] = rows[worst, size] / length
         for i in range(size):
             matrix[height, i] = rows[worst, i] / vectors[SCALE, i] / length

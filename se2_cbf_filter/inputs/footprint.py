@@ -11,7 +11,7 @@ from ..geometry.footprint import Footprint
 from .frames import Frames, NoTransform
 from .watchdog import BAD_MESSAGE, Input, cause_of, stamp_of
 
-_PATIENCE = 0.5  # s for which the last outline stands while a new one waits for its transform
+_TRANSFORM_TIMEOUT = 0.5  # s for which the last outline stands while a new one waits for its transform
 
 
 class FootprintInput(Input[Footprint]):
@@ -36,7 +36,7 @@ class FootprintInput(Input[Footprint]):
                 points = frames.to_base(message.header.frame_id, stamp_of(message.header, now)).apply(points)[:, :2]
             self.accept(Footprint(points), now, now)
         except NoTransform as error:
-            if self.value is None or now - stamp_of(message.header, -math.inf) > _PATIENCE:
+            if self.value is None or now - stamp_of(message.header, -math.inf) > _TRANSFORM_TIMEOUT:
                 self.discard(str(error))
             return
         except BAD_MESSAGE as error:

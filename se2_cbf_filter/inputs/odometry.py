@@ -59,7 +59,7 @@ class Trail:
         jumped = last is not None and _jumps(last, state)
         if jumped:
             self.poses.clear()
-        elif last is not None and state.stamp > last.stamp and _belies(last, state):
+        elif last is not None and state.stamp > last.stamp and _is_spike(last, state):
             twist = 0.0, 0.0, 0.0
         self.latest = state
         self.poses.add(state.stamp, state.pose, twist)
@@ -74,20 +74,21 @@ class Trail:
         return self.poses.first - _EXTRAPOLATION <= stamp <= self.poses.last + _EXTRAPOLATION
 
 
-def _belies(last: State, state: State) -> bool:
-    """Whether the twist is a spike, which must not be extrapolated by."""
+def _is_spike(last: State, state: State) -> bool:
+    """Whether the twist is far over what the poses show, so that it must not be extrapolated by."""
     seconds, (vx, _, w) = state.stamp - last.stamp, state.twist
-    return (abs(vx) - _SPIKE) * seconds > 2 * math.dist(last.pose[:2], state.pose[:2]) or (
-        abs(w) - _SPIKE
-    ) * seconds > 2 * abs(math.remainder(state.pose[2] - last.pose[2], math.tau))
+    driven, turned = _step(last, state)
+    return (abs(vx) - _SPIKE) * seconds > 2 * driven or (abs(w) - _SPIKE) * seconds > 2 * turned
 
 
 def _jumps(last: State, state: State) -> bool:
     seconds = 2 * abs(state.stamp - last.stamp)
     speed = max(math.hypot(*last.twist[:2]), math.hypot(*state.twist[:2]))
     yaw_rate = max(abs(last.twist[2]), abs(state.twist[2]))
-    return (
-        state.frame != last.frame
-        or math.dist(last.pose[:2], state.pose[:2]) > _JUMP + speed * seconds
-        or abs(math.remainder(state.pose[2] - last.pose[2], math.tau)) > _JUMP + yaw_rate * seconds
-    )
+    driven, turned = _step(last, state)
+    return state.frame != last.frame or driven > _JUMP + speed * seconds or turned > _JUMP + yaw_rate * seconds
+
+
+def _step(last: State, state: State) -> tuple[float, float]:
+    """The distance and the angle between two poses."""
+    return math.dist(last.pose[:2], state.pose[:2]), abs(math.remainder(state.pose[2] - last.pose[2], math.tau))

@@ -10,14 +10,14 @@ import numpy as np
 from .. import _checks as check
 from ..errors import InvalidInput
 from ..geometry.ellipses import Ellipses
-from .tracks import Tracks
+from .position_tracks import PositionTracks
 
 
 class DetectionTracker:
     """Follows the detections of one source, such as markers or boxes, from message to message."""
 
     def __init__(self) -> None:
-        self._tracks = Tracks(caution=4.0)
+        self._tracks = PositionTracks()
         self._rows: dict[Hashable, int] = {}
 
     def update(self, detections: Ellipses, stamp: float, keys: Sequence[Hashable] | None = None) -> Ellipses:
@@ -42,7 +42,7 @@ class DetectionTracker:
                 f"keys must be {count} hashable values, one for each detection; got {reprlib.repr(keys)}"
             ) from None
         hints = None if keys is None else np.array([self._rows.get(key, -1) for key in keys], dtype=np.int64)
-        matches = self._tracks.match(detections.center, stamp, np.zeros(count), hints)
+        matches = self._tracks.match(detections.center, stamp, hints)
         self._tracks.update(detections.center, stamp, matches)
         self._rows = rows
         return Ellipses(

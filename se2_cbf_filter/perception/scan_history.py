@@ -13,7 +13,7 @@ from .scan import BEAM, HEADER, Scan
 AGES = (0.3, 0.8)
 """s. The current scan is compared with two earlier ones: one soon shows a walker, the other shows what is slow."""
 
-_KEPT = 11
+_KEPT = 11  # scans, which span the longer of those ages
 _SPACING = 0.085  # s between those that are kept, so that a fast laser's history is as long as a slow one's
 
 

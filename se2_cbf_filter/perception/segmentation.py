@@ -35,7 +35,7 @@ LEG = 0.25
 """m. A narrower thing may be one of a person's two legs."""
 
 _STRIDE = 0.65  # m, the farthest that they are apart
-_MOSTLY = 0.7
+_STILL_SHARE = 0.7  # of its returns, from which a small segment is still as a whole
 _LOOK_EVERY = 0.05  # m along a surface
 
 
@@ -76,7 +76,7 @@ def detect(scan: Scan, config: Config, detections: np.ndarray) -> int:
             beam = scan.beams[index]
             returns, still, new = returns + (beam.kind >= LONE), still + beam.still, new + beam.new
         if _distance(scan, first, last) <= PERSON:
-            wanted = still < _MOSTLY * returns and (new > 0 or not _between_nearer(scan, first, last))
+            wanted = still < _STILL_SHARE * returns and (new > 0 or not _between_nearer(scan, first, last))
             count = _add(scan, first, last, detections, count) if wanted else count
         else:
             only_new = still > returns / 2

@@ -7,9 +7,10 @@ from collections.abc import Collection
 import numpy as np
 
 from .._checks import frozen
-from ..geometry.ellipses import Frame
+from ..geometry.ellipses import Ellipses, Frame
 from ..geometry.footprint import Footprint
 from .config import Config
+from .detections import DetectionTracker
 from .exclusion import Zone, holds
 from .perception import Perception
 from .sensors import DepthSensor, Laser, Sensor
@@ -17,7 +18,13 @@ from .stages import LaserHeader
 from .trajectory import pose_at
 
 
-def warm_up(kinds: Collection[type[Sensor]]) -> None:
+def warm_up_detections() -> None:
+    tracker, post = DetectionTracker(), Ellipses([(2, 0)], [(1, 1)])
+    for stamp in (0.0, 0.1):
+        tracker.update(post, stamp, [0])
+
+
+def warm_up_sensors(kinds: Collection[type[Sensor]]) -> None:
     perception, trajectory = Perception(Config()), np.zeros((1, 7))
     pose_at(trajectory, 0.0)
     if Laser in kinds:

@@ -15,9 +15,9 @@ _LONGEST_GAP = 0.5  # s between measurements, over which the models can still be
 _FIT_EVERY = 0.15  # s
 _MOVING = 0.1  # of the top speed. A base that does not move at all is not a late one.
 _LEVER = 0.3  # m, at which a yaw rate counts as a speed
-_MISMATCH = 0.6  # of the command, by which a base that does not follow is off,
-_PUSHED = 0.1  # or m/s under a command of zero,
-_MISMATCH_FOR = 0.75  # for this many s
+_MISMATCH = 0.6  # of the command, by which a base that does not follow is off
+_PUSHED = 0.1  # m/s, the same under a command of zero
+_MISMATCH_FOR = 0.75  # s, after which that is reported
 
 
 class BaseMonitor:
@@ -100,14 +100,16 @@ class BaseMonitor:
     def _score(self, seconds: float) -> bool:
         """Says whether the models have learnt something."""
         assert self._command is not None
-        scores = [models.score(getattr(self._measured, name), seconds) for name, models in self._axes.items()]
-        off = scores[0][0] + (_LEVER * scores[1][0] if len(scores) > 1 else 0.0)
+        off, learnt = 0.0, False
+        for name, models in self._axes.items():
+            outside, counted = models.score(getattr(self._measured, name), seconds)
+            off, learnt = off + (_LEVER if name == "w" else 1.0) * outside, learnt or counted
         asked = abs(self._command.vx) + _LEVER * abs(self._command.w)
         self._mismatch = self._mismatch + seconds if off > (_MISMATCH * asked or _PUSHED) else 0.0
         if self._mismatch > _MISMATCH_FOR:
             for models in self._axes.values():
                 models.forget()
-        return any(counted for _, counted in scores)
+        return learnt
 
     def _fit(self) -> bool:
         if self._stamp - self._fitted_at < _FIT_EVERY:

@@ -29,7 +29,7 @@ GOAL = [
     Parameter("yaw_tolerance", 0.1, "rad. 3.15 accepts any heading.", 0.01, 7),
 ]
 
-_PATIENCE = 2.0  # s for which a goal waits to be placed; any later, the start would surprise
+_TRANSFORM_TIMEOUT = 2.0  # s for which a goal waits to be placed; any later, the start would surprise
 _HELD_AFTER, _PROGRESS = 3.0, 0.05  # s without moving this many m or rad
 _SAME_FOOTPRINT = 0.01  # m
 
@@ -133,7 +133,7 @@ class GoalDriver:
             heading = transform.rotation[:2, :2] @ (math.cos(pose[2]), math.sin(pose[2]))
             self.controller.set_goal((*transform.apply(pose[:2])[:2], math.atan2(heading[1], heading[0])))
         except InvalidInput as error:
-            if not (isinstance(error, NoTransform) and 0 <= now - came < _PATIENCE):
+            if not (isinstance(error, NoTransform) and 0 <= now - came < _TRANSFORM_TIMEOUT):
                 self.cancel(str(error))
             return
         self._pending, self._frame, self._last_progress = None, frames.latest.frame, (math.inf, np.zeros(3))

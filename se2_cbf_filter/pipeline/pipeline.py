@@ -95,8 +95,10 @@ class Pipeline:
         """
         now = _seconds(now)
         self._decision = self._decide(now, clock_problem)
-        sent = self.command.value if self.open_loop else None if self.bypassed else self._decision.twist
-        if self.base_monitor.update(now, sent, self.surroundings.odometry.value):
+        filtered = None if self.bypassed else self._decision.twist
+        if self.base_monitor.update(
+            now, self.command.value if self.open_loop else filtered, self.surroundings.odometry.value
+        ):
             try:
                 self._filter.reconfigure(measured=self.base_monitor.model, latency=self.base_monitor.latency)
                 self.base_monitor.refusal = ""
@@ -156,8 +158,8 @@ class Pipeline:
         elapsed = self.timer.elapsed(now, 1 / self.values["rate"], driven)
         if clock_problem or self.bypassed:  # no time passes in which to brake, or the commands are not the filter's
             self._filter.reset()
-        unsure = self.surroundings.problem(now)
-        if problem := clock_problem or self.command.problem(now) or (None if self.bypassed else unsure):
+        input_problem = self.surroundings.problem(now)
+        if problem := clock_problem or self.command.problem(now) or (None if self.bypassed else input_problem):
             return self._stop(now, elapsed, problem, idle=not clock_problem and self.command.is_silent(now))
         self._last_motion = now
         if self.bypassed:

@@ -15,7 +15,7 @@ from ..parameters.filter import drive_from
 from ..parameters.table import Values
 from ..perception.config import Config
 from ..perception.perception import Perception
-from ..perception.warm_up import warm_up
+from ..perception.warm_up import warm_up_sensors
 
 _LONGEST_LAG = 0.8  # s, beyond the stated latency, that ticks, scans and a late base may add to a stop
 _LEAST_RANGE = 4.0  # m
@@ -37,7 +37,7 @@ class Sensing:
         self._version = -1
         for source in sources:
             source.perception = self.perception
-        warm_up({source.kind for source in sources})
+        warm_up_sensors({source.kind for source in sources})
 
     def configure(self, values: Values, body: Footprint | None) -> None:
         self.body, self._zones = body, enabled_zones(values, self.sources)

@@ -14,23 +14,19 @@ from ..geometry.footprint import Footprint
 from ..models.arm import PlanarArm
 from ..models.drive import Unicycle
 from ..models.motion import REST, Pose, moved
-from ..perception.detections import DetectionTracker
 from ..perception.scan_tracker import ScanTracker
 from ..perception.sensors import DepthSensor, Laser, Sensor
 from ..perception.trajectory import pose_at
-from ..perception.warm_up import warm_up as warm_up_perception
+from ..perception.warm_up import warm_up_detections, warm_up_sensors
 from .pipeline import Pipeline
 
 
 def warm_up() -> None:
-    """What markers and velocity estimates use. A filter and a sensor's source compile their own as they are made."""
+    """What markers use. A filter and each source compile their own as they are made."""
     post = Ellipses([(2, 0)], [(1, 1)])
     signed_distance(Footprint.circle(1), (0, 0, 0), post)
     moved(Pose(0.0, 0.0, 0.0), REST, 0.0)
     pose_at(np.zeros((1, 7)), 0.0)
-    tracker = DetectionTracker()
-    for stamp in (0.0, 0.1):
-        tracker.update(post, stamp, [0])
 
 
 def compile_all() -> None:
@@ -42,7 +38,8 @@ def compile_all() -> None:
 
 
 def _compile_perception() -> None:
-    warm_up_perception([Laser, DepthSensor, Sensor])
+    warm_up_sensors([Laser, DepthSensor, Sensor])
+    warm_up_detections()
     ScanTracker()
 
 

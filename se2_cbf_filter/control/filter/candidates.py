@@ -10,7 +10,7 @@ from ...models.limits import Limits, after_dead_band, clipped, ramp, ramp_apart,
 from ...models.motion import REST, Twist, blend, speed_of
 from .settings import Settings
 
-_SURE = 1 + 1e-9  # times a dead band, so that rounding does not put a command back inside it
+_JUST_OVER = 1 + 1e-9  # times a dead band, so that rounding does not put a command back inside it
 
 
 @kernel
@@ -106,7 +106,7 @@ def _raised(twist: Twist, limits: Limits, linear: bool, yaw: bool) -> Twist:
     """With the speed and the yaw rate, where they lie in the dead band, raised out of it if so flagged, else zero."""
     speed, (vx, vy, w) = speed_of(twist), twist
     if linear and 0 < speed < limits.min_speed:
-        factor = _SURE * limits.min_speed / speed
+        factor = _JUST_OVER * limits.min_speed / speed
         vx, vy, w = factor * vx, factor * vy, factor * w if limits.wheelbase else w
     if yaw and 0 < abs(w) < limits.min_yaw_rate:
         w = math.copysign(limits.min_yaw_rate, w)

@@ -81,7 +81,7 @@ def collides(
 
 
 @kernel
-def first_deepened(outline: Outline, situation: Situation, command: Twist) -> int:
+def first_penetrated(outline: Outline, situation: Situation, command: Twist) -> int:
     """The row of an obstacle that overlaps the body already and that `command` would go deeper into, or CLEAR.
 
     One that lies wholly inside meets no advancing edge, so the walk along the path would miss it.

@@ -26,7 +26,7 @@ class Status(enum.Enum):
     BLOCKED = "blocked"
     """The robot is asked to move and is held at rest."""
     INSIDE_MARGIN = "inside the margin"
-    """Something is nearer than the margin. The robot gets no closer, and may leave."""
+    """Something is nearer than 90 % of the margin. The robot gets no closer, and may leave."""
     OVERLAP = "overlap"
     """An obstacle overlaps the footprint. The robot goes no deeper, and may back out."""
     SOLVER_FAILED = "solver failed"

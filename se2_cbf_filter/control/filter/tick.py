@@ -11,7 +11,7 @@ from ...models.motion import REST, Twist, blend, point_speed, pose_of, set_pose,
 from ..qp import TARGET
 from .barrier_qp import build_qp, share_along_arc, solution
 from .candidates import braking, candidates, outside_dead_band, within_limits
-from .collision import CLEAR, first_deepened
+from .collision import CLEAR, first_penetrated
 from .history import last_command
 from .lookahead import look_ahead
 from .prediction import predicted_pose, slowest_response, trace_stop
@@ -139,7 +139,7 @@ def _first_safe(
         faster = point_speed(option, outline.radius) > point_speed(last, outline.radius) > 0
         wary = faster and state.since_refusal < _HYSTERESIS_FOR and not settings.evade
         situation, tried = situation_of(work, settings, inputs, state.hold + wary * _HYSTERESIS), option
-        found = first_deepened(outline, situation, option) if touching else CLEAR
+        found = first_penetrated(outline, situation, option) if touching else CLEAR
         if found == CLEAR:
             found = check_stop(work.path, settings, outline, situation, inputs.free_space, work.history, option)
         if found == CLEAR:

@@ -14,7 +14,7 @@ from ..watchdog import BAD_MESSAGE, Input, T, cause_of, stamp_of
 MAX_OBSTACLES = 20_000
 """In one source."""
 
-_PATIENCE = 0.3  # s for which a message may hold up newer ones while its transform is late
+_TRANSFORM_TIMEOUT = 0.3  # s for which a message may hold up newer ones while its transform is late
 _MAX_WAITING = 100
 
 
@@ -60,7 +60,7 @@ class Source(Input[T], abc.ABC):
                 self.check_stamp(stamp, arrived)
                 self.accept(self.convert(message, stamp, arrived, frames), stamp, arrived)
             except NoTransform as error:
-                if len(self._waiting) == 1 or now - arrived < _PATIENCE:
+                if len(self._waiting) == 1 or now - arrived < _TRANSFORM_TIMEOUT:
                     self._missing_transform = str(error)
                     return
                 self.reject(str(error), arrived)
@@ -71,7 +71,7 @@ class Source(Input[T], abc.ABC):
 
     def problem(self, now: float) -> str | None:
         problem = super().problem(now) if self.enabled else None
-        overdue = self._waiting and now - self._waiting[0][1] > _PATIENCE
+        overdue = self._waiting and now - self._waiting[0][1] > _TRANSFORM_TIMEOUT
         if self._missing_transform and (problem or overdue):
             return f"{self.name}: {self._missing_transform}"
         return problem

@@ -20,7 +20,7 @@ from .tracks import TrackSource
 
 _DELETE, _DELETE_ALL = 2, 3  # Marker.action
 _SHAPES = {1: Shape.BOX, 2: Shape.ELLIPSOID, 3: Shape.CYLINDER, 6: Shape.BOX, 7: Shape.ELLIPSOID}  # by Marker.type
-_LISTS = (6, 7)
+_LISTS = (6, 7)  # of cubes and of spheres
 _DECORATIONS = (0, 9, 12)  # arrows and text
 
 _COASTS = 1.0  # s; a marker that is not updated for longer stands where it was last put

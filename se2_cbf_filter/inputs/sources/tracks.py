@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from ...geometry.ellipses import UNKNOWN, VX, VY, YAW_RATE, Ellipses
 from ...parameters.table import Values
 from ...perception.detections import DetectionTracker
+from ...perception.warm_up import warm_up_detections
 from ..frames import Frames
 from .base import Source
 
@@ -22,6 +23,7 @@ class TrackSource(Source[Ellipses]):
         super().__init__(name, timeout)
         self.relative_velocity = False
         self._tracker = DetectionTracker()
+        warm_up_detections()
 
     def configure(self, values: Values) -> None:
         super().configure(values)
