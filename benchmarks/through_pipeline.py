@@ -35,23 +35,26 @@ LOADS = {
 
 
 class Timed:
-    """A pipeline. `seconds` has the time of each message on `topic` plus that of the tick after it."""
+    """A pipeline. `seconds` has the time of each message on `topic` plus that of the tick after it.
+
+    It is this thread's time, since numpy's other threads spin for a while after the simulator has used them.
+    """
 
     def __init__(self, pipeline: Pipeline, topic: str) -> None:
         self.seconds: list[float] = []
         self._pipeline, self._topic, self._pending = pipeline, topic, 0.0
 
     def receive(self, topic: str, message: Any, now: float) -> None:
-        began = time.process_time()
+        began = time.thread_time()
         self._pipeline.receive(topic, message, now)
         if topic == self._topic:
-            self._pending = time.process_time() - began
+            self._pending = time.thread_time() - began
 
     def tick(self, now: float) -> Decision:
-        began = time.process_time()
+        began = time.thread_time()
         decision = self._pipeline.tick(now)
         if self._pending:
-            self.seconds.append(self._pending + time.process_time() - began)
+            self.seconds.append(self._pending + time.thread_time() - began)
         self._pending = 0.0
         return decision
 

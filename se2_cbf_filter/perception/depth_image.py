@@ -21,7 +21,7 @@ BLIND = 0.6
 """m. A depth camera gives no point for something nearer than some range, which is at most about this."""
 
 _HALF = np.float32(_SIDE / 2)  # in single precision, so that a cloud's arithmetic stays in it
-_NEAREST, _FARTHEST = np.float32(1e-3), np.float32(1e3)  # m, between which a point is valid
+_NEAREST, _FARTHEST = 1e-3, 1e3  # m, between which a point is valid
 _BATCH = 512  # points that are drawn at a time
 _VIEW_POINTS = 25_000  # are enough to show where a sensor looks: several to a pixel of a usual camera
 _WIDEST_GAP = 4  # pixels, between the rays of a sparse sensor
@@ -58,8 +58,8 @@ class DepthImage(NamedTuple):
 def column_of(x: float, y: float) -> tuple[int, float]:
     """Counter-clockwise, and the depth."""
     ahead, across, side = (x, y, 0) if abs(x) >= abs(y) else (y, -x, 1)
-    within = min(np.int32(across / ahead * _HALF + _HALF), _SIDE - 1)
-    return (side if ahead > 0 else side + 2) * _SIDE + int(within), abs(ahead)
+    within = min(int(np.int32(across / ahead * _HALF + _HALF)), _SIDE - 1)
+    return (side if ahead > 0 else side + 2) * _SIDE + within, abs(ahead)
 
 
 @kernel

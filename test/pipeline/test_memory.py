@@ -1,0 +1,253 @@
+"""What is remembered, grown, confirmed and cleared, from readings that are written out beam by beam."""
+
+import math
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from se2_cbf_filter import Footprint, Pipeline, signed_distance
+from se2_cbf_filter.sim import messages
+
+DOT = Footprint.circle(1e-4)
+SIZE = 0.15  # m, the robot's radius
+
+
+class Robot:
+    """A pipeline that is told its pose, and one reading every 0.1 s."""
+
+    def __init__(self, kind="scan", **given):
+        values = {"robot_radius": SIZE, "observation_sources": ["s"], "s.type": kind, "open_field": True}
+        self.pipeline, self.now, self.pose = Pipeline(values | given), 100.0, (0.0, 0.0, 0.0)
+        for frame, height in (("low", 0.2), ("high", 0.5)):
+            mount = messages.mount(frame, (0, 0, height), np.eye(3))
+            self.pipeline.receive("tf_static", SimpleNamespace(transforms=[mount]), self.now)
+
+    def send(self, frame="low", **fields):
+        self.pipeline.receive("s", SimpleNamespace(header=messages.header(self.now, frame), **fields), self.now)
+
+    def move(self, x=0.0, y=0.0, yaw=0.0):
+        """In steps that are no jump."""
+        steps = max(math.ceil(10 * math.dist(self.pose, (x, y, yaw))), 1)
+        twist = np.subtract((x, y, yaw), self.pose) * 10 / steps * (0, 0, 1)
+        for pose in np.linspace(self.pose, (x, y, yaw), steps + 1)[1:]:
+            self.now += 0.1
+            self.pipeline.receive("odom", messages.odometry(self.now, pose, twist), self.now)
+        self.pose = x, y, yaw
+
+    def scan(self, readings, *pose, rest=5.0, beams=360, range_min=0.05, fov=math.tau, sweep=0.0, frame="low"):
+        """`readings` are by beam, counted from straight ahead."""
+        self.move(*pose or self.pose)
+        count = round(beams * fov / math.tau)
+        ranges = np.full(count, rest, np.float32)
+        for beam, reading in readings.items():
+            ranges[count // 2 + beam] = reading
+        angles = {"angle_min": -(count // 2) * math.tau / beams, "angle_increment": math.tau / beams}
+        self.send(frame, ranges=ranges, range_min=range_min, range_max=12.0, time_increment=sweep / beams, **angles)
+
+    def sonar(self, reading, *pose):
+        self.move(*pose or self.pose)
+        self.send(range=reading, field_of_view=0.5, min_range=0.3, max_range=3.0)
+
+    def problem(self):
+        return self.pipeline.surroundings.problem(self.now)
+
+    def gap(self, x, y=0.0):
+        """From a place to what the filter keeps clear of."""
+        assert not self.problem()
+        obstacles = self.pipeline.surroundings.obstacles(self.now)[0]
+        return signed_distance(DOT, (x, y, 0), obstacles).distance.min(initial=math.inf)
+
+    def knows(self, x, y=0.0):
+        return self.gap(x, y) < 0.03
+
+
+def post(distance, beam=0):
+    return dict.fromkeys((beam - 1, beam, beam + 1), distance)
+
+
+def look_ahead_only(robot, *pose):
+    robot.scan({}, *pose, rest=math.inf, fov=0.2)
+
+
+def post_to_the_left():
+    robot = Robot()
+    robot.scan(post(1.0, 90), rest=math.inf)
+    return robot
+
+
+def test_a_point_out_of_view_grows_with_the_distance_driven_up_to_a_limit():
+    robot = post_to_the_left()
+    before = robot.gap(0, 0.5)
+    look_ahead_only(robot, 1.5)
+    assert before - robot.gap(0, 0.5) == pytest.approx(0.03, abs=0.003)
+    for x in (-1.5, 1.5, -1.5):
+        look_ahead_only(robot, x)
+    assert before - robot.gap(0, 0.5) == pytest.approx(0.08, abs=0.003)
+
+
+def test_a_point_out_of_view_grows_with_the_angle_turned():
+    robot = post_to_the_left()
+    before = robot.gap(0, 0.5)
+    look_ahead_only(robot, 0, 0, -2)
+    assert before - robot.gap(0, 0.5) == pytest.approx(0.04, abs=0.003)
+
+
+def test_a_noisy_pose_at_rest_grows_nothing():
+    robot = post_to_the_left()
+    before = robot.gap(0, 0.5)
+    for step in range(200):
+        look_ahead_only(robot, 0.002 * (-1) ** step)
+    assert robot.gap(0, 0.5) == pytest.approx(before, abs=0.001)
+
+
+@pytest.mark.parametrize(("depth", "stays"), [(0.01, True), (0.08, False)])
+def test_a_point_that_the_robot_stands_on_goes_and_one_that_it_touches_stays(depth, stays):
+    robot = post_to_the_left()
+    look_ahead_only(robot, 0, 1 - SIZE + depth)
+    assert robot.knows(0, 1) == stays
+
+
+def test_a_laser_does_not_clear_what_one_at_another_height_saw():
+    robot = Robot()
+    robot.scan(post(0.5))
+    for _ in range(4):
+        robot.scan({}, frame="high")
+    assert robot.knows(0.5)
+
+
+def test_a_thing_inside_the_least_range_still_hides_what_is_behind_it():
+    robot = Robot()
+    robot.scan(post(2.0), range_min=0.5)
+    wide = range(-12, 13)
+    robot.scan(dict.fromkeys(wide, 0.6), range_min=0.5)
+    for _ in range(4):
+        robot.scan(dict.fromkeys(wide, math.inf), 0.2, range_min=0.5)
+    assert robot.knows(0.6)
+    assert robot.knows(2.0)
+
+
+def test_a_thing_just_beyond_the_least_range_stays_though_noise_loses_its_returns():
+    robot = Robot()
+    robot.scan(post(0.53), range_min=0.5)
+    for _ in range(4):
+        robot.scan(dict.fromkeys(range(-12, 13), math.inf), range_min=0.5)
+    assert robot.knows(0.53)
+
+
+@pytest.mark.parametrize(("beams", "lost"), [(360, 3), (1440, 7)])
+def test_a_few_beams_without_a_return_do_not_clear_a_dark_post(beams, lost):
+    robot, dark = Robot(), range(-(lost // 2), lost // 2 + 1)
+    robot.scan(dict.fromkeys(dark, 1.0), beams=beams)
+    for _ in range(4):
+        robot.scan(dict.fromkeys(dark, math.inf), beams=beams)
+    assert robot.knows(1.0)
+
+
+def test_a_point_that_may_have_drifted_inside_the_least_range_stays():
+    robot = post_to_the_left()
+    for x in (2, 0):
+        look_ahead_only(robot, x)
+    for _ in range(4):
+        robot.scan({}, 0, 0.42, rest=math.inf, range_min=0.5)
+    assert robot.knows(0, 1)
+
+
+def test_a_point_at_the_edge_of_a_shadow_stays_since_the_pose_may_be_a_little_off():
+    robot = Robot()
+    robot.scan(post(1.0), beams=1440)
+    robot.scan(dict.fromkeys(range(5, 40), 0.5), beams=1440)
+    assert robot.knows(1.0)
+
+
+def test_a_thin_leg_counts_when_it_is_next_seen_by_another_beam():
+    for shift in (1, 2):
+        robot = Robot()
+        robot.scan({0: 0.6})
+        assert not robot.knows(0.6)
+        robot.scan({shift: 0.6})
+        assert robot.knows(0.6)
+
+
+def test_a_range_between_an_edge_and_the_wall_behind_it_is_no_obstacle():
+    robot = Robot()
+    for _ in range(3):
+        robot.scan(post(1.0) | {2: 2.0}, rest=3.0)
+    assert robot.knows(1.0)
+    assert robot.gap(2.0) > 0.5
+
+
+def test_a_wall_that_beams_graze_counts_at_once():
+    robot = Robot()
+    robot.scan({beam: 0.25 / math.sin(math.radians(beam)) for beam in range(5, 90)})
+    assert robot.knows(0.25 / math.tan(math.radians(7)), 0.25)
+
+
+def test_a_wall_that_was_watched_for_long_is_followed_when_it_comes_a_little_nearer():
+    robot = Robot()
+    for distance in [1.0] * 100 + [0.96] * 10:
+        robot.scan(post(distance))
+    assert robot.gap(0.5) < 0.46
+
+
+def test_a_point_that_has_grown_is_put_right_by_the_first_scan_that_sees_it_again():
+    robot = Robot()
+    for _ in range(5):
+        robot.scan(post(1.0, 90), rest=math.inf)
+    look_ahead_only(robot, 1.0)
+    robot.scan(post(0.96, 90), 0.0, rest=math.inf)
+    assert robot.gap(0, 0.5) < 0.46
+
+
+@pytest.mark.parametrize("direction", [1, -1])
+def test_until_the_sweeps_direction_is_known_both_are_covered(direction):
+    robot = Robot()
+    robot.scan(post(2.0, 170), 0, 0, 0.1, rest=math.inf, sweep=0.1)
+    bearing = 0.05 + math.radians(170) + direction * 0.1 * 170 / 360
+    assert robot.gap(2 * math.cos(bearing), 2 * math.sin(bearing)) < 0
+
+
+def test_a_covered_laser_is_a_fault_from_its_first_scan():
+    robot = Robot()
+    robot.scan({}, rest=-math.inf)
+    assert "covered" in robot.problem()
+
+
+@pytest.mark.parametrize("pose", [(0.2, 0, 0), (0, 0, 0.2)])
+def test_a_scan_that_stays_the_same_while_the_robot_moves_is_a_fault(pose):
+    robot = Robot()
+    robot.scan(post(1.0))
+    robot.scan(post(1.0), *pose)
+    assert "stays the same" in robot.problem()
+
+
+@pytest.mark.parametrize(
+    ("had", "lost", "is_fault"), [(300, 120, True), (300, 60, False), (40, 40, True), (4, 4, False)]
+)
+def test_a_wide_sector_or_nearly_all_that_was_in_view_cannot_vanish_at_once(had, lost, is_fault):
+    robot = Robot()
+    for first in [0] * 6 + [lost]:
+        robot.scan({beam - 150: 2.0 for beam in range(first, had)}, rest=math.inf)
+    assert ("vanished" in (robot.problem() or "")) == is_fault
+
+
+def test_what_slips_out_of_a_sonars_cone_bit_by_bit_stays_known():
+    robot = Robot("range")
+    for step in range(200):
+        robot.sonar(1.0, 0, 0, -0.0005 * step)
+    assert robot.knows(math.cos(0.25), math.sin(0.25))
+
+
+def test_a_sonar_keeps_what_has_come_inside_its_least_range():
+    robot = Robot("range")
+    robot.sonar(0.5)
+    robot.sonar(math.inf, 0.25)
+    assert robot.knows(0.5)
+
+
+def test_a_sonar_that_reads_too_close_for_a_moment_leaves_nothing_behind():
+    robot = Robot("range")
+    robot.sonar(-math.inf)
+    assert robot.knows(0.3)
+    robot.sonar(math.inf)
+    assert not robot.knows(0.3)
