@@ -23,7 +23,6 @@ POINT = np.dtype(
         ("seen", float),  # s, last
         ("driven", float),  # m and
         ("turned", float),  # rad on the odometer, then
-        ("age", np.float32),  # s for which it had been known by then
         ("radius", np.float32),  # m, before any drift
         ("low", np.float32),  # m, the heights between which it was seen
         ("high", np.float32),
@@ -45,7 +44,6 @@ _STATE = np.dtype(
 
 CAPACITY = 32_768
 _KEPT_WITHIN = 15.0  # m of the robot, or `max_range` if that is more. By then the drift is far over `max_drift`.
-_UNCONFIRMED_FOR = 1.0  # s
 _JITTER = 0.01  # m or rad. The odometer counts in steps of this size, so that a noisy pose does not run it up.
 
 
@@ -93,8 +91,8 @@ def add_point(
     else:
         state.overflowed = True
     point = memory.points[state.count - 1]
-    point.kind, point.sensor, point.low, point.high, point.age, point.hits = kind, sensor, height, height, 0.0, 0
-    point.confirmed, point.transient, point.tracked, point.excluded, point.seen = True, False, False, False, time
+    point.kind, point.sensor, point.low, point.high, point.hits = kind, sensor, height, height, 0
+    point.confirmed, point.transient, point.tracked, point.excluded = True, False, False, False
     refresh(memory, point, x, y, radius, time)
     return state.count - 1
 
@@ -103,16 +101,16 @@ def add_point(
 def refresh(memory: Memory, point: Any, x: float, y: float, radius: float, time: float) -> None:
     """A point has been seen again, at (x, y)."""
     state = memory.state[0]
-    point.x, point.y, point.radius, point.age, point.seen = x, y, radius, point.age + time - point.seen, time
+    point.x, point.y, point.radius, point.seen = x, y, radius, time
     point.driven, point.turned, point.hits, point.misses = state.driven, state.turned, min(point.hits + 1, 255), 0
 
 
 @kernel
-def prune(memory: Memory, config: Config, body: Outline, sensor: int, time: float) -> None:
+def prune(memory: Memory, config: Config, body: Outline, sensor: int) -> None:
     """Make room for a measurement by `sensor`.
 
-    Out go the forgotten points, its transient ones, speckle that never came again, those that the robot stands on,
-    and those far behind. If that leaves the memory over half full, the farthest go too.
+    Out go the forgotten points, its transient ones, those that the robot stands on, and those far behind. If that
+    leaves the memory over half full, the farthest go too.
     """
     state, reach = memory.state[0], max(_KEPT_WITHIN, config.max_range)
     pose = pose_of(state)
@@ -123,10 +121,7 @@ def prune(memory: Memory, config: Config, body: Outline, sensor: int, time: floa
             point = memory.points[index]
             dx, dy = point.x - pose.x, point.y - pose.y
             square = dx * dx + dy * dy
-            stale = (point.transient and point.sensor == sensor) or (
-                not point.confirmed and time - point.seen > _UNCONFIRMED_FOR
-            )
-            if not point.hits or stale or square > reach * reach:
+            if not point.hits or (point.transient and point.sensor == sensor) or square > reach * reach:
                 continue
             if square < body.radius * body.radius and _well_inside(body, *into(frame, dx, dy)):
                 continue

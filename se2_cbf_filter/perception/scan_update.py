@@ -32,10 +32,8 @@ _EXPECTED, _REPRESENTED = 1, 2  # a confirmed point lay close by; a point stands
 _PLANE = 0.04  # m above or below its plane, within which a laser clears what another saw
 _POSE_ERROR = 0.02  # m by which a point may seem to lie beside where it is
 _BLIND_EDGE = 0.05  # m
-_LEG = 0.012  # m. Between beams that are farther apart than this, a chair's leg can slip through,
-_MISSES = 3  # so it takes this many scans to clear a point.
+_MISSES = 3  # scans that must pass through a point to clear it, since a chair's leg can slip between two beams
 _LEAST_GAIN = 0.25  # of a new range, in a point's average
-_MOVER_AGE = 1.0  # s. A younger point on a moving thing was left by it, before its motion was confirmed.
 
 
 @kernel
@@ -121,8 +119,7 @@ def _see_again(
             total, count, moving = total + beam.depth, count + 1, moving or beam.moving
     if not count:
         return False
-    if moving:
-        point.hits *= point.age > _MOVER_AGE
+    if moving:  # what it stood for may be hidden among them, so it stays as it is
         return True
     change = total / count - distance
     if not config.cover_all and abs(change) <= range_tolerance(distance) and radius <= 2 * point.radius:
@@ -136,8 +133,6 @@ def _see_again(
             if abs(beam.depth - distance - change) <= spread and aside <= _spacing(config, distance):
                 needed |= beam.known != _REPRESENTED and abs(k - at) < 1
                 beam.known = _REPRESENTED
-            elif abs(beam.depth - distance) <= tolerance:
-                beam.known = max(beam.known, _EXPECTED)
     if not needed:  # other points stand for these returns, or new ones will
         point.hits = 0
         return True
@@ -152,8 +147,7 @@ def _see_again(
 def _miss(scan: Scan, point: Any, at: float, distance: float, radius: float) -> None:
     """Forget a point if beams pass through it, and all round it either do so too or find it a little aside."""
     header, tolerance = scan.header, range_tolerance(distance) + radius
-    unsure = header.unsure_turn * distance + header.unsure_shift
-    first, last = beams_around(header, at, distance, radius + _POSE_ERROR + unsure)
+    first, last = beams_around(header, at, distance, radius + _POSE_ERROR)
     found = -1
     for k in range(first, last + 1):
         index = wrapped(header, k)
@@ -169,7 +163,7 @@ def _miss(scan: Scan, point: Any, at: float, distance: float, radius: float) -> 
     point.misses += 1
     if found >= 0:
         scan.beams[found].known = max(scan.beams[found].known, _EXPECTED)
-    if found >= 0 or point.misses >= _MISSES or distance * abs(header.increment) < _LEG:
+    if point.misses >= _MISSES:
         point.hits = 0
 
 

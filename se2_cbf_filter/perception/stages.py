@@ -100,7 +100,7 @@ def read_scan(
 def take_scan(world: Map, history: ScanHistory, tracker: Tracker, trajectory: Array, sensor: int) -> float:
     """Feed the current scan of `history` to the map and the tracks. Returns its time."""
     config, memory, scan = world.config, world.memory, current(history)
-    _move(world, pose_at(trajectory, scan.header.time), sensor, scan.header.time)
+    _move(world, pose_at(trajectory, scan.header.time), sensor)
     block_blind_zone(memory, scan)
     _track(world, history, tracker)
     revisit_points(memory, config, scan, sensor)
@@ -127,7 +127,7 @@ def take_cloud(
     """Feed a depth image to the map and the tracks. `movers` are ellipses, and `mount` is as for a level laser."""
     config, memory, scan, pose = world.config, world.memory, current(history), pose_at(trajectory, time)
     position, frame = (mount[0, 2], mount[1, 2], mount[2, 2]), _sensor_frame(pose, mount[0, 2], mount[1, 2], 0.0)
-    _move(world, pose, sensor, time)
+    _move(world, pose, sensor)
 
     given = LaserHeader(-math.pi, math.tau / LEVEL_BEAMS, BLIND, max_depth, time, 0.0)
     _set_header(scan.header, LEVEL_BEAMS, given, mount)
@@ -157,7 +157,7 @@ def take_range(
 ) -> None:
     """Add a ranger's reading. `mount` is x, y, z and yaw; `cone` is half its angle, its least range and its depth."""
     pose = pose_at(trajectory, time)
-    _move(world, pose, sensor, time)
+    _move(world, pose, sensor)
     frame = _sensor_frame(pose, mount[0], mount[1], mount[3])
     update_cone(
         world.memory, world.free_space, world.config, frame, mount[2], sensor, cone[0], cone[1], cone[2], found, time
@@ -174,11 +174,11 @@ def _set_header(header: Any, count: int, given: LaserHeader, mount: Array) -> No
 
 
 @kernel
-def _move(world: Map, pose: Pose, sensor: int, time: float) -> None:
+def _move(world: Map, pose: Pose, sensor: int) -> None:
     """Where the robot starts, a cell's width around it counts as free, or it could not turn at all but blindly."""
     starting = world.memory.state[0].driven == 0 and world.memory.state[0].count == 0
     move_to(world.memory, pose)
-    prune(world.memory, world.config, world.body, sensor, time)
+    prune(world.memory, world.config, world.body, sensor)
     mark_body(world.free_space, world.body, pose, CELL if starting else 0.0)
 
 
