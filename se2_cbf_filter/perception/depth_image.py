@@ -20,7 +20,7 @@ COLUMNS, ROWS = 4 * _SIDE, 2 * _SIDE  # rows reach to a slope of 2 up and down; 
 BLIND = 0.6
 """m. A depth camera gives no point for something nearer than some range, which is at most about this."""
 
-_HALF = np.float32(_SIDE / 2)  # in single precision, so that a cloud's arithmetic stays in it
+_HALF = np.float32(_SIDE / 2)  # in single precision, as clouds are, so that a remembered point falls on its own pixel
 _NEAREST, _FARTHEST = 1e-3, 1e3  # m, between which a point is valid
 _BATCH = 512  # points that are drawn at a time
 _VIEW_POINTS = 25_000  # are enough to show where a sensor looks: several to a pixel of a usual camera
@@ -58,13 +58,14 @@ class DepthImage(NamedTuple):
 def column_of(x: float, y: float) -> tuple[int, float]:
     """Counter-clockwise, and the depth."""
     ahead, across, side = (x, y, 0) if abs(x) >= abs(y) else (y, -x, 1)
-    within = min(int(np.int32(across / ahead * _HALF + _HALF)), _SIDE - 1)
+    within = min(int(np.int32(np.float32(across / ahead) * _HALF + _HALF)), _SIDE - 1)
     return (side if ahead > 0 else side + 2) * _SIDE + within, abs(ahead)
 
 
 @kernel
 def row_of(z: float, depth: float) -> int:
-    return int(np.int32(min(max(z / depth * _HALF + np.float32(ROWS / 2), np.float32(0)), np.float32(ROWS - 1))))
+    row = np.float32(z / depth) * _HALF + np.float32(ROWS / 2)
+    return int(np.int32(min(max(row, np.float32(0)), np.float32(ROWS - 1))))
 
 
 @kernel

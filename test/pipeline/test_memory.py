@@ -49,6 +49,13 @@ class Robot:
         self.move(*pose or self.pose)
         self.send(range=reading, field_of_view=0.5, min_range=0.3, max_range=3.0)
 
+    def cloud(self, depth_at, spacing=0.01, rows=(-0.4, 0.4)):
+        """Rays `spacing` apart in slope, to the left and up, each of which ends at `depth_at(left, up)` ahead."""
+        self.move(*self.pose)
+        left, up = np.meshgrid(np.arange(-0.5, 0.5, spacing), np.arange(*rows, spacing))
+        points = np.stack([np.ones_like(up), left, up], axis=-1) * depth_at(left, up)[..., None]
+        self.pipeline.receive("s", messages.cloud(self.now, "high", "xyz", points.astype("<f4")), self.now)
+
     def problem(self):
         return self.pipeline.surroundings.problem(self.now)
 
@@ -125,6 +132,14 @@ def test_a_thing_inside_the_least_range_still_hides_what_is_behind_it():
         robot.scan(dict.fromkeys(wide, math.inf), 0.2, range_min=0.5)
     assert robot.knows(0.6)
     assert robot.knows(2.0)
+
+
+def test_someone_who_walks_in_under_the_least_range_stays_known():
+    robot = Robot()
+    for distance in [math.inf] * 10 + list(np.arange(2.0, 0.51, -0.08)) + [math.inf] * 30:
+        half = round(math.degrees(0.15 / distance))
+        robot.scan(dict.fromkeys(range(-half, half + 1), distance), rest=math.inf, range_min=0.5)
+    assert robot.knows(0.56)
 
 
 def test_a_thing_just_beyond_the_least_range_stays_though_noise_loses_its_returns():
@@ -229,6 +244,67 @@ def test_a_wide_sector_or_nearly_all_that_was_in_view_cannot_vanish_at_once(had,
     for first in [0] * 6 + [lost]:
         robot.scan({beam - 150: 2.0 for beam in range(first, had)}, rest=math.inf)
     assert ("vanished" in (robot.problem() or "")) == is_fault
+
+
+def test_two_legs_are_not_joined_across_the_gap_between_them():
+    robot = Robot()
+    for _ in range(2):
+        robot.scan({5: 1.0, 30: 1.1})
+    assert robot.knows(1.0, 0.09)
+    assert robot.gap(0.97, 0.32) > 0.15
+
+
+def board(depth, low=-0.1, high=0.1):
+    return lambda left, up: np.where((abs(left) < 0.1) & (low < up) & (up < high), depth, 3.0)
+
+
+@pytest.mark.parametrize("spacing", [0.002, 0.01, 0.05])
+def test_a_dense_or_a_sparse_cloud_clears_what_has_gone(spacing):
+    robot = Robot("pointcloud")
+    robot.cloud(board(1.0), spacing)
+    assert robot.knows(1.0)
+    robot.cloud(board(3.0), spacing)
+    assert not robot.knows(1.0)
+
+
+def test_a_single_point_of_a_dense_cloud_counts():
+    for left, up in np.random.default_rng(0).uniform(-0.3, 0.3, (8, 2)):
+        robot = Robot("pointcloud")
+        robot.cloud(
+            lambda y, z, at=(left, up): np.where((abs(y - at[0]) < 0.001) & (abs(z - at[1]) < 0.001), 1, 3), 0.002
+        )
+        assert robot.knows(1.0, left)
+
+
+@pytest.mark.parametrize("depths", [(1.0, 1.018), (1.018, 1.0)])
+def test_the_nearest_part_of_a_thing_stands_for_it(depths):
+    robot = Robot("pointcloud")
+    robot.cloud(lambda left, up: np.where(up < 0, *depths))
+    assert robot.gap(0.5) < 0.495
+
+
+def test_a_camera_keeps_what_has_come_too_close_for_it():
+    robot = Robot("pointcloud")
+    robot.cloud(board(0.5))
+    robot.cloud(board(np.nan, -0.2, 0.2))
+    assert robot.knows(0.5)
+
+
+def test_what_has_just_left_the_edge_of_a_cameras_view_stays():
+    robot = Robot("pointcloud")
+    robot.cloud(board(1.0, 0.375, 0.385), rows=(-0.4, 0.385))
+    robot.move(0.02)
+    robot.cloud(board(2.9), rows=(-0.4, 0.385))
+    assert robot.knows(1.0)
+
+
+def test_a_tall_thing_that_has_gone_is_cleared_by_looking_at_each_half_in_turn():
+    robot = Robot("pointcloud")
+    robot.cloud(board(1.5, -0.2, 0.2))
+    robot.cloud(board(1.0, 0.05, 0.4))
+    assert robot.knows(1.5)
+    robot.cloud(board(1.0, -0.4, -0.15))
+    assert not robot.knows(1.5)
 
 
 def test_what_slips_out_of_a_sonars_cone_bit_by_bit_stays_known():

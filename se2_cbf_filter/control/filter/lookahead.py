@@ -107,6 +107,7 @@ def look_ahead(
 
     best, work = nominal, 2 * own.work
     cost = (max(own.cost, shortfall(scene, outline, pose)) if state.stalled else own.cost) - _LEAST_GAIN
+    counter_steer_cost = _counter_steer_cost(limits, velocity, nominal, horizon, own.cost)
     for turn in range(-1, _MANOEUVRES):
         number = last_choice if turn < 0 else turn
         evading = number < _EVASIONS
@@ -117,6 +118,7 @@ def look_ahead(
             manoeuvre, side, penalty = _evasion(number, limits, last_side)
         else:
             turned, side, penalty = _steering(number - _EVASIONS, limits, outline, nominal, last_side, state.stalled)
+            penalty += counter_steer_cost * (side * nominal.w < 0)
             manoeuvre = Manoeuvre(
                 turned.first, turned.seconds, stretch * (turned.seconds + turned.straight) - turned.seconds
             )
@@ -128,6 +130,18 @@ def look_ahead(
                 state.side, state.manoeuvre, state.evading = side, number, evading
     state.searches = searches + 1
     return best, own.blocker
+
+
+@kernel
+def _counter_steer_cost(limits: Limits, velocity: Twist, nominal: Twist, horizon: float, short_by: float) -> float:
+    """What steering a car against its driver's turn must gain, m, if the nominal ends `short_by` m early.
+
+    The driver may be going round the obstacle already, and a car that is taken to the other side cannot turn on the
+    spot to come back. It is twice what the turn takes the car aside until it is blocked, so nothing once that is near.
+    """
+    if not (limits.wheelbase and nominal.vx):
+        return 0.0
+    return abs(nominal.w * velocity.vx) * max(horizon - short_by / abs(nominal.vx), 0.0) ** 2
 
 
 @kernel

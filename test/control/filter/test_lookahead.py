@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from driving import drive, filtering, wall_ahead
-from se2_cbf_filter import Ellipses, Footprint, Holonomic, SafetyFilter, Status
+from se2_cbf_filter import Ackermann, Ellipses, Footprint, Holonomic, SafetyFilter, Status
 from se2_cbf_filter.sim.episodes import door
 
 
@@ -37,6 +37,16 @@ def test_a_pole_dead_ahead_is_passed_on_one_side_without_dithering():
     assert trip.pose[0] > 4
     assert Status.STEERING in trip.statuses
     assert np.count_nonzero(np.diff(turns)) <= 1
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_a_car_is_taken_round_a_far_post_on_the_side_to_which_its_driver_turns(side):
+    car = Ackermann(max_speed=1.0, wheelbase=0.4, max_steering_angle=0.5, max_steering_rate=10)
+    guard = SafetyFilter(Footprint([(0.45, 0.15), (-0.1, 0.15), (-0.1, -0.15), (0.45, -0.15)]), car)
+    wish, post = (1.0, 0.2 * side), Ellipses([(1.7, 0.2 * side)], [(0.2, 0.2)])
+    result = guard.step((0, 0, 0), wish, wish, post)
+    assert result.status is Status.STEERING
+    assert side * result.command[1] > 0.2
 
 
 @pytest.mark.parametrize(("offset", "lookahead"), [(0.25, 2), (0.35, 2), (0.49, 2), (0.45, 0), (0.49, 0)])

@@ -70,6 +70,11 @@ def test_variation_does_not_spread_along_a_wall():
     assert np.count_nonzero(straying[:, RATE]) <= 2
 
 
+def test_noise_on_a_long_things_velocity_is_no_sign_that_it_may_set_off():
+    wall, post = (3, 2, 2.0, 0.05, 0, 0.02, 0, 0), (3, -2, 0.2, 0.2, 0, 0.02, 0, 0)
+    assert straying_after([(1, 0)] * 100, others=[wall, post])[1:, RATE].tolist() == [0, 0.5]
+
+
 def test_more_movers_than_can_be_watched_all_stray():
     others = [(x, y, 0.1, 0.1, 0, 0, 0.3, 0) for x in np.linspace(-3, 3, 20) for y in np.linspace(1, 4, 20)]
     assert (straying_after([(1, 0)] * 3, others=others)[:, RATE] >= 0.5).all()
