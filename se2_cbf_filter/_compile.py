@@ -15,7 +15,7 @@ import numba.extending
 
 F = TypeVar("F", bound=Callable[..., object])
 
-COMPILING = "Loading the kernels. The first run on a machine compiles them, which takes about a minute."
+COMPILING = "Loading the kernels. The first run on a machine compiles them, which takes a minute or two."
 
 _PACKAGE = Path(__file__).parent
 _USES = {  # the folders with kernels, and those whose kernels each may call

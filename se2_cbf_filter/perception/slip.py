@@ -13,6 +13,7 @@ from .scan import NOTHING, SLIP_STEPS, SURFACE, Scan, locate, wrapped
 from .scan_history import AGES, ScanHistory, current, exists, kept, older_by
 
 _SHARE, _MOST = 0.3, 0.15  # the largest error tried: of the turn, and rad
+_LEAST = 1e-3  # rad. A smaller error is lost in the noise of the ranges.
 _SAMPLES = 48  # returns of a scan
 _OUTLIER = 0.1  # m
 _NO_FIT = 0.8  # of `_OUTLIER`. With a mean disagreement above it, what is in view has itself moved.
@@ -24,7 +25,7 @@ def measure_slip(history: ScanHistory) -> None:
     for age in AGES:
         back = older_by(history, age)
         earlier, most = kept(history, back), min(_SHARE * _turned_since(history, back), _MOST)
-        earlier.header.slip = _slip(current(history), earlier, most) if exists(earlier) else 0.0
+        earlier.header.slip = _slip(current(history), earlier, most) if exists(earlier) and most > _LEAST else 0.0
 
 
 @kernel
@@ -55,8 +56,10 @@ def _score_turns(scan: Scan, earlier: Scan, beams_a_step: float) -> int:
         costs[k] = 0.0
     for sample in range(_SAMPLES):
         beam = scan.beams[(2 * sample + 1) * scan.header.count // (2 * _SAMPLES)]
+        if beam.kind != SURFACE:
+            continue
         at, distance = locate(earlier.header, beam.x, beam.y)
-        if beam.kind == SURFACE and abs(at) < 2 * earlier.header.count:
+        if abs(at) < 2 * earlier.header.count:
             count += 1
             for k in range(len(costs)):
                 index = wrapped(earlier.header, round(at + (k - SLIP_STEPS) * beams_a_step))

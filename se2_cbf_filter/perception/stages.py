@@ -33,6 +33,8 @@ from .trajectory import pose_at
 
 LEVEL_BEAMS = 360
 
+_MARK_AFTER = 0.06  # s. Casting rays is the dearest stage, and a scan that follows sooner shows little more free space.
+
 
 class Map(NamedTuple):
     """What all sensors feed."""
@@ -105,7 +107,8 @@ def take_scan(world: Map, history: ScanHistory, tracker: Tracker, trajectory: Ar
     _track(world, history, tracker)
     revisit_points(memory, config, scan, sensor)
     add_returns(memory, config, scan, sensor)
-    mark_scan(world.free_space, config, scan)
+    if not 0 < scan.header.stamp - kept(history, 0).header.stamp < _MARK_AFTER:
+        mark_scan(world.free_space, config, scan)
     keep(history)
     return scan.header.time
 
