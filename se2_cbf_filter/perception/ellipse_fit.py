@@ -95,7 +95,7 @@ def cover(
     depth, stack[0] = 0, end
     while depth >= 0:
         end, row = stack[depth], table[used]
-        excess, gap = _fit(discs, start, end, row)
+        excess, gap, cut_x, cut_y = _fit(discs, start, end, row)
         closest, square = start, math.inf
         for index in range(start, end):
             candidate = (discs[index, DISC_X] - x) ** 2 + (discs[index, DISC_Y] - y) ** 2
@@ -104,7 +104,7 @@ def cover(
         tolerance = slack + min(0.012 + 0.003 * square, 0.08)
         middle = start
         if (excess > tolerance or gap > 4 * tolerance) and depth + 1 < len(stack):
-            middle = _partition(discs, start, end, row[X], row[Y], math.cos(row[YAW]), math.sin(row[YAW]))
+            middle = _partition(discs, start, end, cut_x, cut_y, math.cos(row[YAW]), math.sin(row[YAW]))
         if start < middle < end:
             depth += 1
             stack[depth] = middle
@@ -115,10 +115,10 @@ def cover(
 
 
 @kernel
-def _fit(discs: Array, start: int, end: int, row: Array) -> tuple[float, float]:
+def _fit(discs: Array, start: int, end: int, row: Array) -> tuple[float, float, float, float]:
     """Write into `row` an ellipse at rest that holds the discs.
 
-    Returns by how much it may stand out from them, and the longest gap between them.
+    Returns by how much it may stand out from them, the longest gap between them, and where to cut them in two.
     """
     x, y, count = discs[start, DISC_X], discs[start, DISC_Y], end - start
     sum_x = sum_y = sum_xx = sum_xy = sum_yy = radius = 0.0
@@ -160,11 +160,14 @@ def _fit(discs: Array, start: int, end: int, row: Array) -> tuple[float, float]:
         excess, row[A], row[B] = max(overhang, b), a + radius, b + radius
     row[X], row[Y], row[YAW], row[VX], row[VY], row[YAW_RATE] = x, y, yaw, 0.0, 0.0, 0.0
 
-    longest = run = 0
+    longest = run = after = 0
     for bin_ in range(_GAP_BINS):
         run = 0 if filled >> bin_ & 1 else run + 1
-        longest = max(longest, run)
-    return excess + (radius - least) / 2, longest * 2 * half / _GAP_BINS - 2 * least if half else 0.0
+        if run > longest:
+            longest, after = run, bin_ + 1
+    width = 2 * half / _GAP_BINS
+    cut = (after - longest / 2) * width - half if longest > _GAP_BINS // 6 else 0.0
+    return excess + (radius - least) / 2, longest * width - 2 * least if half else 0.0, x + cos * cut, y + sin * cut
 
 
 @kernel

@@ -43,13 +43,20 @@ def plan(work: Workspace, settings: Settings, outline: Outline, inputs: Inputs) 
     estimate_straying(work.watch, inputs, settings.velocity_uncertainty, work.straying)
     situation = situation_of(work, settings, inputs, state.hold)
     pose = predicted_pose(work.path, settings, situation, work.history)
-    target, blocker = within_limits(inputs.nominal, settings), -1
+    target = asked = within_limits(inputs.nominal, settings)
+    blocker, space = -1, inputs.free_space
     if settings.lookahead > 0 and not settings.keep_curve:
         last = last_command(work.history)
-        target, blocker = look_ahead(work.near, work.course, state, settings, outline, situation, pose, last, target)
-    state.rows, limiting = build_qp(
-        work.problem, work.features, work.path, settings, outline, situation, pose, target, blocker < 0
-    )
+        target, blocker = look_ahead(work.near, work.course, state, settings, outline, situation, pose, last, asked)
+    # To steer into unseen space means crawling. Driving on first, while the barrier allows, may bring it into view.
+    postpone = target != asked and not state.evading and share_in_sight(settings, outline, space, pose, target) < 0.5
+    postpone = postpone and share_in_sight(settings, outline, space, pose, asked) == 1
+    for aim in (asked if postpone else target, target):
+        state.rows, limiting = build_qp(
+            work.problem, work.features, work.path, settings, outline, situation, pose, aim, blocker < 0
+        )
+        if aim == target or limiting < 0:
+            break
     state.limiting = limiting if limiting >= 0 else blocker
     set_pose(state, pose)
     return state.rows if limiting >= 0 and not settings.keep_curve else 0
