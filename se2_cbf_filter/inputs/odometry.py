@@ -55,12 +55,15 @@ class Trail:
 
     def add(self, state: State) -> bool:
         """Says whether the pose jumped, which makes everything placed in the odometry's frame so far suspect."""
-        last, twist = self.latest, state.twist
-        jumped = last is not None and _jumps(last, state)
-        if jumped:
-            self.poses.clear()
-        elif last is not None and state.stamp > last.stamp and _is_spike(last, state):
-            twist = 0.0, 0.0, 0.0
+        last, twist, jumped = self.latest, state.twist, False
+        if last is not None:
+            driven = math.dist(last.pose[:2], state.pose[:2])
+            turned = abs(math.remainder(state.pose[2] - last.pose[2], math.tau))
+            jumped = _jumps(last, state, driven, turned)
+            if jumped:
+                self.poses.clear()
+            elif state.stamp > last.stamp and _is_spike(last, state, driven, turned):
+                twist = 0.0, 0.0, 0.0
         self.latest = state
         self.poses.add(state.stamp, state.pose, twist)
         return jumped
@@ -74,21 +77,14 @@ class Trail:
         return self.poses.first - _EXTRAPOLATION <= stamp <= self.poses.last + _EXTRAPOLATION
 
 
-def _is_spike(last: State, state: State) -> bool:
+def _is_spike(last: State, state: State, driven: float, turned: float) -> bool:
     """Whether the twist is far over what the poses show, so that it must not be extrapolated by."""
     seconds, (vx, _, w) = state.stamp - last.stamp, state.twist
-    driven, turned = _step(last, state)
     return (abs(vx) - _SPIKE) * seconds > 2 * driven or (abs(w) - _SPIKE) * seconds > 2 * turned
 
 
-def _jumps(last: State, state: State) -> bool:
+def _jumps(last: State, state: State, driven: float, turned: float) -> bool:
     seconds = 2 * abs(state.stamp - last.stamp)
     speed = max(math.hypot(*last.twist[:2]), math.hypot(*state.twist[:2]))
     yaw_rate = max(abs(last.twist[2]), abs(state.twist[2]))
-    driven, turned = _step(last, state)
     return state.frame != last.frame or driven > _JUMP + speed * seconds or turned > _JUMP + yaw_rate * seconds
-
-
-def _step(last: State, state: State) -> tuple[float, float]:
-    """The distance and the angle between two poses."""
-    return math.dist(last.pose[:2], state.pose[:2]), abs(math.remainder(state.pose[2] - last.pose[2], math.tau))

@@ -117,17 +117,11 @@ def note_view(image: DepthImage) -> tuple[int, int, float]:
             if reaches[row] > 0:
                 beyond, farthest = beyond + (reaches[row] > BLIND), max(farthest, reaches[row])
                 if not image.ever[column, row]:
-                    image.ever[column, row], rows[0], rows[1], widened = (
-                        True,
-                        min(rows[0], row),
-                        max(rows[1], row),
-                        True,
-                    )
+                    image.ever[column, row] = widened = True
+                    rows[0], rows[1] = min(rows[0], row), max(rows[1], row)
         filled += count
-    for column in range(COLUMNS if widened else 0):
-        for row in range(image.rows[column, 0], image.rows[column, 1] + 1):
-            if image.gaps[column, row] != 1:
-                image.gaps[column, row] = _gap_around(image.ever, column, row)
+    if widened:
+        _find_gaps(image)
     return filled, beyond, farthest
 
 
@@ -139,7 +133,7 @@ def find_clear(image: DepthImage, max_depth: float) -> None:
             gap = image.gaps[column, row]
             nearest = np.float32(max_depth if gap else 0.0)
             for other in range(column - gap, column + gap + 1):
-                depths = image.depth[other - COLUMNS if other >= COLUMNS else other]
+                depths = image.depth[other % COLUMNS]
                 for up in range(max(row - gap, 0), min(row + gap + 1, ROWS)):
                     nearest = min(nearest, depths[np.uintp(up)])
             image.clear[column, row] = nearest
@@ -184,6 +178,15 @@ def _draw(image: DepthImage, count: int, rotation: Array, are_obstacles: bool) -
             if are_obstacles and depths[k] < image.depth[i, j]:
                 image.depth[i, j] = depths[k]
                 image.points[i, j, 0], image.points[i, j, 1], image.points[i, j, 2] = xs[k], ys[k], zs[k]
+
+
+@kernel
+def _find_gaps(image: DepthImage) -> None:
+    """Fill `gaps`. The field of view only widens, so a gap of one pixel stays so."""
+    for column in range(COLUMNS):
+        for row in range(image.rows[column, 0], image.rows[column, 1] + 1):
+            if image.gaps[column, row] != 1:
+                image.gaps[column, row] = _gap_around(image.ever, column, row)
 
 
 @kernel
