@@ -12,6 +12,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numba.extending
+import numpy as np
 
 F = TypeVar("F", bound=Callable[..., object])
 
@@ -36,8 +37,10 @@ def kernel(function: F, inline: bool = False) -> F:
     Only a kernel that Python calls gets the code that unpacks its arguments, which is slow to compile, and a file
     in the cache. One that other kernels call becomes a part of them.
     """
-    folder = _cache_folder(function.__module__.split(".")[1])
     config = vars(numba.config)
+    if config["DISABLE_JIT"]:
+        return _interpreted(function)
+    folder = _cache_folder(function.__module__.split(".")[1])
     users_choice, config["CACHE_DIR"] = config["CACHE_DIR"], folder or ""
     try:
         dispatcher = numba.njit(function, cache=folder is not None, **_OPTIONS)
@@ -65,10 +68,42 @@ def specialised(function: F, *arguments: object) -> F:
 
     That saves some microseconds a call for nested tuples. Other types would crash it, so the caller vouches for them.
     """
-    dispatcher = vars(function)["dispatcher"]
-    if not numba.extending.is_jitted(dispatcher):  # NUMBA_DISABLE_JIT
-        return function
-    return cast(F, dispatcher.compile(tuple(map(numba.typeof, arguments))))
+    dispatcher = vars(function).get("dispatcher")
+    return cast(F, dispatcher.compile(tuple(map(numba.typeof, arguments)))) if dispatcher else function
+
+
+def _interpreted(function: F) -> F:
+    """`function` for NUMBA_DISABLE_JIT=1: plain Python, with numba's records and its division by zero."""
+
+    @functools.wraps(function)
+    def call(*arguments: object) -> object:
+        with np.errstate(all="ignore"):
+            return _as_in_numba(function(*map(_as_in_numba, arguments)))
+
+    return cast(F, call)
+
+
+class _Record(np.void):
+    """An element of a structured array whose fields are attributes. Unlike `np.record`, it may have one named `size`."""
+
+    def __getattribute__(self, name: str) -> Any:
+        if name in np.void.__getattribute__(self, "dtype").fields:
+            return _as_in_numba(self[name])
+        return np.void.__getattribute__(self, name)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        self[name] = value
+
+
+def _as_in_numba(value: Any) -> Any:
+    """`value` with numpy's floats, integers that do not overflow, and `_Record`s. Arrays share their memory."""
+    if isinstance(value, tuple):
+        return tuple.__new__(type(value), map(_as_in_numba, value))
+    if isinstance(value, np.ndarray | np.void) and value.dtype.names and value.dtype.type is not _Record:
+        return np.asarray(value).view((_Record, value.dtype))[()]
+    if isinstance(value, np.integer | np.bool_):
+        return value.item()
+    return np.float64(value) if type(value) is float else value
 
 
 def cache_root() -> Path:

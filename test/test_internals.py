@@ -49,6 +49,42 @@ def test_kernels_are_cached_in_the_packages_folder_and_loaded_from_there(tmp_pat
     assert list(tmp_path.rglob("*.nbi")) == list(tmp_path.glob("se2_cbf_filter/geometry-*/*/*.nbi")) != []
 
 
+def test_without_the_compiler_a_drive_from_a_laser_gives_the_same_commands():
+    code = """if True:
+        import numpy as np
+        from se2_cbf_filter import Pipeline
+        from se2_cbf_filter.sim.episodes import door
+        from se2_cbf_filter.sim.laser import Laser
+        from se2_cbf_filter.sim.run import ClosedLoop
+        episode, sensors = door(np.random.default_rng(0)), [Laser(beams=90, rate=5)]
+        episode.world.pose[0] = 1.5
+        loop = ClosedLoop(episode.world, Pipeline(episode.parameters(sensors)), sensors)
+        print(*(value for sample in loop.run(episode.driver, 0.5).samples for value in sample.sent))
+    """
+    compiled, interpreted = (
+        subprocess.check_output([sys.executable, "-c", code], env=os.environ | {"NUMBA_DISABLE_JIT": flag}).split()
+        for flag in "01"
+    )
+    assert np.array(compiled, float).any()
+    np.testing.assert_allclose(np.array(interpreted, float), np.array(compiled, float), atol=1e-6)
+
+
+def test_without_the_compiler_records_and_division_work_as_with_it(geometry_kernel, monkeypatch):
+    def fill(tables, zero):
+        one = tables[0][1]
+        one.size, one.inner.mean = 1 / zero, one.small + 200
+
+    def filled():
+        table = np.zeros(2, [("size", float), ("small", np.uint8), ("inner", [("mean", float)])])
+        table["small"] = 100
+        geometry_kernel(fill)((table,), 0.0)
+        return table[1].tolist()
+
+    compiled = filled()
+    monkeypatch.setattr(numba.config, "DISABLE_JIT", True)
+    assert filled() == compiled == (np.inf, 100, (300.0,))
+
+
 def test_rclpy_lists_the_parameters_that_a_node_was_given_and_has_not_declared(ros):
     import rclpy
 

@@ -18,7 +18,7 @@ from ..geometry.poses import placed
 from ..models.drive import Drive, Unicycle, make_drive
 from .contact import touches
 from .driver import Driver, RammingDriver, WaypointDriver
-from .pedestrians import Pedestrians
+from .pedestrians import RADIUS, Pedestrians
 from .run import ClosedLoop, Filter, Trip, filter_parameters
 from .sensor import Sensor
 from .world import World
@@ -72,8 +72,7 @@ def posts(random: Generator) -> Episode:
 
 def ramming(random: Generator, moving: bool = False, holonomic: bool = False, car: bool = False) -> Episode:
     """A random robot, whose delay and lag add up to at most its latency, is driven at poles, crates and walls."""
-    footprint, count = _random_footprint(random), 30
-    model = _random_drive(random, "ackermann" if car else "holonomic" if holonomic else "unicycle")
+    footprint, model, count = _random_footprint(random), _random_drive(random, holonomic, car), 30
     long_axis = 10 ** random.uniform(-1.8, 0.3, count)
     table = np.zeros((count, 8))
     table[:, :2], table[:, 4] = random.uniform(-6, 6, (count, 2)), random.uniform(0, math.pi, count)
@@ -82,11 +81,15 @@ def ramming(random: Generator, moving: bool = False, holonomic: bool = False, ca
         table[:, 5:] = random.normal(0, (0.45, 0.45, 0.2), (count, 3))
     inflated = Ellipses(table[:, :2], table[:, 2:4] + 0.2, table[:, 4])
     obstacles = Ellipses.from_table(table[~touches(placed(footprint.vertices, (0, 0, 0)), inflated)[0]])
-    period, latency = random.choice([0.025, 0.05, 0.1]), random.uniform(0, 0.3)
-    late, lag_share = np.clip(random.uniform(-0.3, 1.3, 2), 0, 1).tolist()
-    delay, lag = latency * late * (1 - lag_share), latency * late * lag_share
-    world = World(footprint, model, (0, 0, 0), obstacles.after, delay, float(random.choice([1, 1.5, 10])), lag)
-    return Episode(world, RammingDriver(world, random), 10.0, period, latency)
+    return _rammed(random, footprint, model, obstacles.after)
+
+
+def among_walkers(random: Generator, holonomic: bool = False, car: bool = False) -> Episode:
+    """Such a robot is driven at four people who set off, turn, and stop dead in its way."""
+    walkers = _Walkers(random, 4)
+    episode = _rammed(random, _random_footprint(random), _random_drive(random, holonomic, car), walkers.at)
+    walkers.world = episode.world
+    return episode
 
 
 def crowd(random: Generator, people: Pedestrians) -> Episode:
@@ -114,6 +117,50 @@ def generated_pedestrians(random: Generator) -> Pedestrians:
     return Pedestrians([walk for walk in walks if len(walk) > 1])
 
 
+class _Walkers:
+    """People who cross the robot's way. They may stop at any time, and do so before they walk into it.
+
+    They set off and turn only while it could still stop for them, as the promise assumes.
+    """
+
+    world: World | None = None
+
+    def __init__(self, random: Generator, count: int) -> None:
+        self._random, self._time = random, 0.0
+        self._places = random.uniform(2, 4, count) * np.exp(1j * random.uniform(0, math.tau, count))
+        self._velocities = np.zeros(count, complex)
+
+    def at(self, time: float) -> Ellipses:
+        seconds, self._time = time - self._time, time
+        self._places += seconds * self._velocities
+        if self.world:
+            self._decide(self.world, seconds)
+        places, velocities = (np.column_stack([z.real, z.imag]) for z in (self._places, self._velocities))
+        return Ellipses(places, np.full_like(places, RADIUS), velocity=velocities)
+
+    def _decide(self, world: World, seconds: float) -> None:
+        random, count, speed = self._random, len(self._places), math.hypot(*world.twist[:2])
+        offsets = complex(*world.pose[:2]) - self._places
+        gaps = abs(offsets) - world.footprint.radius - RADIUS
+        near = gaps < 0.3 + speed * (0.7 + speed / world.model.limits().decel)
+        headings = np.angle(offsets) + random.choice([-1, 1], count) * random.uniform(0.3, 2.5, count)
+        chance = random.random(count) / seconds  # under r, r times a second
+        turning = ~near & (chance < np.where(self._velocities == 0, 2.0, 0.5))
+        self._velocities[turning] = (random.uniform(0.6, 1.4, count) * np.exp(1j * headings))[turning]
+        about_to_bump = (gaps < 0.2) & ((self._velocities * offsets.conj()).real > 0)
+        self._velocities[about_to_bump | (near & (chance < 0.7))] = 0
+
+
+def _rammed(
+    random: Generator, footprint: Footprint, model: Drive, obstacles_at: Callable[[float], Ellipses]
+) -> Episode:
+    period, latency = random.choice([0.025, 0.05, 0.1]), random.uniform(0, 0.3)
+    late, lag_share = np.clip(random.uniform(-0.3, 1.3, 2), 0, 1).tolist()
+    delay, lag = latency * late * (1 - lag_share), latency * late * lag_share
+    world = World(footprint, model, (0, 0, 0), obstacles_at, delay, float(random.choice([1, 1.5, 10])), lag)
+    return Episode(world, RammingDriver(world, random), 10.0, period, latency)
+
+
 def _among(people: Pedestrians, began: float, start: tuple[float, ...]) -> World:
     """Leaves out whoever would appear from nowhere within 3 m of the robot, since nothing could stop for them."""
     admitted = dict.fromkeys(people.at(began).ids, True)
@@ -130,7 +177,7 @@ def _among(people: Pedestrians, began: float, start: tuple[float, ...]) -> World
     return world
 
 
-def _random_drive(random: Generator, name: str) -> Drive:
+def _random_drive(random: Generator, holonomic: bool, car: bool) -> Drive:
     """Half brake otherwise than they accelerate, and a third have dead bands."""
     ranges = {
         "max_speed": (0.5, 2.5),
@@ -146,6 +193,7 @@ def _random_drive(random: Generator, name: str) -> Drive:
         ranges["max_decel"] = 0.5, 4.0
     if random.random() < 1 / 3:
         ranges |= {"min_speed": (0.01, 0.1), "min_yaw_rate": (0.02, 0.15)}
+    name = "ackermann" if car else "holonomic" if holonomic else "unicycle"
     return make_drive(name, {key: random.uniform(*span) for key, span in ranges.items()})
 
 

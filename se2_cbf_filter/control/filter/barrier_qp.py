@@ -23,6 +23,7 @@ from ..._checks import Array
 from ..._compile import kernel
 from ...geometry.ellipses import frame_at, surface_speed
 from ...geometry.outline import Outline
+from ...models.kinematics import max_curvature
 from ...models.limits import clipped, ramp_times
 from ...models.motion import REST, Pose, Twist, blend, point_speed, speed_of, store, twist_at
 from ..barrier import BY_VX, BY_VY, BY_W, DISTANCE, DRIFT, OBSTACLE, YAW_WEIGHT, barrier_rows
@@ -82,7 +83,8 @@ def build_qp(
         index = int(feature[OBSTACLE])
         keep = settings.margin + strayed(situation.straying[index], time + _ROOM_TO_START)
         h = max(feature[DISTANCE] - keep, 0.0)
-        alpha = min(gain * h, math.sqrt(braking * h))
+        sliding = target.vx * feature[BY_VY] - target.vy * feature[BY_VX] if limits.lateral > 0 else 0.0
+        alpha = min(gain * h, _stoppable(braking * h, sliding))
         floor = -alpha - feature[DRIFT]
         row[0], row[1] = feature[BY_VX], feature[BY_VY] if limits.lateral > 0 else 0.0
         row[2] = 0.0 if round_body else feature[BY_W]
@@ -98,8 +100,8 @@ def build_qp(
         if violation > worst:
             limiting, worst = index, violation
     for side in (1.0, -1.0):
-        if limits.wheelbase and target.vx:  # the steering limit
-            store(problem.rows[count], 0, (math.copysign(limits.curvature, target.vx), 0.0, side))
+        if target.vx and max_curvature(limits) < math.inf:
+            store(problem.rows[count], 0, (math.copysign(max_curvature(limits), target.vx), 0.0, side))
             problem.rows[count, FLOOR] = 0.0
             count += 1
     return count, limiting
@@ -108,6 +110,15 @@ def build_qp(
 @kernel
 def barrier_gain(settings: Settings) -> float:
     return min(_GAIN, 0.6 / settings.period)
+
+
+@kernel
+def _stoppable(square: float, sliding: float) -> float:
+    """The closing speed c with c |v| = `square`, for a robot that also slides past at `sliding` m/s.
+
+    A stop keeps the direction of travel, so the sliding takes a share of the braking.
+    """
+    return math.sqrt(math.sqrt(square**2 + sliding**4 / 4) - sliding**2 / 2) if square > 1e-9 else 0.0
 
 
 @kernel
@@ -128,7 +139,7 @@ def _misses(
     path[0].fastest = point_speed(target, outline.radius)
     straying, resolution = situation.straying[index], settings.margin / 4
     return not collides(
-        path, 1, outline, obstacle, situation.obstacle_age, straying, False, keep + resolution, resolution
+        path, 1, outline, obstacle, situation.obstacle_age, straying, True, keep + resolution, resolution
     )
 
 
@@ -167,18 +178,20 @@ def solution(problem: Problem, settings: Settings) -> Twist:
     """The solver's answer, tidied, and without `evade` no faster than the target."""
     answer, target = twist_at(problem.vectors[SOLUTION], 0), twist_at(problem.vectors[TARGET], 0)
     answer = clipped(Twist(_rounded(answer.vx), _rounded(answer.vy), _rounded(answer.w)), settings.limits)
-    speed, allowed = speed_of(answer), speed_of(target)
-    return blend(REST, answer, allowed / speed) if speed > allowed and not settings.evade else answer
+    speed, allowed = speed_of(answer), _top_speed(settings, target)
+    return blend(REST, answer, allowed / speed) if speed > allowed else answer
+
+
+@kernel
+def _top_speed(settings: Settings, target: Twist) -> float:
+    return math.inf if settings.evade else speed_of(target)
 
 
 @kernel
 def _set_vectors(vectors: Array, settings: Settings, outline: Outline, target: Twist) -> None:
-    limits = settings.limits
-    forward, reverse, lateral = limits.forward, limits.reverse, limits.lateral
-    if not settings.evade and lateral > 0:
-        speed = speed_of(target)
-        forward, reverse, lateral = min(forward, speed), min(reverse, speed), min(lateral, speed)
-    elif not settings.evade:
+    limits, speed = settings.limits, _top_speed(settings, target)
+    forward, reverse, lateral = min(limits.forward, speed), min(limits.reverse, speed), min(limits.lateral, speed)
+    if limits.lateral == 0 and speed < math.inf:  # nor may it go the other way
         forward, reverse = max(target.vx, 0.0), max(-target.vx, 0.0)
     store(vectors[SCALE], 0, (1.0, 1.0, YAW_WEIGHT * outline.radius))
     store(vectors[TARGET], 0, target)

@@ -9,13 +9,13 @@ import numpy as np
 
 from ..._checks import Array
 from ..._compile import kernel
-from ...geometry.ellipses import VX, VY, A, B, Ellipse, X, Y, frame_at, room_around, seen_from, surface_speed
+from ...geometry.ellipses import VX, VY, A, B, X, Y, frame_at, seen_from, surface_speed
 from ...geometry.outline import Outline, edge, outline_bound, outline_contact
-from ...geometry.point import Contact
-from ...geometry.segment import Segment, point_along, segment_bound, segment_contact
+from ...geometry.segment import Segment, point_along
 from ...models.motion import Twist, closing_speed, moved, pose_of, speed_along, twist_of
 from .prediction import CREEP, note_speeds
 from .settings import Situation
+from .swept import Swept, bound_from_outline, bound_from_segment, predicted_at, swept_contact, swept_until
 from .uncertainty import strayed
 
 CLEAR = -1
@@ -36,11 +36,10 @@ def first_collision(path: np.ndarray, legs: int, outline: Outline, situation: Si
     seconds = end.start + situation.obstacle_age
     for index in range(len(situation.obstacles)):
         obstacle, straying = situation.obstacles[index], situation.straying[index]
-        if _may_come_within(reach + seconds * straying.top_rate, x, y, obstacle, seconds):
-            # Once it touches, all that is left to keep is not to close on it.
-            strays = straying.top_rate > 0 and _contact_now(outline, situation, obstacle).distance >= 0
-            if collides(path, legs, outline, obstacle, situation.obstacle_age, straying, strays, guard, guard / 2):
-                return index
+        if _may_come_within(reach + seconds * straying.top_rate, x, y, obstacle, seconds) and collides(
+            path, legs, outline, obstacle, situation.obstacle_age, straying, False, guard, guard / 2
+        ):
+            return index
     return CLEAR
 
 
@@ -52,12 +51,15 @@ def collides(
     obstacle: Array,
     age: float,
     straying: Any,
-    strays: bool,
+    trusted: bool,
     guard: float,
     resolution: float,
 ) -> bool:
-    """Walk the path in steps so short that the obstacle never gains over `resolution` m unseen."""
-    approach = surface_speed(obstacle) + strays * straying.top_rate
+    """Walk the path in steps so short that the obstacle never gains over `resolution` m unseen.
+
+    An obstacle that is `trusted` keeps to its prediction. Any other may stray from it, and may stop.
+    """
+    approach = surface_speed(obstacle) + (0.0 if trusted else straying.top_rate)
     time, index = max(path[0].start, 0.0), 0
     for _ in range(_MAX_SAMPLES):
         while index < legs and time >= path[index + 1].start:
@@ -66,14 +68,16 @@ def collides(
             return False
         leg = path[index]
         pose = moved(pose_of(leg), twist_of(leg), time - leg.start)
-        ellipse = seen_from(frame_at(pose.x, pose.y, pose.yaw), obstacle, age + time)
-        allowance = strayed(straying, age + time) if strays and not leg.settling else 0.0
-        zone, rate = guard + allowance, leg.fastest + approach
-        room = outline_bound(outline, ellipse) - zone
+        frame, rate = frame_at(pose.x, pose.y, pose.yaw), leg.fastest + approach
+        if trusted:
+            swept = predicted_at(frame, obstacle, age + time, 0.0)
+        else:
+            swept = swept_until(frame, obstacle, age + time, 0.0 if leg.settling else strayed(straying, age + time))
+        room = bound_from_outline(outline, swept) - guard
         if room > resolution:
             time += (room + resolution) / rate
         else:
-            room = _room_to_advance(outline, twist_of(leg), ellipse, zone, allowance > 0)
+            room = _room_to_advance(outline, twist_of(leg), swept, guard)
             if room < 0:
                 return True
             time = min(time + (room + resolution) / rate, path[index + 1].start)  # the next leg advances anew
@@ -86,10 +90,15 @@ def first_penetrated(outline: Outline, situation: Situation, command: Twist) -> 
 
     One that lies wholly inside meets no advancing edge, so the walk along the path would miss it.
     """
+    pose, time = situation.pose, situation.obstacle_age - situation.pose_age
+    frame = frame_at(pose.x, pose.y, pose.yaw)
     for index in range(len(situation.obstacles)):
-        contact = _contact_now(outline, situation, situation.obstacles[index])
-        if contact.distance < 0 and closing_speed(command, contact) > _ROUNDING:
-            return index
+        if _may_come_within(outline.radius, pose.x, pose.y, situation.obstacles[index], time):
+            ellipse = seen_from(frame, situation.obstacles[index], time)
+            if outline_bound(outline, ellipse) < 0:
+                contact = outline_contact(outline, ellipse)
+                if contact.distance < 0 and closing_speed(command, contact) > _ROUNDING:
+                    return index
     return CLEAR
 
 
@@ -114,30 +123,22 @@ def _may_come_within(reach: float, x: float, y: float, obstacle: Array, seconds:
 
 
 @kernel
-def _room_to_advance(outline: Outline, twist: Twist, ellipse: Ellipse, zone: float, strays: bool) -> float:
-    """How far the outline's advancing parts stay outside `zone`, at least; negative if one is a danger."""
-    room = math.inf
+def _room_to_advance(outline: Outline, twist: Twist, swept: Swept, guard: float) -> float:
+    """How far the outline's advancing parts stay beyond `guard`, at least; negative if one is a danger.
+
+    An obstacle that strays may come from any side, so then every advancing part within `guard` is one.
+    """
+    room, strays = math.inf, swept.error > 0
     for index in range(len(outline.edges)):
         part = advancing_part(edge(outline, index), twist, CREEP if strays else _ROUNDING)
         if part.length == 0:
             continue
-        distance = segment_bound(part, ellipse)
-        if distance < zone:
-            contact = segment_contact(part, ellipse)
+        distance = bound_from_segment(part, swept)
+        if distance < guard:
+            contact = swept_contact(part, swept)
             distance = contact.distance
-            allowed = CREEP if distance > zone / 2 else _ROUNDING  # no sliding along a wall is exactly parallel
-            if distance < zone and (strays or closing_speed(twist, contact) > allowed):
+            allowed = CREEP if distance > guard / 2 else _ROUNDING  # no sliding along a wall is exactly parallel
+            if distance < guard and (strays or closing_speed(twist, contact) > allowed):
                 return -1.0
-        room = min(room, max(distance - zone, 0.0))
+        room = min(room, max(distance - guard, 0.0))
     return room
-
-
-@kernel
-def _contact_now(outline: Outline, situation: Situation, obstacle: Array) -> Contact:
-    """The contact at the measured pose, worked out only if the two may overlap."""
-    pose, time = situation.pose, situation.obstacle_age - situation.pose_age
-    if room_around(pose.x, pose.y, obstacle, time) < outline.radius:
-        ellipse = seen_from(frame_at(pose.x, pose.y, pose.yaw), obstacle, time)
-        if outline_bound(outline, ellipse) < 0:
-            return outline_contact(outline, ellipse)
-    return Contact(math.inf, 1.0, 0.0, 0.0, 0.0)

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._compile import kernel
 from ...errors import InvalidInput
-from ...models.limits import Limits, after_dead_band, follow, ramp
+from ...models.limits import Limits, after_dead_band, follow, ramp, ramp_times
 from ...models.motion import (
     POSE_FIELDS,
     REST,
@@ -54,7 +54,7 @@ def empty_path(settings: Settings, history: np.ndarray) -> np.ndarray:
     """Room for a stop from twice the top speed."""
     limits = settings.limits
     speed = math.hypot(max(limits.forward, limits.reverse), limits.lateral)
-    seconds = max(speed / limits.decel, 0 if limits.wheelbase else limits.yaw_rate / limits.yaw_accel)
+    seconds = max(ramp_times(Twist(speed, 0.0, limits.yaw_rate), REST, limits))
     if seconds / settings.period > _MAX_BRAKING_TICKS:
         raise InvalidInput(
             f"a stop from full speed takes {seconds:g} s, over {_MAX_BRAKING_TICKS} periods:"

@@ -26,6 +26,7 @@ from ...models.motion import (
     speed_of,
 )
 from .barrier_qp import is_round
+from .manoeuvres import Manoeuvre
 from .nearby import DUE, PACE, ROOM, ROW, SPEED
 from .settings import Settings
 
@@ -52,23 +53,15 @@ class Scene(NamedTuple):
     velocity: Twist
     nominal: Twist
     step: float  # s
-    dodging: bool  # with `evade`, something near is on the move, so that a rollout that is held up must go on
+    dodging: bool  # with `evade`, something near is on the move, so that a rollout goes on while it is blocked
     from_walkers: float  # m beyond the margin at which one at walking speed blocks a rollout
     near: Array  # the near obstacles, as they are at the start
     course: np.ndarray  # for each step, the pose and yaw rate of the nominal command if nothing were in the way
 
 
-class Manoeuvre(NamedTuple):
-    """Hold `first` for `seconds`, drive on straight for `straight`, then go back to the nominal heading."""
-
-    first: Twist
-    seconds: float
-    straight: float
-
-
 class Score(NamedTuple):
     cost: float  # m by which it ends short of the nominal, plus what its threats cost
-    blocker: int  # the caller's row of the first obstacle that held it up, or -1
+    blocker: int  # the caller's row of the first obstacle that blocked it, or -1
     closest: float  # with `evade`, the least distance to an obstacle on the move, m
     work: int  # roughly, in bounds worked out
 
@@ -90,12 +83,12 @@ def empty_course() -> np.ndarray:
 @kernel
 def plan_course(scene: Scene, settings: Settings, fade: float) -> None:
     """Fill `scene.course`, for a driver whose turn dies away at `fade` per second."""
-    pose, velocity = scene.pose, scene.velocity
+    pose, velocity, (vx, vy, w) = scene.pose, scene.velocity, scene.nominal
     for k in range(len(scene.course)):
-        yaw_rate = scene.nominal.w * math.exp(-fade * k * scene.step)
+        wanted = clipped(Twist(vx, vy, w * math.exp(-fade * k * scene.step)), settings.limits)
         set_pose(scene.course[k], pose)
-        scene.course[k].w = yaw_rate
-        velocity = ramp(velocity, Twist(scene.nominal.vx, scene.nominal.vy, yaw_rate), settings.limits, scene.step)
+        scene.course[k].w = wanted.w
+        velocity = ramp(velocity, wanted, settings.limits, scene.step)
         pose = moved(pose, velocity, scene.step)
 
 
@@ -104,7 +97,7 @@ def roll_out(scene: Scene, settings: Settings, outline: Outline, manoeuvre: Mano
     """Drive `manoeuvre`, waiting wherever it is blocked. Gives up once it is sure to cost `to_beat`."""
     pose, twist, horizon = scene.pose, scene.velocity, scene.step * _STEPS
     for row in scene.near:
-        row[DUE] = row[ROOM] - _watch_distance(settings, row, horizon)
+        row[DUE] = row[ROOM] - _watch_distance(scene, settings, row, horizon)
     goal_x, goal_y = _leading_point(scene, outline, pose_of(scene.course[_STEPS]))
     lead = norm(*_leading_point(scene, outline, Pose(0.0, 0.0, 0.0)))
     fastest = max(speed_of(twist), speed_of(scene.nominal), speed_of(manoeuvre.first))
@@ -135,16 +128,17 @@ def _score_step(
         spent = step.travel + row[SPEED] * step.time
         if spent < row[DUE]:
             continue
-        watched = _watch_distance(settings, row, step.time)
+        watched = _watch_distance(scene, settings, row, step.time)
         contact, effort = _contact_within(outline, step.frame, row, step.time, watched)
-        row[DUE], work = spent + contact.distance - _watch_distance(settings, row, scene.step * _STEPS), work + effort
+        row[DUE] = spent + contact.distance - _watch_distance(scene, settings, row, scene.step * _STEPS)
+        work += effort
         keep = settings.margin + _SPARE + row[PACE] * scene.from_walkers
         if contact.distance < keep and share > 0 and _closes(settings, outline, step.twist, contact):
             share = min(share, _free_share(outline, row, step, scene.step, contact, keep))
             work += effort * (row[PACE] == 0)
             futile |= row[PACE] == 0 and not scene.dodging
             blocker = int(row[ROW]) if blocker < 0 else blocker
-        if settings.evade and row[PACE] > 0 and contact.distance < watched:
+        if scene.dodging and row[PACE] > 0 and contact.distance < watched:
             closest, depth = min(closest, contact.distance), min(1 - contact.distance / watched, 1.0)
             threat += _THREAT_COST * scene.step * math.exp(-_THREAT_FADE * step.time) * depth
         if share == 0 and not scene.dodging:
@@ -184,12 +178,8 @@ def _wanted(scene: Scene, manoeuvre: Manoeuvre, step: int, yaw: float) -> Twist:
 
 
 @kernel
-def _watch_distance(settings: Settings, row: Array, time: float) -> float:
-    return (
-        settings.margin
-        + _SPARE
-        + row[PACE] * (FROM_WALKERS + _COMFORT_GROWTH * time if settings.evade else FROM_WALKERS)
-    )
+def _watch_distance(scene: Scene, settings: Settings, row: Array, time: float) -> float:
+    return settings.margin + _SPARE + row[PACE] * (FROM_WALKERS + scene.dodging * _COMFORT_GROWTH * time)
 
 
 @kernel

@@ -35,7 +35,7 @@ def what_changed(
         return BLOCKED
     if refused:
         return BRAKING
-    if settings.evade and (evading or asked == REST):
+    if evading or asked == REST:
         return EVADING
     return MODIFIED if target == asked else STEERING
 

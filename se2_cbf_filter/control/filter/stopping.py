@@ -3,7 +3,7 @@
 A command passes if holding it and then braking never brings an advancing part of the outline
 
 - within half the margin of a still obstacle while closing on it,
-- within half the margin of anywhere that a moving obstacle may have got to, or
+- within half the margin of anywhere that a moving obstacle may have got to, or have stopped on its way, or
 - into unseen space faster than `blind_speed`, with a tolerance of 15 %.
 
 docs/promise.md says why that is enough.
@@ -18,7 +18,7 @@ from ...geometry.free_space import FreeSpace
 from ...geometry.outline import Outline
 from ...models.limits import ramp_times, stronger
 from ...models.motion import Twist, speed_of, twist_of
-from .collision import CLEAR, first_collision
+from .collision import CLEAR, first_collision, first_penetrated
 from .history import last_command, sent_within
 from .prediction import Response, trace_stop
 from .settings import Settings, Situation
@@ -47,6 +47,9 @@ def check_stop(
     one that changes speed at once. A step in the command leaves the arc to the base, so then it also tries those
     that are quick on one axis only.
     """
+    found = first_penetrated(outline, situation, command)
+    if found != CLEAR:
+        return found
     limits, delays = settings.limits, _delays_to_try(settings, outline, history, command)
     is_step = max(ramp_times(last_command(history), command, limits)) > situation.hold + 1e-9
     for k in range(delays):

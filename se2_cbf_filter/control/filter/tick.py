@@ -5,19 +5,20 @@ from __future__ import annotations
 from ..._compile import kernel
 from ...geometry.distance import nearest_obstacle, nearest_point
 from ...geometry.ellipses import frame_at, seen_from
+from ...geometry.free_space import FreeSpace
 from ...geometry.outline import Outline, contains
-from ...models.limits import after_dead_band, ramp_times
-from ...models.motion import REST, Twist, blend, point_speed, pose_of, set_pose, speed_of, twist_at, twist_of
+from ...models.motion import REST, Pose, Twist, blend, point_speed, pose_of, set_pose, speed_of, twist_at
 from ..qp import TARGET
 from .barrier_qp import build_qp, share_along_arc, solution
-from .candidates import braking, candidates, outside_dead_band, within_limits
-from .collision import CLEAR, first_penetrated
+from .candidates import braking, outside_dead_band, within_limits
+from .collision import CLEAR
 from .history import last_command
-from .lookahead import look_ahead
+from .lookahead import is_evading, look_ahead
+from .policy import choose
 from .prediction import predicted_pose, slowest_response, trace_stop
 from .settings import Inputs, Settings, Situation
 from .status import LIMITED, PASSED, SOLVER_FAILED, STANDSTILL, too_near, what_changed
-from .stopping import UNSEEN, check_stop
+from .stopping import UNSEEN
 from .uncertainty import estimate_straying
 from .unseen import share_in_sight
 from .workspace import Workspace, advance_clock, send, situation_of, start
@@ -26,11 +27,6 @@ from .workspace import Workspace, advance_clock, send, situation_of, start
 NOT_NEEDED, SOLVED, FAILED = range(3)
 
 _CRAWL = 0.15  # m/s, the top speed with an obstacle's centre inside the footprint
-
-# For a while after a refusal, a faster command must pass as though it were held for longer. Between the speed that
-# is refused and the one from which the robot may speed up there is thus a band, in which the output is steady.
-# With `evade` there is none: getting out of the way cannot wait.
-_HYSTERESIS_FOR, _HYSTERESIS = 0.5, 0.15  # s
 
 
 @kernel
@@ -41,17 +37,15 @@ def plan(work: Workspace, settings: Settings, outline: Outline, inputs: Inputs) 
         start(work, settings, inputs)
     advance_clock(work, settings, inputs.elapsed)
     estimate_straying(work.watch, inputs, settings.velocity_uncertainty, work.straying)
-    situation = situation_of(work, settings, inputs, state.hold)
+    situation = situation_of(work, settings, inputs)
     pose = predicted_pose(work.path, settings, situation, work.history)
     target = asked = within_limits(inputs.nominal, settings)
-    blocker, space = -1, inputs.free_space
+    blocker = -1
     if settings.lookahead > 0 and not settings.keep_curve:
         last = last_command(work.history)
         target, blocker = look_ahead(work.near, work.course, state, settings, outline, situation, pose, last, asked)
-    # To steer into unseen space means crawling. Driving on first, while the barrier allows, may bring it into view.
-    postpone = target != asked and not state.evading and share_in_sight(settings, outline, space, pose, target) < 0.5
-    postpone = postpone and share_in_sight(settings, outline, space, pose, asked) == 1
-    for aim in (asked if postpone else target, target):
+    drive_on = not is_evading(state) and _steers_out_of_sight(settings, outline, inputs.free_space, pose, asked, target)
+    for aim in (asked if drive_on else target, target):  # drive on only while no barrier row objects
         state.rows, limiting = build_qp(
             work.problem, work.features, work.path, settings, outline, situation, pose, aim, blocker < 0
         )
@@ -66,12 +60,12 @@ def plan(work: Workspace, settings: Settings, outline: Outline, inputs: Inputs) 
 def commit(
     work: Workspace, settings: Settings, outline: Outline, inputs: Inputs, solver: int
 ) -> tuple[float, float, float, int, float, int, int, bool]:
-    """Ramp towards the QP's answer, check the stop and record the command.
+    """Choose a command towards the QP's answer, and record it.
 
     Returns the command's vx, vy and w, and the other fields of `FilterResult`, with -1 for None.
     """
     state, last = work.state[0], last_command(work.history)
-    situation = situation_of(work, settings, inputs, state.hold)
+    situation = situation_of(work, settings, inputs)
     frame = frame_at(inputs.pose.x, inputs.pose.y, inputs.pose.yaw)
     clearance, nearest = nearest_obstacle(outline, frame, inputs.obstacles, inputs.obstacle_age - inputs.pose_age)
 
@@ -84,13 +78,13 @@ def commit(
     in_sight = share_in_sight(settings, outline, inputs.free_space, pose_of(state), goal)
     goal = outside_dead_band(blend(REST, goal, in_sight), settings.limits)
 
-    options = candidates(settings, last, twist_of(state), asked, goal, state.ramp_time)
-    command, objection = _first_safe(work, settings, outline, inputs, options, clearance < 0)
+    command, objection = choose(work, settings, outline, inputs, asked, goal)
     send(work, settings, command)
     state.stalled = max(speed_of(goal), speed_of(last)) < STANDSTILL < speed_of(target)
 
-    status = what_changed(settings, outline, inputs.nominal, target, goal, command, state.evading, objection != CLEAR)
-    unseen = objection == UNSEEN or (in_sight < 1 and objection == CLEAR)
+    refused = objection != CLEAR
+    status = what_changed(settings, outline, inputs.nominal, target, goal, command, is_evading(state), refused)
+    unseen = objection == UNSEEN or (in_sight < 1 and not refused)
     limiting = objection if objection >= 0 else state.limiting
     if status in (PASSED, LIMITED):
         limiting, unseen = -1, False
@@ -117,46 +111,20 @@ def brake(work: Workspace, settings: Settings, elapsed: float) -> tuple[float, f
 @kernel
 def trace_last_stop(work: Workspace, settings: Settings, outline: Outline, inputs: Inputs) -> int:
     """Fill `work.path` with the slowest base's stop after the last command, and return the number of legs."""
-    situation, command = situation_of(work, settings, inputs, work.state[0].hold), last_command(work.history)
+    situation, command = situation_of(work, settings, inputs), last_command(work.history)
     return trace_stop(
         work.path, settings.limits, outline.radius, situation, work.history, command, slowest_response(settings)
     )
 
 
 @kernel
-def _first_safe(
-    work: Workspace, settings: Settings, outline: Outline, inputs: Inputs, options: tuple[Twist, ...], touching: bool
-) -> tuple[Twist, int]:
-    """The first option that passes the stopping check, or else braking; and what the check first objected to."""
-    state, limits, last = work.state[0], settings.limits, last_command(work.history)
-    brake, objection, tried = braking(last, limits, state.ramp_time), CLEAR, REST
-    for index in range(len(options)):
-        option = after_dead_band(options[index], limits)
-        if option == brake and index == 0:
-            break
-        if option == brake or (index and option == tried):
-            continue
-        faster = point_speed(option, outline.radius) > point_speed(last, outline.radius) > 0
-        wary = faster and state.since_refusal < _HYSTERESIS_FOR and not settings.evade
-        situation, tried = situation_of(work, settings, inputs, state.hold + wary * _HYSTERESIS), option
-        found = first_penetrated(outline, situation, option) if touching else CLEAR
-        if found == CLEAR:
-            found = check_stop(work.path, settings, outline, situation, inputs.free_space, work.history, option)
-        if found == CLEAR:
-            return option, objection
-        if index == 0 and _stops_in_line(last, option, settings, outline):
-            return option, found
-        objection = found if objection == CLEAR else objection
-        state.since_refusal = 0.0
-    return brake, objection
-
-
-@kernel
-def _stops_in_line(last: Twist, command: Twist, settings: Settings, outline: Outline) -> bool:
-    """Whether `command` is a stop that ends sooner along the same path as the ramp, however the base takes it."""
-    seconds = max(ramp_times(last, REST, settings.limits))
-    lever = outline.radius + speed_of(last) * seconds / 2
-    return command == REST and (speed_of(last) == 0 or abs(last.w) * seconds / 2 * lever < settings.margin / 4)
+def _steers_out_of_sight(
+    settings: Settings, outline: Outline, space: FreeSpace, pose: Pose, asked: Twist, target: Twist
+) -> bool:
+    """Whether steering means crawling into unseen space, which driving on as `asked` may first bring into view."""
+    if target == asked or share_in_sight(settings, outline, space, pose, target) >= 0.5:
+        return False
+    return share_in_sight(settings, outline, space, pose, asked) == 1
 
 
 @kernel

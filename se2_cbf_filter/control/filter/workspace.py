@@ -9,12 +9,14 @@ import numpy as np
 
 from ..._checks import Array
 from ..._compile import kernel
+from ...models.kinematics import steering_after, with_steering
 from ...models.limits import ramp_apart, ramp_times, steering_of
 from ...models.motion import POSE_FIELDS, REST, TWIST_FIELDS, Twist, set_twist, twist_of
 from ..barrier import COLUMNS
 from ..qp import Problem
 from .candidates import no_faster_than, within_limits
 from .history import carry_over, empty_history, last_command, pass_time, record, restart
+from .lookahead import end_search
 from .nearby import empty_near
 from .prediction import empty_path
 from .rollout import empty_course
@@ -27,12 +29,10 @@ STATE = np.dtype(
         ("hold", float),  # s for which a command may stand: a period, or longer after late ticks
         ("ramp_time", float),  # s of acceleration saved up, so that the ramp is the same at any rate of ticks
         ("steering", float),  # rad, where a car's wheels have got to
-        ("since_refusal", float),  # s since the stopping check last refused a command
         ("side", float),  # on which the look-ahead last passed
-        ("manoeuvre", int),  # that it last chose
+        ("manoeuvre", int),  # that it last chose, or -1
         ("searches", int),  # that it has made in a row
-        ("held_up", bool),  # since they began, the robot has been down to half the nominal speed
-        ("evading", bool),
+        ("slowed", bool),  # since they began, the robot has been down to half the nominal speed
         ("stalled", bool),  # the barrier let the robot go nowhere
         *TWIST_FIELDS,  # the velocity of a base that follows the commands at its limits, and without delay
         *POSE_FIELDS,  # from `plan` for `commit`: where a command sent now takes effect,
@@ -46,7 +46,6 @@ _MAX_ROWS = 1024
 _ODOMETRY_NOISE = 0.03  # m/s or rad/s
 _LONGEST_HOLD = 0.5  # s
 _HOLD_FADE = 1.0  # s
-_BARELY_ROLLING = 1e-4  # m/s, at which a twist can still carry a car's steering
 
 
 class Workspace(NamedTuple):
@@ -96,8 +95,9 @@ def start(work: Workspace, settings: Settings, inputs: Inputs) -> None:
     restart(work.history, measured)
     record(work.history, no_faster_than(measured, inputs.nominal, REST, settings.limits), settings.period)
     set_twist(state, last_command(work.history))
-    state.running, state.hold, state.ramp_time, state.since_refusal = True, settings.period, settings.period, math.inf
-    state.steering, state.side, state.searches, state.stalled = steering_of(measured, settings.limits), 0.0, 0, False
+    state.running, state.hold, state.ramp_time = True, settings.period, settings.period
+    state.steering, state.stalled = steering_of(measured, settings.limits), False
+    end_search(state)
 
 
 @kernel
@@ -109,10 +109,8 @@ def advance_clock(work: Workspace, settings: Settings, elapsed: float) -> None:
     gap = min(elapsed, _LONGEST_HOLD) if last != REST else 0.0
     state.hold = max(settings.period, gap, state.hold * math.exp(-elapsed / _HOLD_FADE))
     state.ramp_time = min(state.ramp_time + elapsed, max(settings.period, gap))
-    state.since_refusal += elapsed
     set_twist(state, ramp_apart(twist_of(state), last, settings.stated, elapsed))
-    most = elapsed * limits.steering_rate
-    state.steering += min(max(steering_of(last, limits) - state.steering, -most), most)
+    state.steering = steering_after(state.steering, last, limits, elapsed)
 
 
 @kernel
@@ -125,15 +123,15 @@ def send(work: Workspace, settings: Settings, command: Twist) -> None:
 
 
 @kernel
-def situation_of(work: Workspace, settings: Settings, inputs: Inputs, hold: float) -> Situation:
-    last, measured, limits = last_command(work.history), inputs.velocity, settings.limits
+def situation_of(work: Workspace, settings: Settings, inputs: Inputs) -> Situation:
+    state, last, measured = work.state[0], last_command(work.history), inputs.velocity
     vx, vy, w = _denoised(measured.vx, last.vx), _denoised(measured.vy, last.vy), _denoised(measured.w, last.w)
-    if limits.wheelbase and abs(vx) < _ODOMETRY_NOISE:  # too slow for the odometry to show the steering
-        steering = work.state[0].steering
-        vx = vx if vx or not steering else _BARELY_ROLLING
-        w = vx * math.tan(steering) / limits.wheelbase
     velocity = Twist(vx, vy, w)
-    return Situation(inputs.pose, velocity, inputs.pose_age, inputs.obstacle_age, hold, inputs.obstacles, work.straying)
+    if abs(vx) < _ODOMETRY_NOISE:  # too slow for the odometry to show the steering
+        velocity = with_steering(velocity, state.steering, settings.limits)
+    return Situation(
+        inputs.pose, velocity, inputs.pose_age, inputs.obstacle_age, state.hold, inputs.obstacles, work.straying
+    )
 
 
 @kernel

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from driving import drive, filtering, wall_ahead
-from se2_cbf_filter import Ackermann, Ellipses, Footprint, Holonomic, SafetyFilter, Status
+from se2_cbf_filter import Ackermann, Ellipses, Footprint, Holonomic, SafetyFilter, Status, Unicycle
 from se2_cbf_filter.sim.episodes import door
 
 
@@ -39,14 +39,25 @@ def test_a_pole_dead_ahead_is_passed_on_one_side_without_dithering():
     assert np.count_nonzero(np.diff(turns)) <= 1
 
 
+BASES = [Unicycle(), Holonomic(), Ackermann(wheelbase=0.4, max_steering_angle=0.5, max_steering_rate=10)]
+CART = Footprint([(0.45, 0.15), (-0.1, 0.15), (-0.1, -0.15), (0.45, -0.15)])
+
+
 @pytest.mark.parametrize("side", [1, -1])
-def test_a_car_is_taken_round_a_far_post_on_the_side_to_which_its_driver_turns(side):
-    car = Ackermann(max_speed=1.0, wheelbase=0.4, max_steering_angle=0.5, max_steering_rate=10)
-    guard = SafetyFilter(Footprint([(0.45, 0.15), (-0.1, 0.15), (-0.1, -0.15), (0.45, -0.15)]), car)
-    wish, post = (1.0, 0.2 * side), Ellipses([(1.7, 0.2 * side)], [(0.2, 0.2)])
-    result = guard.step((0, 0, 0), wish, wish, post)
-    assert result.status is Status.STEERING
-    assert side * result.command[1] > 0.2
+@pytest.mark.parametrize("model", BASES, ids=lambda model: type(model).__name__)
+def test_a_far_post_is_passed_on_the_side_to_which_the_driver_turns(model, side):
+    guard, wish = SafetyFilter(CART, model), np.array([1.0, 0, 0.2 * side])[model.axes]
+    for tick in range(4):
+        pose, post = (0.05 * tick, 0, 0.01 * tick * side), Ellipses([(1.7, 0.2 * side)], [(0.2, 0.2)])
+        result = guard.step(pose, wish, wish, post)
+        assert result.status is Status.STEERING
+        assert side * result.command[1:].sum() > 0.2
+
+
+@pytest.mark.parametrize("model", BASES, ids=lambda model: type(model).__name__)
+def test_a_driver_who_has_begun_to_turn_away_is_left_to_it(model):
+    wish, post = np.array([1.0, 0, 0.4])[model.axes], Ellipses([(1.8, 0.3)], [(0.2, 0.2)])
+    assert SafetyFilter(CART, model).step((0, 0, 0), wish, wish, post).status is Status.PASSED
 
 
 @pytest.mark.parametrize(("offset", "lookahead"), [(0.25, 2), (0.35, 2), (0.49, 2), (0.45, 0), (0.49, 0)])

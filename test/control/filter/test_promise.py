@@ -5,9 +5,11 @@ import os
 import numpy as np
 import pytest
 
-from driving import filtering
-from se2_cbf_filter import Ellipses, SafetyFilter
-from se2_cbf_filter.control.filter import collision, tick
+from driving import NOSE, drive, filtering
+from se2_cbf_filter import Ellipses, SafetyFilter, Unicycle, signed_distance
+from se2_cbf_filter.control.filter import policy, tick
+from se2_cbf_filter.control.filter.collision import CLEAR
+from se2_cbf_filter.geometry.ellipses import VX
 from se2_cbf_filter.sim.episodes import ramming
 
 EPISODES = int(os.environ.get("PROMISE_EPISODES", 12))
@@ -57,8 +59,43 @@ def test_nor_when_every_track_is_wrong_by_up_to_the_uncertainty():
             return guard.step(world.pose, world.velocity, nominal, seen).command
 
         episode.play(between)
-        first_touches = {touch.obstacle: touch for touch in reversed(episode.world.touches)}
-        assert not [touch for touch in first_touches.values() if touch.at_fault], seed
+        assert not [touch for touch in episode.world.touches if touch.at_fault], seed
+
+
+@pytest.mark.parametrize("uncertainty", [0.0, 0.5])
+def test_nor_when_what_moves_stops_dead_in_its_way(uncertainty):
+    stops = 0
+    for seed, (episode, guard) in enumerate(episodes(6, moving=True)):
+        world, random = episode.world, np.random.default_rng(seed)
+        guard.reconfigure(velocity_uncertainty=uncertainty)
+
+        def obstacles_at(time, world=world, random=random, period=episode.period):
+            table = world.obstacles.after(period).table.copy()
+            near = signed_distance(world.footprint, world.pose, world.obstacles).distance < 0.6
+            table[near & (random.random(len(table)) < 2 * period), VX:] = 0
+            return Ellipses.from_table(table)
+
+        world._obstacles_at = obstacles_at
+        episode.play(filtering(guard))
+        assert not [touch for touch in world.touches if touch.at_fault], seed
+        stops += np.count_nonzero(~world.obstacles.velocity.any(axis=1))
+    assert stops > 2 * EPISODES
+
+
+@pytest.mark.parametrize("walking", [0.0, 1.0], ids=["across", "ahead"])
+@pytest.mark.parametrize("own_uncertainty", [-1.0, 0.1])
+def test_a_walker_may_stop_anywhere_on_the_way(walking, own_uncertainty):
+    start, velocity = ((NOSE + 0.7, 0), (0.9, 0)) if walking else ((NOSE + 2.7, -3.0), (0, 1.4))
+    for stops in np.arange(1.5, 3.2, 0.15):
+
+        def walker(time, stops=stops):
+            place = np.add(start, min(time, stops) * np.array(velocity))
+            moving = [np.multiply(velocity, time < stops)]
+            return Ellipses([place], [(0.2, 0.2)], velocity=moving, velocity_uncertainty=own_uncertainty)
+
+        trip = drive(walker, (1.2, 0), stops + 2, model=Unicycle(max_decel=0.7), keep_curve=True)
+        assert not [touch for touch in trip.touches if touch.at_fault], stops
+        assert trip.pose[0] > 1.8
 
 
 @pytest.mark.parametrize("moving", [False, True])
@@ -76,7 +113,8 @@ def test_nor_at_any_input_rate_with_old_data(moving):
 
 
 def test_without_the_stopping_check_the_same_drives_break_the_promise(monkeypatch):
-    monkeypatch.setattr(tick, "_first_safe", lambda *arguments: (arguments[-2][1], collision.CLEAR))
+    monkeypatch.setattr(policy, "check_stop", lambda *arguments: CLEAR)
+    monkeypatch.setattr(tick, "choose", policy.choose.__wrapped__)
 
     def breaks(episode, guard):
         guard._commit = tick.commit.__wrapped__

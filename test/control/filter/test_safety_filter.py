@@ -121,7 +121,8 @@ def test_keep_curve_only_slows_along_the_arc():
 def test_a_holonomic_base_slides_along_a_wall():
     trip = drive(wall_ahead(0.3), (0.5, 0.5, 0), 4, model=Holonomic(), lookahead=0)
     assert 0.02 < trip.clearance < 0.06
-    assert trip.pose[1] > 1.55
+    assert trip.pose[1] > 1.8
+    assert trip.statuses == {Status.LIMITED, Status.MODIFIED}
 
 
 @pytest.mark.parametrize(

@@ -50,6 +50,23 @@ def test_an_obstacle_on_the_move_is_given_room_to_stray_and_a_still_one_is_not()
     assert passes(beside((0.01, 0)), 0.3)
 
 
+def test_it_needs_the_stopping_distance_to_where_a_walker_ahead_was_seen():
+    def ahead(gap):
+        return Ellipses([(NOSE + gap + 0.2, 0)], [(0.2, 0.2)], velocity=[(1.5, 0)])
+
+    needed = 1.5 * 0.15 + 1.5**2 / (2 * 1.5)
+    assert not passes(ahead(needed + 0.01), 1.5)
+    assert passes(ahead(needed + 0.04), 1.5)
+
+
+def test_what_crosses_and_is_gone_before_the_robot_comes_may_stop_halfway():
+    def crossing(x):
+        return Ellipses([(NOSE + x, -1.0)], [(0.1, 0.1)], velocity=[(0, 5)])
+
+    assert not passes(crossing(0.9), 1.5, uncertainty=0.0)
+    assert passes(crossing(1.15), 1.5, uncertainty=0.0)
+
+
 def test_a_flood_of_commands_fits_the_history_and_keeps_its_distance():
     history, speeds = empty_history(0.05, 0.1), np.random.default_rng(0).uniform(0, 1, 2000)
     restart(history, Twist(0.0, 0.0, 0.0))

@@ -1,0 +1,84 @@
+"""The manoeuvres that the look-ahead tries, by number: first those that evade, then those that steer.
+
+Each has a twin that steps sideways, for a base that can.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from ..._compile import kernel
+from ...models.kinematics import max_curvature
+from ...models.limits import Limits
+from ...models.motion import Twist, speed_of
+
+# Share of the nominal speed, share of the sharpest turn, s of turning, and s straight on. Each is tried to both sides.
+_STEERS = (
+    (1.0, 0.06, 0.5, 0.0),
+    (1.0, 0.13, 0.5, 0.0),
+    (1.0, 0.27, 0.5, 0.0),
+    (1.0, 0.7, 0.4, 0.0),
+    (1.0, 1.0, 0.6, 0.0),
+    (0.4, 0.1, 0.5, 0.0),
+    (0.4, 0.27, 0.5, 0.0),
+    (0.4, 0.7, 0.4, 0.5),
+    (0.4, 1.0, 0.6, 0.5),
+    (0.0, 0.7, 0.4, 0.8),
+    (0.0, 1.0, 0.8, 0.8),
+)
+
+_EVADE_SECONDS = (0.6, 1.5)
+_EVADE_SPEEDS = (0.0, 1.0, 0.5, -1.0)  # shares of the limit
+_EVADE_TURNS = (0.0, 0.3, -0.3, 0.8, -0.8)
+
+EVASIONS = 2 * len(_EVADE_SECONDS) * len(_EVADE_SPEEDS) * len(_EVADE_TURNS)
+MANOEUVRES = EVASIONS + 4 * len(_STEERS)
+
+# What a manoeuvre must gain, m: for the sharpest turn, and to change sides.
+_TURN_COST, _SWITCH_COST = 0.03, 0.05
+_SWITCH_COST_PER_SPEED = 0.2  # s. The faster the robot, the farther apart its manoeuvres end.
+
+
+class Manoeuvre(NamedTuple):
+    """Hold `first` for `seconds`, drive on straight for `straight`, then go back to the nominal heading."""
+
+    first: Twist
+    seconds: float
+    straight: float
+
+
+@kernel
+def steering(
+    number: int, limits: Limits, radius: float, nominal: Twist, last_side: float, stalled: bool, stretch: float
+) -> tuple[Manoeuvre, float, float]:
+    """A turn aside or a step aside, never faster than the nominal; its side; and its penalty, inf if ruled out.
+
+    It returns to the nominal heading `stretch` times later than usual.
+    """
+    pace, size, seconds, straight = _STEERS[(number - EVASIONS) // 4]
+    side, sideways, duration = -1.0 if number & 2 else 1.0, number & 1, seconds + straight
+    (vx, vy, w), speed = nominal, speed_of(nominal)
+    penalty = _TURN_COST * size + (_SWITCH_COST + _SWITCH_COST_PER_SPEED * speed) * (side == -last_side)
+    if sideways:
+        cos, sin = pace * math.cos(size * math.pi / 2), pace * side * math.sin(size * math.pi / 2)
+        sidestep = Manoeuvre(Twist(cos * vx - sin * vy, sin * vx + cos * vy, w), duration, (stretch - 1) * duration)
+        return sidestep, side, penalty / 2 if limits.lateral > 0 and pace > 0 else math.inf
+    sharpest = 2 * min(limits.yaw_rate, speed * min(2 / radius, max_curvature(limits)))  # a creeping robot is not spun
+    on_the_spot = max_curvature(limits) == math.inf
+    possible = on_the_spot if pace == 0 else not (stalled and on_the_spot and limits.lateral == 0)
+    turn = Manoeuvre(Twist(pace * vx, pace * vy, w + side * size * sharpest), seconds, stretch * duration - seconds)
+    return turn, side, penalty if possible else math.inf
+
+
+@kernel
+def evasion(number: int, limits: Limits, last_side: float) -> tuple[Manoeuvre, float, float]:
+    """As `steering`, for a way to wait, hurry or back away, whatever the nominal speed."""
+    number, sideways = divmod(number, 2)
+    number, seconds = divmod(number, len(_EVADE_SECONDS))
+    turn, speed = _EVADE_TURNS[number // len(_EVADE_SPEEDS)], _EVADE_SPEEDS[number % len(_EVADE_SPEEDS)]
+    vx, side = speed * (limits.forward if speed > 0 else limits.reverse), math.copysign(1.0, turn) if turn else 0.0
+    twist = Twist(vx, turn * limits.lateral, 0.0) if sideways else Twist(vx, 0.0, turn * limits.yaw_rate)
+    penalty = _TURN_COST * abs(turn) + _SWITCH_COST * (side * last_side < 0)
+    possible = not sideways or (limits.lateral > 0 and turn != 0)
+    return Manoeuvre(twist, _EVADE_SECONDS[seconds], 0.0), side, penalty if possible else math.inf
