@@ -1,14 +1,30 @@
-"""A node that only republishes commands, in the namespace given: the least that a Python filter can cost."""
+"""Takes a filter's inputs without reading them, and republishes the commands: the least that rclpy can cost.
+
+Its arguments are the namespace, and the type of the camera's messages.
+"""
 
 import sys
 
 import rclpy
 from geometry_msgs.msg import Twist
+from nav_msgs.msg import Odometry
 from rclpy.node import Node
+from rclpy.qos import qos_profile_sensor_data
+from sensor_msgs.msg import Image, LaserScan, PointCloud2
+
+from se2_cbf_filter.ros.runtime.allocator import keep_freed_memory
+from se2_cbf_filter.ros.runtime.spinner import Spinner
 
 if __name__ == "__main__":
     rclpy.init(args=[])
     node = Node("bare", namespace=sys.argv[1])
-    node.create_subscription(Twist, "cmd_vel_nominal", node.create_publisher(Twist, "cmd_vel", 1).publish, 1)
+    node.create_subscription(Twist, "cmd_vel_nominal", node.create_publisher(Twist, "cmd_vel", 1).publish, 1, raw=True)
+    for kind, topic in ((Odometry, "odom"), (LaserScan, "scan")):
+        node.create_subscription(kind, topic, lambda _: None, qos_profile_sensor_data, raw=True)
+    if camera := {"pointcloud": PointCloud2, "depth_image": Image}.get(sys.argv[2]):
+        node.create_subscription(camera, "points", lambda _: None, 2, raw=True)
+    keep_freed_memory()
+    spinner = Spinner(node)
     print("ready", flush=True)
-    rclpy.spin(node)
+    while True:
+        spinner.spin_once()

@@ -1,148 +1,189 @@
-"""Drives the real node over DDS from a simulated robot, in real time."""
+"""Measures the real node over DDS, beside a bare node and Nav2's Collision Monitor, if that is installed."""
 
 from __future__ import annotations
 
+import argparse
 import contextlib
+import functools
 import os
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Iterator
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
+import laps
 import numpy as np
 import psutil
 import rclpy
-import scenes
-from geometry_msgs.msg import Twist
-from rclpy.executors import SingleThreadedExecutor
-from rclpy.node import Node
-from robots import ODOMETER, ROBOTS
+from ament_index_python import PackageNotFoundError, get_package_prefix
+from laps import CAMERA, LASER, ROBOT
+from lifecycle_msgs.msg import Transition
+from lifecycle_msgs.srv import ChangeState
+from tables import heading, row
 
 from se2_cbf_filter import Pipeline, Se2CbfError
+from se2_cbf_filter.parameters.files import write_parameter_file
 from se2_cbf_filter.ros.processes import keep_dds_private, node_process
-from se2_cbf_filter.ros.simulator_node import MESSAGE_TYPES, ros_message
-from se2_cbf_filter.sim import messages
-from se2_cbf_filter.sim.driver import Driver
 from se2_cbf_filter.sim.run import filter_parameters
-from se2_cbf_filter.sim.sensor import Sensor
-from se2_cbf_filter.sim.world import World
 
 NAMESPACE = f"/se2_cbf_benchmark_{os.getpid()}"
-ROBOT = ROBOTS["wheelchair"]
-LASER = replace(ROBOT.laser, beams=1080, delay=0)
-TICKS = 100  # a second, at which what is due is published
-COMMAND_EVERY = 5  # ticks
+NODES = {"bare": "a bare Python node", "nav2": "Nav2's Collision Monitor", "filter": "safety_filter_node"}
+LOADS = {"scan": "laser", "pointcloud": "laser and clouds", "depth_image": "laser and depth images"}
 
-_TRANSPORT = 0.05  # s that DDS and those ticks add to the base's delay
-
-
-class SimulatedRobot(Node):
-    """Publishes its sensors and its driver's commands, and obeys cmd_vel."""
-
-    def __init__(self, world: World, driver: Driver, sensors: Sequence[Sensor]) -> None:
-        super().__init__("robot", namespace=NAMESPACE)
-        self.world, self.driver, self.sensors = world, driver, [replace(sensor) for sensor in sensors]
-        self.round_trips: list[float] = []
-        self._types = {sensor.topic: MESSAGE_TYPES[sensor.source_type] for sensor in sensors}
-        self._types["cmd_vel_nominal"] = Twist
-        self.outputs = {topic: self.create_publisher(kind, topic, 1) for topic, kind in self._types.items()}
-        self.create_subscription(Twist, "cmd_vel", self._on_answer, 10)
-        self._spinner, self._random, self._asked_at = SingleThreadedExecutor(), np.random.default_rng(0), 0.0
-        self._spinner.add_node(self)
-
-    def toggle(self, topic: str) -> None:
-        """Stop a publisher, or start it again."""
-        if topic in self.outputs:
-            self.destroy_publisher(self.outputs.pop(topic))
-        else:
-            self.outputs[topic] = self.create_publisher(self._types[topic], topic, 1)
-
-    def wait_for(self, process: subprocess.Popen) -> None:
-        while not self.outputs["cmd_vel_nominal"].get_subscription_count():
-            _check_running(process)
-            self._spin_until(time.perf_counter() + 0.05)
-        self._spin_until(time.perf_counter() + 1)
-
-    def drive(self, seconds: float) -> None:
-        world, began = self.world, time.perf_counter() - self.world.time
-        for tick in range(round(seconds * TICKS)):
-            before, stamp = world.time, 1e-9 * self.get_clock().now().nanoseconds
-            world.advance(time.perf_counter() - began - world.time)
-            for sensor in self.sensors:
-                for due in sensor.times_due(before, world.time)[-1:]:
-                    self._publish(sensor.topic, sensor.read(world, due, stamp - world.time + due, self._random))
-            if tick % COMMAND_EVERY == 0:
-                self._publish("cmd_vel_nominal", messages.twist(world.model.twist(self.driver.command(world.pose))))
-                self._asked_at = time.perf_counter()
-            self._spin_until(max(began + (int(world.time * TICKS) + 1) / TICKS, time.perf_counter() + 0.001))
-
-    def _publish(self, topic: str, plain: Any) -> None:
-        if topic in self.outputs:
-            self.outputs[topic].publish(ros_message(self._types[topic](), plain, {}))
-
-    def _on_answer(self, twist: Twist) -> None:
-        self.world.send((twist.linear.x, twist.angular.z))
-        if self._asked_at:
-            self.round_trips.append(time.perf_counter() - self._asked_at)
-        self._asked_at = 0.0
-
-    def _spin_until(self, end: float) -> None:
-        while (left := end - time.perf_counter()) > 0:
-            self._spinner.spin_once(left)
+_SETTLING = 3.0  # s, twice before the measurement
+_PATIENCE = 60.0  # s for a node to start
 
 
-@contextlib.contextmanager
-def simulated_robot(world: World, driver: Driver, sensors: Sequence[Sensor]) -> Iterator[SimulatedRobot]:
+class Cost(NamedTuple):
+    ready: float  # s
+    cpu: float  # % of a core
+    memory: float  # resident MB
+    round_trips: np.ndarray  # s
+    driving: float  # the share of answers that were not a stop, since a filter that has stopped costs less
+
+
+def cost(node: str, load: str, seconds: float) -> Cost:
+    """Of one of `NODES` under one of `LOADS`."""
     keep_dds_private()
-    rclpy.init(args=[])
-    robot = SimulatedRobot(world, driver, sensors)
-    try:
-        yield robot
-    finally:
-        robot.destroy_node()
-        rclpy.try_shutdown()
-
-
-def node_values(sensors: Sequence[Sensor]) -> dict[str, Any]:
-    """The filter node's parameters. Its kernels are compiled here, so that it need only load them."""
-    x, y, _, yaw = map(float, LASER.mount)
-    values = filter_parameters(ROBOT.footprint, ROBOT.model, sensors)
-    values |= {"latency": ROBOT.delay + ROBOT.lag + _TRANSPORT, "laser_from_tf": False, "laser_pose": [x, y, yaw]}
-    Pipeline(values)
-    return values
+    start = {"bare": _bare_node, "nav2": _collision_monitor, "filter": _filter_node}[node]
+    if node == "filter":
+        Pipeline(_filter_values(load))  # compiles the kernels, so that the node need only load them
+    with contextlib.ExitStack() as stack:
+        if load != "scan":
+            stack.enter_context(laps.camera(NAMESPACE, load, _clouds()))
+        rclpy.init(args=[], signal_handler_options=rclpy.signals.SignalHandlerOptions.NO)
+        stack.callback(rclpy.try_shutdown)
+        base, log = laps.Base(NAMESPACE), stack.enter_context(tempfile.NamedTemporaryFile("a"))
+        stack.callback(base.destroy_node)
+        began = time.perf_counter()
+        process = stack.enter_context(start(base, load, log))
+        while "ready" not in Path(log.name).read_text():
+            _require(process.poll() is None and time.perf_counter() - began < _PATIENCE, node, log)
+            time.sleep(0.02)
+        ready, watched = time.perf_counter() - began, psutil.Process(process.pid)
+        base.drive(_SETTLING, commands=False)  # it does not obey, so it must not be told to stop for a missing input
+        _require(base.drive(_SETTLING)[:, 1].any(), node, log)
+        watched.cpu_percent()
+        round_trips, speeds = base.drive(seconds).T
+        return Cost(ready, watched.cpu_percent(), watched.memory_info().rss / 1e6, round_trips, np.mean(speeds != 0))
 
 
 def measure(bare: bool, seconds: float) -> tuple[float, float, float, float]:
-    """Milliseconds until it is ready, % of a core, resident MB, and the median round trip in microseconds."""
-    episode, sensors = scenes.ramming(np.random.default_rng(0), ROBOT), [ODOMETER, LASER]
-    values = node_values(sensors)
-    with simulated_robot(episode.world, episode.driver, sensors) as robot, tempfile.NamedTemporaryFile("w") as log:
-        began = time.perf_counter()
-        with _bare_node(log) if bare else node_process("safety_filter_node", NAMESPACE, values, log) as process:
-            while "ready" not in Path(log.name).read_text():
-                _check_running(process)
-                time.sleep(0.02)
-            ready, watched = time.perf_counter() - began, psutil.Process(process.pid)
-            robot.wait_for(process)
-            watched.cpu_percent()
-            robot.drive(seconds)
-            load = watched.cpu_percent(), watched.memory_info().rss / 1e6
-            return 1e3 * ready, *load, 1e6 * float(np.median(robot.round_trips))
+    """With the laser: milliseconds until it is ready, % of a core, resident MB, and the median round trip in us."""
+    found = cost("bare" if bare else "filter", "scan", seconds)
+    return 1e3 * found.ready, found.cpu, found.memory, 1e6 * float(np.median(found.round_trips))
+
+
+def _require(working: bool, node: str, log: IO[str]) -> None:
+    if not working:
+        raise Se2CbfError(f"{NODES[node]} lets no command through; it said:\n{Path(log.name).read_text()}")
+
+
+@functools.cache
+def _clouds() -> list[Any]:
+    return laps.rendered(CAMERA)
+
+
+def _filter_values(load: str) -> dict[str, Any]:
+    values = filter_parameters(ROBOT.footprint, ROBOT.model, [LASER] if load == "scan" else [LASER, CAMERA])
+    if load != "scan":
+        values[f"{CAMERA.topic}.type"] = load
+    if laps.TFMessage is None:
+        values |= {"laser_from_tf": False, "laser_pose": [float(LASER.mount[k]) for k in (0, 1, 3)]}
+    return values | {"latency": ROBOT.delay + ROBOT.lag}
+
+
+def _filter_node(base: laps.Base, load: str, log: IO[str]) -> contextlib.AbstractContextManager[subprocess.Popen]:
+    return node_process("safety_filter_node", NAMESPACE, _filter_values(load), log)
+
+
+def _bare_node(base: laps.Base, load: str, log: IO[str]) -> contextlib.AbstractContextManager[subprocess.Popen]:
+    return _running([sys.executable, Path(__file__).with_name("bare_node.py"), NAMESPACE, load], log)
 
 
 @contextlib.contextmanager
-def _bare_node(log: IO[str]) -> Iterator[subprocess.Popen]:
-    with subprocess.Popen([sys.executable, Path(__file__).with_name("bare_node.py"), NAMESPACE], stdout=log) as process:
+def _collision_monitor(base: laps.Base, load: str, log: IO[str]) -> Iterator[subprocess.Popen]:
+    """With nav2_bringup's approach polygon, and no bond to a lifecycle manager."""
+    sources = {LASER.topic: "scan"} | ({} if load == "scan" else {CAMERA.topic: load})
+    values = {
+        "base_frame_id": "base_link",
+        "cmd_vel_in_topic": "cmd_vel_nominal",
+        "enable_stamped_cmd_vel": False,
+        "bond_heartbeat_period": 0.0,
+        "transform_tolerance": 0.2,
+        "source_timeout": 1.0,
+        "polygons": ["body"],
+        "body.type": "polygon",
+        "body.action_type": "approach",
+        "body.points": str(ROBOT.footprint.vertices.tolist()),
+        "body.time_before_collision": 1.2,
+        "body.min_points": 6,
+        "observation_sources": list(sources),
+    }
+    for name, kind in sources.items():
+        values |= {f"{name}.type": kind, f"{name}.topic": name, f"{name}.min_height": 0.15, f"{name}.max_height": 2.0}
+    with tempfile.TemporaryDirectory() as scratch:
+        write_parameter_file(file := Path(scratch, "monitor.yaml"), {"/**": values})
+        command = [_installed_monitor(), "--ros-args", "-r", f"__ns:={NAMESPACE}", "--params-file", file]
+        with _running(command, log) as process:
+            client = base.create_client(ChangeState, "collision_monitor/change_state")
+            while not client.wait_for_service(1):
+                _require(process.poll() is None, "nav2", log)
+            for transition in (Transition.TRANSITION_CONFIGURE, Transition.TRANSITION_ACTIVATE):
+                answer = client.call_async(ChangeState.Request(transition=Transition(id=transition)))
+                base.spinner.spin_until_future_complete(answer, 5)
+            print("ready", file=log, flush=True)
+            yield process
+
+
+def _installed_monitor() -> Path | None:
+    with contextlib.suppress(PackageNotFoundError, OSError):  # the second if no workspace is sourced
+        return Path(get_package_prefix("nav2_collision_monitor"), "lib/nav2_collision_monitor/collision_monitor")
+    return None
+
+
+@contextlib.contextmanager
+def _running(command: list[Any], log: IO[str]) -> Iterator[subprocess.Popen]:
+    with subprocess.Popen(command, stdout=log, stderr=log) as process:
         try:
             yield process
         finally:
             process.kill()
 
 
-def _check_running(process: subprocess.Popen) -> None:
-    if process.poll() is not None:
-        raise Se2CbfError(f"the node ended with status {process.returncode}")
+def _obstacle(node: str, load: str) -> str | None:
+    """Why this pair cannot be measured."""
+    if node == "nav2" and _installed_monitor() is None:
+        return "not installed"
+    if node == "nav2" and load == "depth_image":
+        return "cannot"
+    return "needs tf2_msgs" if load != "scan" and laps.TFMessage is None else None
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seconds", type=float, default=30, help="of each measurement (default: 30)")
+    parser.add_argument("--nodes", nargs="+", choices=NODES, default=list(NODES))
+    parser.add_argument("--loads", nargs="+", choices=LOADS, default=list(LOADS))
+    options = parser.parse_args()
+    if not 1 <= options.seconds <= 3600:
+        parser.error("--seconds must be from 1 to 3600")
+    heading("", "", "% of a core", "MB", "round trip, median (ms)", "99th percentile", "driving (%)")
+    for load in options.loads:
+        for node in options.nodes:
+            if reason := _obstacle(node, load):
+                row(LOADS[load], NODES[node], reason, *[""] * 4)
+                continue
+            found = cost(node, load, options.seconds)
+            trips = (f"{1e3 * seconds:.1f}" for seconds in np.percentile(found.round_trips, (50, 99)))
+            row(LOADS[load], NODES[node], f"{found.cpu:.1f}", found.memory, *trips, 100 * found.driving)
+
+
+if __name__ == "__main__":
+    try:
+        main()
+    except Se2CbfError as error:
+        sys.exit(f"error: {error}")

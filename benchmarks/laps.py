@@ -1,0 +1,183 @@
+"""A wheelchair that drives in a circle through furniture, played over DDS: the same messages for any filter.
+
+The room repeats around the circle, so a few rendered scans and clouds serve for a drive of any length.
+"""
+
+from __future__ import annotations
+
+import array
+import contextlib
+import math
+import multiprocessing
+import os
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import rclpy
+from geometry_msgs.msg import TransformStamped, Twist
+from nav_msgs.msg import Odometry
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.time import Time
+from robots import ROBOTS
+from scenes import furniture
+from sensor_msgs.msg import CameraInfo, Image, LaserScan, PointCloud2
+
+from se2_cbf_filter import Ellipses, signed_distance
+from se2_cbf_filter.geometry.ellipses import joined
+from se2_cbf_filter.geometry.poses import placed
+from se2_cbf_filter.ros.runtime.allocator import keep_freed_memory
+from se2_cbf_filter.ros.runtime.tf_listener import TFMessage
+from se2_cbf_filter.ros.simulator_node import ros_message
+from se2_cbf_filter.sim import messages
+from se2_cbf_filter.sim.sensor import RangeSensor
+
+ROBOT = ROBOTS["wheelchair"]
+LASER = replace(ROBOT.laser, beams=1080, delay=0, sweep="instant")
+CAMERA = replace(ROBOT.camera, width=848, height=480, rate=LASER.rate, delay=0)
+LARGE_MESSAGES = Path(__file__).parents[1] / "config" / "large_messages.xml"
+
+_SECTORS, _FRAMES = 8, 24  # times that the room repeats, and measurements in each
+_RADIUS, _YAW_RATE = 1.5, math.tau / _SECTORS * LASER.rate / _FRAMES
+_ODOMETRY_PERIOD = 0.02  # s
+_COMMAND_PERIOD = 0.0503  # s; not quite 20 Hz, so that commands meet the sensors' messages at every phase
+
+
+def _pose_at(seconds: float) -> tuple[float, float, float]:
+    angle = math.remainder(_YAW_RATE * seconds, math.tau)
+    return _RADIUS * math.sin(angle), -_RADIUS * math.cos(angle), angle
+
+
+def _room() -> Ellipses:
+    """Furniture that keeps 25 cm from the robot, and walls."""
+    random, lap = np.random.default_rng(0), np.linspace(0, math.tau / _YAW_RATE, 100)
+    pieces = furniture(random, random.uniform((-1, -4), (1, -2), (8, 2)))
+    gaps = np.min([signed_distance(ROBOT.footprint, _pose_at(t), pieces).distance for t in lap], axis=0)
+    sector = joined([Ellipses.from_table(pieces.table[gaps > 0.25]), Ellipses([(0, -4.5)], [(2.5, 0.05)])])
+    angles = math.tau / _SECTORS * np.arange(_SECTORS)
+    turned = (Ellipses(placed(sector.center, (0, 0, a)), sector.semi_axes, sector.yaw + a) for a in angles)
+    return Ellipses.from_table(joined(turned).table)
+
+
+def rendered(sensor: RangeSensor) -> list[messages.Message]:
+    """What a sensor measures in one sector of the room."""
+    room, random = _room(), np.random.default_rng(0)
+    return [sensor.read(ROBOT.world(room, _pose_at(k / sensor.rate)), 0.0, 0.0, random) for k in range(_FRAMES)]
+
+
+class Base(Node):
+    """Publishes the odometry, TF, the scans and the driver's commands, and times the answers."""
+
+    def __init__(self, namespace: str) -> None:
+        super().__init__("base", namespace=namespace)
+        self._scans = [ros_message(LaserScan(), scan, {}) for scan in rendered(LASER)]
+        self._odometry = self.create_publisher(Odometry, "odom", 10)
+        self._laser = self.create_publisher(LaserScan, LASER.topic, 5)
+        self._driver = self.create_publisher(Twist, "cmd_vel_nominal", 1)
+        self._command = ros_message(Twist(), messages.twist((_RADIUS * _YAW_RATE, 0, _YAW_RATE)), {})
+        if TFMessage:
+            self._tf = self.create_publisher(TFMessage, "/tf", 100)
+            mounts = [ros_message(TransformStamped(), sensor.transform(), {}) for sensor in (LASER, CAMERA)]
+            latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+            self.create_publisher(TFMessage, "/tf_static", latched).publish(TFMessage(transforms=mounts))
+        self.create_subscription(Twist, "cmd_vel", self._on_answer, 10)
+        self.spinner = SingleThreadedExecutor()
+        self.spinner.add_node(self)
+        self._asked_at = 0.0
+        self._answers: list[tuple[float, float]] = []
+
+    def drive(self, seconds: float, commands: bool = True) -> np.ndarray:
+        """(K, 2): each command's round trip in seconds, and the speed in its answer."""
+        senders = {_ODOMETRY_PERIOD: self._send_odometry, 1 / LASER.rate: self._send_scan}
+        senders |= {_COMMAND_PERIOD: self._send_command} if commands else {}
+        self._answers, end = [], time.time() + seconds
+        counts = {period: _next_count(period) for period in senders}
+        while time.time() < end:
+            period = min(counts, key=lambda period: counts[period] * period)
+            while (left := counts[period] * period - time.time()) > 0:
+                self.spinner.spin_once(left)
+            senders[period](counts[period])
+            counts[period] = _next_count(period)
+        return np.reshape(self._answers, (-1, 2))
+
+    def _send_odometry(self, count: int) -> None:
+        stamp, velocity = count * _ODOMETRY_PERIOD, (self._command.linear.x, 0, _YAW_RATE)
+        odometry = ros_message(Odometry(), messages.odometry(stamp, _pose_at(stamp), velocity), {})
+        self._odometry.publish(odometry)
+        if TFMessage:
+            link, pose = TransformStamped(header=odometry.header, child_frame_id="base_link"), odometry.pose.pose
+            link.transform.translation.x, link.transform.translation.y = pose.position.x, pose.position.y
+            link.transform.rotation = pose.orientation
+            self._tf.publish(TFMessage(transforms=[link]))
+
+    def _send_scan(self, count: int) -> None:
+        self._laser.publish(_stamped(self._scans[count % _FRAMES], count))
+
+    def _send_command(self, count: int) -> None:
+        self._asked_at = self._asked_at or time.time()
+        self._driver.publish(self._command)
+
+    def _on_answer(self, twist: Twist, info: dict[str, Any]) -> None:
+        """DDS's own time of arrival is not held up by this process."""
+        if self._asked_at and (seconds := 1e-9 * info["received_timestamp"] - self._asked_at) > 0:
+            self._answers.append((seconds, twist.linear.x))
+            self._asked_at = 0.0
+
+
+@contextlib.contextmanager
+def camera(namespace: str, source_type: str, clouds: list[messages.Message]) -> Iterator[None]:
+    """A process that publishes reliably, as a "pointcloud" or a "depth_image"."""
+    process = multiprocessing.get_context("spawn").Process(target=_publish, args=(namespace, source_type, clouds))
+    process.start()
+    try:
+        yield
+    finally:
+        process.terminate()
+        process.join()
+
+
+def _publish(namespace: str, source_type: str, clouds: list[messages.Message]) -> None:
+    os.environ["FASTRTPS_DEFAULT_PROFILES_FILE"] = str(LARGE_MESSAGES)  # or Nav2, being best-effort, gets few of them
+    keep_freed_memory()
+    rclpy.init(args=[], signal_handler_options=rclpy.signals.SignalHandlerOptions.NO)
+    node = Node("camera", namespace=namespace)
+    if source_type == "pointcloud":
+        topics = {CAMERA.topic: [ros_message(PointCloud2(), cloud, {}) for cloud in clouds]}
+    else:
+        topics = {"camera_info": [_camera_info()], CAMERA.topic: [_depth_image(cloud) for cloud in clouds]}
+    outputs = [(node.create_publisher(type(frames[0]), topic, 2), frames) for topic, frames in topics.items()]
+    while multiprocessing.parent_process().is_alive():
+        count = _next_count(1 / CAMERA.rate)
+        time.sleep(max(count / CAMERA.rate - time.time(), 0))
+        for publisher, frames in outputs:
+            publisher.publish(_stamped(frames[count % len(frames)], count))
+
+
+def _depth_image(cloud: messages.Message) -> Image:
+    millimetres = np.nan_to_num(1000 * np.frombuffer(cloud.data, "<f4")[2::4]).round().astype("<u2")
+    image = Image(height=cloud.height, width=cloud.width, encoding="16UC1", step=2 * cloud.width)
+    image.header.frame_id, image.data = CAMERA.frame, array.array("B", millimetres.tobytes())
+    return image
+
+
+def _camera_info() -> CameraInfo:
+    focal, x, y = CAMERA.width / 2 / math.tan(CAMERA.fov / 2), (CAMERA.width - 1) / 2, (CAMERA.height - 1) / 2
+    projection = np.array([[focal, 0, x, 0], [0, focal, y, 0], [0, 0, 1, 0]])
+    info = CameraInfo(height=CAMERA.height, width=CAMERA.width, k=projection[:, :3].ravel(), p=projection.ravel())
+    info.header.frame_id = CAMERA.frame
+    return info
+
+
+def _next_count(period: float) -> int:
+    """Of periods since 1970, which every process agrees on."""
+    return math.floor(time.time() / period + 1e-3) + 1
+
+
+def _stamped(message: Any, count: int) -> Any:
+    message.header.stamp = Time(nanoseconds=round(1e9 * count / LASER.rate)).to_msg()
+    return message
