@@ -13,14 +13,14 @@ from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import Image, LaserScan, PointCloud2
 
 from se2_cbf_filter.ros.runtime.allocator import keep_freed_memory
-from se2_cbf_filter.ros.runtime.spinner import Spinner
+from se2_cbf_filter.ros.runtime.spinner import Spinner, set_polled
 
 if __name__ == "__main__":
     rclpy.init(args=[])
     node = Node("bare", namespace=sys.argv[1])
     node.create_subscription(Twist, "cmd_vel_nominal", node.create_publisher(Twist, "cmd_vel", 1).publish, 1, raw=True)
-    for kind, topic in ((Odometry, "odom"), (LaserScan, "scan")):
-        node.create_subscription(kind, topic, lambda _: None, qos_profile_sensor_data, raw=True)
+    set_polled(node.create_subscription(Odometry, "odom", lambda _: None, qos_profile_sensor_data, raw=True), True)
+    node.create_subscription(LaserScan, "scan", lambda _: None, qos_profile_sensor_data, raw=True)
     if camera := {"pointcloud": PointCloud2, "depth_image": Image}.get(sys.argv[2]):
         node.create_subscription(camera, "points", lambda _: None, 2, raw=True)
     keep_freed_memory()

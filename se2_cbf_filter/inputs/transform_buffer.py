@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -21,16 +20,12 @@ _Sample = tuple[float, ...]  # stamp, x, y, z, and the quaternion's x, y, z, w
 
 
 class TransformBuffer:
-    """Looks up where one frame was in another, as tf2 does: interpolated, and never extrapolated.
-
-    Attributes:
-        on_miss: called when a look-up finds no path. A node starts listening to /tf then, which is busy.
-    """
+    """Looks up where one frame was in another, as tf2 does: interpolated, and never extrapolated."""
 
     def __init__(self) -> None:
-        self.on_miss: Callable[[], object] = lambda: None
         self._links: dict[str, tuple[str, deque[_Sample]]] = {}  # by child: the parent, and samples in order
         self._fixed: dict[tuple[str, str], Transform] = {}  # look-ups that crossed only static links
+        self._wanted: set[str] = set()  # frames that were looked up, and that static links did not place
 
     def add(self, message: Any, static: bool) -> None:
         """A tf2_msgs/TFMessage."""
@@ -49,20 +44,30 @@ class TransformBuffer:
         """From `source` to `target` at `stamp`, or at the latest time known. Raises `NoTransform`."""
         if (fixed := self._fixed.get((target, source))) is not None:
             return fixed
-        above_source, above_target = self._ancestry(source), self._ancestry(target)
-        shared = next((frame for frame in above_source if frame in above_target), None)
-        if shared is None:
-            self.on_miss()
+        self._wanted.add(source)
+        if (path := self._path(target, source)) is None:
             raise NoTransform(f"TF does not connect '{source}' and '{target}'")
-        down, up = above_target[: above_target.index(shared)], above_source[: above_source.index(shared)]
+        down, up = path
         found = self._along(down, stamp).inverse().after(self._along(up, stamp))
-        if all(self._links[child][1][-1][0] == _STATIC for child in down + up):
+        if self._are_static(down + up):
             self._fixed[target, source] = found
+            self._wanted.discard(source)
         return found
 
     def is_fixed(self, target: str, source: str) -> bool:
-        """Whether a look-up has found only static links between the two."""
-        return (target, source) in self._fixed
+        """Whether only static links lie between the two."""
+        if (target, source) in self._fixed:
+            return True
+        path = self._path(target, source)
+        return path is not None and self._are_static(path[0] + path[1])
+
+    def needs_moving_links(self) -> bool:
+        """Whether any frame has been looked up that static links have not placed.
+
+        One target is enough for a frame, since the odometry leads from either of its own two frames to the other.
+        """
+        self._wanted -= {source for _, source in self._fixed}
+        return bool(self._wanted)
 
     def stamp_of(self, frame: str) -> float:
         """Up to which all the moving links above a frame are known; inf if there are none."""
@@ -73,6 +78,17 @@ class TransformBuffer:
         """Forget the moving frames, after the clock has jumped back."""
         kept = {child: link for child, link in self._links.items() if link[1][-1][0] == _STATIC}
         self._links, self._fixed = {} if static_too else kept, {}
+
+    def _path(self, target: str, source: str) -> tuple[list[str], list[str]] | None:
+        """The frames from each of the two up to their first shared ancestor, which is left out."""
+        above_source, above_target = self._ancestry(source), self._ancestry(target)
+        shared = next((frame for frame in above_source if frame in above_target), None)
+        if shared is None:
+            return None
+        return above_target[: above_target.index(shared)], above_source[: above_source.index(shared)]
+
+    def _are_static(self, children: list[str]) -> bool:
+        return all(self._links[child][1][-1][0] == _STATIC for child in children)
 
     def _ancestry(self, frame: str) -> list[str]:
         frames = [frame]

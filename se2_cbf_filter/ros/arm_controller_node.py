@@ -24,7 +24,6 @@ from .markers import Canvas
 from .runtime.arrival import Arrival
 from .runtime.commanding import CommandingNode
 from .runtime.main import run
-from .runtime.tf_listener import TfListener
 
 _COLOURS = {OK: BLUE, WARN: ORANGE, ERROR: RED}
 
@@ -37,7 +36,7 @@ class ArmControllerNode(CommandingNode):
         self._pipeline = pipeline = self.start(rates, values["commands_topic"], rates, lambda: ArmPipeline(values))
         self._canvas, self._arrival = Canvas(), Arrival(self)
 
-        TfListener(self, pipeline.surroundings.transforms)
+        self.listen_to_tf(pipeline.surroundings.transforms)
         self.listen(JointState, values["joint_states_topic"], self._on_joint_states, depth=10)  # a topic that is shared
         self.listen(Float64MultiArray, values["nominal_topic"], self._on_nominal)
         for source in pipeline.surroundings.sources:
@@ -60,7 +59,7 @@ class ArmControllerNode(CommandingNode):
         notes = [source.warning for source in self._pipeline.surroundings.sources if source.warning]
         for note in notes:
             self.warn(note, every=math.inf)
-        self.publish_report(self._pipeline.report(self.now()).with_warnings([*self.wiring_faults, *notes]))
+        self.publish_report(self._pipeline.report(self.now()).with_warnings(notes))
 
     def draw(self, now: float) -> MarkerArray:
         pipeline, canvas = self._pipeline, self._canvas

@@ -40,7 +40,7 @@ class _Recorder(Node):
     """Records the drive. For the film's points, it gives the sensors' messages to a pipeline of its own as well."""
 
     def __init__(self, namespace: str, sensors: Sequence[Sensor], pipeline: Pipeline) -> None:
-        super().__init__("demo", namespace=namespace)
+        super().__init__("demo_recorder", namespace=namespace)
         self.samples: list[Sample] = []
         self.reports: dict[str, dict[str, str]] = {"simulator_node": {}, "safety_filter_node": {}}
         self._latest = Sample(0.0, np.zeros(3), np.zeros(3), None)

@@ -58,6 +58,11 @@ def message_class(name: str, needed_by: str) -> Any:
         raise InvalidInput(f"{needed_by} needs the message package {package}: install {debian}") from None
 
 
+def type_name(kind: type) -> str:
+    """The inverse of `message_class`."""
+    return f"{kind.__module__.split('.')[0]}/msg/{kind.__name__}"
+
+
 def command_type(values: Values, side: str) -> Any:
     """Of the filter's "input" or "output"."""
     if values[f"ackermann_{side}"]:

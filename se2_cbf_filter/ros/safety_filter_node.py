@@ -83,7 +83,7 @@ class SafetyFilterNode(CommandingNode):
         self._reported_state, self._reported_at = decision.state, time.monotonic()
 
     def diagnostics(self) -> Report:
-        return self.pipeline.diagnostics(self.now()).with_warnings(self.wiring_faults)
+        return self.pipeline.diagnostics(self.now())
 
     def draw(self, now: float) -> MarkerArray | None:
         pipeline, around = self.pipeline, self.pipeline.surroundings

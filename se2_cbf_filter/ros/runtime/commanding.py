@@ -8,41 +8,34 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from rclpy.duration import Duration
-from rclpy.qos import QoSProfile, ReliabilityPolicy
 from visualization_msgs.msg import MarkerArray
 
 from ...inputs.clock import ClockWatch
 from ...parameters.table import Parameter, Values
 from ...pipeline.warm_up import warm_up
 from .node import ConfiguredNode, T
+from .subscribing import best_effort
 from .wiring import refuse_loop, wiring_faults
 
 _MARKER_PERIOD = 0.09  # s
-_WIRING_PERIOD = 1.0  # s
-_WIRING_REMINDER = 30.0  # s
+_DISCOVERY = 3.0  # s after the start within which DDS may not have found the base
 
 
 class CommandingNode(ConfiguredNode):
-    """A subclass calls `start`, calls `tick` on a timer, and fills in the four steps that raise here.
-
-    Attributes:
-        wiring_faults: as last found.
-    """
+    """A subclass calls `start`, calls `tick` on a timer, and fills in the four steps that raise here."""
 
     def __init__(self, name: str, table: Callable[[Values], Sequence[Parameter]]) -> None:
         super().__init__(name, table)
-        self.wiring_faults: list[str] = []
         self._clock_watch = ClockWatch()
         self._markers = self.create_publisher(MarkerArray, "~/markers", 1)
-        self._drawn_at = self._wiring_at = -math.inf
+        self._drawn_at, self._started_at = -math.inf, time.monotonic()
 
     def start(self, output_type: Any, topic: str, input_type: Any, build: Callable[[], T]) -> T:
         """Make the publisher `output`, and call `build`. Until that has compiled, commands are answered with zero."""
         refuse_loop(self, self.values["nominal_topic"], topic)
         self.output = self.create_publisher(output_type, topic, 1)
-        best_effort = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
         answering = self.create_subscription(
-            input_type, self.values["nominal_topic"], lambda _: self.command_stop(), best_effort
+            input_type, self.values["nominal_topic"], lambda _: self.command_stop(), best_effort(1)
         )
 
         def build_all() -> T:
@@ -79,15 +72,13 @@ class CommandingNode(ConfiguredNode):
                 self._markers.publish(markers)
 
     def monitor(self) -> None:
-        real_now = time.monotonic()
-        if self._clock_watch.problem(self.now(), real_now):  # the subclass's timer runs on that clock
+        if self._clock_watch.problem(self.now(), time.monotonic()):  # the subclass's timer runs on that clock
             self.tick()
-        if real_now - self._wiring_at > _WIRING_PERIOD:
-            self._wiring_at = real_now
-            self.wiring_faults = wiring_faults(self, self.output, self.values["nominal_topic"])
-            for fault in self.wiring_faults:
-                self.warn(fault, every=_WIRING_REMINDER)
         self.report()
+
+    def check_connections(self) -> list[str]:
+        nominal_topic, discovered = self.values["nominal_topic"], time.monotonic() - self._started_at > _DISCOVERY
+        return wiring_faults(self, self.output, nominal_topic, discovered) + super().check_connections()
 
     def finish(self) -> None:
         self.command_stop()

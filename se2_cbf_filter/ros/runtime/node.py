@@ -16,24 +16,32 @@ from nav_msgs.msg import Odometry
 from rcl_interfaces.msg import FloatingPointRange, ParameterDescriptor, SetParametersResult
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
-from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_srvs.srv import Trigger
 
 from ..._checks import printable
 from ..._compile import COMPILING, cache_problem
 from ...errors import InvalidInput
 from ...inputs.sources import Source
+from ...inputs.transform_buffer import TransformBuffer
+from ...inputs.watchdog import seconds_of
 from ...parameters.table import Parameter, Values, cleaned, misspelt
 from ...pipeline.diagnostics import ERROR, OK, Report
 from ...pipeline.surroundings import Surroundings
-from ..messages import message_class
-from .spinner import Spinner
+from ..messages import message_class, type_name
+from .large_topic import LargeTopic
+from .spinner import Spinner, set_polled
+from .subscribing import best_effort, subscribe
 from .tf_listener import TfListener
 
 T = TypeVar("T")
 
 _MONITOR_PERIOD = 0.25  # s of real time between calls of `monitor`
+_CONNECTIONS_PERIOD = 0.9  # s
 _LOG_THROTTLE = 5.0  # s
+_FAULT_REMINDER = 30.0  # s
+_ODOMETRY_DEPTH = 50  # what 1 kHz queues while it is polled
+_LARGE = {"sensor_msgs/msg/PointCloud2", "sensor_msgs/msg/Image", "visualization_msgs/msg/MarkerArray"}
 
 
 class ConfiguredNode(Node):
@@ -52,7 +60,11 @@ class ConfiguredNode(Node):
         self.add_on_set_parameters_callback(self._on_parameters)
         self._logged: dict[str, float] = {}
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
-        self.create_timer(_MONITOR_PERIOD, lambda: None if self._compiling else self.monitor(), clock=_real_time())
+        self._tf_listener: TfListener | None = None
+        self._large_topics: list[LargeTopic] = []
+        self._faults: list[str] = []
+        self._connections_at = -math.inf
+        self.create_timer(_MONITOR_PERIOD, self._on_monitor_timer, clock=_real_time())
 
     def given_values(self) -> dict[str, Any]:
         """The parameters on the command line and in its files. rclpy has no public way to list them undeclared."""
@@ -81,6 +93,10 @@ class ConfiguredNode(Node):
     def monitor(self) -> None:
         """Check the node's health and publish its diagnostics. Called on real time, whatever the ROS clock does."""
 
+    def check_connections(self) -> list[str]:
+        """What the user should mend in the topics. It is logged, and added to each report."""
+        return list(filter(None, [topic.check() for topic in self._large_topics]))
+
     def finish(self) -> None:
         """The last thing that the node does, while it can still publish."""
 
@@ -90,14 +106,16 @@ class ConfiguredNode(Node):
     def listen(
         self, kind: type, topic: str, callback: Callable[[Any], None], depth: int = 1, latched: bool = False
     ) -> None:
-        """Subscribe best-effort, which connects to any publisher. If `latched`, also ask for what was sent earlier."""
-        self.create_subscription(
-            kind, topic, callback, QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
-        )
+        """Subscribe so as to connect to any publisher. If `latched`, also ask for what was sent earlier."""
+        if type_name(kind) in _LARGE:
+            self._large_topics.append(LargeTopic(self, kind, topic, callback, depth))
+        else:
+            subscribe(self, kind, topic, callback, best_effort(depth))
         if latched:
-            self.create_subscription(
-                kind, topic, callback, QoSProfile(depth=depth, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-            )
+            subscribe(self, kind, topic, callback, QoSProfile(depth=depth, durability=DurabilityPolicy.TRANSIENT_LOCAL))
+
+    def listen_to_tf(self, buffer: TransformBuffer) -> None:
+        self._tf_listener = TfListener(self, buffer)
 
     def listen_to_source(self, source: Source[Any], topic: str, callback: Callable[[Any], None]) -> None:
         kind = message_class(source.message_type, f"source {source.name}")
@@ -105,21 +123,26 @@ class ConfiguredNode(Node):
 
     def listen_to_surroundings(self, surroundings: Surroundings, receive: Callable[[str, Any], None]) -> None:
         """Subscribe to the odometry, the outline, TF and each source. `receive` gets the topic and the message."""
-        values = surroundings.values
-        TfListener(self, surroundings.transforms)
+        values, sources = surroundings.values, surroundings.sources
+        self.listen_to_tf(surroundings.transforms)
         self.create_service(Trigger, "~/clear", partial(_on_clear, surroundings))
-        self.listen(Odometry, values["odom_topic"], partial(receive, values["odom_topic"]), depth=10)
+        self._listen_to_odometry(values["odom_topic"], receive)
         if topic := values["footprint_topic"]:
             kind = PolygonStamped if values["stamped_footprint"] else Polygon
             self.listen(kind, topic, partial(receive, topic), latched=True)
-        for topic, source in {values[f"{source.name}.topic"]: source for source in surroundings.sources}.items():
+        with_info: dict[str, Any] = {topic: each for each in sources if (topic := getattr(each, "info_topic", ""))}
+        for topic, source in with_info.items():  # some drivers send it only once
+            kind = message_class(source.info_type, f"source {source.name}")
+            self.listen(kind, topic, partial(receive, topic), latched=True)
+        for topic, source in {values[f"{source.name}.topic"]: source for source in sources}.items():
             self.listen_to_source(source, topic, partial(receive, topic))
 
     def publish_report(self, report: Report) -> None:
         """To /diagnostics, and if it is an error, to the log as well."""
+        shown = report.with_warnings(self._faults)
         values = [KeyValue(key=key, value=value) for key, value in report.values.items()]
         name = self.get_fully_qualified_name().lstrip("/")
-        status = DiagnosticStatus(level=bytes([report.level]), name=name, message=report.message, values=values)
+        status = DiagnosticStatus(level=bytes([shown.level]), name=name, message=shown.message, values=values)
         message = DiagnosticArray(status=[status])
         message.header.stamp = self.get_clock().now().to_msg()
         self._diagnostics.publish(message)
@@ -132,6 +155,24 @@ class ConfiguredNode(Node):
         if now > self._logged.get(kind, -math.inf):
             self._logged = {key: until for key, until in self._logged.items() if until > now} | {kind: now + every}
             self.get_logger().warning(printable(text))
+
+    def _listen_to_odometry(self, topic: str, receive: Callable[[str, Any], None]) -> None:
+        def on_message(message: Any) -> None:
+            set_polled(subscription, seconds_of(message.header.stamp) != 0)  # without a stamp, its arrival counts
+            receive(topic, message)
+
+        subscription = subscribe(self, Odometry, topic, on_message, best_effort(_ODOMETRY_DEPTH))
+
+    def _on_monitor_timer(self) -> None:
+        if self._compiling:
+            return
+        if self._tf_listener:
+            self._tf_listener.update()
+        if (now := time.monotonic()) - self._connections_at > _CONNECTIONS_PERIOD:
+            self._connections_at, self._faults = now, self.check_connections()
+            for fault in self._faults:
+                self.warn(fault, every=_FAULT_REMINDER)
+        self.monitor()
 
     def _on_parameters(self, changes: Sequence[rclpy.Parameter]) -> SetParametersResult:
         try:

@@ -8,14 +8,39 @@ That takes rclpy's handles, which are not public: the tests of every node fail i
 from __future__ import annotations
 
 import time
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
 
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
-from rclpy.service import Service
+from rclpy.subscription import Subscription
 
 _SERVICE_PERIOD = 0.05  # s. A node has seven or so, and waiting on them all the time is expensive.
 _EXECUTOR_PERIOD = 1.0  # s, for what is not waited on here, such as QoS events
+
+
+def set_polled(subscription: Subscription, polled: bool) -> None:
+    """A polled subscription does not wake the node. It is read first whenever the node wakes, and within 50 ms.
+
+    That suits a fast stream whose messages bear stamps and call for no answer: waking costs more than reading.
+    """
+    subscription.polled = polled
+
+
+class _Reader(NamedTuple):
+    handle: Any
+    pointer: int
+    take: Callable[[], Any]
+    callback: Callable[[Any], None]
+    depth: int
+
+    def read(self) -> None:
+        for _ in range(self.depth):
+            if not (taken := self.take()):
+                break
+            self.callback(taken[0])
 
 
 class Spinner:
@@ -25,44 +50,58 @@ class Spinner:
         self._node, self._serves, self._executor = node, serves, SingleThreadedExecutor()
         if serves:
             self._executor.add_node(node)
-        self._sizes = (0, 0, 0)
+        self._entities: list[Any] = []
         self._services_due = self._executor_due = 0.0
+        self._refresh_entities()
 
     def spin_once(self) -> None:
         """Wait for work and do it: the subscriptions in the order that they were made, then the timers."""
-        now, services = time.monotonic(), []
+        now, services, wait_set = time.monotonic(), [], self._wait_set
         if now > self._services_due:
-            self._services_due, services = now + _SERVICE_PERIOD, self._refresh_entities()
-        wait_set = self._wait_set
+            self._services_due, services = now + _SERVICE_PERIOD, self._services
         wait_set.clear_entities()
-        for handle, _ in self._subscriptions:
-            wait_set.add_subscription(handle)
-        for handle, _ in self._timers:
+        for reader in self._awaited:
+            wait_set.add_subscription(reader.handle)
+        for handle, _, _ in self._timers:
             wait_set.add_timer(handle)
-        for service in services:
-            wait_set.add_service(service.handle)
+        for handle in services:
+            wait_set.add_service(handle)
         wait_set.wait(round(1e9 * _SERVICE_PERIOD))
 
         ready, due = wait_set.get_ready_entities("subscription"), wait_set.get_ready_entities("timer")
-        for handle, subscription in self._subscriptions if ready else ():
-            for _ in range(subscription.qos_profile.depth if handle.pointer in ready else 0):
-                if not (taken := handle.take_message(subscription.msg_type, subscription.raw)):
-                    break
-                subscription.callback(taken[0])
-        for handle, timer in self._timers if due else ():
-            if handle.pointer in due and timer.is_ready():  # unless a callback has reset it
+        for reader in self._polled:
+            reader.read()
+        for reader in self._awaited:
+            if reader.pointer in ready:
+                reader.read()
+        for handle, pointer, timer in self._timers:
+            if pointer in due and timer.is_ready():  # unless a callback has reset it
                 handle.call_timer()
                 timer.callback()
         if (services and wait_set.get_ready_entities("service")) or now > self._executor_due:
             self._services_due, self._executor_due = 0.0, now + _EXECUTOR_PERIOD
             self._executor.spin_once(timeout_sec=0)
+        elif not due:
+            return
+        self._refresh_entities()
 
-    def _refresh_entities(self) -> list[Service]:
-        """Note the node's subscriptions and timers, of which it may have made more, and return its services."""
-        node, services = self._node, list(self._node.services if self._serves else ())
-        self._subscriptions = [(each.handle, each) for each in node.subscriptions]
-        self._timers = [(each.handle, each) for each in node.timers]
-        if (sizes := (len(self._subscriptions), len(self._timers), len(services))) != self._sizes:
-            self._wait_set = rclpy_implementation.WaitSet(sizes[0], 0, sizes[1], 0, sizes[2], 0, node.context.handle)
-            self._sizes = sizes
-        return services
+    def _refresh_entities(self) -> None:
+        """Note what the node has. Only its timers and services may make or destroy any while it spins."""
+        node = self._node
+        subscriptions = [(each, getattr(each, "polled", False)) for each in node.subscriptions]
+        timers, services = list(node.timers), list(node.services if self._serves else ())
+        if (entities := [subscriptions, timers, services]) == self._entities:
+            return
+        self._entities = entities
+        self._polled = [_reader(each) for each, polled in subscriptions if polled]
+        self._awaited = [_reader(each) for each, polled in subscriptions if not polled]
+        self._timers = [(each.handle, each.handle.pointer, each) for each in timers]
+        self._services = [each.handle for each in services]
+        sizes = len(self._awaited), 0, len(timers), 0, len(services), 0
+        self._wait_set = rclpy_implementation.WaitSet(*sizes, node.context.handle)
+
+
+def _reader(subscription: Subscription) -> _Reader:
+    handle = subscription.handle
+    take = partial(handle.take_message, subscription.msg_type, subscription.raw)
+    return _Reader(handle, handle.pointer, take, subscription.callback, subscription.qos_profile.depth)

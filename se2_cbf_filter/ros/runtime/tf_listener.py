@@ -6,9 +6,12 @@ from functools import partial
 from typing import Any
 
 from rclpy.node import Node
-from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.subscription import Subscription
 
 from ...inputs.transform_buffer import TransformBuffer
+from .spinner import set_polled
+from .subscribing import best_effort, subscribe
 
 try:
     from tf2_msgs.msg import TFMessage
@@ -16,11 +19,10 @@ except ImportError:
     TFMessage = None
 
 _STATIC = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-_DYNAMIC = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
 class TfListener:
-    """Listens to /tf only once a frame is missing, since that topic is busy and is expensive for a Python node.
+    """Listens to /tf only while a frame needs it, since that topic is busy and is expensive for a Python node.
 
     Under a namespace, Nav2 moves TF to `tf` and `tf_static`, and other stacks leave it on `/tf`. Both are heard,
     and from the first message in the namespace on, only that counts: `/tf` may then be another robot's.
@@ -28,24 +30,33 @@ class TfListener:
 
     def __init__(self, node: Node, buffer: TransformBuffer) -> None:
         self._node, self._buffer = node, buffer
-        self._misses, self._namespaced = 0, False
-        buffer.on_miss = self._on_miss
+        self._namespaced = self._needed = False
+        self._moving: list[Subscription] = []
         if TFMessage is not None:
             self._subscribe("tf_static", _STATIC)
 
-    def _on_miss(self) -> None:
-        self._misses += 1
-        if self._misses > 1:
+    def update(self) -> None:
+        """Start or stop listening to /tf. A frame may only have been missing because /tf_static was late."""
+        if (needed := self._buffer.needs_moving_links()) == self._needed:
             return
-        if TFMessage is None:
+        self._needed = needed
+        if not needed:
+            while self._moving:
+                self._node.destroy_subscription(self._moving.pop())
+            self._buffer.clear()
+        elif TFMessage is None:
             self._node.get_logger().warning("tf2_msgs is not installed, so only the odometry's two frames are known")
         else:
-            self._subscribe("tf", _DYNAMIC)
+            self._moving = self._subscribe("tf", best_effort(100))
+            for subscription in self._moving:
+                set_polled(subscription, True)
 
-    def _subscribe(self, topic: str, qos: QoSProfile) -> None:
+    def _subscribe(self, topic: str, qos: QoSProfile) -> list[Subscription]:
         shared, own = self._node.resolve_topic_name(f"/{topic}"), self._node.resolve_topic_name(topic)
-        for name in {shared, own}:
-            self._node.create_subscription(TFMessage, name, partial(self._on_message, qos is _STATIC, name == own), qos)
+        return [
+            subscribe(self._node, TFMessage, name, partial(self._on_message, qos is _STATIC, name == own), qos)
+            for name in {shared, own}
+        ]
 
     def _on_message(self, static: bool, own: bool, message: Any) -> None:
         if own and not self._namespaced:

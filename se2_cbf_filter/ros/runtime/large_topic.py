@@ -1,0 +1,70 @@
+"""Gets large messages to arrive, or says why they do not."""
+
+from __future__ import annotations
+
+import contextlib
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+from rclpy.impl.implementation_singleton import rclpy_implementation as rcl
+from rclpy.node import Node
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+
+from .subscribing import subscribe
+
+_CHECKS = 6  # over which losses are counted
+_TOLERATED = 0.1  # share of the messages that may be lost
+
+_Event = getattr(rcl, "EventHandle", None) or rcl.QoSEvent  # the second is Humble's
+_SEGMENT = "start it with FASTRTPS_DEFAULT_PROFILES_FILE naming this package's config/large_messages.xml"
+
+
+class LargeTopic:
+    """A subscription that is reliable while all its publishers are, and best-effort otherwise.
+
+    DDS sends a large message in fragments, and a best-effort subscription loses the whole with any one of them.
+    A reliable one gets nothing from a best-effort publisher.
+    """
+
+    def __init__(self, node: Node, kind: type, topic: str, callback: Callable[[Any], None], depth: int) -> None:
+        self._node, self._kind, self._topic, self._callback, self._depth = node, kind, topic, callback, depth
+        self._subscribe(ReliabilityPolicy.BEST_EFFORT)
+
+    def check(self) -> str | None:
+        """Follow the publishers, and say what the user should mend. Call it about once a second."""
+        offered = {peer.qos_profile.reliability for peer in self._node.get_publishers_info_by_topic(self._topic)}
+        if not offered:
+            self._counts.clear()
+            return None
+        reliable = offered == {ReliabilityPolicy.RELIABLE}
+        wanted = ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT
+        if wanted != self._subscription.qos_profile.reliability:
+            self._losses = None  # it would keep the subscription alive
+            self._node.destroy_subscription(self._subscription)
+            self._subscribe(wanted)
+        self._counts.append((self._arrived, self._losses.take_event().total_count if self._losses else 0))
+        arrived, lost = (last - first for first, last in zip(self._counts[0], self._counts[-1], strict=True))
+        topic = self._subscription.topic_name
+        remedy = _SEGMENT if reliable else f"make it reliable, or {_SEGMENT}"
+        publisher = f"its publisher is {'reliable' if reliable else 'best-effort'}"
+        if lost > max(_TOLERATED * (arrived + lost), 2):
+            return f"{lost / (arrived + lost):.0%} of the messages on {topic} are lost, and {publisher}: {remedy}"
+        # DDS learns of a loss only from a later message that arrives whole.
+        if not (reliable or self._arrived) and len(self._counts) == _CHECKS:
+            return f"nothing has arrived on {topic}, and {publisher}; if it sends large messages, {remedy}"
+        return None
+
+    def _subscribe(self, reliability: ReliabilityPolicy) -> None:
+        qos = QoSProfile(depth=self._depth, reliability=reliability)
+        self._subscription = subscribe(self._node, self._kind, self._topic, self._on_message, qos)
+        self._arrived = 0
+        self._counts: deque[tuple[int, int]] = deque(maxlen=_CHECKS)  # arrived and lost, in all
+        self._losses: Any = None
+        with contextlib.suppress(rcl.UnsupportedEventTypeError):
+            lost = rcl.rcl_subscription_event_type_t.RCL_SUBSCRIPTION_MESSAGE_LOST
+            self._losses = _Event(self._subscription.handle, lost)
+
+    def _on_message(self, message: Any) -> None:
+        self._arrived += 1
+        self._callback(message)

@@ -1,0 +1,53 @@
+"""Subscriptions that cost a Python node little."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+from rclpy.node import Node
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.serialization import deserialize_message
+from rclpy.subscription import Subscription
+from rosbags.serde import SerdeError
+from rosbags.typesys import Stores, get_typestore
+
+from ..messages import type_name
+
+_SERIALISED = {  # frequent or large, and the same in every ROS 2 distribution
+    "geometry_msgs/msg/Twist",
+    "geometry_msgs/msg/TwistStamped",
+    "nav_msgs/msg/Odometry",
+    "sensor_msgs/msg/CameraInfo",
+    "sensor_msgs/msg/Image",
+    "sensor_msgs/msg/LaserScan",
+    "sensor_msgs/msg/PointCloud2",
+    "tf2_msgs/msg/TFMessage",
+}
+
+_typestore = cache(lambda: get_typestore(Stores.ROS2_HUMBLE))
+
+
+def best_effort(depth: int) -> QoSProfile:
+    """It connects to any publisher."""
+    return QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
+
+
+def subscribe(node: Node, kind: type, topic: str, callback: Callable[[Any], None], qos: QoSProfile) -> Subscription:
+    """`callback` gets an object with the message's attributes, whose arrays may be read-only.
+
+    The common types are taken serialised and read by rosbags, which needs a fifth of rclpy's time and copies no array.
+    """
+    if (name := type_name(kind)) not in _SERIALISED:
+        return node.create_subscription(kind, topic, callback, qos)
+    deserialize = _typestore().deserialize_cdr
+
+    def decode(data: bytes) -> None:
+        try:
+            message = deserialize(memoryview(data), name)
+        except (SerdeError, AssertionError):  # another encapsulation, or more padding than rosbags allows
+            message = deserialize_message(data, kind)
+        callback(message)
+
+    return node.create_subscription(kind, topic, decode, qos, raw=True)
