@@ -20,12 +20,17 @@ class Bench(contextlib.ExitStack):
         super().__init__()
         self.namespace, self._log_path = namespace, folder / "nodes.log"
         self._log = self.enter_context(self._log_path.open("a"))
-        self.node = rclpy.create_node("bench", namespace=namespace)
-        self.callback(self.node.destroy_node)
+        self.node = self.add_node("bench")
         self._executor = SingleThreadedExecutor()
         self._executor.add_node(self.node)
         self._reports = {}
         self.node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 50)
+
+    def add_node(self, name, namespace=None, arguments=()):
+        """A further node in this process, which is not spun."""
+        node = rclpy.create_node(name, namespace=namespace or self.namespace, cli_args=list(arguments))
+        self.callback(node.destroy_node)
+        return node
 
     def start(self, executable, *arguments, **values):
         """Start a node with these parameters. It is ended with the bench."""

@@ -13,7 +13,6 @@ from ros_messages import FOOTPRINT, header, odometry, pose, table, twist
 from se2_cbf_filter import Ellipses
 from track_messages import autoware_objects, derived_objects, detections
 
-import rclpy  # isort: skip
 from geometry_msgs.msg import Point32, Polygon, TransformStamped, Twist, TwistStamped  # isort: skip
 from nav_msgs.msg import Odometry  # isort: skip
 from rosgraph_msgs.msg import Clock  # isort: skip
@@ -112,6 +111,31 @@ def test_wiring_faults_and_misspellings_are_named(bench):
 
 
 @pytest.mark.parametrize(
+    "wiring",
+    [
+        "-p nominal_topic:=cmd_vel -p cmd_vel_topic:=cmd_vel_safe",
+        "-r cmd_vel_nominal:=cmd_vel -r cmd_vel:=cmd_vel_safe",
+    ],
+)
+def test_a_base_that_was_left_on_the_input_is_named_until_it_is_moved(bench, wiring):
+    bench.start(NODE, *wiring.split(), robot_radius=0.3)
+    base, recorder = (bench.add_node(name) for name in ("diffbot_base_controller", "rosbag2_recorder"))
+    for topic in ("cmd_vel", "cmd_vel_safe"):
+        recorder.create_subscription(Twist, topic, lambda _: None, 1)
+    unfiltered = base.create_subscription(Twist, "cmd_vel", lambda _: None, 1)
+    here = bench.namespace
+    hints = (
+        f"nothing listens to {here}/cmd_vel_safe",
+        f"; {here}/diffbot_base_controller also listens to {here}/cmd_vel,",
+    )
+    bench.until(lambda: all(hint in bench.report(NODE)["message"] for hint in hints))
+    assert "guards nothing" in bench.log
+    base.destroy_subscription(unfiltered)
+    base.create_subscription(Twist, "cmd_vel_safe", lambda _: None, 1)
+    bench.until(lambda: "listens" not in bench.report(NODE)["message"], 20)
+
+
+@pytest.mark.parametrize(
     ("arguments", "message"),
     [
         ("", "set footprint, robot_radius or footprint_topic"),
@@ -186,6 +210,7 @@ def test_obstacles_in_any_frame_come_through_tf2(bench):
     robot = Robot(bench)
     robot.obstacles, robot.frame = Ellipses([(0, 1)], [(0.1, 0.1)]), "camera"
     robot.is_told("no transform from 'camera'")
+    bench.until(lambda: bench.node.count_subscribers("/tf") == 1)
 
     def link(parent, child, x, yaw):
         message = TransformStamped(header=header(bench.stamp(), parent), child_frame_id=child)
@@ -195,6 +220,7 @@ def test_obstacles_in_any_frame_come_through_tf2(bench):
     static = tf2_ros.StaticTransformBroadcaster(bench.node)
     static.sendTransform(link("base_link", "camera", 2.0, -math.pi / 2))
     bench.until(lambda: bench.report(NODE).get("clearance (m)") == "2.200")
+    bench.until(lambda: bench.node.count_subscribers("/tf") == 0, 20)  # /tf_static was only late
     moving = tf2_ros.TransformBroadcaster(bench.node)
     bench.node.create_timer(0.05, lambda: moving.sendTransform(link("map", "odom", -4.0, 0)))
     robot.obstacles, robot.frame = Ellipses([(0, 0)], [(0.1, 0.1)]), "map"
@@ -219,7 +245,5 @@ def test_a_second_source_with_its_real_message_package(bench, kind, package, mak
 
 def test_a_second_driver_is_named(bench):
     robot = Robot(bench)
-    other = rclpy.create_node("joystick", namespace=bench.namespace)
-    bench.callback(other.destroy_node)
-    other.create_publisher(Twist, "cmd_vel_nominal", 1)
+    bench.add_node("joystick").create_publisher(Twist, "cmd_vel_nominal", 1)
     robot.is_told("/joystick all publish on")

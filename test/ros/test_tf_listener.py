@@ -6,7 +6,6 @@ import pytest
 
 pytest.importorskip("tf2_ros")
 
-import rclpy
 import tf2_ros
 from geometry_msgs.msg import TransformStamped
 
@@ -17,12 +16,6 @@ from se2_cbf_filter.ros.runtime.spinner import Spinner
 from se2_cbf_filter.ros.runtime.tf_listener import TfListener
 
 AS_NAV2_DOES = ["--ros-args", "-r", "/tf:=tf", "-r", "/tf_static:=tf_static"]
-
-
-def make_node(bench, name, namespace, arguments=()):
-    node = rclpy.create_node(name, namespace=namespace, cli_args=list(arguments))
-    bench.callback(node.destroy_node)
-    return node
 
 
 def broadcast(bench, node, base_x, laser_x):
@@ -40,8 +33,9 @@ def broadcast(bench, node, base_x, laser_x):
 
 def listen(bench, node):
     """A function that spins the node and returns the laser's x in odom, or None."""
-    buffer, spinner = TransformBuffer(), Spinner(node)
-    TfListener(node, buffer)
+    buffer = TransformBuffer()
+    node.create_timer(0.02, TfListener(node, buffer).update)
+    spinner = Spinner(node)
 
     def laser_x():
         spinner.spin_once()
@@ -57,18 +51,18 @@ def listen(bench, node):
     ids=["no namespace", "global TF", "TF in the namespace", "both remapped"],
 )
 def test_it_hears_moving_frames_and_static_ones_sent_before_it_started(bench, namespace, broadcaster, listener):
-    broadcast(bench, make_node(bench, "robot", namespace, broadcaster), 2.0, 0.25)
-    laser_x = listen(bench, make_node(bench, "listener", namespace, listener))
+    broadcast(bench, bench.add_node("robot", namespace, broadcaster), 2.0, 0.25)
+    laser_x = listen(bench, bench.add_node("listener", namespace, listener))
     bench.until(lambda: laser_x() == 2.25, 20)
 
 
 def test_tf_in_the_namespace_displaces_another_robots_on_the_global_topics(bench):
-    laser_x = listen(bench, make_node(bench, "listener", "/robot"))
-    broadcast(bench, make_node(bench, "other", "/"), 10.0, 0.5)
+    laser_x = listen(bench, bench.add_node("listener", "/robot"))
+    broadcast(bench, bench.add_node("other", "/"), 10.0, 0.5)
     bench.until(lambda: laser_x() == 10.5, 20)
-    broadcast(bench, make_node(bench, "own", "/robot", AS_NAV2_DOES), 2.0, 0.25)
+    broadcast(bench, bench.add_node("own", "/robot", AS_NAV2_DOES), 2.0, 0.25)
     bench.until(lambda: laser_x() == 2.25, 20)
-    broadcast(bench, make_node(bench, "late", "/"), 20.0, 0.75)
+    broadcast(bench, bench.add_node("late", "/"), 20.0, 0.75)
     seen = []
     bench.until(lambda: seen.append(laser_x()) or len(seen) == 30)
     assert set(seen) == {2.25}

@@ -101,7 +101,7 @@ class ConfiguredNode(Node):
         """The last thing that the node does, while it can still publish."""
 
     def now(self) -> float:
-        return 1e-9 * self.get_clock().now().nanoseconds
+        return 1e-9 * self.get_clock().handle.get_now().nanoseconds  # `now()` takes four times as long
 
     def listen(
         self, kind: type, topic: str, callback: Callable[[Any], None], depth: int = 1, latched: bool = False

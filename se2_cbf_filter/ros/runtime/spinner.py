@@ -17,7 +17,8 @@ from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
 from rclpy.subscription import Subscription
 
-_SERVICE_PERIOD = 0.05  # s. A node has seven or so, and waiting on them all the time is expensive.
+_LONGEST_WAIT = 50_000_000  # ns
+_SERVICE_PERIOD = 0.1  # s. A node has seven or so, and waiting on them all the time is expensive.
 _EXECUTOR_PERIOD = 1.0  # s, for what is not waited on here, such as QoS events
 
 
@@ -62,42 +63,45 @@ class Spinner:
         wait_set.clear_entities()
         for reader in self._awaited:
             wait_set.add_subscription(reader.handle)
-        for handle, _, _ in self._timers:
-            wait_set.add_timer(handle)
         for handle in services:
             wait_set.add_service(handle)
-        wait_set.wait(round(1e9 * _SERVICE_PERIOD))
+        # In the wait set, a timer would wake the node each time that it is reset. On simulated time, /clock wakes it.
+        waits = [wait for handle in self._real_timers if (wait := handle.time_until_next_call()) is not None]
+        wait_set.wait(max(min([_LONGEST_WAIT, *waits]), 0))
 
-        ready, due = wait_set.get_ready_entities("subscription"), wait_set.get_ready_entities("timer")
+        ready, changed = wait_set.get_ready_entities("subscription"), False
         for reader in self._polled:
             reader.read()
         for reader in self._awaited:
             if reader.pointer in ready:
                 reader.read()
-        for handle, pointer, timer in self._timers:
-            if pointer in due and timer.is_ready():  # unless a callback has reset it
+        for handle, timer in self._timers:
+            if handle.is_timer_ready():
                 handle.call_timer()
                 timer.callback()
+                changed = True
         if (services and wait_set.get_ready_entities("service")) or now > self._executor_due:
             self._services_due, self._executor_due = 0.0, now + _EXECUTOR_PERIOD
             self._executor.spin_once(timeout_sec=0)
-        elif not due:
-            return
-        self._refresh_entities()
+            changed = True
+        if changed:
+            self._refresh_entities()
 
     def _refresh_entities(self) -> None:
         """Note what the node has. Only its timers and services may make or destroy any while it spins."""
         node = self._node
         subscriptions = [(each, getattr(each, "polled", False)) for each in node.subscriptions]
-        timers, services = list(node.timers), list(node.services if self._serves else ())
+        timers = [(each, getattr(each.clock, "ros_time_is_active", False)) for each in node.timers]
+        services = list(node.services if self._serves else ())
         if (entities := [subscriptions, timers, services]) == self._entities:
             return
         self._entities = entities
         self._polled = [_reader(each) for each, polled in subscriptions if polled]
         self._awaited = [_reader(each) for each, polled in subscriptions if not polled]
-        self._timers = [(each.handle, each.handle.pointer, each) for each in timers]
+        self._timers = [(each.handle, each) for each, _ in timers]
+        self._real_timers = [each.handle for each, simulated in timers if not simulated]
         self._services = [each.handle for each in services]
-        sizes = len(self._awaited), 0, len(timers), 0, len(services), 0
+        sizes = len(self._awaited), 1, 0, 0, len(services), 0
         self._wait_set = rclpy_implementation.WaitSet(*sizes, node.context.handle)
 
 
