@@ -1,128 +1,229 @@
-"""Identifies one axis of a base while it drives: a bank of models is fed the commands, and scored by the odometry.
+"""The model of how one axis of a base follows its commands, and its fit: for the node, `init` and `replay` alike.
 
-Each model has a latency, of which a share is the time constant of a velocity loop and the rest dead time, and
-accelerates and brakes at some multiple of the stated limits.
+A command passes a dead time, and then a first-order velocity loop whose acceleration and braking are limited. The
+base moves at `gain` times the result. A grid of such models is fed the commands, and each is scored by its squared
+error against the odometry's poses. The gain is not on the grid: each model takes the one that suits it best.
 """
 
 from __future__ import annotations
 
+import cmath
 import math
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._checks import Array
 from .._compile import kernel
+from ..models.motion import Twist
 
-LATENCIES = np.arange(17) * 0.05
-"""s."""
+FAST = 1.04
+"""A base with a higher gain runs faster than it is told."""
 
-_LOOP_SHARES = (0.0, 0.6)
-_MULTIPLES = (0.25, 0.35, 0.5, 0.7, 1.0, 2.0)
-_STEP = 0.025  # s
-_COMMANDS = 64  # kept, one for each step
-_INFORMATIVE = 0.05  # of the top speed, by which the models must differ for a sample to count
-_MEMORY = 5.0  # s of such samples
-_ERROR_RATIO = 0.4  # A model is clearly better than another if its error is at most this share of the other's,
-_LEAST_GAIN = 0.003  # and less by this many squared top speeds times seconds.
-_MISFIT = 0.08  # of the top speed. A model whose root mean square error is larger does not explain the base.
+_STEP = 0.025  # s, at most
+_GAINS = 0.6, 1.3  # A base that is farther off does not follow its commands.
+_INFORMATIVE = 0.05  # of the top speed, by which the models must differ for a sample to tell them apart
+
+# What is kept of each model: its velocity, the mean of that in the last interval, its error, and the integrals of
+# mean^2 and of mean * measured over the samples that tell the models apart.
+_VELOCITY, _MEAN, _ERROR, _SQUARES, _PRODUCTS = range(5)
+# What they share: the integrals of 1 and of measured^2 over those samples, and the two above over the other samples.
+_SECONDS, _MEASURED, _STEADY_SQUARES, _STEADY_PRODUCTS = range(4)
+_LATENCY, _TIME_CONSTANT, _ACCEL, _DECEL, _GAIN = range(5)  # the fields of `Model`
+
+
+class Model(NamedTuple):
+    latency: float  # s: the dead time plus the time constant
+    time_constant: float  # s
+    accel: float  # before the gain
+    decel: float
+    gain: float  # the velocity reached, over the command
+
+
+class Grid(NamedTuple):
+    """Every combination of these is a model."""
+
+    latencies: ArrayLike
+    loop_shares: ArrayLike  # of the latency, that are the time constant
+    accels: ArrayLike
+    decels: ArrayLike
 
 
 class Fit(NamedTuple):
-    """A base's latency, s, and its acceleration and braking as multiples of the stated ones."""
-
-    latency: float
-    accel: float
-    decel: float
+    best: Model
+    near: np.ndarray  # for each model, whether it fits about as well
+    least_gain: float  # among those
+    most_gain: float
+    misfit: float  # the best's root mean square error while the velocity changed, in top speeds
+    travel: float  # the integral of its squared velocity, in squared top speeds times s: what the gain rests on
 
 
 class AxisModels:
-    """The bank for an axis with this top speed and stated accelerations."""
+    """The models of an axis that reaches the speed `top`. A sample fades over `memory` s of others of its kind.
 
-    def __init__(self, top: float, accel: float, decel: float) -> None:
-        grid = np.meshgrid(LATENCIES, _LOOP_SHARES, _MULTIPLES, _MULTIPLES, indexing="ij")
-        self._latency, loop, self._accel, self._decel = (values.reshape(2 * len(LATENCIES), -1) for values in grid)
-        lag = (self._latency * loop)[:, 0]
-        self._dynamics = np.column_stack([(self._latency[:, 0] - lag) / _STEP, 1 - np.exp(-_STEP / (lag + 1e-9))])
-        self._changes = _STEP / top * np.array([accel * self._accel[0], decel * self._decel[0]])
-        self._top, self._commands = top, np.zeros(_COMMANDS)
-        self._velocities, self._errors = np.zeros(self._latency.shape), np.zeros(self._latency.shape)
-        self._steps, self._evidence = 0, 0.0  # the s of samples that the errors stand for
-        self.advance(0.0, 0)
-        self.score(0.0, 0.0)
+    Attributes:
+        all: a `Model` of arrays, with the gains of the last `fit`.
+        predicted: each model's mean velocity in the last interval, before the gain, in top speeds.
+        lowest, highest: the extremes of those, in the axis's unit.
+    """
 
-    def restart(self, velocity: float) -> None:
-        """As though the base had long been sent the `velocity` that it has."""
-        self._commands[:] = self._velocities[:] = velocity / self._top
+    def __init__(self, top: float, grid: Grid, memory: float = math.inf) -> None:
+        latency, share, accel, decel = np.meshgrid(*grid, indexing="ij")
+        shape = latency.shape[0] * latency.shape[1], -1  # The models of a row differ only in their limits.
+        self._table = np.stack([latency, latency * share, accel, decel, np.ones(latency.shape)]).reshape(5, *shape)
+        self._unevenness = abs(np.log(decel / decel.max() * accel.max() / accel)).ravel()
+        self.all: Any = Model(*self._table.reshape(5, -1))
+        self._top, self._memory = top, memory
+        self._state = np.zeros(self._table.shape)
+        self._totals = np.zeros(4)
+        self.predicted, self.lowest, self.highest = self._state[_MEAN], 0.0, 0.0
+        self._time, self._velocity = math.nan, 0.0
+        self.measure(np.zeros(1), np.zeros(1), 0.0, _STEP, 0.0)  # compiles the kernels
+        self.fit(0.0, 0.0)
+        self._time = math.nan
 
     def forget(self) -> None:
-        self._errors[:] = self._evidence = 0.0
+        self._state[_SQUARES:] = self._totals[:] = 0.0
 
-    def advance(self, command: float, steps: int) -> None:
-        """Let `command` stand for some `steps_until`."""
-        _advance(
-            self._dynamics, self._changes, self._commands, self._steps, steps, command / self._top, self._velocities
-        )
-        self._steps += steps
+    def measure(self, times: Array, commands: Array, start: float, end: float, velocity: float) -> bool:
+        """Take the mean `velocity` from `start` to `end`, s. Says whether the models could be compared with it.
 
-    def score(self, measured: float, seconds: float) -> tuple[float, bool]:
-        """Take a measurement that stands for `seconds`. Returns how far it lies from all models, and if it counted."""
-        outside, counted = _score(self._velocities, measured / self._top, seconds, self._errors)
-        if counted:
-            self._evidence = self._evidence * math.exp(-seconds / _MEMORY) + seconds
-        return outside * self._top, counted
-
-    def better_than(self, assumed: Fit | None, latency: float) -> Fit | None:
-        """The best model if it is clearly better than `assumed`, or for None, than any that keeps to what is stated.
-
-        Until the base has braked, its brakes are taken to be as weak as its acceleration.
+        Args:
+            times, commands: (N,), when each command was sent, in order. One that is not known is NaN.
         """
-        if assumed is None:
-            covered = (self._latency <= latency + LATENCIES[1] * 0.99) & (self._accel >= 1) & (self._decel >= 1)
-        else:
-            covered = (
-                (self._latency == assumed.latency) & (self._accel == assumed.accel) & (self._decel == assumed.decel)
-            )
-        rival = self._errors[covered].min()
-        if rival < _LEAST_GAIN:
-            return None
-        best = (self._errors + _LEAST_GAIN / 10 * abs(self._decel - np.minimum(self._accel, 1))).argmin()
-        if self._errors.flat[best] > min(_ERROR_RATIO * rival, rival - _LEAST_GAIN, _MISFIT**2 * self._evidence):
-            return None
-        return Fit(*(float(values.flat[best]) for values in (self._latency, self._accel, self._decel)))
+        follows, before = start == self._time, self._velocity
+        self._time, self._velocity = end, velocity
+        known = follows and _is_known(times, commands, start, end)
+        if not known:
+            self._state[_VELOCITY] = (before if follows else velocity) / self._top / self._table[_GAIN]
+        low, high = _advance(self._table, self._state, times, commands, start, end, self._top)
+        self.lowest, self.highest = low * self._top, high * self._top
+        if known:
+            fade = math.exp((start - end) / self._memory)
+            _score(self._state, self._totals, low, high, velocity / self._top, end - start, fade)
+        return known
+
+    def fit(self, ratio: float, slack: float) -> Fit:
+        """A model fits about as well as the best if its error is at most `ratio` times that one's, or `slack` more.
+
+        Among nearly equal ones, the best has a gain near 1, and brakes as strong as its acceleration.
+        """
+        table, state, totals = self._table.reshape(5, -1), self._state.reshape(5, -1), self._totals
+        near = np.empty(len(self._unevenness), bool)
+        least = _solve(state, totals, table[_GAIN])
+        best, *gains = _choose(
+            state[_ERROR], table[_GAIN], self._unevenness, max(ratio * least, least + slack), slack, near
+        )
+        misfit = math.sqrt(least / totals[_SECONDS]) if totals[_SECONDS] else 0.0
+        travel = float(state[_SQUARES, best] + totals[_STEADY_SQUARES])
+        return Fit(Model(*table[:, best].tolist()), near, gains[0], gains[1], misfit, travel)
 
 
-def steps_until(time: float) -> int:
-    """The models' clock."""
-    return math.floor(time / _STEP + 1e-6)
+def mean_twist(first: Sequence[float], last: Sequence[float], seconds: float) -> Twist:
+    """In the base frame, between two poses."""
+    turn = math.remainder(last[2] - first[2], math.tau)
+    velocity = complex(last[0] - first[0], last[1] - first[1]) * cmath.exp(-1j * (first[2] + turn / 2)) / seconds
+    return Twist(velocity.real, velocity.imag, turn / seconds)
+
+
+@kernel
+def _last_sent(times: Array, time: float) -> int:
+    """The index of the command that stands at `time`, or -1."""
+    index = len(times) - 1
+    while index >= 0 and times[index] > time:
+        index -= 1
+    return index
+
+
+@kernel
+def _is_known(times: Array, commands: Array, start: float, end: float) -> bool:
+    for index in range(_last_sent(times, start), _last_sent(times, end) + 1):
+        if index < 0 or math.isnan(commands[index]):
+            return False
+    return True
 
 
 @kernel
 def _advance(
-    dynamics: Array, changes: Array, commands: Array, first: int, steps: int, command: float, velocities: Array
-) -> None:
-    for step in range(first, first + steps):
-        commands[step % _COMMANDS] = command
-        for row in range(len(dynamics)):
-            heard, gain = commands[(step - round(dynamics[row, 0])) % _COMMANDS], dynamics[row, 1]
-            for k in range(velocities.shape[1]):
-                velocity = velocities[row, k]
-                most = changes[0, k] if (heard - velocity) * velocity >= 0 else changes[1, k]
-                change = min(max(gain * (heard - velocity), -most), most)
-                velocities[row, k] = velocity + change if abs(heard - velocity) > 1e-6 else heard
+    table: Array, state: Array, times: Array, commands: Array, start: float, end: float, top: float
+) -> tuple[float, float]:
+    """Returns the least and the greatest mean velocity. A model that hears an unknown command keeps its velocity."""
+    low, high = math.inf, -math.inf
+    for row in range(table.shape[1]):
+        lag = table[_TIME_CONSTANT, row, 0]
+        first = start + lag - table[_LATENCY, row, 0]  # when the command that is heard at `start` was sent
+        velocities, means = state[_VELOCITY, row], state[_MEAN, row]
+        accels, decels = table[_ACCEL, row], table[_DECEL, row]
+        for k in range(len(means)):
+            means[k] = 0.0
+        index, done = _last_sent(times, first), 0.0
+        while done < end - start:
+            changes = times[index + 1] - first if index + 1 < len(times) else math.inf
+            until, heard = min(done + _STEP, changes, end - start), commands[index] / top if index >= 0 else math.nan
+            step, done, index = until - done, until, index + (until == changes)
+            if step < 1e-6:
+                continue
+            share = -math.expm1(-step / (lag + 1e-9))
+            early = 2 * (1 / share - lag / step) - 1  # 0 if the change is spread over the step, 1 if it comes at once
+            scale, weight = step / top, step / (end - start) / 2
+            rate, heard = (0.0, 0.0) if math.isnan(heard) else (share, heard)
+            for k in range(len(means)):
+                velocity, accel, decel = velocities[k], accels[k], decels[k]
+                wanted = rate * (heard - velocity)
+                most = scale * (accel if wanted * velocity >= 0 else decel)
+                change = min(max(wanted, -most), most)
+                means[k] += weight * (2 * velocity + change * (1 + early * (change == wanted)))
+                velocities[k] = velocity + change if abs(velocity + change) > 1e-9 else 0.0
+        for k in (0, len(means) - 1):  # the weakest and the strongest
+            low, high = min(low, means[k]), max(high, means[k])
+    return low, high
 
 
 @kernel
-def _score(velocities: Array, measured: float, seconds: float, errors: Array) -> tuple[float, bool]:
-    low, high = math.inf, -math.inf
-    for row in range(len(velocities)):
-        for k in (0, velocities.shape[1] - 1):  # the weakest and the strongest
-            low, high = min(low, velocities[row, k]), max(high, velocities[row, k])
-    outside = max(low - measured, measured - high, 0.0)
-    if high - low < max(_INFORMATIVE, outside):
-        return outside, False
-    fade = math.exp(-seconds / _MEMORY)
-    for row in range(len(velocities)):
-        for k in range(velocities.shape[1]):
-            errors[row, k] = fade * errors[row, k] + seconds * (velocities[row, k] - measured) ** 2
-    return outside, True
+def _score(state: Array, totals: Array, low: float, high: float, measured: float, seconds: float, fade: float) -> None:
+    """A sample that no model comes near is left out: the base was blocked or pushed, or the odometry jumped."""
+    if high - low < _INFORMATIVE:
+        mean = (low + high) / 2
+        if abs(mean) > _INFORMATIVE and _GAINS[0] < measured / mean < _GAINS[1]:
+            totals[_STEADY_SQUARES] = fade * totals[_STEADY_SQUARES] + seconds * mean * mean
+            totals[_STEADY_PRODUCTS] = fade * totals[_STEADY_PRODUCTS] + seconds * mean * measured
+    elif max(low - measured, measured - high) < high - low:
+        totals[_SECONDS] = fade * totals[_SECONDS] + seconds
+        totals[_MEASURED] = fade * totals[_MEASURED] + seconds * measured * measured
+        for row in range(state.shape[1]):
+            means, squares, products = state[_MEAN, row], state[_SQUARES, row], state[_PRODUCTS, row]
+            for k in range(len(means)):
+                squares[k] = fade * squares[k] + seconds * means[k] * means[k]
+                products[k] = fade * products[k] + seconds * means[k] * measured
+
+
+@kernel
+def _solve(state: Array, totals: Array, gains: Array) -> float:
+    """Each model's gain by least squares, and its error with that while the velocity changed. Returns the least."""
+    measured, steady_squares, steady_products = totals[_MEASURED], totals[_STEADY_SQUARES], totals[_STEADY_PRODUCTS]
+    errors, squares, products, least = state[_ERROR], state[_SQUARES], state[_PRODUCTS], math.inf
+    for k in range(len(errors)):
+        gain = (products[k] + steady_products + 1e-9) / (squares[k] + steady_squares + 1e-9)
+        gains[k] = gain = min(max(gain, _GAINS[0]), _GAINS[1])
+        errors[k] = max(measured - gain * (2 * products[k] - gain * squares[k]), 0.0)
+    for error in errors:
+        least = min(least, error)
+    return least
+
+
+@kernel
+def _choose(
+    errors: Array, gains: Array, unevenness: Array, bound: float, slack: float, near: np.ndarray
+) -> tuple[int, float, float]:
+    """Marks the models whose error is within `bound`. Returns the best of them, and their least and greatest gain."""
+    best, cost, low, high = 0, math.inf, math.inf, -math.inf
+    for k in range(len(errors)):
+        near[k] = errors[k] <= bound
+        if near[k]:
+            low, high = min(low, gains[k]), max(high, gains[k])
+            own = errors[k] + slack * (unevenness[k] / 20 + abs(gains[k] - 1))
+            if own < cost:
+                best, cost = k, own
+    return best, low, high

@@ -1,23 +1,75 @@
-"""Compares the odometry with the commands sent: is the base as prompt and as strong as its parameters say?"""
+"""Compares the odometry with the commands sent: is the base as prompt, strong and fast as its parameters say?"""
 
 from __future__ import annotations
 
 import dataclasses
 import math
-from collections import deque
 
-from ..control.identification import AxisModels, Fit, steps_until
+import numpy as np
+
+from ..control.identification import FAST, AxisModels, Grid, Model, mean_twist
 from ..inputs.odometry import State
 from ..models.drive import Drive
-from ..models.motion import REST, Twist
+from ..models.motion import Twist
 
-_LONGEST_GAP = 0.5  # s between measurements, over which the models can still be trusted
+_LATENCIES = np.arange(17) * 0.05  # s
+_LOOP_SHARES = (0.0, 0.6)
+_MULTIPLES = np.array([0.25, 0.35, 0.5, 0.7, 1.0, 2.0])  # of the stated accelerations
+_MEMORY = 5.0  # s
+_INTERVALS = 0.09, 0.6  # s between the two poses that give a velocity: at least, and at most
 _FIT_EVERY = 0.15  # s
+_CLEARLY = 2.5, 0.003  # A model is clearly worse than the best with this many times its error, and this much more.
+_MISFIT = 0.08  # of the top speed. A model whose root mean square error is larger does not explain the base.
+_LEAST_TRAVEL = 0.1  # of `Fit.travel`, for the gain to be believed
+_GAIN_TOLERANCE = 1.01  # by which a gain that has been taken on may be off
 _MOVING = 0.1  # of the top speed. A base that does not move at all is not a late one.
 _LEVER = 0.3  # m, at which a yaw rate counts as a speed
 _MISMATCH = 0.6  # of the command, by which a base that does not follow is off
 _PUSHED = 0.1  # m/s, the same under a command of zero
-_MISMATCH_FOR = 0.75  # s, after which that is reported
+_STANDING = 0.1  # of the command, under which the base counts as standing
+_LEAST_COMMAND = 0.01  # m/s. The odometry may not show a smaller one.
+_MISMATCH_FOR = 1.0  # s, after which that is reported: more than the longest latency
+_COMMANDS = 1000  # that are kept, at least
+
+
+class _Axis:
+    """What is measured of the speed or of the yaw rate.
+
+    Attributes:
+        weaker: the model to assume, once the base is clearly later or weaker than stated.
+        gain: likewise, once it is clearly faster than it is told.
+    """
+
+    def __init__(self, top: float, accel: float, decel: float, latency: float) -> None:
+        self.models = AxisModels(top, Grid(_LATENCIES, _LOOP_SHARES, accel * _MULTIPLES, decel * _MULTIPLES), _MEMORY)
+        self.weaker: Model | None = None
+        self.gain = 1.0
+        self._top, self._stated = top, Model(latency, 0.0, accel, decel, 1.0)
+        latencies, _, accels, decels, _ = self.models.all
+        # The models that what is assumed allows for.
+        self._covered = (latencies < latency + 0.99 * _LATENCIES[1]) & (accels >= accel) & (decels >= decel)
+
+    def refit(self, velocity: float) -> bool:
+        """Says whether what to assume has changed."""
+        if abs(velocity) <= _MOVING * self._top or (fit := self.models.fit(*_CLEARLY)).misfit > _MISFIT:
+            return False
+        before, (latencies, _, accels, decels, _) = (self.weaker, self.gain), self.models.all
+        if not np.count_nonzero(fit.near & self._covered):
+            self.weaker = best = fit.best
+            self._covered = (latencies == best.latency) & (accels == best.accel) & (decels == best.decel)
+        tolerance = FAST if self.gain == 1 else _GAIN_TOLERANCE
+        if fit.travel > _LEAST_TRAVEL and not fit.least_gain / tolerance < self.gain < fit.most_gain * tolerance:
+            self.gain = round(fit.best.gain, 2) if fit.best.gain > FAST else 1.0
+        return (self.weaker, self.gain) != before
+
+    def assumed(self) -> Model:
+        """Never better than stated. Its accelerations are the true ones, with the gain."""
+        stated, found = self._stated, self.weaker or self._stated
+        accel, decel = (
+            min(value * found.gain, said) if value < said else said
+            for value, said in ((found.accel, stated.accel), (found.decel, stated.decel))
+        )
+        return Model(max(stated.latency, round(found.latency, 2)), 0.0, accel, decel, self.gain)
 
 
 class BaseMonitor:
@@ -26,50 +78,59 @@ class BaseMonitor:
     Attributes:
         stated, limits: those arguments, and that model's limits.
         latency, model: what to assume of the base: as stated, unless it is measured to be clearly later or weaker.
+        gains: the speed and the yaw rate that the base makes, over those that it is sent: 1, unless clearly more.
         refusal: why the filter could not take those on, if it could not. Its owner sets this.
     """
 
     def __init__(self, model: Drive, latency: float) -> None:
         self.stated = self.model, self.latency = model, latency
         self.limits = limits = model.limits()
-        self._axes = {"vx": AxisModels(limits.forward, limits.accel, limits.decel)}
-        if not limits.wheelbase:
-            self._axes["w"] = AxisModels(limits.yaw_rate, limits.yaw_accel, limits.yaw_accel)
-        self._fits: dict[str, Fit] = {}
-        self._sent: deque[tuple[int, Twist | None]] = deque(maxlen=1000)  # that the models have yet to be fed
-        self._command: Twist | None = None
-        self._measured = REST
-        self._stamp = self._fitted_at = -math.inf
-        self._mismatch = 0.0  # s
+        self.gains = 1.0, 1.0
         self.refusal = ""
+        self._axes = [_Axis(limits.forward, limits.accel, limits.decel, latency)]
+        if not limits.wheelbase:
+            self._axes.append(_Axis(limits.yaw_rate, limits.yaw_accel, limits.yaw_accel, latency))
+        self._sent, self._count = np.zeros((3, 2 * _COMMANDS)), 0  # rows of time, vx and w
+        self._state: State | None = None  # at which the next interval starts
+        self._fitted_at = -math.inf
+        self._mismatch = 0.0  # s for which the base has not followed, less those for which it has
+        self._complaint = ""
 
     def update(self, now: float, sent: Twist | None, state: State | None) -> bool:
         """Take a tick's command, None if it is not known, and odometry. Says whether what to assume has changed."""
-        limits = self.limits
-        in_range = sent and -limits.reverse <= sent.vx <= limits.forward and abs(sent.w) <= limits.yaw_rate
-        self._sent.append((steps_until(now), sent if in_range else None))
-        if state is None or state.stamp == self._stamp:
+        self._note(now, sent)
+        last = self._state
+        if state is None or (last and 0 <= state.stamp - last.stamp < _INTERVALS[0]):
             return False
-        since, self._stamp, self._measured = self._stamp, state.stamp, Twist(*state.twist)
-        if not 0 < state.stamp - since < _LONGEST_GAP:
-            self._command, self._fitted_at = None, -math.inf
-        if not self._advance(steps_until(max(since, state.stamp - _LONGEST_GAP)), steps_until(state.stamp)):
-            self._mismatch = 0.0
-            for name, models in self._axes.items():
-                models.restart(getattr(self._measured, name))
+        self._state = state
+        if last is None or not 0 < state.stamp - last.stamp < _INTERVALS[1]:
+            self._fitted_at = -math.inf
             return False
-        return self._score(state.stamp - since) and self._fit()
+        times, *commands = self._sent[:, : self._count]
+        velocities = mean_twist(last.pose, state.pose, state.stamp - last.stamp)[::2]
+        known = [
+            axis.models.measure(times, commands[k], last.stamp, state.stamp, velocities[k])
+            for k, axis in enumerate(self._axes)
+        ]
+        self._check_following(state, state.stamp - last.stamp, all(known))
+        if not all(known) or state.stamp - self._fitted_at < _FIT_EVERY:
+            return False
+        self._fitted_at = state.stamp
+        changed = [axis.refit(velocities[k]) for k, axis in enumerate(self._axes)]
+        return any(changed) and self._assume()
+
+    def made_of(self, command: Twist) -> Twist:
+        """The velocity that the base reaches under `command`."""
+        linear, yaw = self.gains
+        return Twist(linear * command.vx, linear * command.vy, yaw * command.w)
+
+    def command_for(self, velocity: Twist) -> Twist:
+        """The inverse of `made_of`."""
+        linear, yaw = self.gains
+        return Twist(velocity.vx / linear, velocity.vy / linear, velocity.w / yaw)
 
     def warnings(self) -> list[str]:
-        found = []
-        if self._mismatch > _MISMATCH_FOR and self._command is not None:
-            sent, measured = (
-                f"{twist.vx:.2f} m/s and {twist.w:.2f} rad/s" for twist in (self._command, self._measured)
-            )
-            found.append(
-                f"the base does not follow its commands: it is sent {sent}, and makes {measured}."
-                " If it ignores small commands, set min_speed and min_yaw_rate"
-            )
+        found = [self._complaint] if self._complaint else []
         stated, assumed = self.limits, self.model.limits()
         outcome = f"that cannot be allowed for: {self.refusal}" if self.refusal else "that is allowed for"
         for what, name, said, value, unit in (
@@ -80,54 +141,61 @@ class BaseMonitor:
         ):
             if value != said:
                 found.append(f"the base {what.format(value, unit)} and {name} is {said:g}; {outcome}")
+        for what, axis in zip(("runs", "turns"), self._axes, strict=False):
+            if axis.gain > 1:
+                found.append(f"the base {what} {100 * (axis.gain - 1):.0f} % faster than it is told; {outcome}")
         return found
 
-    def _advance(self, step: int, last_step: int) -> bool:
-        """Feed the models up to a measurement. Says whether the commands of all that time are known."""
-        known = True
-        while True:
-            until = min(self._sent[0][0], last_step) if self._sent else last_step
-            if self._command is None or self._command.vy:
-                known = False
-            elif until > step:
-                for name, models in self._axes.items():
-                    models.advance(getattr(self._command, name), until - step)
-            step = max(step, until)
-            if not self._sent or self._sent[0][0] >= last_step:
-                return known
-            self._command = self._sent.popleft()[1]
+    def _note(self, now: float, sent: Twist | None) -> None:
+        """What the base makes of a sideways command, or of one over its limits, is not modelled."""
+        limits, history, count = self.limits, self._sent, self._count
+        while count and history[0, count - 1] > now:  # the clock has stepped back
+            count -= 1
+        if count == 2 * _COMMANDS:
+            history[:, :_COMMANDS], count = history[:, _COMMANDS:], _COMMANDS
+        known = sent and not sent.vy and -limits.reverse <= sent.vx <= limits.forward and abs(sent.w) <= limits.yaw_rate
+        history[:, count] = (now, sent.vx, sent.w) if sent and known else (now, math.nan, math.nan)
+        self._count = count + 1
 
-    def _score(self, seconds: float) -> bool:
-        """Says whether the models have learnt something."""
-        assert self._command is not None
-        off, learnt = 0.0, False
-        for name, models in self._axes.items():
-            outside, counted = models.score(getattr(self._measured, name), seconds)
-            off, learnt = off + (_LEVER if name == "w" else 1.0) * outside, learnt or counted
-        asked = abs(self._command.vx) + _LEVER * abs(self._command.w)
-        self._mismatch = self._mismatch + seconds if off > (_MISMATCH * asked or _PUSHED) else 0.0
-        if self._mismatch > _MISMATCH_FOR:
-            for models in self._axes.values():
-                models.forget()
-        return learnt
+    def _check_following(self, state: State, seconds: float, known: bool) -> None:
+        """Adds up the time in which the base stands though told to move, or is far from every model.
 
-    def _fit(self) -> bool:
-        if self._stamp - self._fitted_at < _FIT_EVERY:
-            return False
-        self._fitted_at, before = self._stamp, (self.model, self.latency)
-        (model, latency), limits, changed = self.stated, self.limits, False
-        for (name, models), top in zip(self._axes.items(), (limits.forward, limits.yaw_rate), strict=False):
-            moving = abs(getattr(self._measured, name)) > _MOVING * top
-            if moving and (fit := models.better_than(self._fits.get(name), latency)):
-                self._fits[name], changed = fit, True
-        if not changed:
-            return False
-        linear, yaw = (self._fits.get(name, Fit(0.0, 1.0, 1.0)) for name in ("vx", "w"))
-        self.latency = max(latency, round(max(linear.latency, yaw.latency), 2))
+        Commands that dither about a dead band leave the slowest models at rest too, and are zero now and then.
+        Neither shows that the base follows, so neither starts the count again.
+        """
+        (_, vx, w), measured = self._sent[:, self._count - 1].tolist(), state.twist[::2]
+        off = made = 0.0
+        for axis, velocity, lever in zip(self._axes, measured, (1.0, _LEVER), strict=False):
+            off += lever * max(axis.models.lowest - velocity, velocity - axis.models.highest, 0.0)
+            made += lever * abs(velocity)
+        asked = abs(vx) + _LEVER * abs(w)
+        told = asked > _LEAST_COMMAND
+        strays = (off > _MISMATCH * asked or made < _STANDING * asked) if told else off > _PUSHED
+        if known and strays:
+            self._mismatch = min(self._mismatch + seconds, 2 * _MISMATCH_FOR)
+            if self._mismatch > _MISMATCH_FOR:
+                self._complaint = (
+                    f"the base does not follow its commands: it is sent {vx:.2f} m/s and {w:.2f} rad/s, and makes"
+                    f" {measured[0]:.2f} m/s and {measured[1]:.2f} rad/s."
+                    " If it ignores small commands, set min_speed and min_yaw_rate"
+                )
+                for axis in self._axes:
+                    axis.models.forget()
+        elif not known or not told or made >= (1 - _MISMATCH) * asked:
+            self._mismatch = max(self._mismatch - (seconds / 4 if known and not told else seconds), 0.0)
+            self._complaint = self._complaint if self._mismatch else ""
+
+    def _assume(self) -> bool:
+        """Take on what the axes show. Says whether that changes anything."""
+        before, limits = (self.model, self.latency, self.gains), self.limits
+        linear, yaw = self._axes[0].assumed(), self._axes[-1].assumed()  # A car's turn grows with its speed.
+        self.latency, self.gains = max(linear.latency, yaw.latency), (linear.gain, yaw.gain)
         self.model = dataclasses.replace(
-            model,
-            max_accel=limits.accel * min(linear.accel, 1),
-            max_decel=limits.decel * min(linear.decel, 1),
-            max_yaw_accel=limits.yaw_accel * min(yaw.accel, yaw.decel, 1),
+            self.stated[0],
+            max_accel=linear.accel,
+            max_decel=linear.decel,
+            max_yaw_accel=limits.yaw_accel if limits.wheelbase else min(yaw.accel, yaw.decel),
+            min_speed=min(linear.gain * limits.min_speed, limits.forward),
+            min_yaw_rate=min(yaw.gain * limits.min_yaw_rate, limits.yaw_rate),
         )
-        return (self.model, self.latency) != before
+        return (self.model, self.latency, self.gains) != before

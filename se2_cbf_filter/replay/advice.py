@@ -67,7 +67,7 @@ def _base(values: Values, calibration: Calibration) -> Iterator[str]:
         fit = calibration.fits.get(axis)
         if name in measured and fit and fit.decel.high and fit.decel.high < 0.95 * given:
             yield (
-                f"The base brakes at {fit.model.decel:.2g} {unit}, and the filter counts on {given:g}."
+                f"The base brakes at {fit.model.decel * fit.model.gain:.2g} {unit}, and the filter counts on {given:g}."
                 f" Set `{name}` to {measured[name]:g}."
             )
     for name in ("min_speed", "min_yaw_rate"):

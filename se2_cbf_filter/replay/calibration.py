@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._checks import Array
+from ..control.identification import FAST
 from ..parameters.table import Setting
-from .fit import Fit, Range, fit_axis
 from .motion import MOVING, Motion
-from .response import mean_commands
+from .response import Range, Response, responses
 
 _INSTANT = 0.03  # s. No real base follows sooner.
 _DERATING = 0.85  # the share of a measured acceleration that is written
@@ -26,7 +27,7 @@ _TO_DRIVE = {
 
 
 class Calibration(NamedTuple):
-    fits: dict[int, Fit]  # by axis: 0 for vx, 1 for vy, 2 for w
+    fits: dict[int, Response]  # by axis: 0 for vx, 1 for vy, 2 for w
     settings: dict[str, Setting]  # the figures that the drive shows
     to_drive: dict[str, str]  # what to do for each that it does not show, or shows only a bound of
     notes: list[str]
@@ -34,23 +35,28 @@ class Calibration(NamedTuple):
     @property
     def lag(self) -> float | None:
         """The likeliest dead time plus time constant of the slowest axis, s."""
-        return max((fit.model.lag for fit in self.fits.values()), default=None)
+        return max((fit.model.latency for fit in self.fits.values()), default=None)
 
 
 def calibrate(motion: Motion | None) -> Calibration:
     if motion is None or not len(motion.commands):
         return Calibration({}, {}, dict(_TO_DRIVE), ["The bag has no commands beside odometry to measure the base by."])
-    found = {axis: fit for axis in range(3) if motion.commands[:, axis].any() and (fit := fit_axis(motion, axis))}
-    fits, notes = {axis: fit for axis, fit in found.items() if fit.model.lag >= _INSTANT}, []
+    found = responses(motion)
+    fits, notes = {axis: fit for axis, fit in found.items() if fit.model.latency >= _INSTANT}, []
     if len(fits) < len(found):
         notes.append("The odometry follows the commands at once: it is computed from them, and not from the wheels.")
+    for axis, what in ((0, "runs"), (2, "turns")):
+        if axis in fits and fits[axis].least_gain > FAST and not (axis and motion.wheelbase):
+            notes.append(
+                f"The base {what} {100 * (fits[axis].model.gain - 1):.0f} % faster than it is told. The node measures"
+                " that as it drives, and allows for it from then on; better, calibrate the base."
+            )
     settings: dict[str, Setting] = {}
     if fits:
-        slowest = max(fits.values(), key=lambda fit: fit.model.lag)
-        spread = min(fit.worst_lag - fit.model.lag for fit in fits.values())  # of the axis that shows the delay best
-        dead_time, time_constant, *_ = slowest.model
-        origin = f"measured: dead time {dead_time:.2f} s, time constant {time_constant:.2f} s, and their spread"
-        settings["latency"] = Setting(math.ceil(100 * (slowest.model.lag + spread) + 0.5) / 100, origin)
+        latency, time_constant, *_ = max((fit.model for fit in fits.values()), key=lambda model: model.latency)
+        spread = min(fit.worst_latency - fit.model.latency for fit in fits.values())  # of the axis that shows it best
+        origin = f"measured: dead time {latency - time_constant:.2f} s, time constant {time_constant:.2f} s"
+        settings["latency"] = Setting(math.ceil(100 * (latency + spread) + 0.5) / 100, f"{origin}, and their spread")
     linear = [fits[axis] for axis in (0, 1) if axis in fits]
     lower_bounds = set()
     for name, ranges in (
@@ -84,10 +90,10 @@ def _acceleration(found: Range) -> Setting:
     return Setting(derated, f"measured: {seen}, less {100 * (1 - _DERATING):.0f} %")
 
 
-def _dead_band(motion: Motion, axis: int, fit: Fit) -> Setting | None:
+def _dead_band(motion: Motion, axis: int, fit: Response) -> Setting | None:
     """From the samples whose command had stood for longer than the lag. None if no small command did."""
-    edges = motion.intervals[:, 1:] - np.linspace(fit.worst_lag + 0.1, 0, 21)
-    asked = mean_commands(motion.command_times, motion.commands[:, axis], edges)
+    edges = motion.intervals[:, 1:] - np.linspace(fit.worst_latency + 0.1, 0, 21)
+    asked = _mean_commands(motion.command_times, motion.commands[:, axis], edges)
     least, most = np.maximum(asked.min(axis=1), -asked.max(axis=1)), abs(asked).max(axis=1)  # least < 0 if it reversed
     speeds = abs(motion.velocities[:, axis])
     ignored = np.sort(least[(least > 0) & (speeds < 0.1 * least)])
@@ -103,5 +109,13 @@ def _dead_band(motion: Motion, axis: int, fit: Fit) -> Setting | None:
     if len(below) < 3 or len(below) < 0.4 * np.count_nonzero((least > 0) & (most <= below[-1])):
         small = obeyed[1] <= 2 * MOVING[axis]
         return Setting(0.0, f"measured: commands down to {obeyed[1]:.2g} were obeyed") if small else None
-    origin = f"measured: {below[-1]:.2g} was ignored, and {first_obeyed:.2g} obeyed"
+    figures = next(n for n in range(2, 18) if f"{below[-1]:.{n}g}" != f"{first_obeyed:.{n}g}")
+    origin = f"measured: {below[-1]:.{figures}g} was ignored, and {first_obeyed:.{figures}g} obeyed"
     return Setting(rounded(min(first_obeyed, 2 * float(below[-1])), up=True), origin)
+
+
+def _mean_commands(times: Array, values: Array, edges: Array) -> Array:
+    """Between consecutive `edges`, of a signal that is 0 at first and then holds each of `values`."""
+    times = np.append(times, max(times[-1], edges.max(initial=0)) + 1)
+    integral = np.concatenate([[0], np.cumsum(values * np.diff(times))])
+    return (np.diff(np.interp(edges, times, integral)) / np.diff(edges)).round(6)

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import math
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from .._checks import Array
+from ..control.identification import mean_twist
 
 MOVING = np.array([0.02, 0.02, 0.05])
 """The least vx, vy and w that count as motion, m/s and rad/s."""
@@ -40,6 +43,22 @@ class Motion(NamedTuple):
         followed = (abs(asked) > MOVING) & (late * asked > 0.3 * asked**2)
         return np.column_stack([starts, ends]), followed.sum(axis=1) > 0
 
+    def as_obeyed(self) -> Motion:
+        """With a command of zero before the first, and of NaN, for unknown, where the base stopped of itself."""
+        spans, kept_moving = self.silences()
+        silent = spans[~kept_moving, 0] + 0.1
+        places = np.searchsorted(self.command_times, silent)
+        return self._replace(
+            command_times=np.insert(self.command_times, [0, *places], [-math.inf, *silent]),
+            commands=np.insert(np.insert(self.commands, places, np.nan, axis=0), 0, 0.0, axis=0),
+        )
+
+    def held(self) -> Array:
+        """(K, 3), the velocities that lasted for half a second: their running median."""
+        count = max(3, round(0.5 / float(np.median(np.diff(self.intervals)))))
+        windows = np.lib.stride_tricks.sliding_window_view(self.velocities, min(count, len(self.velocities)), axis=0)
+        return np.median(windows, axis=2)
+
 
 def motion_from(command_times: Array, commands: Array, times: Array, poses: Array) -> Motion | None:
     """By finite differences of (K, 3) `poses` at `times`. None if too few intervals are valid."""
@@ -47,10 +66,9 @@ def motion_from(command_times: Array, commands: Array, times: Array, poses: Arra
     for index, time in enumerate(times.tolist()):
         if abs(time - times[kept[-1]]) >= _SHORTEST_INTERVAL:
             kept.append(index)
-    times, (x, y, yaw) = times[kept], poses[kept].T
-    yaw, seconds = np.unwrap(yaw), np.diff(times)
-    steps = np.diff(x + 1j * y) * np.exp(-0.5j * (yaw[1:] + yaw[:-1]))
-    velocities = np.column_stack([steps.real, steps.imag, np.diff(yaw)]) / seconds[:, None]
+    times, seconds = times[kept], np.diff(times[kept])
+    steps = zip(pairwise(poses[kept].tolist()), seconds.tolist(), strict=True)
+    velocities = np.reshape([mean_twist(*ends, duration) for ends, duration in steps], (-1, 3))
     valid = (times[:-1] >= np.maximum.accumulate(times)[:-1]) & (seconds > 0) & (seconds <= _LONGEST_INTERVAL)
     valid &= (abs(velocities) < _FASTEST).all(axis=1)
     if valid.sum() < 5:

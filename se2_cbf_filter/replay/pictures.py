@@ -70,7 +70,8 @@ def plot_fit(path: Path, title: str, motion: Motion, calibration: Calibration) -
         if fit := calibration.fits.get(axis):
             gaps = np.flatnonzero(np.diff(fit.times) > 1) + 1
             axes.plot(*np.insert([fit.times, fit.predicted], gaps, np.nan, axis=1), color=BLUE, label="model")
-            words = f"dead time {fit.model.dead_time:.2f} s, time constant {fit.model.time_constant:.2f} s"
+            latency, lag, *_, gain = fit.model
+            words = f"dead time {latency - lag:.2f} s, time constant {lag:.2f} s, gain {gain:.2f}"
             for name, found in (("acceleration", fit.accel), ("braking", fit.decel)):
                 words += f", {name} {'' if found.high else 'at least '}{found.low:.2g}" if found.low else ""
             if times[-1] > 1.5 * _FIT_SECONDS:

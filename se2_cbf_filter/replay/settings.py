@@ -75,9 +75,7 @@ def _command_timeout(timing: Timing | None, motion: Motion | None) -> dict[str, 
 
 def _speeds(motion: Motion, sideways: bool) -> dict[str, Setting]:
     """The fastest that was held for half a second, or the largest command if that is less."""
-    count = max(3, round(0.5 / float(np.median(np.diff(motion.intervals)))))
-    held = np.lib.stride_tricks.sliding_window_view(motion.velocities, min(count, len(motion.velocities)), axis=0)
-    reached, asked = _extents(np.median(held, axis=2)), _extents(motion.commands)
+    reached, asked = _extents(motion.held()), _extents(motion.commands)
     forward, reverse, lateral, yaw_rate = np.where(asked > 0, np.minimum(reached, asked), reached)
     found = {"drive": Setting("holonomic", "measured: it follows sideways commands")} if sideways else {}
     for name, fastest, least in (

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import math
 import statistics
 from collections import deque
 from collections.abc import Callable, Iterator
 from types import SimpleNamespace as Message
 from typing import Any
 
+from ..control.identification import mean_twist
 from ..errors import InvalidInput
 from ..inputs.transforms import yaw_of
 from ..inputs.watchdog import seconds_of
@@ -74,26 +74,25 @@ def _median_lead(messages: Iterator[tuple[float, Any]]) -> list[float]:
 
 class _TfOdometry:
     def __init__(self) -> None:
-        self._recent: deque[tuple[float, complex, float]] = deque()  # stamp, x + iy, yaw
+        self._recent: deque[tuple[float, tuple[float, float, float]]] = deque()  # stamp and pose
 
     def odometry(self, link: Any) -> Message | None:
         """A nav_msgs/Odometry from a geometry_msgs/TransformStamped, with the velocity since an earlier one."""
         place, recent = link.transform, self._recent
-        stamp, position = seconds_of(link.header.stamp), complex(place.translation.x, place.translation.y)
+        stamp = seconds_of(link.header.stamp)
         try:
-            yaw = yaw_of(place.rotation)
+            pose = place.translation.x, place.translation.y, yaw_of(place.rotation)
         except InvalidInput:
             return None
         while recent and recent[-1][0] >= stamp:
             recent.pop()
-        recent.append((stamp, position, yaw))
+        recent.append((stamp, pose))
         while len(recent) > 2 and stamp - recent[1][0] >= _BASELINE:
             recent.popleft()
         if len(recent) < 2:
             return None
-        seconds, turn = stamp - recent[0][0], math.remainder(yaw - recent[0][2], math.tau)
-        velocity = (position - recent[0][1]) / seconds / complex(math.cos(yaw - turn / 2), math.sin(yaw - turn / 2))
-        twist = Message(linear=Message(x=velocity.real, y=velocity.imag), angular=Message(z=turn / seconds))
+        vx, vy, w = mean_twist(recent[0][1], pose, stamp - recent[0][0])
+        twist = Message(linear=Message(x=vx, y=vy), angular=Message(z=w))
         return Message(
             header=link.header,
             child_frame_id=link.child_frame_id,

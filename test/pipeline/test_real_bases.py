@@ -1,12 +1,16 @@
 """Bases that are not as their parameters say, driven through a pipeline."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from driving import through_pipeline
-from se2_cbf_filter import Ellipses, Footprint, Unicycle
+from se2_cbf_filter import Ackermann, Ellipses, Footprint, Unicycle
+from se2_cbf_filter.inputs.odometry import State
+from se2_cbf_filter.models.motion import Twist
+from se2_cbf_filter.pipeline.base_monitor import BaseMonitor
 from se2_cbf_filter.pipeline.tick_timer import TickTimer
 from se2_cbf_filter.sim import messages
 from se2_cbf_filter.sim.laser import Laser
@@ -82,3 +86,52 @@ def test_a_base_that_does_not_move_is_reported():
     for _ in range(100):
         loop.step((0.3, 0))
     assert "does not follow its commands" in " ".join(loop.pipeline.notes())
+
+
+def watched(commands, gains=(1, 1), dead_band=0.0, delay=0.1, model=None):
+    """A monitor of a base that is sent a (v, w) every 0.05 s, and its warnings after each."""
+    model = model or Unicycle(max_speed=1.0)
+    world = World(
+        Footprint.circle(0.3), replace(model, max_speed=2.0, max_yaw_rate=3.0), (0, 0, 0), Ellipses().after, delay
+    )
+    monitor, said = BaseMonitor(model, 0.1), []
+    for v, w in commands:
+        state = State(world.time, tuple(world.pose), tuple(model.twist(world.velocity)), "odom", "base")
+        monitor.update(world.time, Twist(v, 0.0, w), state)
+        said.append(" ".join(monitor.warnings()))
+        world.send(np.multiply(gains, (v, w)) * (abs(v) + 0.3 * abs(w) >= dead_band))
+        world.advance(0.05)
+    return monitor, said
+
+
+def test_the_warning_stands_while_commands_dither_in_a_dead_band_and_goes_when_the_base_follows():
+    dither = [(0.05, 0.1), (0.1, -0.1), (0.02, 0.3), (0, 0), (0, 0), (0, -0.2), (0.08, -0.02)] * 20
+    _, said = watched([*dither, *[(0.5, 0)] * 70], dead_band=0.15)
+    warned = ["does not follow" in each for each in said]
+    assert all(warned[50 : len(dither)])
+    assert not warned[-1]
+
+
+def test_a_base_that_is_only_late_is_not_said_not_to_follow():
+    _, said = watched(np.repeat([(0, 0), (0.8, 0), (0, 0), (0, 1), (0, 0)] * 2, 40, axis=0), delay=0.7)
+    assert not any("does not follow" in each for each in said)
+    assert "late" in said[-1]
+
+
+@pytest.mark.parametrize(
+    ("gains", "assumed"), [((1.1, 1), (1.1, 1)), ((1, 1.2), (1, 1.2)), ((1.02, 0.98), (1, 1)), ((0.85, 0.8), (1, 1))]
+)
+def test_a_base_that_is_faster_than_it_is_told_is_measured(gains, assumed):
+    monitor, said = watched(np.repeat([(0, 0), (0.8, 0), (0.4, 1), (0, 0)], 40, axis=0), gains)
+    assert monitor.gains == pytest.approx(assumed, abs=0.021)
+    assert [int(figure) for figure in re.findall(r"(\d+) % faster", said[-1])] == [
+        round(100 * (gain - 1)) for gain in monitor.gains if gain != 1
+    ]
+    assert (monitor.latency, monitor.model.limits().decel) == (0.1, 1.5)
+    assert monitor.command_for(monitor.made_of(Twist(0.3, 0.1, 0.2))) == pytest.approx((0.3, 0.1, 0.2))
+
+
+def test_a_fast_car_keeps_its_steering():
+    car = Ackermann(max_speed=1.0, wheelbase=0.3, max_steering_angle=0.5)
+    monitor, _ = watched(np.repeat([(0, 0), (0.8, 0.4)], 50, axis=0), (1.1, 1.1), model=car)
+    assert monitor.gains[0] == monitor.gains[1] == pytest.approx(1.1, abs=0.021)
