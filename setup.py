@@ -53,7 +53,9 @@ setup(
     # `make test-oldest` runs the tests on the lower bounds.
     install_requires=[
         "coverage>=7.6.1",  # numba fails to import beside an older one, and colcon brings one
+        "backports.zstd; python_version < '3.14'",
         "daqp>=0.7.2",
+        "lz4",
         "matplotlib>=3.7",
         "numba>=0.59,<0.69",  # _compile.py uses its internals
         "numpy>=1.24",

@@ -1,17 +1,24 @@
 """Writes bags of simulated drives, with no ROS."""
 
+import contextlib
 import math
+import sqlite3
 from collections import deque
+from pathlib import Path
 
 import numpy as np
 from rosbags.rosbag2 import StoragePlugin, Writer
-from rosbags.typesys import Stores, get_typestore
+from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from se2_cbf_filter import Ellipses, Unicycle
 from se2_cbf_filter.sim.base import Base
 from se2_cbf_filter.sim.laser import ray_cast
 
 STORE = get_typestore(Stores.ROS2_HUMBLE)
+DRIVE = "ackermann_msgs/msg/AckermannDrive"
+_FIELDS = "steering_angle", "steering_angle_velocity", "speed", "acceleration", "jerk"
+STORE.register(get_types_from_msg("\n".join(f"float32 {name}" for name in _FIELDS), DRIVE))
+STORE.register(get_types_from_msg("std_msgs/Header header\nAckermannDrive drive", f"{DRIVE}Stamped"))
 WALL = Ellipses([(2.05, 0)], [(0.05, 3)])
 STAMPED, RECORDED = 109, 100  # the recorder's clock is 9 s off
 
@@ -28,6 +35,10 @@ def header(time, frame):
 
 def twist(vx, w=0, vy=0):
     return make("Twist", make("Vector3", vx, vy, 0), make("Vector3", 0, 0, w))
+
+
+def steered(time, speed, angle):
+    return STORE.types[f"{DRIVE}Stamped"](header(time, ""), STORE.types[DRIVE](angle, 0, speed, 0, 0))
 
 
 def quaternion(yaw):
@@ -94,3 +105,9 @@ def write(path, messages, storage=StoragePlugin.SQLITE3, store=STORE):
             connections[topic] = connections.get(topic) or bag.add_connection(topic, kind, typestore=store)
             bag.write(connections[topic], round(1e9 * (RECORDED + time)), store.serialize_cdr(message, kind))
     return str(path)
+
+
+def drop_definitions(bag):
+    """Make it like a bag from before Iron."""
+    with contextlib.closing(sqlite3.connect(next(Path(bag).glob("*.db3")))) as database, database:
+        database.execute("DELETE FROM message_definitions")

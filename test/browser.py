@@ -16,7 +16,7 @@ _FLAGS = "--headless --disable-gpu --disable-quic --no-first-run --disable-backg
 
 
 class Browser(contextlib.ExitStack):
-    def __init__(self, profile, size=(1366, 860)):
+    def __init__(self, profile):
         super().__init__()
         flags = [*_FLAGS.split(), "--disable-component-update", "--remote-debugging-pipe", f"--user-data-dir={profile}"]
         flags += ["--no-sandbox"] * (os.geteuid() == 0)
@@ -27,9 +27,7 @@ class Browser(contextlib.ExitStack):
         self._unread, self._session, self.events = b"", {}, []
         target = self.call("Target.createTarget", url="about:blank")
         self._session = self.call("Target.attachToTarget", flatten=True, **target)
-        self.call(
-            "Emulation.setDeviceMetricsOverride", width=size[0], height=size[1], deviceScaleFactor=1, mobile=False
-        )
+        self.resize()
         for domain in ("Runtime", "Network", "Log"):
             self.call(f"{domain}.enable")
 
@@ -41,6 +39,9 @@ class Browser(contextlib.ExitStack):
             self.events.append(message)
         assert "error" not in message, message
         return message["result"]
+
+    def resize(self, width=1366, height=860):
+        self.call("Emulation.setDeviceMetricsOverride", width=width, height=height, deviceScaleFactor=1, mobile=False)
 
     def open(self, path):
         self.call("Page.navigate", url=path.resolve().as_uri())

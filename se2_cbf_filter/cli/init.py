@@ -7,8 +7,9 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from .. import _checks as check
 from ..errors import InvalidInput
-from ..parameters.filter import drive_from, filter_parameters
+from ..parameters.filter import drive_from, filter_parameters, footprint_from
 from ..parameters.nav2 import Nav2, read_nav2
 from ..parameters.sources import check_sources, source_name
 from ..parameters.table import Setting, cleaned
@@ -17,11 +18,11 @@ from ..replay.bag import Bag
 from ..replay.calibration import Calibration, calibrate
 from ..replay.motion import Motion
 from ..replay.pictures import plot_fit
-from ..replay.settings import bag_settings, bag_sources
+from ..replay.settings import bag_settings, bag_sources, outages
 from ..replay.stream import Stream
 from ..replay.summary import reading_notes
 from ..replay.survey import Survey
-from ..replay.topics import Choices, absolute, choose_topics
+from ..replay.topics import Choices, absolute, choose_topics, unplaced_notes
 from .replay import BAG_HELP, add_topic_arguments, lines, progress
 
 # Where both the bag and Nav2 give a value, the bag's wins for these, and Nav2's for the rest.
@@ -34,6 +35,7 @@ _BAG_WINS = {
     "stamped_input",
     "stamped_output",
 }
+_OUTLINE = ("footprint", "robot_radius")
 
 
 @dataclass
@@ -41,6 +43,7 @@ class _Draft:
     settings: dict[str, Setting] = field(default_factory=dict)
     sources: dict[str, dict[str, Setting]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    faults: list[str] = field(default_factory=list)  # notes that the user must act on
     motion: Motion | None = None
     calibration: Calibration = field(default_factory=lambda: calibrate(None))
 
@@ -48,6 +51,9 @@ class _Draft:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("bag", type=Path, nargs="?", help=BAG_HELP)
     parser.add_argument("--nav2", type=Path, metavar="FILE", help="the robot's Nav2 parameter file")
+    outline = parser.add_mutually_exclusive_group()
+    outline.add_argument("--footprint", metavar="POINTS", help='the outline in the base frame, m: "[[x, y], ...]"')
+    outline.add_argument("--radius", "--robot-radius", type=float, metavar="M", help="or a round robot's radius, m")
     parser.add_argument(
         "--out", type=Path, default=Path("my_robot.yaml"), metavar="FILE", help="default: my_robot.yaml"
     )
@@ -68,13 +74,16 @@ def run(options: argparse.Namespace) -> int:
     if options.nav2 and out.exists() and options.nav2.exists() and out.samefile(options.nav2):
         raise InvalidInput(f"{out}: is the Nav2 file itself; name another file with --out")
 
+    outline = _outline(options.footprint, options.radius)
     nav2 = read_nav2(options.nav2) if options.nav2 else Nav2({}, {}, False, [])
     draft = _from_bag(options.bag, choices, nav2) if options.bag else _Draft()
     _add_nav2(draft, nav2)
+    if outline:
+        draft.settings = {name: each for name, each in draft.settings.items() if name not in _OUTLINE} | outline
     sections = filled_template(draft.settings, draft.sources)
     flat = {name: setting for section in sections.values() for name, setting in section.items()}
     _refuse_invalid({name: setting.value for name, setting in flat.items()})
-    notes = [*draft.notes, *_to_drive(draft.calibration, flat)]
+    notes = [*draft.faults, *draft.notes, *_to_drive(draft.calibration, flat)]
     origins = " and ".join(path.resolve().name for path in (options.bag, options.nav2) if path) or "a template"
     text = file_text([f"For se2_cbf_filter's safety_filter_node, from {origins}.", *notes], sections)
 
@@ -85,11 +94,24 @@ def run(options: argparse.Namespace) -> int:
     if draft.motion is not None and draft.motion.commands.any():
         plot_fit(plot, options.bag.resolve().name, draft.motion, draft.calibration)
         report = [f"Wrote {out}, and the fit's plot to {plot}."]
-    if not any(name in draft.settings for name in ("footprint", "robot_radius")):
-        report.append("SET THE OUTLINE: robot_radius is a default, since only a Nav2 file gives it.")
+    if not any(name in draft.settings for name in _OUTLINE):
+        report.append("SET THE OUTLINE: robot_radius is a default. Give --footprint, --radius or --nav2.")
+    report += draft.faults
     report.append(f"Defaults to check: {', '.join(name for name in flat if flat[name].origin.startswith(TO_CHECK))}.")
     print(text, "", lines(report), sep="\n")
     return 0
+
+
+def _outline(footprint: str | None, radius: float | None) -> dict[str, Setting]:
+    origin = "copied from the command line"
+    if footprint is not None:
+        if footprint_from({"footprint": footprint}) is None:
+            raise InvalidInput('--footprint is empty; give "[[x, y], ...]"')
+        return {"footprint": Setting(" ".join(footprint.split()), origin)}
+    if radius is not None:
+        footprint_from({"robot_radius": check.positive("--radius", radius)})
+        return {"robot_radius": Setting(radius, origin)}
+    return {}
 
 
 def _from_bag(path: Path, choices: Choices, nav2: Nav2) -> _Draft:
@@ -98,17 +120,16 @@ def _from_bag(path: Path, choices: Choices, nav2: Nav2) -> _Draft:
     with Bag(path) as bag:
         recorded = [topic for topic in scans if absolute(topic) in bag.types]
         stream = Stream(bag, choose_topics(bag, hints | {"scan_topic": [*recorded, "scan"][0]}, choices))
-        survey, notes = Survey(stream), reading_notes(stream)
         with progress(bag.count(stream.topics.all)) as bar:
-            try:
-                for message in stream.messages(bar.update):
-                    survey.add(*message)
-            except InvalidInput as error:
-                notes.append(f"Cut short: {error}.")
+            survey = Survey.of(stream, bar.update)
+        sources = bag_sources(stream, survey)
     motion = survey.motion()
     calibration = calibrate(motion)
-    notes += calibration.notes + ([] if stream.topics.sources else ["The bag has no scan, cloud, range or tracks."])
-    return _Draft(bag_settings(stream, survey, calibration), bag_sources(stream, survey), notes, motion, calibration)
+    notes = reading_notes(stream) + calibration.notes
+    notes += [] if stream.topics.sources else ["The bag has no sensor on the base, and no tracks."]
+    faults = [f"Not all was read, since {bag.damage}."] if bag.damage else []
+    faults += [*unplaced_notes(bag, stream.topics), *outages(stream, survey), *calibration.too_fast]
+    return _Draft(bag_settings(stream, survey, calibration), sources, notes, faults, motion, calibration)
 
 
 def _add_nav2(draft: _Draft, nav2: Nav2) -> None:

@@ -15,16 +15,16 @@ from ..replay.advice import advise
 from ..replay.bag import Bag
 from ..replay.events import Events, Kind
 from ..replay.page import Page
-from ..replay.parameters import load_parameters
+from ..replay.parameters import assuming_a_car, load_parameters
 from ..replay.pictures import film_closest, plot_replay
 from ..replay.playback import Playback
 from ..replay.stream import Stream
 from ..replay.summary import OPEN_LOOP, findings, setting
 from ..replay.tick_log import TickLog
-from ..replay.topics import Choices, choose_topics, refuse_incomplete
+from ..replay.topics import Choices, choose_topics, refuse_incomplete, unplaced_notes
 from ..viz.report import Text, write_report
 
-BAG_HELP = "a bag's folder, or a .db3, .mcap or ROS 1 .bag file"
+BAG_HELP = "a bag's folder, or a .db3, .mcap, .zstd or ROS 1 .bag file"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -43,13 +43,15 @@ def add_topic_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    parameters, out, damage = load_parameters(options.params), options.out, None
+    parameters, out = load_parameters(options.params), options.out
     with Bag(options.bag) as bag:
         topics = choose_topics(bag, parameters.given, Choices(options.command, options.odom, options.obstacles))
         refuse_incomplete(bag, topics)
         print(COMPILING, flush=True)
-        playback = Playback(Stream(bag, topics), parameters.filter)
-        replayed = setting(playback.stream, parameters)
+        stream = Stream(bag, topics)
+        parameters = assuming_a_car(parameters, stream)
+        playback = Playback(stream, parameters.filter)
+        replayed = setting(stream, parameters)
         print(lines(replayed), flush=True)
         footprint, margin = playback.pipeline.surroundings.footprint.value, parameters.filter["margin"]
         assert footprint is not None
@@ -58,20 +60,20 @@ def run(options: argparse.Namespace) -> int:
             (out / "ticks.csv").open("w", newline="", encoding="utf-8") as file,
             progress(bag.count(topics.all)) as bar,
         ):
-            log, events, page = TickLog(file), Events(playback.period, footprint.radius), Page(footprint)
-            try:
-                for tick in playback.ticks(bar.update):
-                    log.add(tick)
-                    events.add(tick)
-                    page.add(tick)
-            except InvalidInput as error:
-                damage = error
+            log, page = TickLog(file), Page(footprint)
+            events = Events(playback.period, footprint.radius, playback.pipeline.base_monitor.limits)
+            for tick in playback.ticks(bar.update):
+                log.add(tick)
+                events.add(tick)
+                page.add(tick)
+    damage = f"{options.bag}: {bag.damage}" if bag.damage else ""
     if not (clips := log.clips.in_order()):
         causes = [*(cause for cause, _ in events.ticks[Kind.BAD_INPUT].most_common(1)), "the bag is too short"]
-        raise damage or InvalidInput(f"{options.bag}: the filter could never run; {printable(causes[0])}")
+        hints = unplaced_notes(bag, topics) if "transform" in causes[0] else []
+        raise InvalidInput(damage or lines([f"{options.bag}: the filter could never run; {causes[0]}", *hints]))
 
     name, columns, longest = bag.path.resolve().name, log.columns(), events.longest()
-    found = findings(columns, events, playback.period) + ([f"Cut short: {damage}"] if damage else [])
+    found = findings(playback, columns, events) + ([f"Not all was replayed, since {bag.damage}."] if damage else [])
     advice = advise(playback, columns, events, parameters.assumed)
     results = lines(["", *found, "", "Advice:", *(f"- {line}" for line in advice), "", *OPEN_LOOP])
     (out / "summary.txt").write_text(f"{lines(replayed)}\n{results}\n", encoding="utf-8")
@@ -82,7 +84,7 @@ def run(options: argparse.Namespace) -> int:
     print(results)
     print(printable(f"Wrote report.html, summary.txt, replay.png, closest.gif and ticks.csv to {out}"))
     if damage:
-        raise damage
+        raise InvalidInput(damage)
     return 0
 
 

@@ -24,13 +24,15 @@ FAST = 1.04
 
 _STEP = 0.025  # s, at most
 _GAINS = 0.6, 1.3  # A base that is farther off does not follow its commands.
+_LEAST_SECONDS = 1.0  # of motion, before the gain is believed
+_CORRELATION = 0.1  # s over which the odometry's errors are taken to be alike
 _INFORMATIVE = 0.05  # of the top speed, by which the models must differ for a sample to tell them apart
 
 # What is kept of each model: its velocity, the mean of that in the last interval, its error, and the integrals of
 # mean^2 and of mean * measured over the samples that tell the models apart.
 _VELOCITY, _MEAN, _ERROR, _SQUARES, _PRODUCTS = range(5)
-# What they share: the integrals of 1 and of measured^2 over those samples, and the two above over the other samples.
-_SECONDS, _MEASURED, _STEADY_SQUARES, _STEADY_PRODUCTS = range(4)
+# What they share: the integrals of 1 and of measured^2 over those samples; and all four over the other samples.
+_SECONDS, _MEASURED, _STEADY_SECONDS, _STEADY_MEASURED, _STEADY_SQUARES, _STEADY_PRODUCTS = range(6)
 _LATENCY, _TIME_CONSTANT, _ACCEL, _DECEL, _GAIN = range(5)  # the fields of `Model`
 
 
@@ -54,10 +56,9 @@ class Grid(NamedTuple):
 class Fit(NamedTuple):
     best: Model
     near: np.ndarray  # for each model, whether it fits about as well
-    least_gain: float  # among those
+    least_gain: float  # among those, and allowing for the noise
     most_gain: float
     misfit: float  # the best's root mean square error while the velocity changed, in top speeds
-    travel: float  # the integral of its squared velocity, in squared top speeds times s: what the gain rests on
 
 
 class AxisModels:
@@ -77,7 +78,7 @@ class AxisModels:
         self.all: Any = Model(*self._table.reshape(5, -1))
         self._top, self._memory = top, memory
         self._state = np.zeros(self._table.shape)
-        self._totals = np.zeros(4)
+        self._totals = np.zeros(6)
         self.predicted, self.lowest, self.highest = self._state[_MEAN], 0.0, 0.0
         self._time, self._velocity = math.nan, 0.0
         self.measure(np.zeros(1), np.zeros(1), 0.0, _STEP, 0.0)  # compiles the kernels
@@ -117,8 +118,9 @@ class AxisModels:
             state[_ERROR], table[_GAIN], self._unevenness, max(ratio * least, least + slack), slack, near
         )
         misfit = math.sqrt(least / totals[_SECONDS]) if totals[_SECONDS] else 0.0
-        travel = float(state[_SQUARES, best] + totals[_STEADY_SQUARES])
-        return Fit(Model(*table[:, best].tolist()), near, gains[0], gains[1], misfit, travel)
+        model = Model(*table[:, best].tolist())
+        noise = _gain_noise(model.gain, least, float(state[_SQUARES, best]), totals.tolist())
+        return Fit(model, near, gains[0] - noise, gains[1] + noise, misfit)
 
 
 def mean_twist(first: Sequence[float], last: Sequence[float], seconds: float) -> Twist:
@@ -126,6 +128,15 @@ def mean_twist(first: Sequence[float], last: Sequence[float], seconds: float) ->
     turn = math.remainder(last[2] - first[2], math.tau)
     velocity = complex(last[0] - first[0], last[1] - first[1]) * cmath.exp(-1j * (first[2] + turn / 2)) / seconds
     return Twist(velocity.real, velocity.imag, turn / seconds)
+
+
+def _gain_noise(gain: float, error: float, squares: float, totals: list[float]) -> float:
+    """Two standard errors of a model's gain, from its `error` and `squares` while the velocity changed."""
+    seconds, squares = totals[_SECONDS] + totals[_STEADY_SECONDS], squares + totals[_STEADY_SQUARES]
+    if seconds < _LEAST_SECONDS or not squares:
+        return math.inf
+    error += totals[_STEADY_MEASURED] - gain * (2 * totals[_STEADY_PRODUCTS] - gain * totals[_STEADY_SQUARES])
+    return 2 * math.sqrt(max(error, 0.0) / seconds * _CORRELATION / squares)
 
 
 @kernel
@@ -187,6 +198,8 @@ def _score(state: Array, totals: Array, low: float, high: float, measured: float
     if high - low < _INFORMATIVE:
         mean = (low + high) / 2
         if abs(mean) > _INFORMATIVE and _GAINS[0] < measured / mean < _GAINS[1]:
+            totals[_STEADY_SECONDS] = fade * totals[_STEADY_SECONDS] + seconds
+            totals[_STEADY_MEASURED] = fade * totals[_STEADY_MEASURED] + seconds * measured * measured
             totals[_STEADY_SQUARES] = fade * totals[_STEADY_SQUARES] + seconds * mean * mean
             totals[_STEADY_PRODUCTS] = fade * totals[_STEADY_PRODUCTS] + seconds * mean * measured
     elif max(low - measured, measured - high) < high - low:

@@ -59,7 +59,7 @@ _TEMPLATE: dict[str, dict[str, Setting | None]] = {
         "odom_twist_in_world": None,
     },
 }
-_CAR = {
+CAR = {
     "wheelbase": Setting(0.5, f"{TO_CHECK}: m between the axles"),
     "max_steering_angle": Setting(0.4, f"{TO_CHECK}: rad"),
     "max_steering_rate": Setting(1.0, f"{TO_CHECK}: the least that it can do, rad/s"),
@@ -79,7 +79,7 @@ def filled_template(settings: dict[str, Setting], sources: dict[str, dict[str, S
     if "footprint" in given:
         given["robot_radius"] = None
     if "drive" in settings and settings["drive"].value == "ackermann":
-        given |= {name: default and given.get(name, default) for name, default in _CAR.items()}
+        given |= {name: default and given.get(name, default) for name, default in CAR.items()}
     if "max_speed" in settings:
         given.setdefault("max_reverse_speed", Setting(min(settings["max_speed"].value, 0.2), TO_CHECK))
     if "max_accel" in settings:

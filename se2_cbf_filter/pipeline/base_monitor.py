@@ -20,7 +20,6 @@ _INTERVALS = 0.09, 0.6  # s between the two poses that give a velocity: at least
 _FIT_EVERY = 0.15  # s
 _CLEARLY = 2.5, 0.003  # A model is clearly worse than the best with this many times its error, and this much more.
 _MISFIT = 0.08  # of the top speed. A model whose root mean square error is larger does not explain the base.
-_LEAST_TRAVEL = 0.1  # of `Fit.travel`, for the gain to be believed
 _GAIN_TOLERANCE = 1.01  # by which a gain that has been taken on may be off
 _MOVING = 0.1  # of the top speed. A base that does not move at all is not a late one.
 _LEVER = 0.3  # m, at which a yaw rate counts as a speed
@@ -51,14 +50,15 @@ class _Axis:
 
     def refit(self, velocity: float) -> bool:
         """Says whether what to assume has changed."""
-        if abs(velocity) <= _MOVING * self._top or (fit := self.models.fit(*_CLEARLY)).misfit > _MISFIT:
+        if abs(velocity) <= _MOVING * self._top:
             return False
+        fit = self.models.fit(*_CLEARLY)
         before, (latencies, _, accels, decels, _) = (self.weaker, self.gain), self.models.all
-        if not np.count_nonzero(fit.near & self._covered):
+        if fit.misfit <= _MISFIT and not np.count_nonzero(fit.near & self._covered):
             self.weaker = best = fit.best
             self._covered = (latencies == best.latency) & (accels == best.accel) & (decels == best.decel)
         tolerance = FAST if self.gain == 1 else _GAIN_TOLERANCE
-        if fit.travel > _LEAST_TRAVEL and not fit.least_gain / tolerance < self.gain < fit.most_gain * tolerance:
+        if not fit.least_gain / tolerance < self.gain < fit.most_gain * tolerance:
             self.gain = round(fit.best.gain, 2) if fit.best.gain > FAST else 1.0
         return (self.weaker, self.gain) != before
 

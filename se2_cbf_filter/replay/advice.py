@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -9,24 +10,25 @@ import numpy as np
 from .._checks import Array
 from ..parameters.filter import drive_from
 from ..parameters.table import Values
+from ..viz.report import duration
 from .calibration import Calibration, calibrate
 from .events import Events, Kind
 from .playback import Playback
-from .settings import bag_settings, timeout_for
+from .settings import bag_settings, outages, timeout_for
 
+_FIGURES = re.compile(r"latency|max_\w+|(?:runs|turns)(?= \d+ % faster)")
 _WIDE = 5.0  # m, which few robots are
 _SHORTEST_REPORTED = 1.0  # s
 
 
 def advise(playback: Playback, columns: dict[str, Array], events: Events, assumed: bool) -> list[str]:
     pipeline, calibration = playback.pipeline, calibrate(playback.survey.motion())
-    lines = [
-        *_outline(playback, columns),
-        *_base(pipeline.values, calibration),
-        *_speeds(playback, calibration),
-        *_inputs(playback, events),
-    ]
-    if notes := pipeline.notes():
+    base = list(_base(pipeline.values, calibration))
+    lines = [*_outline(playback, columns), *base, *_speeds(playback, calibration), *_inputs(playback, events)]
+    # The node fits the last few seconds on a coarse grid. Where the whole bag has given a figure, that one stands.
+    said = set(_FIGURES.findall(" ".join(base)))
+    repeated = [note for note in pipeline.base_monitor.warnings() if said & set(_FIGURES.findall(note))]
+    if notes := [note for note in pipeline.notes() if note not in repeated]:
         lines.append("By the end, the node would have warned: " + ", ".join(f'"{note}"' for note in notes) + ".")
     if assumed:
         lines.append("The outline and the limits were assumed. `se2_cbf_filter init BAG` writes this robot's file.")
@@ -41,6 +43,12 @@ def _outline(playback: Playback, columns: dict[str, Array]) -> Iterator[str]:
         yield f"The outline is {length:g} m by {width:g} m, and hides every return within it. The unit is metres."
     elif not np.isfinite(clearance).any():
         yield "No source showed any obstacle. Check the outline, the sources' topics and a cloud's heights."
+    if (overlap := clearance < 0).any():
+        yield (
+            f"The outline overlapped an obstacle for {duration(overlap.sum() * playback.period)}, first at"
+            f" {columns['t'][overlap][0]:.1f} s. If nothing touched the robot then, the outline is too large, a sensor"
+            " is not where TF or `laser_pose` says, or something has moved and is still remembered."
+        )
     near = np.mean(clearance[~np.isnan(clearance)] < playback.pipeline.values["margin"])
     if near > 0.5:
         yield (
@@ -60,16 +68,21 @@ def _base(values: Values, calibration: Calibration) -> Iterator[str]:
             f"The base lags {lag:.2f} s and `latency` is {values['latency']:g}, so the robot {effect}."
             f" Set it to {measured['latency']:g}."
         )
-    for name, axis, given, unit in (
-        ("max_decel", 0, limits.decel, "m/s^2"),
-        ("max_yaw_accel", 2, limits.yaw_accel, "rad/s^2"),
+    for name, what, axis, weakest, given, unit in (
+        ("max_decel", "brakes", 0, ("decel",), limits.decel, "m/s^2"),
+        ("max_accel", "accelerates", 0, ("accel",), limits.accel, "m/s^2"),
+        ("max_yaw_accel", "changes its turn", 2, ("accel", "decel"), limits.yaw_accel, "rad/s^2"),
     ):
-        fit = calibration.fits.get(axis)
-        if name in measured and fit and fit.decel.high and fit.decel.high < 0.95 * given:
-            yield (
-                f"The base brakes at {fit.model.decel * fit.model.gain:.2g} {unit}, and the filter counts on {given:g}."
-                f" Set `{name}` to {measured[name]:g}."
+        if name in measured and (fit := calibration.fits.get(axis)) and not (axis and limits.wheelbase):
+            value, high = min(
+                (getattr(fit.model, each) * fit.model.gain, getattr(fit, each).high or np.inf) for each in weakest
             )
+            if high < 0.95 * given:
+                yield (
+                    f"The base {what} at {value:.2g} {unit}, and the filter counts on {given:g}."
+                    f" Set `{name}` to {measured[name]:g}."
+                )
+    yield from calibration.too_fast
     for name in ("min_speed", "min_yaw_rate"):
         if measured.get(name, 0) > 2 * values[name]:
             yield f"The base ignores small commands, and `{name}` is {values[name]:g}. Set it to {measured[name]:g}."
@@ -86,11 +99,14 @@ def _speeds(playback: Playback, calibration: Calibration) -> Iterator[str]:
 
 def _inputs(playback: Playback, events: Events) -> Iterator[str]:
     values, around = playback.pipeline.values, playback.pipeline.surroundings
-    if events.seconds(Kind.TIMEOUT) >= _SHORTEST_REPORTED:
+    gaps = outages(playback.stream, playback.survey)
+    has_gaps = any(line.startswith(f"{playback.stream.topics.command} ") for line in gaps)
+    if events.seconds(Kind.TIMEOUT) >= _SHORTEST_REPORTED and not has_gaps:
         yield (
             f"The driver fell silent while the robot drove, and `nominal_timeout` is {values['nominal_timeout']:g}."
             " Make it repeat its command. Or set that to 0, and the last command stands even if the driver dies."
         )
+    yield from gaps
     inputs = [("odom_timeout", values["odom_topic"], around.odometry.timeout)]
     inputs += [(f"{each.name}.timeout", values[f"{each.name}.topic"], each.timeout) for each in around.sources]
     for name, topic, timeout in inputs:
@@ -101,4 +117,4 @@ def _inputs(playback: Playback, events: Events) -> Iterator[str]:
             )
     for cause, ticks in events.ticks[Kind.BAD_INPUT].most_common(1):
         if ticks * playback.period >= _SHORTEST_REPORTED:
-            yield f"Mend the input that would have stopped the robot for {ticks * playback.period:.1f} s. {cause}."
+            yield f"Mend the input that would have stopped the robot for {duration(ticks * playback.period)}. {cause}."

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +32,7 @@ class Calibration(NamedTuple):
     settings: dict[str, Setting]  # the figures that the drive shows
     to_drive: dict[str, str]  # what to do for each that it does not show, or shows only a bound of
     notes: list[str]
+    too_fast: Sequence[str] = ()  # a sentence for each axis that outruns its commands
 
     @property
     def lag(self) -> float | None:
@@ -45,12 +47,12 @@ def calibrate(motion: Motion | None) -> Calibration:
     fits, notes = {axis: fit for axis, fit in found.items() if fit.model.latency >= _INSTANT}, []
     if len(fits) < len(found):
         notes.append("The odometry follows the commands at once: it is computed from them, and not from the wheels.")
-    for axis, what in ((0, "runs"), (2, "turns")):
-        if axis in fits and fits[axis].least_gain > FAST and not (axis and motion.wheelbase):
-            notes.append(
-                f"The base {what} {100 * (fits[axis].model.gain - 1):.0f} % faster than it is told. The node measures"
-                " that as it drives, and allows for it from then on; better, calibrate the base."
-            )
+    too_fast = [
+        f"The base {what} {100 * (fits[axis].model.gain - 1):.0f} % faster than it is told. The node allows for that"
+        " once it has measured it, after a second or two of driving. Better, calibrate the base."
+        for axis, what in ((0, "runs"), (2, "turns"))
+        if axis in fits and fits[axis].least_gain > FAST and not (axis and motion.wheelbase)
+    ]
     settings: dict[str, Setting] = {}
     if fits:
         latency, time_constant, *_ = max((fit.model for fit in fits.values()), key=lambda model: model.latency)
@@ -73,7 +75,7 @@ def calibrate(motion: Motion | None) -> Calibration:
         if axis in fits and (setting := _dead_band(motion, axis, fits[axis])):
             settings[name] = setting
     to_drive = {name: drive for name, drive in _TO_DRIVE.items() if name not in settings or name in lower_bounds}
-    return Calibration(fits, settings, to_drive, notes)
+    return Calibration(fits, settings, to_drive, notes, too_fast)
 
 
 def rounded(value: float, up: bool) -> float:

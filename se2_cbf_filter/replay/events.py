@@ -5,15 +5,20 @@ from __future__ import annotations
 import enum
 import math
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 
 import numpy as np
 
+from ..geometry.ellipses import VX, VY
+from ..models.limits import Limits
 from .playback import Tick
 
 LISTED = 200
 """Of each kind, the longest are kept."""
+
+MOVER_SPEED = 0.05
+"""m/s, from which an obstacle counts as moving."""
 
 _EVENT_GAP = 1.0  # s without a tick of its own that end an event
 
@@ -31,10 +36,7 @@ class Event:
     end: float
     key: Tick  # the tick that shows it best
     weight: float  # of that tick
-
-    @property
-    def seconds(self) -> float:
-        return self.end - self.start
+    seconds: float = 0.0  # for which the filter acted. It may have paused in between.
 
 
 class Events:
@@ -42,12 +44,15 @@ class Events:
     Attributes:
         counts: of events, by kind.
         ticks: by kind, and then by the state or the cause. Causes that differ only in their figures count as the first.
+        lost: s by cause. A tick that leaves a quarter of the command loses three quarters of its time.
     """
 
-    def __init__(self, period: float, radius: float) -> None:
+    def __init__(self, period: float, radius: float, limits: Limits) -> None:
         self.counts: Counter[Kind] = Counter()
         self.ticks: dict[Kind, Counter[str]] = {kind: Counter() for kind in Kind}
         self._period, self._lever = period, np.array([1, 1, radius])
+        self.lost: dict[str, float] = defaultdict(float)
+        self._limits = limits
         self._events: dict[Kind, list[Event]] = {kind: [] for kind in Kind}
         self._first_reasons: dict[str, str] = {}
         self._last_cause = ""
@@ -63,6 +68,7 @@ class Events:
             label = self._first_reasons.setdefault(re.sub(r"[-+]?\d+\.\d+", "", reason), reason)
             same_cause, self._last_cause = label == self._last_cause, label
         self.ticks[kind][label] += 1
+        self.lost[_cause(tick, kind)] += self._period * (1.0 if kind is Kind.TIMEOUT else self._share_lost(tick))
         events = self._events[kind]
         if not events or tick.time - events[-1].end > _EVENT_GAP - self._period / 2 or not same_cause:
             if len(events) >= 2 * LISTED:
@@ -70,6 +76,7 @@ class Events:
             events.append(Event(kind, tick.time, tick.time, tick, -math.inf))
             self.counts[kind] += 1
         events[-1].end = tick.time + self._period
+        events[-1].seconds += self._period
         if weight > events[-1].weight:
             events[-1].key, events[-1].weight = tick, weight
 
@@ -80,11 +87,35 @@ class Events:
         """Of all kinds, longest first."""
         return _longest([event for events in self._events.values() for event in _longest(events)[:LISTED]])
 
+    def _share_lost(self, tick: Tick) -> float:
+        """Of the progress that the command asked for, as far as the speed limits allow it."""
+        limits, asked = self._limits, tick.recorded * (1, bool(self._limits.lateral), 1)
+        top = np.array([limits.forward if asked[0] > 0 else limits.reverse, limits.lateral, limits.yaw_rate])
+        asked = self._lever * asked / max(1.0, *(abs(asked) / np.maximum(top, 1e-9)))
+        if asked @ asked < 1e-9:
+            return 0.0
+        return float(np.clip(1 - (self._lever * tick.filtered) @ asked / (asked @ asked), 0, 1))
+
 
 def kind_of(tick: Tick) -> Kind | None:
     if tick.stepped_in:
         return Kind.INTERVENTION
     return Kind.BAD_INPUT if tick.decision.state == "stopped" else Kind.TIMEOUT if tick.timed_out else None
+
+
+def _cause(tick: Tick, kind: Kind) -> str:
+    _, _, reason, result, obstacles = tick.decision[:5]
+    if kind is not Kind.INTERVENTION or result is None:
+        return kind.value
+    if tick.in_zone:
+        return "warning zones"
+    if result.limiting is None or obstacles is None or result.unseen:
+        return "unseen space"
+    if "a drop" in reason:
+        return "drops"
+    if "moving object" in reason or math.hypot(*obstacles.table[result.limiting, [VX, VY]]) >= MOVER_SPEED:
+        return "people and other moving things"
+    return "remembered things" if "a remembered point" in reason else "walls and other still things"
 
 
 def _longest(events: list[Event]) -> list[Event]:

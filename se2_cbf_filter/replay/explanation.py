@@ -11,7 +11,7 @@ from ..geometry.distance import signed_distance
 from ..geometry.ellipses import Ellipses
 from ..geometry.footprint import Footprint
 from ..geometry.poses import rotations
-from .events import Event, Kind
+from .events import MOVER_SPEED, Event, Kind
 from .playback import Tick
 
 _BEARINGS = ("ahead", "ahead on the left", "to the left", "behind on the left", "behind")
@@ -34,7 +34,8 @@ def explain(event: Event, footprint: Footprint) -> str:
         action = "held the robot still"
     elif _motion(tick.filtered) == _motion(tick.recorded):
         action = "changed it slightly"
-    return f"The driver asked for {_motion(tick.recorded)}, and the filter {action}: {_cause(tick, footprint)}."
+    asked = "With no command recorded, the robot made" if tick.stood_in else "The driver asked for"
+    return f"{asked} {_motion(tick.recorded)}, and the filter {action}: {_cause(tick, footprint)}."
 
 
 def limiting_obstacle(tick: Tick) -> Ellipses | None:
@@ -45,13 +46,16 @@ def limiting_obstacle(tick: Tick) -> Ellipses | None:
 
 
 def _cause(tick: Tick, footprint: Footprint) -> str:
+    if tick.in_zone:
+        return tick.decision.reason
     if (obstacle := limiting_obstacle(tick)) is None or tick.pose is None:
         return "the stop would have ended in space that no sensor had shown to be free"
     found, speed = signed_distance(footprint, tick.pose, obstacle), math.hypot(*obstacle.velocity[0])
     centre = tick.pose[:2] + rotations(tick.pose[2]) @ (footprint.vertices.min(0) + footprint.vertices.max(0)) / 2
     x, y = (found.obstacle_point[0] - centre) @ rotations(tick.pose[2])
     bearing = _BEARINGS[round(abs(math.atan2(y, x)) / (math.pi / 4))].replace("left", "left" if y > 0 else "right")
-    what = f"something moving at {speed:.1f} m/s" if speed >= 0.05 else "an obstacle"
+    what = f"something moving at {speed:.1f} m/s" if speed >= MOVER_SPEED else "an obstacle"
+    what = "a drop" if "a drop" in tick.decision.reason else what
     if found.distance[0] <= 0:
         return f"{what} overlapped the outline, {bearing}"
     inside = ", inside the margin" if tick.decision.state == "inside the margin" else ""

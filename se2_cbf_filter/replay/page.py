@@ -49,7 +49,14 @@ class Page:
 
     def entries(self, events: list[Event]) -> list[Entry]:
         return [
-            Entry(list(Kind).index(event.kind), event.start, event.end, event.key.time, explain(event, self._footprint))
+            Entry(
+                list(Kind).index(event.kind),
+                event.start,
+                event.end,
+                event.seconds,
+                event.key.time,
+                explain(event, self._footprint),
+            )
             for event in events
         ]
 

@@ -11,6 +11,11 @@ from ..parameters.filter import filter_parameters, footprint_from
 from ..parameters.scan_tracker import SCAN_TRACKER
 from ..parameters.sources import LASER
 from ..parameters.table import Values, cleaned, misspelt
+from ..parameters.template import CAR
+from .settings import steering
+from .stream import Stream
+from .survey import Survey
+from .topics import ACKERMANN
 
 ASSUMED = {"robot_radius": 0.2, "nominal_timeout": 0.0}
 """Without a parameter file. Many a teleop tool publishes only on change."""
@@ -21,6 +26,16 @@ class Parameters(NamedTuple):
     filter: Values
     warnings: list[str]
     assumed: bool  # there was no file
+
+
+def assuming_a_car(parameters: Parameters, stream: Stream) -> Parameters:
+    """Without a file, steering angles mean a car. Its steering is measured, if the bag shows it."""
+    if not parameters.assumed or stream.bag.types.get(stream.topics.command or "") != ACKERMANN:
+        return parameters
+    motion = Survey.of(Stream(stream.bag, stream.topics._replace(sources={}))).motion()
+    found = {name: default for name, default in CAR.items() if default} | (steering(motion) if motion else {})
+    values = {name: setting.value for name, setting in found.items()}
+    return parameters._replace(filter={**parameters.filter, **values, "drive": "ackermann"})
 
 
 def load_parameters(path: Path | None) -> Parameters:

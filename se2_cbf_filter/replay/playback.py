@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import re
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -20,6 +22,11 @@ from .stream import Stream
 from .survey import Survey
 from .topics import absolute
 
+STARTING = "starting"
+"""The state of a tick before every input has begun. A recorder subscribes to them one by one."""
+
+_SETTLING = 0.3  # s after the last input has begun, by which the inputs must fit together
+_STATIC_MESSAGES = 100
 _LONGEST_GAP = 10.0  # s of a silent bag that are ticked through
 
 
@@ -35,6 +42,7 @@ class Tick(NamedTuple):
     remembered: Array = np.empty((0, 2))
     stopping_path: Array = np.empty((0, 3))
     timed_out: bool = False  # the robot drove on under a command that was too old for the filter
+    stood_in: bool = False  # the bag had no command yet, so `recorded` is the measured twist
 
     @property
     def filtered(self) -> Array:
@@ -46,9 +54,13 @@ class Tick(NamedTuple):
 
     @property
     def stepped_in(self) -> bool:
-        """Whether an obstacle or unseen space held the command back."""
+        """Whether an obstacle, a zone or unseen space held the command back."""
         result = self.decision.result
-        return result is not None and (result.limiting is not None or result.unseen)
+        return result is not None and (result.limiting is not None or result.unseen or self.in_zone)
+
+    @property
+    def in_zone(self) -> bool:
+        return bool(re.search(r"(?<!exclusion )\bzone (?!at \()[A-Za-z]", self.decision.reason))
 
 
 class Playback:
@@ -57,22 +69,35 @@ class Playback:
         self.period = 1 / values["rate"]
         self.pipeline = Pipeline(_wired_to(stream, values))
         self.pipeline.open_loop = True
+        self.last_to_begin = ""
+        """The topic that the start of the replay waited for."""
+        self._awaited = {stream.odometry_topic, *stream.topics.sources}
+        self._started_by, self._commanded = math.inf, False
 
     def ticks(self, progress: Callable[[], object]) -> Iterator[Tick]:
         """`progress` is called for each message."""
         stream, topics, count = self.stream, self.stream.topics, 1
         self.pipeline.command.accept(REST, stream.start, stream.start)  # so that clearance is known from the start
+        # A node gets the static transforms as it starts, whenever the recorder did. The earliest of a link counts.
+        static = [topic for topic in topics.transforms if topic.endswith("_static")]
+        for _, _, message in reversed(list(stream.bag.first(static, _STATIC_MESSAGES))):
+            self.pipeline.receive("tf_static", message, stream.start)
         for topic, now, message in stream.messages(progress):
             count = max(count, int((now - stream.start - _LONGEST_GAP) / self.period))
             while stream.start + count * self.period <= now:
                 yield self._tick(count * self.period)
                 count += 1
             self.survey.add(topic, now, message)
+            self._commanded |= topic == topics.command
+            if topic in self._awaited:
+                self._awaited.remove(topic)
+                if not self._awaited:
+                    self._started_by, self.last_to_begin = now + _SETTLING, topic
             if topic in topics.transforms:
-                self.pipeline.receive("tf_static" if topic.endswith("_static") else "tf", message, now)
+                self.pipeline.receive("tf_static" if topic in static else "tf", message, now)
             elif topic == topics.command or topic != topics.base_command:
                 self.pipeline.receive(topic, message, now)
-            if topic == stream.odometry_topic and not topics.command:
+            if topic == stream.odometry_topic and not self._commanded:
                 self._command_as_measured(now)
 
     def _command_as_measured(self, now: float) -> None:
@@ -85,6 +110,10 @@ class Playback:
     def _tick(self, time: float) -> Tick:
         pipeline, around, now = self.pipeline, self.pipeline.surroundings, self.stream.start + time
         decision, state, last = pipeline.tick(now), around.odometry.value, pipeline.command.value
+        if decision.result:
+            self._awaited, self._started_by = set(), -math.inf
+        elif now < self._started_by:
+            decision = Decision(decision.twist, STARTING, "the recording has only begun")
         measured = np.array(state.twist if state and not around.odometry.problem(now) else REST)
         return Tick(
             time,
@@ -96,6 +125,7 @@ class Playback:
             remembered=around.remembered(),
             stopping_path=pipeline.stopping_path() if decision.result else np.empty((0, 3)),
             timed_out=decision.state == "idle" and any(last or REST) and bool((abs(measured) > MOVING).any()),
+            stood_in=not self._commanded,
         )
 
 

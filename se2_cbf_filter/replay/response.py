@@ -100,11 +100,10 @@ class _Recording:
             known = models.measure(self._times[:count], self._commands[:count], start, end, velocity)
             predicted.append(models.predicted[0, 0] if known else np.nan)
         # Neighbouring samples share their errors, so the bound is wider than that for independent ones.
-        moving = max(np.count_nonzero(abs(self._measured) > self._top / 10), 1)
+        moving = int(np.count_nonzero(abs(self._measured) > self._top / 10)) or 1
         fit = models.fit(1 + 12 / moving, _SLACK)
-        return _Found(
-            fit, {name: values[fit.near] for name, values in models.all._asdict().items()}, np.array(predicted)
-        )
+        near = {name: values[fit.near] for name, values in models.all._asdict().items()}
+        return _Found(fit, near, np.array(predicted))
 
 
 def _finer(found: _Found, coarse: Array, latency_step: float, share_step: float, ratio: float) -> Grid:

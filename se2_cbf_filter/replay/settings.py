@@ -5,15 +5,17 @@ from __future__ import annotations
 import numpy as np
 
 from .._checks import Array
+from ..control.identification import FAST
 from ..parameters.sources import source_name
 from ..parameters.table import Setting
 from .calibration import Calibration, rounded
 from .motion import MOVING, Motion
 from .stream import Stream
-from .survey import Survey, Timing
+from .survey import Survey, Timing, timing_of
 from .topics import ACKERMANN
 
 _FROM_BAG = "copied from the bag"
+_ON_CHANGE = 3  # silences that the base drove through, from which they are the driver's habit
 _SHORTEST_TIMEOUT = 0.25  # s, so that a busy computer does not stop the robot
 
 
@@ -30,7 +32,11 @@ def bag_settings(stream: Stream, survey: Survey, calibration: Calibration) -> di
             found[f"stamped_{side}"] = Setting(kind.endswith("TwistStamped"), origin)
             if kind == ACKERMANN:
                 found |= {f"ackermann_{side}": Setting(True, origin), "drive": Setting("ackermann", origin)}
-        found |= _command_timeout(survey.timing(topics.command), motion)
+        if _comes_on_change(motion):
+            origin = "measured: commands come only on change. With no time-out, the last stands if the driver dies"
+            found["nominal_timeout"] = Setting(0.0, origin)
+        elif timing := _command_timing(stream, survey, motion):
+            found["nominal_timeout"] = timeout_for(timing)
     if topics.odometry:
         found["odom_topic"] = Setting(topics.odometry, _FROM_BAG)
         if timing := survey.timing(topics.odometry):
@@ -38,7 +44,7 @@ def bag_settings(stream: Stream, survey: Survey, calibration: Calibration) -> di
         if survey.twist_in_world():
             found["odom_twist_in_world"] = Setting(True, "measured: only so does the twist agree with the poses")
     if motion:
-        found |= _speeds(motion, sideways=1 in calibration.fits) | _steering(motion)
+        found |= _speeds(motion, calibration) | steering(motion)
     return found | calibration.settings
 
 
@@ -54,28 +60,56 @@ def bag_sources(stream: Stream, survey: Survey) -> dict[str, dict[str, Setting]]
 
 
 def timeout_for(timing: Timing) -> Setting:
-    """Long enough for the oldest message seen, and for one that is lost."""
+    """Long enough for the usual age, and for one message that is lost."""
     seconds = min(max(1.25 * timing.oldest, timing.oldest + 1 / timing.rate, _SHORTEST_TIMEOUT), 60)
     return Setting(rounded(seconds, up=True), f"measured: {timing.rate:.3g} Hz, and up to {timing.oldest:.2f} s old")
 
 
-def _command_timeout(timing: Timing | None, motion: Motion | None) -> dict[str, Setting]:
-    if motion is not None and len(motion.commands):
-        spans, kept_moving = motion.silences()
-        ended = spans[:, 1] <= motion.command_times[-1]  # after the last command, the driver may have died
-        if kept_moving[ended | (timing is None)].any():
-            origin = "measured: commands come only on change. With no time-out, the last stands if the driver dies"
-            return {"nominal_timeout": Setting(0.0, origin)}
-        gaps = np.diff(motion.command_times)
-        gaps = gaps[(abs(motion.commands[:-1]) > MOVING).any(axis=1) & (gaps <= 1)]  # a driver at rest may fall silent
-        if timing and gaps.any():
-            timing = Timing(float(1 / gaps.mean()), max(float(gaps.max()), min(timing.oldest, 1.0)))
-    return {"nominal_timeout": timeout_for(timing)} if timing else {}
+def outages(stream: Stream, survey: Survey) -> list[str]:
+    """A sentence for each input that was at times silent for longer than its usual rate explains."""
+    topics, motion, lines = stream.topics, survey.motion(), []
+    timings = {topic: survey.timing(topic) for topic in (stream.odometry_topic, *topics.sources)}
+    if topics.command and not _comes_on_change(motion):
+        timings[topics.command] = _command_timing(stream, survey, motion)
+    for topic, timing in timings.items():
+        if timing and len(gaps := timing.outages[timing.outages[:, 1] > timeout_for(timing).value]):
+            start, longest = gaps[gaps[:, 1].argmax()]
+            how = f"a gap of {longest:.2f} s" if len(gaps) == 1 else f"{len(gaps)} gaps, the longest of {longest:.2f} s"
+            lines.append(
+                f"{topic} comes at {timing.rate:.3g} Hz, but has {how} at {start:.1f} s. That is a fault of the robot"
+                " or of its recorder, and the filter stops for it. Mend it, and do not lengthen the time-out."
+            )
+    return lines
 
 
-def _speeds(motion: Motion, sideways: bool) -> dict[str, Setting]:
-    """The fastest that was held for half a second, or the largest command if that is less."""
-    reached, asked = _extents(motion.held()), _extents(motion.commands)
+def _comes_on_change(motion: Motion | None) -> bool:
+    """Whether the base drove on through silences as a rule: often, or for most of its drive."""
+    if motion is None or not len(motion.commands):
+        return False
+    spans, kept_moving = motion.silences()
+    # After the last of many commands, the driver may have died.
+    spans = spans[kept_moving & ((spans[:, 1] <= motion.command_times[-1]) | (len(motion.commands) <= 3))]
+    told = np.diff(motion.command_times) @ (abs(motion.commands[:-1]) > MOVING).any(axis=1)
+    return len(spans) >= _ON_CHANGE or bool(np.diff(spans).sum() > told / 2)
+
+
+def _command_timing(stream: Stream, survey: Survey, motion: Motion | None) -> Timing | None:
+    """While the robot is told to move: a driver at rest may fall silent, and one may let go by falling silent."""
+    timing = survey.timing(stream.topics.command or "")
+    if motion is None or stream.topics.command != stream.topics.base_command:
+        return timing and timing._replace(outages=np.empty((0, 2)))
+    (spans, kept_moving), starts = motion.silences(), motion.command_times[:-1]
+    moving = (abs(motion.commands[:-1]) > MOVING).any(axis=1) & ~np.isin(starts, spans[~kept_moving, 0])
+    gaps = np.diff(motion.command_times)[moving]
+    found = timing_of(starts[moving], gaps, np.full(len(gaps), timing.delay if timing else 0.0))
+    return found or (timing and timing._replace(outages=np.empty((0, 2))))
+
+
+def _speeds(motion: Motion, calibration: Calibration) -> dict[str, Setting]:
+    """The fastest that was held for half a second, or what the largest command gives if that is less."""
+    sideways, fits = 1 in calibration.fits, calibration.fits
+    gains = [fits[axis].model.gain if axis in fits and fits[axis].least_gain > FAST else 1.0 for axis in range(3)]
+    reached, asked = _extents(motion.held()), _extents(motion.commands * gains)
     forward, reverse, lateral, yaw_rate = np.where(asked > 0, np.minimum(reached, asked), reached)
     found = {"drive": Setting("holonomic", "measured: it follows sideways commands")} if sideways else {}
     for name, fastest, least in (
@@ -89,7 +123,7 @@ def _speeds(motion: Motion, sideways: bool) -> dict[str, Setting]:
     return found
 
 
-def _steering(motion: Motion) -> dict[str, Setting]:
+def steering(motion: Motion) -> dict[str, Setting]:
     if not motion.wheelbase:
         return {}
     speed, _, yaw_rate = motion.commands[motion.commands[:, 0] != 0].T

@@ -13,14 +13,14 @@ import numpy as np
 from .._checks import Array, printable
 from .clips import ClosestClips
 from .events import Kind, kind_of
-from .playback import Tick
+from .playback import STARTING, Tick
 
 NUMBERS = (
     *("t", "x", "y", "yaw", "clearance"),
     *(f"{which}_{axis}" for which in ("recorded", "filtered") for axis in ("vx", "vy", "w")),
 )
 
-_KEPT = (*NUMBERS, "measured_vx", "measured_vy", "measured_w", "kind")
+_KEPT = (*NUMBERS, "measured_vx", "measured_vy", "measured_w", "kind", "stood_in", "starting")
 _CELL, _MAP_RANGE = 0.04, 5.0  # m
 _MOST_CELLS = 100_000
 
@@ -35,7 +35,7 @@ class TickLog:
         self.clips = ClosestClips()
 
     def columns(self) -> dict[str, Array]:
-        """`NUMBERS`, the measured twist, and `kind`: 0, or the place in `Kind`, from 1, of the tick's event."""
+        """`NUMBERS`, the measured twist, two flags, and `kind`: 0, or the place in `Kind`, from 1, of the event."""
         return dict(zip(_KEPT, np.array(self._numbers).reshape(-1, len(_KEPT)).T, strict=True))
 
     def cells(self) -> Array:
@@ -47,7 +47,9 @@ class TickLog:
         decision, kind = tick.decision, kind_of(tick)
         pose = np.full(3, np.nan) if tick.pose is None else tick.pose
         numbers = [tick.time, *pose, tick.clearance, *tick.recorded, *tick.filtered]
-        self._numbers.extend([*numbers, *tick.measured, [None, *Kind].index(kind)])
+        self._numbers.extend(
+            [*numbers, *tick.measured, [None, *Kind].index(kind), tick.stood_in, decision.state == STARTING]
+        )
         reason = re.sub(r"^(?=[=+\-@])", "'", printable(decision.reason))  # a spreadsheet would run it as a formula
         self._writer.writerow([*("" if math.isnan(n) else f"{n:.4f}" for n in numbers), decision.state, reason])
         if decision.result and self.clips.is_due(tick.time):

@@ -19,6 +19,7 @@ _ODOMETRY = ("nav_msgs/msg/Odometry",)
 _TRANSFORMS = ("tf2_msgs/msg/TFMessage", "tf/msg/tfMessage")
 _OBSTACLES = tuple(dict.fromkeys(source.message_type for source in SOURCES.values()))
 _BASE_FRAMES = ("base_link", "base_footprint", "base")
+_COMMAND_MESSAGES = 20_000  # in which every driver is taken to appear
 _TF_MESSAGES = 3000  # in which every link is taken to appear
 
 
@@ -38,6 +39,7 @@ class Topics(NamedTuple):
     sources: dict[str, str]  # the type of source, by topic
     transforms: list[str]
     unused: list[str]  # topics that could have been sources
+    unplaced: dict[str, str]  # by topic, the frame of each sensor that the bag's TF does not put on the base
 
     @property
     def all(self) -> list[str]:
@@ -49,7 +51,7 @@ def choose_topics(bag: Bag, given: Values, choices: Choices) -> Topics:
     """Those that the user names; else those that the parameters `given` name; else by type. Any may be missing."""
     output = given.get("cmd_vel_topic", "cmd_vel")
     hints = [given.get("nominal_topic", "cmd_vel_nominal"), output, "cmd_vel"]
-    command = _pick(bag, "--command", _COMMANDS, choices.command, hints)
+    command = _pick(bag, "--command", _COMMANDS, choices.command, hints + _multiplexed(bag, bag.topics_of(_COMMANDS)))
     base_command = None if choices.command else _hinted(bag.topics_of(_COMMANDS), [output])
     odometry = _pick(bag, "--odom", _ODOMETRY, choices.odometry, [given.get("odom_topic", "odom"), "odom"])
     transforms = bag.topics_of(_TRANSFORMS)
@@ -60,17 +62,35 @@ def choose_topics(bag: Bag, given: Values, choices: Choices) -> Topics:
     named = [_named(bag, _OBSTACLES, topic) for topic in choices.obstacles]
     in_file = [absolute(given.get(f"{name}.topic", name)) for name in given.get("observation_sources", ())]
     chosen = named or [topic for topic in in_file if topic in kinds]
-    chosen = chosen or _sources(bag, kinds, parents, [link[1]] if link else bases, given.get("scan_topic", "scan"))
+    sensors = [topic for topic, kind in kinds.items() if kind in SENSOR_TYPES]
+    frames = {topic: each.header.frame_id.lstrip("/") for topic in sensors for _, _, each in bag.first([topic], 1)}
+    on_base = {t: frame for t, frame in frames.items() if _is_on_base(frame, parents, [link[1]] if link else bases)}
+    chosen = chosen or _sources(bag, kinds, on_base, given.get("scan_topic", "scan"))
+    unplaced = {topic: frame for topic, frame in frames.items() if topic not in on_base}
+    unplaced = {topic: frame for topic, frame in unplaced.items() if topic in chosen or not chosen}
     unused = [topic for topic, kind in kinds.items() if topic not in chosen and kind != "markers"]
-    return Topics(command, base_command or command, odometry, link, {t: kinds[t] for t in chosen}, transforms, unused)
+    sources = {topic: kinds[topic] for topic in chosen}
+    return Topics(command, base_command or command, odometry, link, sources, transforms, unused, unplaced)
 
 
 def refuse_incomplete(bag: Bag, topics: Topics) -> None:
     """Raise if the filter has nothing to run on."""
     if not topics.odometry and not topics.odometry_link:
         raise _none_of(bag, _ODOMETRY, ", and no TF from odom to the base")
+    if not topics.sources and topics.unplaced:
+        raise InvalidInput(f"{bag.path}: no sensor can be used. {' '.join(unplaced_notes(bag, topics))}")
     if not topics.sources:
         raise _none_of(bag, _OBSTACLES, "")
+
+
+def unplaced_notes(bag: Bag, topics: Topics) -> list[str]:
+    """What to do about each sensor whose place the bag does not give."""
+    by_hand = ", or set `laser_from_tf` to false and `laser_pose` to the laser's x, y and yaw on the base"
+    return [
+        f"No TF in the bag puts '{frame}', the frame of {topic}, on the base. Record /tf_static and /tf"
+        f"{by_hand if bag.types[topic] == SOURCES['scan'].message_type else ''}."
+        for topic, frame in topics.unplaced.items()
+    ]
 
 
 def absolute(topic: str) -> str:
@@ -79,6 +99,21 @@ def absolute(topic: str) -> str:
 
 def _pick(bag: Bag, option: str, types: Collection[str], named: str | None, hints: Sequence[str]) -> str | None:
     return _named(bag, types, named) if named else _one_of(bag, option, bag.topics_of(types), hints)
+
+
+def _multiplexed(bag: Bag, candidates: list[str]) -> list[str]:
+    """The output of a multiplexer, if there is one: the only topic that repeats commands of each of the others."""
+    sent: dict[str, set[tuple[float, ...]]] = defaultdict(set)
+    for topic, _, message in bag.first(candidates, _COMMAND_MESSAGES) if len(candidates) > 2 else ():
+        if bag.types[topic] == ACKERMANN:
+            numbers: tuple[float, ...] = message.drive.speed, message.drive.steering_angle
+        else:
+            twist = getattr(message, "twist", message)
+            numbers = twist.linear.x, twist.linear.y, twist.angular.z
+        if any(numbers):
+            sent[topic].add(numbers)
+    outputs = [topic for topic, own in sent.items() if all(own & other for other in sent.values())]
+    return outputs if len(outputs) == 1 else []
 
 
 def _named(bag: Bag, types: Collection[str], topic: str) -> str:
@@ -110,7 +145,8 @@ def _none_of(bag: Bag, types: Collection[str], where: str) -> InvalidInput:
                 f" Iron has. Source a ROS installation that has {kind.partition('/')[0]}, and try again"
             )
     held = ", ".join(f"{topic} ({kind})" for topic, kind in sorted(bag.types.items())) or "nothing readable"
-    return InvalidInput(f"{bag.path}: no messages of type {' or '.join(types)}{where}. It holds {held}")
+    also = "".join(f". {note[0].upper()}{note[1:].rstrip('.')}" for note in (*bag.notes, bag.damage) if note)
+    return InvalidInput(f"{bag.path}: no messages of type {' or '.join(types)}{where}. It holds {held}{also}")
 
 
 def _kind_of(bag: Bag, topic: str) -> str:
@@ -121,15 +157,14 @@ def _kind_of(bag: Bag, topic: str) -> str:
     return next(kind for kind, source in SOURCES.items() if source.message_type == bag.types[topic])
 
 
-def _sources(bag: Bag, kinds: dict[str, str], parents: dict[str, str], bases: list[str], hint: str) -> list[str]:
+def _sources(bag: Bag, kinds: dict[str, str], on_base: dict[str, str], hint: str) -> list[str]:
     """Every sensor on the base, once; but with no laser, tracks come first. Most markers are decoration."""
     by_frame: dict[str, list[str]] = defaultdict(list)
-    for topic in (topic for topic, kind in kinds.items() if kind in SENSOR_TYPES):
-        for _, _, message in bag.first([topic], 1):
-            by_frame[message.header.frame_id.lstrip("/")].append(topic)
+    for topic, frame in on_base.items():
+        by_frame[frame].append(topic)
     scans = [topic for topic, kind in kinds.items() if kind == "scan"]
     tracks = [topic for topic, kind in kinds.items() if kind not in (*SENSOR_TYPES, "markers")]
-    groups = [topics for frame, topics in by_frame.items() if _is_on_base(frame, parents, bases)]
+    groups = list(by_frame.values())
     if scans and not any(topic in scans for topics in groups for topic in topics):
         groups.append(scans)  # placed by laser_pose, or else the replay says that TF lacks it
     elif not scans and (tracks or not groups):

@@ -28,6 +28,7 @@ class Entry(NamedTuple):
     kind: int  # its place in `KINDS`
     start: float
     end: float
+    seconds: float  # for which the filter acted in between
     key: float  # the time to show
     sentence: str
 
@@ -84,6 +85,11 @@ def write_report(path: Path, text: Text, recording: Recording) -> None:
     path.write_text(page, encoding="utf-8")
 
 
+def duration(seconds: float) -> str:
+    """To a hundredth, in totals and events alike, so that they add up."""
+    return f"{seconds:.2f}".removesuffix("0") + " s"
+
+
 def _escaped(text: str) -> str:
     return html.escape(printable(text))
 
@@ -98,7 +104,9 @@ def _paragraph(line: str) -> str:
 
 def _entry(entry: Entry) -> str:
     times = f'data-start="{entry.start:.3f}" data-end="{entry.end:.3f}" data-key="{entry.key:.3f}"'
-    heading = f"{KINDS[entry.kind][0]} for {entry.end - entry.start:.2f} s, from {entry.start:.1f} s"
+    paused = entry.end - entry.start > entry.seconds + 1e-3
+    when = f"between {entry.start:.1f} and {entry.end:.1f} s" if paused else f"from {entry.start:.1f} s"
+    heading = f"{KINDS[entry.kind][0]} for {duration(entry.seconds)}, {when}"
     words = f"<b>{heading}</b><span>{_escaped(entry.sentence)}</span>"
     return f'<button class="event kind{entry.kind}" {times}>{words}</button>'
 

@@ -1,10 +1,10 @@
 import math
 import re
 
+import numpy as np
 import pytest
-from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
-from bags import at_a_wall, driven, header, scan, steps, write
+from bags import at_a_wall, driven, drop_definitions, scan, steered, steps, write
 from se2_cbf_filter import Pipeline
 from se2_cbf_filter.cli.main import main
 from se2_cbf_filter.parameters.files import filter_values_from
@@ -70,19 +70,50 @@ def test_a_bag_gives_the_topics_and_the_base_and_a_plot(init, tmp_path):
     assert (tmp_path / "robot_fit.png").stat().st_size > 5000
 
 
-def test_a_cars_bag_gives_its_wheelbase(init, tmp_path):
-    store, kind = get_typestore(Stores.ROS2_HUMBLE), "ackermann_msgs/msg/AckermannDrive"
-    store.register(get_types_from_msg("float32 steering_angle\nfloat32 speed", kind))
-    store.register(get_types_from_msg("std_msgs/Header header\nAckermannDrive drive", f"{kind}Stamped"))
-    messages = []
-    for topic, time, message in driven([(1, 0, 0), (4, 1, 0.8), (2, 0, 0)], 0.05, 0.05, 2, 2):
-        if topic == "/cmd_vel":
-            drive = store.types[kind](math.atan(0.4 * message.angular.z), message.linear.x)
-            message = store.types[f"{kind}Stamped"](header(time, ""), drive)
-        messages.append((topic, time, message))
-    values, _ = init(write(tmp_path / "bag", messages, store=store))
+def test_a_cars_bag_gives_its_wheelbase_with_no_definitions(init, tmp_path, monkeypatch):
+    monkeypatch.delenv("AMENT_PREFIX_PATH", raising=False)
+    messages = [
+        (topic, time, steered(time, each.linear.x, math.atan(0.4 * each.angular.z)) if topic == "/cmd_vel" else each)
+        for topic, time, each in driven([(1, 0, 0), (4, 1, 0.8), (2, 0, 0)], 0.05, 0.05, 2, 2)
+    ]
+    drop_definitions(bag := write(tmp_path / "bag", messages))
+    values, _ = init(bag)
     assert (values["drive"], values["ackermann_input"], values["ackermann_output"]) == ("ackermann", True, True)
     assert (values["wheelbase"], values["max_steering_angle"]) == pytest.approx((0.4, math.atan(0.32)), rel=0.05)
+
+
+def test_the_outline_may_be_given_and_wins_over_nav2s(init, capsys):
+    values, _ = init("--radius", "0.35", nav2=NAV2)
+    assert (values["robot_radius"], "footprint" in values) == (0.35, False)
+    assert init("--force", "--footprint", "[[1, 0],\n[0, 1], [0, -1]]")[0]["footprint"] == "[[1, 0], [0, 1], [0, -1]]"
+    assert "SET THE OUTLINE" not in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    "option", ["--radius=0", "--radius=nan", "--radius=300", "--footprint=", "--footprint=[[1, 0], [0, 1]]"]
+)
+def test_a_bad_outline_is_refused(option, tmp_path, capsys):
+    assert main(["init", option, "--out", str(tmp_path / "robot.yaml")]) == 2
+    assert re.search("radius|footprint", capsys.readouterr().err)
+    assert not list(tmp_path.iterdir())
+
+
+def test_gaps_are_faults_and_leave_the_time_outs_alone(init, tmp_path):
+    messages = [
+        each for each in driven([(1, 0, 0), (8, 2, 0)], 0.1, 0.1, 2, 2) if each[0] == "/odom" or not 4 < each[1] < 5.5
+    ]
+    # The scans of the gap come late, and all at once.
+    messages += [("/scan", 5.0 if 3 < t < 5 else t, scan(t, (0, 0, 0), "base_link")) for t in np.arange(90) / 10]
+    values, text = init(write(tmp_path / "bag", messages))
+    assert (values["nominal_timeout"], values["scan.timeout"]) == (0.25, pytest.approx(0.3, abs=0.11))
+    assert "/scan comes at" in text
+    assert "/cmd_vel comes at 20 Hz, but has a gap of 1.50 s at 4.0 s" in text
+
+
+def test_a_bag_without_tf_says_what_to_set(init, tmp_path):
+    _, text = init(write(tmp_path / "bag", [each for each in at_a_wall() if each[0] != "/tf_static"]))
+    assert "puts 'laser', the frame of /lidar, on the base" in text
+    assert "`laser_pose`" in text
 
 
 def test_both_together_give_a_file_that_replays(init, tmp_path, capsys):

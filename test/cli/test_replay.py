@@ -1,6 +1,6 @@
 import csv
 import math
-import sqlite3
+import re
 import subprocess
 import sys
 
@@ -9,7 +9,7 @@ import pytest
 from rosbags.rosbag2 import StoragePlugin
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
-from bags import at_a_wall, driven, header, link, make, odometry, scan, twist, write
+from bags import at_a_wall, driven, drop_definitions, header, link, make, odometry, scan, steered, twist, write
 from se2_cbf_filter.cli import replay as command
 from se2_cbf_filter.cli.main import main
 from se2_cbf_filter.inputs.transform_buffer import TransformBuffer
@@ -135,6 +135,8 @@ def test_topics_that_reduce_to_one_name_are_two_sources(replay):
         (lambda: without("/wheels"), "no messages of type nav_msgs/msg/Odometry, and no TF"),
         (lambda: without("/lidar"), "sensor_msgs/msg/LaserScan"),
         (lambda: without("/tf_static"), "could never run; lidar: no transform from 'laser'"),
+        (lambda: without("/tf_static"), "set `laser_from_tf` to false and `laser_pose` to"),
+        (lambda: [*without("/lidar"), ("/c", 0, cloud(0, [(1, 0, 0)], "cam"))], "puts 'cam', the frame of /c, on the"),
         (lambda: [], "It holds nothing readable"),
     ],
 )
@@ -148,6 +150,74 @@ def test_a_damaged_bag_is_named(storage, replay, tmp_path):
     (data,) = (tmp_path / "bag").glob("bag*")
     data.write_bytes(data.read_bytes()[:30_000])
     assert "the bag is damaged" in replay(bag, status=2)[1]
+
+
+def test_a_cut_bag_is_replayed_up_to_the_cut(replay, tmp_path):
+    bag = write(tmp_path / "bag", at_a_wall(), StoragePlugin.MCAP)
+    data = tmp_path / "bag/bag.mcap"
+    data.write_bytes(data.read_bytes()[:60_000])
+    assert "bag.mcap is cut short" in replay(bag, status=2)[1]
+    assert 1.5 < float(ticks(tmp_path)[-1]["t"]) < 3
+    assert "Not all was replayed" in (tmp_path / "summary.txt").read_text()
+
+
+def test_the_start_of_a_recording_is_no_fault(replay):
+    late = {"/wheels": 0.2, "/lidar": 1.0}
+    messages = [each for each in without("/tf_static") if each[1] >= late.get(each[0], 0)]
+    rows, said = replay([*messages, ("/tf_static", 2.0, next(at_a_wall())[2])])
+    assert [row["status"] for row in rows[:20]] == ["starting"] * 20
+    assert "The first 1.0 s were not judged: /lidar had not begun." in said
+    assert "good input" not in said
+
+
+def test_the_measured_velocity_stands_in_until_the_first_command(replay):
+    rows, said = replay([each for each in at_a_wall() if each[0] != "/joy_vel" or each[1] > 3.45])
+    stops_for_the_wall(rows)
+    assert "It moved for 3.5 s before the first command on /joy_vel" in said
+
+
+def test_motion_that_no_command_asked_for_is_named(replay):
+    _, said = replay([*without("/joy_vel"), ("/joy_vel", 0, twist(0))])
+    assert "For 3.5 s it moved though /joy_vel did not tell it to. That was not judged." in said
+
+
+def test_an_overlap_is_advice(replay):
+    post = [("/posts", time, post_at(time, 1.0)) for time in np.arange(36) / 10]
+    _, said = replay([*without("/lidar"), *post], robot_radius=0.2)
+    assert re.search(r"- The outline overlapped an obstacle for 1\.\d+ s, first at 1\.[345] s", said)
+
+
+def post_at(time, x):
+    names = "x", "y", "a", "b", "yaw"
+    fields = [make("sensor_msgs/PointField", name, 4 * index, 7, 1) for index, name in enumerate(names)]
+    data = np.frombuffer(np.array([x, 0, 0.1, 0.1, 0], np.float32).tobytes(), np.uint8)
+    return make("sensor_msgs/PointCloud2", header(time, "odom"), 1, 1, fields, False, 20, 20, data, True)
+
+
+def test_a_gap_is_a_fault_and_no_reason_for_a_longer_time_out(replay):
+    _, said = replay([each for each in at_a_wall() if each[0] != "/lidar" or not 1 < each[1] < 2.5])
+    assert "/lidar comes at 10 Hz, but has a gap of 1.50 s at 1.0 s. That is a fault" in said
+    assert "lidar.timeout" not in said
+    assert re.search(r"Time lost: .* to bad input:\n.*bad input\n.*walls and other still things", said)
+
+
+def test_steering_angles_replay_with_no_options_and_no_definitions(replay, tmp_path, monkeypatch):
+    monkeypatch.delenv("AMENT_PREFIX_PATH", raising=False)
+    drive = [("/drive", time, steered(time, 0.5, 0)) for time in np.arange(36) / 10]
+    bag = write(tmp_path / "bag", [*without("/joy_vel"), *drive])
+    drop_definitions(bag)
+    rows, said = replay(bag)
+    assert (rows[19]["status"], rows[19]["recorded_vx"]) == ("passed", "0.5000")
+    assert "wheelbase" in said
+
+
+def test_of_several_command_topics_the_multiplexers_output_is_taken(replay):
+    def sent(topic, speeds):
+        return [(topic, time, twist(speed)) for time, speed in speeds]
+
+    joy, nav = [(0, 0.5), (1, 0.5)], [(2, 0.4), (3, 0.4)]
+    _, said = replay([*without("/joy_vel"), *sent("/joy", joy), *sent("/nav", nav), *sent("/out", joy + nav)])
+    assert "Commands: /out." in said
 
 
 def test_a_folder_whose_data_file_was_renamed_replays(replay, tmp_path):
@@ -174,8 +244,7 @@ def test_tracks_in_a_bag_without_definitions_are_read_by_a_sourced_package(repla
     headers = {time: header(time, "odom") for time in np.arange(36) / 10}
     tracks = [("/tracks", time, array(at, [detection(at, post, "a")])) for time, at in headers.items()]
     bag = write(tmp_path / "bag", [*without("/lidar"), *tracks], store=store)
-    with sqlite3.connect(tmp_path / "bag/bag.db3") as database:
-        database.execute("DELETE FROM message_definitions")
+    drop_definitions(bag)
     monkeypatch.delenv("AMENT_PREFIX_PATH", raising=False)
     assert "/tracks holds vision_msgs/msg/Detection3DArray, but the bag has no definition" in replay(bag, status=2)[1]
     monkeypatch.setenv("AMENT_PREFIX_PATH", str(tmp_path))
@@ -202,6 +271,7 @@ def test_a_base_that_is_slower_than_its_parameters_is_told(replay):
     _, said = replay(messages, latency=0.1, max_accel=1.5)
     assert "The base lags 0.30 s and `latency` is 0.1" in said
     assert "The base brakes at 0.7 m/s^2, and the filter counts on 1.5" in said
+    assert "the base brakes at" not in said  # the node's own, coarser figure
 
 
 def test_an_outline_in_millimetres_is_refused(replay, tmp_path):

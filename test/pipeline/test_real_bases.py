@@ -135,3 +135,13 @@ def test_a_fast_car_keeps_its_steering():
     car = Ackermann(max_speed=1.0, wheelbase=0.3, max_steering_angle=0.5)
     monitor, _ = watched(np.repeat([(0, 0), (0.8, 0.4)], 50, axis=0), (1.1, 1.1), model=car)
     assert monitor.gains[0] == monitor.gains[1] == pytest.approx(1.1, abs=0.021)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_stamps_that_jitter_do_not_make_a_base_look_fast(seed):
+    random, monitor = np.random.default_rng(seed), BaseMonitor(Unicycle(max_speed=0.15, max_accel=0.3), 0.3)
+    for time in np.arange(100) * 0.16:
+        pose = 0.15 * max(time - 1.2, 0), 0, 0
+        state = State(time + random.normal(0, 0.02), pose, (0.15 * (time > 1.2), 0, 0), "odom", "base")
+        monitor.update(time, Twist(0.15 * (time > 0.9), 0.0, 0.0), state)
+        assert monitor.gains == (1, 1)

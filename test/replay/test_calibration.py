@@ -19,9 +19,7 @@ def measure(tmp_path):
     def run(messages):
         with Bag(Path(write(tmp_path / "bag", messages))) as bag:
             stream = Stream(bag, choose_topics(bag, {}, Choices()))
-            survey = Survey(stream)
-            for message in stream.messages(lambda: None):
-                survey.add(*message)
+            survey = Survey.of(stream)
         calibration = calibrate(survey.motion())
         return {name: each.value for name, each in bag_settings(stream, survey, calibration).items()}, calibration
 
@@ -101,3 +99,26 @@ def test_a_base_that_follows_sideways_commands_is_holonomic(measure):
         vector.x, vector.y = 0, vector.x
     found, _ = measure(messages)
     assert (found["drive"], found["max_lateral_speed"]) == ("holonomic", 0.5)
+
+
+def test_a_base_that_outruns_its_commands_is_told_with_the_figure(measure):
+    messages = list(driven(steps(0.55)[:5], 0.1, 0.1, 1, 1))
+    for _, _, message in (each for each in messages if each[0] == "/cmd_vel"):
+        message.linear.x /= 1.1
+    found, calibration = measure(messages)
+    assert "runs 10 % faster" in calibration.too_fast[0]
+    assert (found["latency"], found["max_speed"]) == pytest.approx((0.22, 0.55), abs=0.02)
+
+
+def test_commands_over_the_top_speed_do_not_make_a_base_look_late(measure):
+    messages = list(driven(steps(0.3)[:5], 0.1, 0.1, 1, 1))
+    for _, _, message in (each for each in messages if each[0] == "/cmd_vel" and each[2].linear.x > 0):
+        message.linear.x = 0.8
+    found, _ = measure(messages)
+    assert (found["latency"], found["max_speed"]) == pytest.approx((0.22, 0.3), abs=0.021)
+
+
+def test_the_two_ends_of_a_dead_band_never_read_the_same(measure):
+    creep = [(1, speed, 0) for speed in (0.0148, 0.0149, 0.0151, 0.0152)]
+    _, calibration = measure(driven([*steps(0.5)[:5], *creep], 0.1, 0.1, 1, 1, dead_band=0.015))
+    assert calibration.settings["min_speed"].origin == "measured: 0.0149 was ignored, and 0.0151 obeyed"

@@ -1,9 +1,10 @@
 import io
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from se2_cbf_filter import Ellipses, Footprint, Status
+from se2_cbf_filter import Ellipses, Footprint, Status, Unicycle
 from se2_cbf_filter.control.filter.result import FilterResult
 from se2_cbf_filter.pipeline.decision import Decision
 from se2_cbf_filter.replay import page
@@ -27,7 +28,7 @@ def slowed(time, speed=0.2, obstacle=POST, yaw=0.0, points=()):
 
 
 def events_of(ticks):
-    events = Events(0.05, BOX.radius)
+    events = Events(0.05, BOX.radius, Unicycle().limits())
     for tick in ticks:
         events.add(tick)
     return events
@@ -80,3 +81,27 @@ def test_a_long_bag_gives_fewer_snapshots_but_keeps_each_events_own(monkeypatch)
     assert len(snapshots) < 65
     assert max(np.diff([0, *(each.time for each in snapshots), 25])) < 1
     assert [each.returns[0, 0] for each in snapshots if each.time == 333 / 20] == [pytest.approx(6.66)]
+
+
+def test_events_add_up_to_the_total_though_the_filter_pauses_in_them():
+    events = events_of([slowed(1.0), slowed(1.05), slowed(1.9), slowed(5.0)])
+    assert [event.seconds for event in events.longest()] == pytest.approx([0.15, 0.05])
+    assert events.seconds(Kind.INTERVENTION) == pytest.approx(0.2)
+
+
+@pytest.mark.parametrize(
+    ("reason", "changes", "cause"),
+    [
+        ("scan at (1, 0)", {}, "walls and other still things"),
+        ("zone at (1, 0)", {}, "walls and other still things"),
+        ("scan, moving object 3 at (1, 0)", {}, "people and other moving things"),
+        ("a remembered point at (1, 0)", {}, "remembered things"),
+        ("a drop at (1, 0)", {}, "drops"),
+        ("zone front", {"limiting": None}, "warning zones"),
+        ("unseen space", {"limiting": None, "unseen": True}, "unseen space"),
+    ],
+)
+def test_time_lost_is_the_share_of_the_command_that_was_cut_and_goes_to_its_cause(reason, changes, cause):
+    tick = slowed(0.0)
+    decision = tick.decision._replace(reason=reason, result=replace(tick.decision.result, **changes))
+    assert events_of([tick._replace(decision=decision)]).lost == {cause: pytest.approx(0.6 * 0.05)}

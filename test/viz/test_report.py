@@ -1,4 +1,5 @@
 import io
+import re
 
 import numpy as np
 import pytest
@@ -46,9 +47,11 @@ def test_it_loads_nothing_but_itself(page):
 
 
 def test_events_are_listed_longest_first_and_it_ends_with_advice(page):
-    seconds = page.value("[...document.querySelectorAll('.event')].map(e => e.dataset.end - e.dataset.start)")
+    seconds = page.value("[...document.querySelectorAll('.event b')].map(e => +e.textContent.match(/for (\\S+) s/)[1])")
     assert len(seconds) >= 2
     assert seconds == sorted(seconds, reverse=True)
+    totals = re.findall(r"(?:stepped in [\w ]+,|good input) for (\S+) s", page.text("#headline"))
+    assert sum(seconds) == pytest.approx(sum(map(float, totals)))
     assert "for want of a good input for 1." in page.text("#headline")
     assert "were assumed" in page.text("footer > :last-child")
 
@@ -61,6 +64,15 @@ def test_a_click_shows_the_obstacle_the_stopping_path_and_the_reason(page):
     assert "The driver asked for 0.50 m/s forwards" in page.text("#reason")
     assert " m ahead" in page.text("#reason")
     assert min(pixels_in_view(page, RED), pixels_in_view(page, BLUE)) > 10
+
+
+def test_on_a_phone_a_tap_brings_the_view_back(page):
+    page.resize(375, 600)
+    page.value("scrollTo(0, 1e4)")
+    page.click(".event.kind0")
+    box = page.value("document.getElementById('view').getBoundingClientRect().toJSON()")
+    page.resize()
+    assert -1 < box["top"] < box["bottom"] < 601
 
 
 def test_the_slider_and_play_move_the_time(page):

@@ -133,6 +133,15 @@ class View {
     this.line(placed(pose, [...data.outline, data.outline[0]]), ...look);
   }
 
+  /** An arrowhead on the base frame's origin, over the paths that start there. */
+  heading(pose) {
+    const size = Math.max(0.4 * Math.min(...data.outline.map(([x, y]) => Math.hypot(x, y))), 8 / this.scale);
+    const corners = [[1, 0], [-0.7, 0.7], [-0.3, 0], [-0.7, -0.7], [1, 0]];
+    this.line(placed(pose, corners.map(([x, y]) => [size * x, size * y])), "white", 2);
+    this.context.fillStyle = colour("returns");
+    this.context.fill();
+  }
+
   scaleBar() {
     const metres = 10 ** Math.floor(Math.log10(player.reach));
     const y = this.height - 10;
@@ -143,7 +152,7 @@ class View {
 }
 
 function drawSurroundings(view, time) {
-  view.dots(cells, "#e4e7eb", 3);
+  view.dots(cells, colour("cells"), 3);
   const snapshot = data.snapshots[indexAt(snapshotTimes, time)];
   if (!snapshot || snapshot[0] > time + 1e-3) return;
   const [returns, remembered, obstacles] = snapshot.slice(1).map(unpack);
@@ -168,7 +177,6 @@ function drawView(index) {
   view.body(pose, colour("returns"), 1.5);
   view.context.fillStyle = `${data.colours[ticks.kind[index] - 1] ?? colour("measured")}99`;
   view.context.fill();
-  view.line(placed(pose, [[0, 0], [Math.max(...data.outline.map(([x]) => x)), 0]]), colour("returns"), 1.5);
 
   const asked = arc(pose, twist("recorded", index), ASKED_SECONDS);
   view.line(asked, colour("asked"), 2, [4, 3]);
@@ -181,6 +189,7 @@ function drawView(index) {
   }
   const obstacle = row(limiting, index);
   if (!Number.isNaN(obstacle[0])) view.ellipse(obstacle, colour("limiting"), 2.5, 7);
+  view.heading(pose);
   view.scaleBar();
 }
 
@@ -307,7 +316,13 @@ element("commands").onclick = ({ offsetX, target }) => {
   const [start, end] = plotSpan();
   jump(start + ((end - start) * Math.max(offsetX - PLOT_LEFT, 0)) / (target.clientWidth - PLOT_LEFT));
 };
-for (const event of events) event.onclick = () => showEvent(event);
+for (const event of events) {
+  event.onclick = () => {
+    showEvent(event);
+    // On a narrow screen the list is below the view. Bring back the view, and the reason if it fits too.
+    for (const id of ["reason", "stage"]) element(id).scrollIntoView({ block: "nearest" });
+  };
+}
 onresize = () => {
   drawOverview();
   show(player.time);
