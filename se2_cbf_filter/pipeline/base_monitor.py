@@ -14,7 +14,7 @@ from ..models.motion import Twist
 
 _LATENCIES = np.arange(17) * 0.05  # s
 _LOOP_SHARES = (0.0, 0.6)
-_MULTIPLES = np.array([0.25, 0.35, 0.5, 0.7, 1.0, 2.0])  # of the stated accelerations
+_MULTIPLES = np.array([0.25, 0.35, 0.5, 0.7, 1.0, 2.0, 8.0])  # of the stated accelerations
 _MEMORY = 5.0  # s
 _INTERVALS = 0.09, 0.6  # s between the two poses that give a velocity: at least, and at most
 _FIT_EVERY = 0.15  # s
