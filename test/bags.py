@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+from scipy.spatial.transform import Rotation
 
 from se2_cbf_filter import Ellipses, Unicycle
 from se2_cbf_filter.sim.base import Base
@@ -45,8 +46,9 @@ def quaternion(yaw):
     return make("Quaternion", 0, 0, math.sin(yaw / 2), math.cos(yaw / 2))
 
 
-def link(time, parent, child, x, yaw, z=0):
-    placed = make("Transform", make("Vector3", x, 0, z), quaternion(yaw))
+def link(time, parent, child, x, yaw, z=0, pitch=0, roll=0):
+    rotation = make("Quaternion", *Rotation.from_euler("ZYX", [yaw, pitch, roll]).as_quat())
+    placed = make("Transform", make("Vector3", x, 0, z), rotation)
     return make("tf2_msgs/TFMessage", [make("TransformStamped", header(time, parent), child, placed)])
 
 
@@ -69,6 +71,23 @@ def at_a_wall(frame="laser"):
         yield "/wheels", time, odometry(time, (time / 2, 0, 0), (0.5, 0))
         yield "/lidar", time, scan(time, (time / 2 + 0.1, 0, math.pi / 2), frame)
         yield "/joy_vel", time, twist(0.5)
+
+
+def camera_at(edge=math.inf, wall=math.inf, height=0.4, info="/cam/depth/camera_info"):
+    """The drive of `at_a_wall` with a level depth camera, towards a `wall` or the `edge` of a 0.5 m drop."""
+    yield "/tf_static", 0, link(0, "base_link", "optical", 0, -math.pi / 2, height, roll=-math.pi / 2)
+    matrix, dips = np.array([[60, 0, 79.5], [0, 60, 59.5], [0, 0, 1.0]]), np.maximum((np.arange(120) - 59.5) / 60, 1e-9)
+    lens = "plumb_bob", np.zeros(5), matrix.ravel(), np.eye(3).ravel(), np.pad(matrix, ((0, 0), (0, 1))).ravel()
+    whole = make("sensor_msgs/RegionOfInterest", 0, 0, 0, 0, False)
+    for time in np.arange(36) / 10:
+        at, floor = header(time, "optical"), height / dips
+        depths = np.minimum(np.where(floor < edge - time / 2, floor, (height + 0.5) / dips), wall - time / 2)
+        pixels = np.repeat(1000 * depths * (depths < 10), 160).astype("<u2").view(np.uint8)
+        yield "/wheels", time, odometry(time, (time / 2, 0, 0), (0.5, 0))
+        yield "/joy_vel", time, twist(0.5)
+        yield info, time, make("sensor_msgs/CameraInfo", at, 120, 160, *lens, 0, 0, whole)
+        yield "/cam/depth/image", time, make("sensor_msgs/Image", at, 120, 160, "16UC1", 0, 320, pixels)
+        yield "/cam/colour/image", time, make("sensor_msgs/Image", at, 1, 1, "rgb8", 0, 3, np.zeros(3, np.uint8))
 
 
 def driven(commands, dead_time, time_constant, accel, decel, dead_band=0.0, rate=20, noise=0.0, seed=0):

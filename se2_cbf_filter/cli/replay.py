@@ -38,7 +38,7 @@ def add_topic_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--command", metavar="TOPIC", help="the driver's commands, if the bag has several")
     parser.add_argument("--odom", metavar="TOPIC", help="the odometry, likewise")
     parser.add_argument(
-        "--obstacles", action="append", default=[], metavar="TOPIC", help="a scan, cloud, range or tracks; repeatable"
+        "--obstacles", action="append", default=[], metavar="TOPIC", help="a sensor or tracks; repeatable"
     )
 
 

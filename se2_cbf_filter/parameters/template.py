@@ -66,7 +66,10 @@ CAR = {
     "max_yaw_accel": None,
     "min_yaw_rate": None,
 }
-_SOURCE = {"type": Setting("scan", f"{TO_CHECK}: or pointcloud, or range"), "topic": Setting("scan", TO_CHECK)}
+_SOURCE = {
+    "type": Setting("scan", f"{TO_CHECK}: or pointcloud, depth_image or range"),
+    "topic": Setting("scan", TO_CHECK),
+}
 _HEIGHTS = {
     "min_height": Setting(0.05, f"{TO_CHECK}: above the floor"),
     "max_height": Setting(2.0, f"{TO_CHECK}: the robot's"),
@@ -88,16 +91,20 @@ def filled_template(settings: dict[str, Setting], sources: dict[str, dict[str, S
         title: {name: setting for name, default in section.items() if (setting := given.get(name, default))}
         for title, section in _TEMPLATE.items()
     }
-    taken = [parameter.name for parameter in filter_parameters({})]
+    zones = {name: setting for name, setting in settings.items() if name == "polygons" or "." in name}
+    taken = [*(parameter.name for parameter in filter_parameters({})), *(name.partition(".")[0] for name in zones)]
     sensors: dict[str, Setting] = {}
     names: list[str] = []
     for wanted, source in (sources or {"scan": _SOURCE}).items():
         names.append(source_name(wanted, [*taken, *names]))
-        defaults = {"timeout": Setting(0.5, TO_CHECK)} | (_HEIGHTS if source["type"].value == "pointcloud" else {})
+        defaults = {"timeout": Setting(0.5, TO_CHECK)} | (
+            _HEIGHTS if source["type"].value in ("pointcloud", "depth_image") else {}
+        )
         sensors |= {f"{names[-1]}.{key}": source.get(key) or defaults[key] for key in source | defaults}
     origin = sensors[f"{names[0]}.topic"].origin
     title = "The sensors. The robot stops unless every one publishes"
-    return sections | {title: {"observation_sources": Setting(names, origin)} | sensors}
+    sections[title] = {"observation_sources": Setting(names, origin)} | sensors
+    return sections | ({"Nav2's zones, switched off": zones} if zones else {})
 
 
 def file_text(comments: Iterable[str], sections: Sections) -> str:

@@ -125,6 +125,8 @@ class Bag(contextlib.AbstractContextManager["Bag"]):
                     origin = "its own" if channel.definition else "Humble's or the sourced"
                     self._faults[topic] = f"has messages that do not fit {origin} definition of {kind}"
                 else:
+                    if hasattr(message, "K"):  # ROS 1 spells a CameraInfo's matrices in capitals
+                        vars(message).update({name.lower(): getattr(message, name) for name in "DKRP"})
                     yield topic, 1e-9 * time, message
         except Exception as error:
             self._faults[file.name] = f"is cut short: {cause_of(error)}"

@@ -46,7 +46,7 @@ def limiting_obstacle(tick: Tick) -> Ellipses | None:
 
 
 def _cause(tick: Tick, footprint: Footprint) -> str:
-    if tick.in_zone:
+    if tick.decision.zone:
         return tick.decision.reason
     if (obstacle := limiting_obstacle(tick)) is None or tick.pose is None:
         return "the stop would have ended in space that no sensor had shown to be free"

@@ -30,11 +30,15 @@ class Page:
         self._states: list[str] = []
         self._limiting, self._stops = array.array("d"), array.array("d")
         self._snapshots: list[Snapshot] = []
+        self._zones: list[Array] = []  # no parameter changes in a replay, so only whether each is active does
+        self._active: list[list[int]] = []
         self._interval, self._points = 0.1, 0
 
     def add(self, tick: Tick) -> None:
         limiting, path = limiting_obstacle(tick), tick.stopping_path
         self._states.append(tick.decision.state)
+        self._zones = [vertices for _, _, vertices, _ in tick.zones] or self._zones
+        self._active.append([number for number, (*_, active) in enumerate(tick.zones) if active])
         self._limiting.extend([np.nan] * 5 if limiting is None else limiting.table[0, : YAW + 1])
         chosen = np.linspace(0, len(path) - 1, STOP_POSES + 1)[1:].round().astype(int)
         self._stops.extend(path[chosen].ravel() if len(path) else [np.nan] * 3 * STOP_POSES)
@@ -72,6 +76,8 @@ class Page:
             cells=log.cells(),
             outline=self._footprint.vertices,
             margin=margin,
+            zones=self._zones,
+            active_zones=self._active,
         )
 
 
@@ -83,7 +89,8 @@ def _snapshot(tick: Tick) -> Snapshot:
     returns, remembered = _cells(tick.points), _cells(tick.remembered)
     points = [_GRID * np.column_stack([each.real, each.imag]) for each in (returns, np.setdiff1d(remembered, returns))]
     returns, remembered = (_nearest(each, position, _POINTS) for each in points)
-    return Snapshot(tick.time, returns, remembered, _nearest(table, position, _OBSTACLES))
+    drops = _nearest(tick.drops, position, _POINTS)
+    return Snapshot(tick.time, returns, remembered, _nearest(table, position, _OBSTACLES), drops)
 
 
 def _cells(points: Array) -> np.ndarray:
@@ -97,4 +104,6 @@ def _nearest(rows: Array, position: Array, count: int) -> Array:
 
 
 def _size(snapshots: Iterable[Snapshot]) -> int:
-    return sum(len(each.returns) + len(each.remembered) + 6 * len(each.obstacles) + 10 for each in snapshots)
+    return sum(
+        len(each.returns) + len(each.remembered) + len(each.drops) + 6 * len(each.obstacles) + 10 for each in snapshots
+    )

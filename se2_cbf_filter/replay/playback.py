@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -42,6 +41,8 @@ class Tick(NamedTuple):
     remembered: Array = np.empty((0, 2))
     stopping_path: Array = np.empty((0, 3))
     timed_out: bool = False  # the robot drove on under a command that was too old for the filter
+    drops: Array = np.empty((0, 2))  # points on edges of the floor
+    zones: Sequence[tuple[str, str, Array, bool]] = ()  # as `Pipeline.zone_outlines` gives them
     stood_in: bool = False  # the bag had no command yet, so `recorded` is the measured twist
 
     @property
@@ -56,11 +57,7 @@ class Tick(NamedTuple):
     def stepped_in(self) -> bool:
         """Whether an obstacle, a zone or unseen space held the command back."""
         result = self.decision.result
-        return result is not None and (result.limiting is not None or result.unseen or self.in_zone)
-
-    @property
-    def in_zone(self) -> bool:
-        return bool(re.search(r"(?<!exclusion )\bzone (?!at \()[A-Za-z]", self.decision.reason))
+        return result is not None and (result.limiting is not None or result.unseen or bool(self.decision.zone))
 
 
 class Playback:
@@ -125,6 +122,8 @@ class Playback:
             remembered=around.remembered(),
             stopping_path=pipeline.stopping_path() if decision.result else np.empty((0, 3)),
             timed_out=decision.state == "idle" and any(last or REST) and bool((abs(measured) > MOVING).any()),
+            drops=around.drops(),
+            zones=pipeline.zone_outlines(),
             stood_in=not self._commanded,
         )
 
@@ -144,5 +143,7 @@ def _wired_to(stream: Stream, values: Values) -> dict[str, Any]:
             if typed is None or typed.message_type != SOURCES[kind].message_type:
                 wiring[f"{name}.type"] = kind
             wiring[f"{name}.topic"] = topic
+            if topic in topics.camera_infos:
+                wiring[f"{name}.info_topic"] = topics.camera_infos[topic]
     given = {**values, **wiring, "observation_sources": names}
     return cleaned(filter_parameters(given), given)

@@ -8,13 +8,16 @@ from .._checks import Array
 from ..control.identification import FAST
 from ..parameters.sources import source_name
 from ..parameters.table import Setting
+from ..parameters.template import TO_CHECK
 from .calibration import Calibration, rounded
+from .floor import floor_sensors
 from .motion import MOVING, Motion
 from .stream import Stream
 from .survey import Survey, Timing, timing_of
 from .topics import ACKERMANN
 
 _FROM_BAG = "copied from the bag"
+_MAX_DROP = 0.08  # m: less than a kerb or a stair
 _ON_CHANGE = 3  # silences that the base drove through, from which they are the driver's habit
 _SHORTEST_TIMEOUT = 0.25  # s, so that a busy computer does not stop the robot
 
@@ -49,12 +52,18 @@ def bag_settings(stream: Stream, survey: Survey, calibration: Calibration) -> di
 
 
 def bag_sources(stream: Stream, survey: Survey) -> dict[str, dict[str, Setting]]:
-    """By name: the type, the topic and the time-out."""
+    """By name: the type, the topics, the time-out, and whether it looks for drops."""
+    on_floor = floor_sensors(stream.bag, stream.topics)
     sources: dict[str, dict[str, Setting]] = {}
     for topic, kind in stream.topics.sources.items():
         source = {"type": Setting(kind, _FROM_BAG), "topic": Setting(topic, _FROM_BAG)}
+        if info := stream.topics.camera_infos.get(topic):
+            source["info_topic"] = Setting(info, _FROM_BAG)
         if timing := survey.timing(topic):
             source["timeout"] = timeout_for(timing)
+        if topic in on_floor:
+            how = "points down, as a cliff sensor does" if kind == "range" else "sees the floor"
+            source["max_drop"] = Setting(_MAX_DROP, f"{TO_CHECK}: it {how}. The deepest step down to drive over, m")
         sources[source_name(topic, sources)] = source
     return sources
 

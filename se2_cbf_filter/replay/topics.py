@@ -17,10 +17,12 @@ ACKERMANN = "ackermann_msgs/msg/AckermannDriveStamped"
 _COMMANDS = ("geometry_msgs/msg/Twist", "geometry_msgs/msg/TwistStamped", ACKERMANN)
 _ODOMETRY = ("nav_msgs/msg/Odometry",)
 _TRANSFORMS = ("tf2_msgs/msg/TFMessage", "tf/msg/tfMessage")
+_CAMERA_INFO = "sensor_msgs/msg/CameraInfo"
+_DEPTH_ENCODINGS = ("16UC1", "32FC1")
 _OBSTACLES = tuple(dict.fromkeys(source.message_type for source in SOURCES.values()))
 _BASE_FRAMES = ("base_link", "base_footprint", "base")
 _COMMAND_MESSAGES = 20_000  # in which every driver is taken to appear
-_TF_MESSAGES = 3000  # in which every link is taken to appear
+TF_MESSAGES = 3000  # in which every link is taken to appear
 
 
 class Choices(NamedTuple):
@@ -40,10 +42,19 @@ class Topics(NamedTuple):
     transforms: list[str]
     unused: list[str]  # topics that could have been sources
     unplaced: dict[str, str]  # by topic, the frame of each sensor that the bag's TF does not put on the base
+    camera_infos: dict[str, str]  # the CameraInfo's topic, by that of a depth image
+    base_frame: str
 
     @property
     def all(self) -> list[str]:
-        named = [self.command, self.base_command, self.odometry, *self.sources, *self.transforms]
+        named = [
+            self.command,
+            self.base_command,
+            self.odometry,
+            *self.sources,
+            *self.camera_infos.values(),
+            *self.transforms,
+        ]
         return list(dict.fromkeys(filter(None, named)))
 
 
@@ -57,20 +68,29 @@ def choose_topics(bag: Bag, given: Values, choices: Choices) -> Topics:
     transforms = bag.topics_of(_TRANSFORMS)
     parents = _parents(bag, transforms)
     link = None if odometry else _odometry_link(parents)
-    bases = [message.child_frame_id.lstrip("/") for _, _, message in bag.first([odometry or ""], 1)]
-    kinds = {topic: _kind_of(bag, topic) for topic in bag.topics_of(_OBSTACLES)}
+    bases = [link[1]] if link else [each.child_frame_id.lstrip("/") for _, _, each in bag.first([odometry or ""], 1)]
+    kinds = {topic: kind for topic in bag.topics_of(_OBSTACLES) if (kind := _kind_of(bag, topic))}
     named = [_named(bag, _OBSTACLES, topic) for topic in choices.obstacles]
+    if pictures := [topic for topic in named if topic not in kinds]:
+        raise InvalidInput(f"{bag.path}: {pictures[0]} is no depth image, whose encoding is 16UC1 or 32FC1")
     in_file = [absolute(given.get(f"{name}.topic", name)) for name in given.get("observation_sources", ())]
     chosen = named or [topic for topic in in_file if topic in kinds]
     sensors = [topic for topic, kind in kinds.items() if kind in SENSOR_TYPES]
     frames = {topic: each.header.frame_id.lstrip("/") for topic in sensors for _, _, each in bag.first([topic], 1)}
-    on_base = {t: frame for t, frame in frames.items() if _is_on_base(frame, parents, [link[1]] if link else bases)}
-    chosen = chosen or _sources(bag, kinds, on_base, given.get("scan_topic", "scan"))
+    on_base = {t: frame for t, frame in frames.items() if _is_on_base(frame, parents, bases)}
+    infos = _camera_infos(bag, {t: frame for t, frame in frames.items() if kinds[t] == "depth_image"}, given)
+    uncalibrated = [topic for topic, kind in kinds.items() if kind == "depth_image" and topic not in infos]
+    if lacking := [topic for topic in chosen if topic in uncalibrated]:
+        raise InvalidInput(f"{bag.path}: the depth image on {lacking[0]} has no {_CAMERA_INFO}; record that too")
+    usable = {topic: frame for topic, frame in on_base.items() if topic not in uncalibrated}
+    chosen = chosen or _sources(bag, kinds, usable, given.get("scan_topic", "scan"))
     unplaced = {topic: frame for topic, frame in frames.items() if topic not in on_base}
     unplaced = {topic: frame for topic, frame in unplaced.items() if topic in chosen or not chosen}
     unused = [topic for topic, kind in kinds.items() if topic not in chosen and kind != "markers"]
+    unused = [f"{topic} (for want of a CameraInfo)" if topic in uncalibrated else topic for topic in unused]
     sources = {topic: kinds[topic] for topic in chosen}
-    return Topics(command, base_command or command, odometry, link, sources, transforms, unused, unplaced)
+    infos, base = {topic: info for topic, info in infos.items() if topic in chosen}, [*bases, _BASE_FRAMES[0]][0]
+    return Topics(command, base_command or command, odometry, link, sources, transforms, unused, unplaced, infos, base)
 
 
 def refuse_incomplete(bag: Bag, topics: Topics) -> None:
@@ -79,6 +99,8 @@ def refuse_incomplete(bag: Bag, topics: Topics) -> None:
         raise _none_of(bag, _ODOMETRY, ", and no TF from odom to the base")
     if not topics.sources and topics.unplaced:
         raise InvalidInput(f"{bag.path}: no sensor can be used. {' '.join(unplaced_notes(bag, topics))}")
+    if not topics.sources and topics.unused:
+        raise InvalidInput(f"{bag.path}: no sensor can be used. Not used: {', '.join(topics.unused)}")
     if not topics.sources:
         raise _none_of(bag, _OBSTACLES, "")
 
@@ -149,12 +171,35 @@ def _none_of(bag: Bag, types: Collection[str], where: str) -> InvalidInput:
     return InvalidInput(f"{bag.path}: no messages of type {' or '.join(types)}{where}. It holds {held}{also}")
 
 
-def _kind_of(bag: Bag, topic: str) -> str:
-    """A PointCloud2 is an ellipse table if it has the semi-axes' columns."""
+def _kind_of(bag: Bag, topic: str) -> str | None:
+    """A PointCloud2 is an ellipse table if it has the semi-axes' columns. A colour image is no source."""
+    if bag.types[topic] == "sensor_msgs/msg/Image":
+        return "depth_image" if any(each.encoding in _DEPTH_ENCODINGS for _, _, each in bag.first([topic], 1)) else None
     if bag.types[topic] == SOURCES["ellipses"].message_type:
         columns = {field.name for _, _, message in bag.first([topic], 1) for field in message.fields}
         return "ellipses" if {"a", "b"} <= columns else "pointcloud"
     return next(kind for kind, source in SOURCES.items() if source.message_type == bag.types[topic])
+
+
+def _camera_infos(bag: Bag, frames: dict[str, str], given: Values) -> dict[str, str]:
+    """For the depth images in `frames`: the one that the parameters name, that beside it, or one in its frame."""
+    recorded = {
+        topic: message.header.frame_id.lstrip("/")
+        for topic in bag.topics_of([_CAMERA_INFO])
+        for _, _, message in bag.first([topic], 1)
+    }
+    named = {
+        absolute(given.get(f"{name}.topic", name)): absolute(given.get(f"{name}.info_topic", ""))
+        for name in given.get("observation_sources", ())
+    }
+    found = {}
+    for topic, frame in frames.items():
+        wanted = [named.get(topic), f"{topic.rpartition('/')[0]}/camera_info"]
+        if infos := [info for info in wanted if info in recorded] or [
+            info for info in recorded if recorded[info] == frame
+        ]:
+            found[topic] = str(infos[0])
+    return found
 
 
 def _sources(bag: Bag, kinds: dict[str, str], on_base: dict[str, str], hint: str) -> list[str]:
@@ -170,9 +215,10 @@ def _sources(bag: Bag, kinds: dict[str, str], on_base: dict[str, str], hint: str
     elif not scans and (tracks or not groups):
         groups = [tracks or [topic for topic, kind in kinds.items() if kind == "markers"]]
     chosen: list[str | None] = []
-    for topics in groups:  # a cloud in a laser's frame is that laser again
+    for topics in groups:  # a cloud in the frame of a laser or of a depth image is that sensor again
         ranges = [topic for topic in topics if kinds[topic] == "range"]
-        others = [topic for topic in topics if topic in scans] or [topic for topic in topics if topic not in ranges]
+        own = [topic for topic in topics if topic in scans] or [t for t in topics if kinds[t] == "depth_image"]
+        others = own or [topic for topic in topics if topic not in ranges]
         chosen += [_one_of(bag, "--obstacles", others, [hint]), *ranges]
     return sorted(filter(None, chosen))
 
@@ -182,7 +228,7 @@ def _parents(bag: Bag, transforms: list[str]) -> dict[str, str]:
     return {
         link.child_frame_id.lstrip("/"): link.header.frame_id.lstrip("/")
         for topic in transforms
-        for _, _, message in bag.first([topic], _TF_MESSAGES)
+        for _, _, message in bag.first([topic], TF_MESSAGES)
         for link in message.transforms
     }
 

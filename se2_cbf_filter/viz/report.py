@@ -49,6 +49,7 @@ class Snapshot(NamedTuple):
     returns: Array  # (K, 2)
     remembered: Array  # (K, 2)
     obstacles: Array  # (K, 7): x, y, a, b, yaw, vx, vy
+    drops: Array  # (K, 2)
 
 
 class Recording(NamedTuple):
@@ -62,6 +63,8 @@ class Recording(NamedTuple):
     cells: Array  # (K, 2), the returns of the whole drive
     outline: Array  # (M, 2), in the base frame
     margin: float
+    zones: list[Array]  # (M, 2) each, in the base frame
+    active_zones: list[list[int]]  # for each tick, the places in `zones` of those that hold something
 
 
 def write_report(path: Path, text: Text, recording: Recording) -> None:
@@ -128,6 +131,8 @@ def _data(recording: Recording) -> dict[str, Any]:
         "cells": _packed(recording.cells),
         "outline": recording.outline.tolist(),
         "margin": recording.margin,
+        "zones": [zone.tolist() for zone in recording.zones],
+        "activeZones": recording.active_zones,
         "colours": [_css(colour) for _, colour in KINDS],
     }
 

@@ -4,7 +4,7 @@ import re
 import numpy as np
 import pytest
 
-from bags import at_a_wall, driven, drop_definitions, scan, steered, steps, write
+from bags import at_a_wall, camera_at, driven, drop_definitions, header, link, make, scan, steered, steps, write
 from se2_cbf_filter import Pipeline
 from se2_cbf_filter.cli.main import main
 from se2_cbf_filter.parameters.files import filter_values_from
@@ -114,6 +114,23 @@ def test_a_bag_without_tf_says_what_to_set(init, tmp_path):
     _, text = init(write(tmp_path / "bag", [each for each in at_a_wall() if each[0] != "/tf_static"]))
     assert "puts 'laser', the frame of /lidar, on the base" in text
     assert "`laser_pose`" in text
+
+
+@pytest.mark.parametrize(("height", "max_drop"), [(0.4, 0.08), (5.0, None)])
+def test_a_depth_camera_looks_for_drops_if_it_sees_the_floor_nearby(init, tmp_path, height, max_drop):
+    values, _ = init(write(tmp_path / "bag", camera_at(wall=6.0, height=height)))
+    assert (values["observation_sources"], values["cam_depth_image.type"]) == (["cam_depth_image"], "depth_image")
+    assert values["cam_depth_image.info_topic"] == "/cam/depth/camera_info"
+    assert values.get("cam_depth_image.max_drop") == max_drop
+
+
+def test_only_the_ranger_that_points_down_is_a_cliff_sensor(init, tmp_path):
+    messages = list(at_a_wall())
+    for name, pitch in (("cliff", 1.4), ("sonar", 0)):
+        messages.append(("/tf_static", 0, link(0, "base_link", name, 0.2, 0, 0.05, pitch)))
+        messages.append((f"/{name}", 0, make("sensor_msgs/Range", header(0, name), 1, 0.1, 0.01, 1.0, 0.05)))
+    values, _ = init(write(tmp_path / "bag", messages))
+    assert [name for name in values if name.endswith("max_drop")] == ["cliff.max_drop"]
 
 
 def test_both_together_give_a_file_that_replays(init, tmp_path, capsys):

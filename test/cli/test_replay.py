@@ -9,7 +9,20 @@ import pytest
 from rosbags.rosbag2 import StoragePlugin
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
-from bags import at_a_wall, driven, drop_definitions, header, link, make, odometry, scan, steered, twist, write
+from bags import (
+    at_a_wall,
+    camera_at,
+    driven,
+    drop_definitions,
+    header,
+    link,
+    make,
+    odometry,
+    scan,
+    steered,
+    twist,
+    write,
+)
 from se2_cbf_filter.cli import replay as command
 from se2_cbf_filter.cli.main import main
 from se2_cbf_filter.inputs.transform_buffer import TransformBuffer
@@ -109,6 +122,19 @@ def test_clouds_replay_but_not_a_map(replay):
     stops_for_the_wall(rows)
     assert "Obstacles: /depth." in said
     assert "Not used: /map_cloud" in said
+
+
+@pytest.mark.parametrize("info", ["/cam/depth/camera_info", "/calibration"])
+def test_depth_images_replay_but_not_colour_images(replay, info):
+    rows, said = replay(camera_at(wall=2.0, info=info), blind_speed=1.0)
+    stops_for_the_wall(rows)
+    assert "Obstacles: /cam/depth/image." in said
+    assert "colour" not in said
+
+
+def test_a_depth_image_without_its_camera_info_says_so(replay):
+    messages = [each for each in camera_at(wall=2.0) if "camera_info" not in each[0]]
+    assert "/cam/depth/image (for want of a CameraInfo)" in replay(messages, status=2)[1]
 
 
 def test_ranges_replay(replay):

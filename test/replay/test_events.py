@@ -93,7 +93,6 @@ def test_events_add_up_to_the_total_though_the_filter_pauses_in_them():
     ("reason", "changes", "cause"),
     [
         ("scan at (1, 0)", {}, "walls and other still things"),
-        ("zone at (1, 0)", {}, "walls and other still things"),
         ("scan, moving object 3 at (1, 0)", {}, "people and other moving things"),
         ("a remembered point at (1, 0)", {}, "remembered things"),
         ("a drop at (1, 0)", {}, "drops"),
@@ -103,5 +102,6 @@ def test_events_add_up_to_the_total_though_the_filter_pauses_in_them():
 )
 def test_time_lost_is_the_share_of_the_command_that_was_cut_and_goes_to_its_cause(reason, changes, cause):
     tick = slowed(0.0)
-    decision = tick.decision._replace(reason=reason, result=replace(tick.decision.result, **changes))
+    zone = reason.partition("zone ")[2]
+    decision = tick.decision._replace(reason=reason, zone=zone, result=replace(tick.decision.result, **changes))
     assert events_of([tick._replace(decision=decision)]).lost == {cause: pytest.approx(0.6 * 0.05)}

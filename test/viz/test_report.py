@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from bags import at_a_wall, scan, write
+from bags import at_a_wall, camera_at, scan, write
 from browser import CHROMIUM, Browser
 from se2_cbf_filter.cli.main import main
 
@@ -81,6 +81,22 @@ def test_the_slider_and_play_move_the_time(page):
     page.click("#play")
     page.until("document.getElementById('play').textContent == 'Play'")
     assert page.text("#status").startswith("3.50 s")
+
+
+def test_drops_and_zones_are_drawn_and_have_a_legend_only_where_there_are_some(page, tmp_path):
+    legend = "['drops', 'zones'].map(id => document.getElementById(id).hidden)"
+    assert page.value(legend) == [True, True]
+    given = {"robot_radius": 0.2, "blind_speed": 1.0, "observation_sources": ["cam"], "cam.type": "depth_image"}
+    given |= {"cam.topic": "/cam/depth/image", "cam.max_drop": 0.08, "polygons": ["near"], "near.type": "circle"}
+    given |= {"near.radius": 0.5, "near.action_type": "slowdown"}
+    (tmp_path / "p.yaml").write_text(str({"/**": {"ros__parameters": given}}))
+    bag = write(tmp_path / "bag", camera_at(edge=2.0))
+    assert main(["replay", bag, "--params", str(tmp_path / "p.yaml"), "--out", str(tmp_path)]) == 0
+    with Browser(tmp_path / "profile") as other:
+        other.open(tmp_path / "report.html")
+        assert other.value(legend) == [False, False]
+        assert pixels_in_view(other, (0xF2, 0x33, 0xB3)) > 10
+        assert "drops" in other.text("#findings")
 
 
 def test_text_from_the_bag_stays_text(page):

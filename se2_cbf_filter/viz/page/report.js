@@ -155,7 +155,7 @@ function drawSurroundings(view, time) {
   view.dots(cells, colour("cells"), 3);
   const snapshot = data.snapshots[indexAt(snapshotTimes, time)];
   if (!snapshot || snapshot[0] > time + 1e-3) return;
-  const [returns, remembered, obstacles] = snapshot.slice(1).map(unpack);
+  const [returns, remembered, obstacles, drops] = snapshot.slice(1).map(unpack);
   obstacles[0].forEach((_, index) => {
     const [x, y, a, b, yaw, vx, vy] = row(obstacles, index);
     view.ellipse([x, y, a, b, yaw], colour("obstacles"), 0.7);
@@ -163,6 +163,7 @@ function drawSurroundings(view, time) {
   });
   view.dots(remembered, colour("remembered"), 2.5);
   view.dots(returns, colour("returns"), 2.5);
+  view.dots(drops, colour("drops"), 4);
 }
 
 function drawView(index) {
@@ -173,6 +174,9 @@ function drawView(index) {
   const route = [];
   for (let i = indexAt(ticks.t, ticks.t[index] - PLOT_SECONDS); i <= index; i++) route.push([ticks.x[i], ticks.y[i]]);
   view.line(route, colour("measured"), 1);
+  data.zones.forEach((zone, number) => {
+    view.line(placed(pose, [...zone, zone[0]]), colour("zones"), data.activeZones[index].includes(number) ? 3 : 0.7);
+  });
 
   view.body(pose, colour("returns"), 1.5);
   view.context.fillStyle = `${data.colours[ticks.kind[index] - 1] ?? colour("measured")}99`;
@@ -307,6 +311,8 @@ function zoom(factor) {
   show(player.time);
 }
 
+element("drops").hidden = !data.snapshots.some((snapshot) => snapshot.at(-1)[0].length);
+element("zones").hidden = !data.zones.length;
 element("time").max = last;
 element("time").oninput = ({ target }) => show(ticks.t[target.value]);
 element("play").onclick = () => play(!player.playing);

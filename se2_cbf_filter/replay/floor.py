@@ -1,0 +1,82 @@
+"""Finds the sensors in a bag that see the floor, and so can tell where it ends."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .._checks import Array
+from ..inputs.sources.cloud_fields import cloud_records
+from ..inputs.transform_buffer import TransformBuffer
+from ..inputs.transforms import Transform
+from ..inputs.watchdog import BAD_MESSAGE
+from .bag import Bag
+from .topics import TF_MESSAGES, Topics
+
+_MESSAGES = 10  # of each sensor
+_POINTS = 3000  # of each message, about
+_DOWNWARDS = 0.3, 0.05  # the least sine of the dip: of a ranger's axis, and of a laser's beam
+_FLOOR_HEIGHTS = -0.15, 0.05  # m in the base frame, whose origin may be on the axle
+_NEAR = 3.0  # m from the sensor
+_LEAST_SHARE = 0.05  # of a message's returns
+
+
+def floor_sensors(bag: Bag, topics: Topics) -> list[str]:
+    """The topics of rangers that point down, and of other sensors that have returns from the floor nearby."""
+    tree, found = TransformBuffer(), []
+    for topic in topics.transforms:
+        for _, _, message in bag.first([topic], TF_MESSAGES):
+            tree.add(message, static=topic.endswith("_static"))
+    for topic, kind in topics.sources.items():
+        info = next((message for _, _, message in bag.first([topics.camera_infos.get(topic, "")], 1)), None)
+        sees = []
+        for _, _, message in bag.first([topic], _MESSAGES) if kind in ("range", *_READERS) else ():
+            with contextlib.suppress(*BAD_MESSAGE), np.errstate(all="ignore"):
+                mount = tree.lookup(topics.base_frame, message.header.frame_id.lstrip("/"), None)
+                sees.append(_sees_floor(kind, message, info, mount))
+        if sum(sees) > len(sees) / 2:
+            found.append(topic)
+    return found
+
+
+def _sees_floor(kind: str, message: Any, info: Any, mount: Transform) -> bool:
+    if kind == "range":
+        return bool(-mount.rotation[2, 0] > _DOWNWARDS[0])
+    points = _READERS[kind](message, info)
+    points = points[np.isfinite(points).all(axis=1) & points.any(axis=1)]
+    heights, distances = mount.apply(points)[:, 2], np.linalg.norm(points, axis=1)
+    on_floor = (_FLOOR_HEIGHTS[0] < heights) & (heights < _FLOOR_HEIGHTS[1]) & (distances < _NEAR)
+    if mount.translation.any() or kind == "scan":  # A cloud in the base's own frame does not say where its rays start.
+        on_floor &= mount.translation[2] - heights > _DOWNWARDS[1] * distances
+    return bool(on_floor.sum() > _LEAST_SHARE * len(points))
+
+
+def _scan_points(message: Any, _: None) -> Array:
+    ranges = np.where((message.range_min < message.ranges) & (message.ranges < message.range_max), message.ranges, 0)
+    angles = message.angle_min + message.angle_increment * np.arange(len(ranges))
+    return np.column_stack([ranges * np.cos(angles), ranges * np.sin(angles), 0 * angles])
+
+
+def _cloud_points(message: Any, _: None) -> Array:
+    records = cloud_records(message, ("x", "y", "z"), required=3).ravel()
+    return np.column_stack([records[name][:: 1 + len(records) // _POINTS] for name in "xyz"]).astype(float)
+
+
+def _image_points(message: Any, info: Any) -> Array:
+    """In the optical frame."""
+    number, scale = ("u2", 1e-3) if message.encoding == "16UC1" else ("f4", 1.0)
+    dtype = np.dtype((">" if message.is_bigendian else "<") + number)
+    image = np.ndarray((message.height, message.width), dtype, message.data, strides=(message.step, dtype.itemsize))
+    rows, columns = np.unravel_index(np.arange(0, image.size, 1 + image.size // _POINTS), image.shape)
+    rays = np.linalg.solve(np.reshape(info.k, (3, 3)), np.stack([columns, rows, np.ones(len(rows))]))
+    return (rays * scale * image[rows, columns]).T
+
+
+_READERS: dict[str, Callable[[Any, Any], Array]] = {
+    "scan": _scan_points,
+    "pointcloud": _cloud_points,
+    "depth_image": _image_points,
+}
