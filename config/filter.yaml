@@ -38,6 +38,10 @@
       topic: obstacles
     # laser: {type: scan, topic: scan}  # with observation_sources: [laser]
 
+    # To slow down near anything, with Nav2's parameters; see docs/zones.md.
+    # polygons: [near]
+    # near: {type: circle, radius: 1.2, action_type: limit, linear_limit: 0.3}
+
 # For scan_tracker_node, and for the filter when the launch argument `scan` names a topic.
 /**/scan_tracker_node:
   ros__parameters:

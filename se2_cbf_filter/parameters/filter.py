@@ -10,7 +10,8 @@ from ..errors import InvalidInput
 from ..geometry.footprint import Footprint, padded, parse_footprint
 from ..models.drive import DRIVES, Drive, make_drive
 from .sources import LASER, OBSTACLES, source_parameters
-from .table import Parameter, Values
+from .table import Parameter, Values, listed_names
+from .zones import POLYGONS, zone_parameters
 
 TICK_ALLOWANCE = 1.25
 """The filter plans for ticks this many times 1 / rate apart, so that a timer's jitter is no overrun."""
@@ -65,12 +66,19 @@ _FILTER = [
     Parameter(
         "scan_tracker", False, "Do scan_tracker_node's work in this node, with that node's parameters.", fixed=True
     ),
+    POLYGONS,
 ]
 
 
 def filter_parameters(given: Values) -> list[Parameter]:
     """The whole table, for a node that was `given` these values."""
-    return [*_FILTER, *source_parameters(given)]
+    table = [*_FILTER, *source_parameters(given)]
+    taken = {parameter.name.partition(".")[0] for parameter in table}
+    for name in listed_names(given, POLYGONS.name):
+        if name in taken:
+            raise InvalidInput(f"polygons has {name}, which already names a source, an exclusion zone or a parameter")
+        table += zone_parameters(name)
+    return table
 
 
 def footprint_from(values: Values) -> Footprint | None:

@@ -8,7 +8,7 @@ from __future__ import annotations
 import fnmatch
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,25 +16,19 @@ from .._files import Field
 from ..errors import InvalidInput
 from .files import NAV2_NODES, parameter_fields, value_of
 from .filter import filter_parameters, footprint_from
-from .sources import source_name
-from .table import Setting
+from .sources import of_zone, source_name
+from .table import NAV2_SPEEDS, Parameter, Setting, cleaned
 from .template import TO_CHECK
+from .zones import POLYGONS, zone_parameters, zones_from
 
-# As DWB and TEB, MPPI, Regulated Pure Pursuit and the Graceful Controller name them.
-_CONTROLLER_SPEEDS = {
-    "max_speed": ("max_vel_x", "vx_max", "desired_linear_vel", "max_linear_vel", "v_linear_max"),
-    "max_reverse_speed": ("min_vel_x", "max_vel_x_backwards", "vx_min", "min_linear_vel"),
-    "max_lateral_speed": ("max_vel_y", "vy_max"),
-    "max_yaw_rate": ("max_vel_theta", "wz_max", "max_angular_vel", "v_angular_max"),
-}
 _SOURCE_TYPES = {"scan": "scan", "laserscan": "scan", "pointcloud": "pointcloud", "pointcloud2": "pointcloud"}
 _SOURCE_TYPES |= {"range": "range"}
 _PADDING = 0.01  # m, the costmap's default
 
 
 class Nav2(NamedTuple):
-    settings: dict[str, Setting]
-    sources: dict[str, dict[str, Setting]]  # by name: type, topic, and a cloud's heights
+    settings: dict[str, Setting]  # those of a zone have dotted names
+    sources: dict[str, dict[str, Setting]]  # by name: type, topic, a cloud's heights, and exclusion_zones
     monitored: bool  # the sources are the Collision Monitor's, and not a costmap's
     notes: list[str]
 
@@ -43,7 +37,9 @@ def read_nav2(path: Path) -> Nav2:
     file, notes = _File(path), ["Nav2's accelerations are caps on its commands, not the brakes, and were not copied."]
     settings = _outline(file, notes) | _topics(file) | _motion(file)
     monitors = _monitor_sources(file, notes)
-    return Nav2(settings, monitors or _costmap_sources(file, notes), bool(monitors), notes)
+    settings |= _zones(file, monitors, notes) | _exclusion_zones(file, monitors)
+    sources = monitors or _costmap_sources(file, notes)
+    return Nav2(settings, sources, bool(monitors), _base_frames(file, settings) + notes)
 
 
 class _File:
@@ -135,7 +131,7 @@ def _controller_speeds(file: _File) -> dict[str, Setting]:
     The rate of turning on the spot counts only where no controller has a limit on the yaw rate.
     """
     found: dict[str, Setting] = {}
-    for name, theirs in [("max_yaw_rate", ("rotate_to_heading_angular_vel",)), *_CONTROLLER_SPEEDS.items()]:
+    for name, theirs in [("max_yaw_rate", ("rotate_to_heading_angular_vel",)), *NAV2_SPEEDS.items()]:
         speeds = [(field.number(), field, key) for field, key in file.controllers(theirs)]
         speeds = [(-speed if "min" in field.name else speed, field, key) for speed, field, key in speeds]
         if speeds and (highest := max(speeds, key=lambda each: each[0]))[0] > 0:
@@ -182,7 +178,7 @@ def _steering(file: _File) -> dict[str, Setting]:
 def _monitor_sources(file: _File, notes: list[str]) -> dict[str, dict[str, Setting]]:
     monitor, sources = file.node("collision_monitor"), dict[str, dict[str, Setting]]()
     for name in _names(monitor.get("observation_sources")):
-        _add_source(sources, name, _under(monitor, name), "collision_monitor", notes)
+        _add_source(sources, name, _under(monitor, name), "collision_monitor", "scan", notes)
     return sources
 
 
@@ -195,7 +191,7 @@ def _costmap_sources(file: _File, notes: list[str]) -> dict[str, dict[str, Setti
             layer = _under(costmap, plugin)
             if _is_on(layer, "enabled"):
                 for name in _names(layer.get("observation_sources")):
-                    _add_source(sources, name, _under(layer, name), f"{node} {plugin}", notes)
+                    _add_source(sources, name, _under(layer, name), f"{node} {plugin}", name, notes)
                 for field in layer["topics"].items() if "topics" in layer else ():  # a RangeSensorLayer
                     source = _source("range", _topic(field), f"copied from {node} {plugin}")
                     sources[source_name(_topic(field), sources)] = source
@@ -205,23 +201,84 @@ def _costmap_sources(file: _File, notes: list[str]) -> dict[str, dict[str, Setti
 
 
 def _add_source(
-    sources: dict[str, dict[str, Setting]], name: str, given: dict[str, Field], place: str, notes: list[str]
+    sources: dict[str, dict[str, Setting]], name: str, given: dict[str, Field], place: str, topic: str, notes: list[str]
 ) -> None:
+    """`topic` is the default: "scan" in the Collision Monitor, and the source's own name in a costmap."""
     typed = next((given[key].text() for key in ("type", "data_type") if key in given), "scan")
-    topic, kind = _topic(given["topic"]) if "topic" in given else "scan", _SOURCE_TYPES.get(typed.lower())
+    topic, kind = _topic(given["topic"]) if "topic" in given else topic, _SOURCE_TYPES.get(typed.lower())
     if not _is_on(given, "enabled") or not _is_on(given, "marking"):
         notes.append(f"Not copied: the source {name}, which is switched off in {place}.")
     elif kind is None:
         notes.append(f"Not copied: the source {name}, since the filter has no type {typed}.")
-    elif all(source["topic"].value != topic for source in sources.values()):
+    elif any(source["topic"].value == topic for source in sources.values()):
+        notes.append(f"Not copied: the source {name} in {place}, since another has its topic {topic}.")
+    else:
         source = _source(kind, topic, origin := f"copied from {place}")
         for end in ("min", "max") if kind == "pointcloud" else ():
             field = given.get(f"{end}_height") or given.get(f"{end}_obstacle_height")
             if field is not None:
                 source[f"{end}_height"] = Setting(field.number(), origin)
+        if zones := _names(given.get("exclusion_zones")):
+            source["exclusion_zones"] = Setting(zones, origin)
         sources[source_name(name, sources)] = source
-        if "exclusion_zones" in given:
-            notes.append(f"Not copied: the exclusion zones of {name}. Add those that the filter must ignore too.")
+
+
+def _zones(file: _File, sources: Collection[str], notes: list[str]) -> dict[str, Setting]:
+    """The monitor's zones, switched off. One that the filter would refuse is left out, with the reason."""
+    monitor, found, names = file.node("collision_monitor"), dict[str, Setting](), []
+    for name in _names(monitor.get(POLYGONS.name)):
+        given = _under(monitor, name)
+        if "action_type" in given and given["action_type"].text() == "approach":
+            notes.append(f"Not copied: the approach zone {name}, since the filter does that work itself.")
+            continue
+        zone = _zone_settings(monitor, name, zone_parameters(name))
+        values = {key: setting.value for key, setting in zone.items()} | {f"{name}.enabled": True}
+        values |= {POLYGONS.name: [name], "observation_sources": list(sources) or ["scan"]}
+        try:
+            zones_from(cleaned(filter_parameters(values), values))
+        except InvalidInput as error:
+            notes.append(f"Not copied: the zone {name}. {error}.")
+            continue
+        found |= zone
+        names.append(name)
+    return {POLYGONS.name: Setting(names, "copied from collision_monitor"), **found} if names else {}
+
+
+def _exclusion_zones(file: _File, sources: dict[str, dict[str, Setting]]) -> dict[str, Setting]:
+    """Those that `sources` name, switched off."""
+    monitor, found = file.node("collision_monitor"), dict[str, Setting]()
+    for source in sources.values():
+        for name in source["exclusion_zones"].value if "exclusion_zones" in source else ():
+            found |= _zone_settings(monitor, name, of_zone(name))
+            for key in (f"{name}.min_height", f"{name}.max_height"):
+                if key in monitor:
+                    found[key] = Setting(monitor[key].number(), "copied from collision_monitor")
+    return found
+
+
+def _zone_settings(monitor: dict[str, Field], name: str, table: Iterable[Parameter]) -> dict[str, Setting]:
+    """What the monitor gives for the parameters in `table`, and the zone switched off."""
+    found = {f"{name}.enabled": Setting(False, f"{TO_CHECK}: true switches the zone on")}
+    for parameter in table:
+        if (field := monitor.get(parameter.name)) is not None and parameter.name not in found:
+            with field.blamed():
+                found[parameter.name] = Setting(parameter.clean(value_of(field)), "copied from collision_monitor")
+    return found
+
+
+def _base_frames(file: _File, settings: dict[str, Setting]) -> list[str]:
+    """The filter's base frame is the odometry's child, which may be another than Nav2's."""
+    frames = []
+    if outline := settings.get("footprint") or settings.get("robot_radius"):
+        costmap = file.node("local_costmap" if "local_costmap" in outline.origin else "global_costmap")
+        frame = costmap["robot_base_frame"].text() if "robot_base_frame" in costmap else "base_link"
+        frames.append(f"the outline in the frame {frame}")
+    if any(name.endswith(".enabled") for name in settings):
+        monitor = file.node("collision_monitor")
+        frame = monitor["base_frame_id"].text() if "base_frame_id" in monitor else "base_footprint"
+        frames.append(f"the zones in the frame {frame}")
+    advice = "The filter uses the odometry's child_frame_id: if that lies elsewhere seen from above, move the points."
+    return [f"Nav2 gives {' and '.join(frames)}. {advice}"] if frames else []
 
 
 def _source(kind: str, topic: str, origin: str) -> dict[str, Setting]:

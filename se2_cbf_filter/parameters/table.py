@@ -5,21 +5,32 @@ from __future__ import annotations
 import array
 import contextlib
 import math
+import re
 import reprlib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
 
 from .. import _checks as check
 from ..errors import InvalidInput
 
 Values: TypeAlias = Mapping[str, Any]
 
-_NAV2_NAMES = {
-    "max_speed": ("max_vel_x", "max_speed_xy", "vx_max", "desired_linear_vel", "max_linear_vel", "v_linear_max"),
-    "max_reverse_speed, a positive number": ("min_vel_x", "vx_min", "min_linear_vel", "min_velocity"),
+NAV2_SPEEDS = {
+    "max_speed": ("max_vel_x", "vx_max", "desired_linear_vel", "max_linear_vel", "v_linear_max"),
+    "max_reverse_speed": ("min_vel_x", "max_vel_x_backwards", "vx_min", "min_linear_vel"),
     "max_lateral_speed": ("max_vel_y", "vy_max"),
-    "max_yaw_rate": ("max_vel_theta", "wz_max", "max_angular_vel", "v_angular_max", "max_rotational_vel"),
+    "max_yaw_rate": ("max_vel_theta", "wz_max", "max_angular_vel", "v_angular_max"),
+}
+"""The speed limits, as DWB and TEB, MPPI, Regulated Pure Pursuit and the Graceful Controller name them."""
+
+_NAV2_NAMES = {
+    "max_speed": (*NAV2_SPEEDS["max_speed"], "max_speed_xy"),
+    "max_reverse_speed, a positive number": (*NAV2_SPEEDS["max_reverse_speed"], "min_velocity"),
+    "max_lateral_speed": NAV2_SPEEDS["max_lateral_speed"],
+    "max_yaw_rate": (*NAV2_SPEEDS["max_yaw_rate"], "max_rotational_vel"),
     "max_speed, max_lateral_speed and max_yaw_rate": ("max_velocity",),
     "max_accel, as measured on the base": ("acc_lim_x", "acc_lim_y", "ax_max", "ay_max"),
     "max_decel, as measured on the base": ("decel_lim_x", "decel_lim_y", "ax_min", "ay_min"),
@@ -64,8 +75,8 @@ class Parameter:
 
     def clean(self, value: Any) -> Any:
         """`value` in this parameter's type, or an error that names both."""
-        if isinstance(value, (array.array, tuple)):
-            value = list(value)
+        if isinstance(value, (array.array, np.ndarray, tuple)):
+            value = list(value) if isinstance(value, tuple) else value.tolist()
         if self.any_type:
             return value
         if isinstance(self.default, bool):
@@ -73,6 +84,10 @@ class Parameter:
             return check.flag(self.name, words.get(value.strip().lower(), value) if isinstance(value, str) else value)
         if isinstance(self.default, float):
             return self._clean_number(value)
+        if isinstance(self.default, int):
+            if (number := self._clean_number(value)) % 1:
+                raise InvalidInput(f"{self.name} must be a whole number, got {number:g}")
+            return int(number)
         if self.choices:
             return check.choice(self.name, value.lower() if isinstance(value, str) else value, self.choices)
         if isinstance(self.default, str):
@@ -100,6 +115,19 @@ def cleaned(table: Iterable[Parameter], given: Values) -> dict[str, Any]:
     return {p.name: p.clean(given[p.name]) if p.name in given else p.default for p in table}
 
 
+def listed_names(values: Values, parameter: str) -> list[str]:
+    """The names in a parameter that may be unset, a list, or one text of them."""
+    typed = values.get(parameter) or []
+    if isinstance(typed, str):
+        typed = typed.replace(",", " ").split()
+    if not isinstance(typed, (list, tuple)) or not all(isinstance(name, str) for name in typed):
+        raise InvalidInput(f"{parameter} must be a list of names, got {reprlib.repr(typed)}")
+    names = [name for name in typed if name]
+    if len(set(names)) < len(names) or not all(re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII) for name in names):
+        raise InvalidInput(f"{parameter} must be distinct names of letters, digits and _; got {names}")
+    return names
+
+
 def misspelt(table: Iterable[Parameter], given: Iterable[str]) -> list[str]:
     """A warning for each name in `given` that `table` lacks and that is not one of ROS's own."""
     known = [*(parameter.name for parameter in table), "use_sim_time"]
@@ -114,6 +142,10 @@ def _hint(name: str, known: list[str]) -> str:
     prefix, _, last = name.rpartition(".")
     if (ours := f"{prefix}.{_NAV2_SOURCE_NAMES.get(last)}") in known:
         return f"that is Nav2's name, and here it is {ours}"
+    if last in ("visualize", "polygon_pub_topic") and f"{prefix}.action_type" in known:
+        return "every enabled zone is drawn in ~/markers"
+    if last == "action_type" and prefix and "polygons" in known:
+        return f"{check.printable(prefix)} is not listed in polygons"
     for ours, theirs in _NAV2_NAMES.items():
         if last in theirs and ours.split()[0].rstrip(",") in known:
             return f"that is Nav2's name, and here it is {ours}"

@@ -18,6 +18,7 @@ class Decision(NamedTuple):
         reason: what held the command back, or "" if nothing did.
         result: what the filter returned, if it ran.
         obstacles: what it ran on.
+        zone: the name of the zone that reduced the driver's command, or "".
     """
 
     twist: Twist | None
@@ -25,3 +26,4 @@ class Decision(NamedTuple):
     reason: str = ""
     result: FilterResult | None = None
     obstacles: Ellipses | None = None
+    zone: str = ""

@@ -3,16 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..control.filter.result import Status
 from ..inputs.watchdog import Input
 from .decision import Decision
-
-if TYPE_CHECKING:
-    from .pipeline import Pipeline
 
 OK, WARN, ERROR = range(3)
 
@@ -42,29 +39,22 @@ def input_values(inputs: Iterable[Input[Any]], now: float) -> dict[str, str]:
     return values
 
 
-def filter_report(pipeline: Pipeline, decision: Decision, now: float) -> Report:
-    around, result, warnings = pipeline.surroundings, decision.result, pipeline.notes()
-    warnings += pipeline.timer.warnings(now)
-    if pipeline.bypassed and decision.state != "bypassed":
-        warnings.append("the filter is bypassed")
-    if decision.state == "idle" and (problem := around.problem(now)):
-        warnings.append(problem)
+def step_time_values(seconds: Sequence[float]) -> dict[str, str]:
+    if not seconds:
+        return {}
+    ordered = np.sort(seconds)
+    return {
+        "step time, median (ms)": f"{1e3 * ordered[len(ordered) // 2]:.3f}",
+        "step time, worst (ms)": f"{1e3 * ordered[-1]:.3f}",
+    }
+
+
+def decision_report(decision: Decision, more_values: dict[str, str]) -> Report:
+    result = decision.result
     values = {
         "status": decision.state,
         "limiting obstacle": decision.reason if result and result.limiting is not None else "none",
         "clearance (m)": f"{result.clearance:.3f}" if result else "unknown",
-        "bypassed": str(pipeline.bypassed).lower(),
-        **input_values([pipeline.command, around.odometry, *around.sources], now),
-        **{
-            key: value
-            for source in (around.sensing.sources if around.sensing else ())
-            for key, value in source.values().items()
-        },
-        "overruns": str(pipeline.timer.overruns),
     }
-    if pipeline.step_seconds:
-        ordered = np.sort(pipeline.step_seconds)
-        values["step time, median (ms)"] = f"{1e3 * ordered[len(ordered) // 2]:.3f}"
-        values["step time, worst (ms)"] = f"{1e3 * ordered[-1]:.3f}"
     headline = ": ".join(filter(None, [decision.state, decision.reason]))
-    return Report(_LEVELS.get(decision.state, OK), headline, values).with_warnings(warnings)
+    return Report(_LEVELS.get(decision.state, OK), headline, values | more_values)

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from .. import _checks as check
+from ..control.filter.result import Status
 from ..control.filter.safety_filter import SafetyFilter
 from ..errors import InvalidInput
 from ..geometry.footprint import Footprint
@@ -22,12 +23,14 @@ from ..models.motion import REST, Twist
 from ..parameters.files import filter_values_from
 from ..parameters.filter import drive_from, filter_options, filter_parameters, footprint_from
 from ..parameters.table import Values, cleaned, misspelt
+from ..parameters.zones import zones_from
 from .base_monitor import BaseMonitor
 from .decision import Decision
-from .diagnostics import Report, filter_report
+from .diagnostics import Report, decision_report, input_values, step_time_values
 from .reasons import reason_for
 from .surroundings import Surroundings
 from .tick_timer import TickTimer
+from .zones import ZoneOutline, Zones, zone_reason
 
 _LINGER = 0.2  # s for which zeros are repeated, beyond the latency, before the output goes silent
 
@@ -46,6 +49,7 @@ class Pipeline:
         self.values = values = _checked(parameters)
         self.surroundings = Surroundings(values)
         self.command = CommandInput()
+        self._zones = Zones(self.surroundings)
         self.open_loop = False
         """Whether the base obeys the driver and not the filter, as in a replay."""
         self.timer = TickTimer()
@@ -60,7 +64,8 @@ class Pipeline:
         self._filter = SafetyFilter(footprint, self._model, **filter_options(values))
         self._apply(values)
         self._receivers: dict[str, list[Callable[[Any, float], None]]] = {}
-        for topic, receiver in [(values["nominal_topic"], self.command.receive), *self.surroundings.receivers()]:
+        inputs = [*self.surroundings.receivers(), *self._zones.receivers()]
+        for topic, receiver in [(values["nominal_topic"], self.command.receive), *inputs]:
             self._receivers.setdefault(topic.lstrip("/"), []).append(receiver)
 
     @classmethod
@@ -108,7 +113,19 @@ class Pipeline:
 
     def diagnostics(self, now: float) -> Report:
         """The `.level`, `.message` and `.values` that the node publishes for the last tick."""
-        return filter_report(self, self._decision, now)
+        around, state, faults = self.surroundings, self._decision.state, self.notes() + self.timer.warnings(now)
+        if self.bypassed and state != "bypassed":
+            faults.append("the filter is bypassed")
+        if state == "idle" and (problem := around.problem(now)):
+            faults.append(problem)
+        values = {"bypassed": str(self.bypassed).lower()}
+        values |= input_values([self.command, around.odometry, *around.sources], now)
+        for source in around.sensing.sources if around.sensing else ():
+            values |= source.values()
+        if zones := self.zone_outlines():
+            values["active zones"] = ", ".join(zone.name for zone in zones if zone.active) or "none"
+        values |= {"overruns": str(self.timer.overruns)} | step_time_values(self.step_seconds)
+        return decision_report(self._decision, values).with_warnings(faults)
 
     def reconfigure(self, changes: Mapping[str, Any]) -> None:
         """Change parameters while running, or raise `InvalidInput` and change nothing."""
@@ -118,6 +135,7 @@ class Pipeline:
                 raise InvalidInput(f"{parameter.name} is read only at the start")
         _refuse_shapeless(values)
         self.surroundings.check(values)
+        zones_from(values)
         stated, monitor = (drive_from(values), values["latency"]), self.base_monitor
         monitor = monitor if stated == monitor.stated else BaseMonitor(*stated)
         self._filter.reconfigure(
@@ -133,6 +151,10 @@ class Pipeline:
     def stopping_path(self) -> check.Array:
         """(K, 3) poses, in the odometry's frame, through which the robot would come to rest after the last tick."""
         return self._filter.stopping_path() if self._decision.result else np.empty((0, 3))
+
+    def zone_outlines(self) -> list[ZoneOutline]:
+        """Each enabled zone's name, action_type, (M, 2) vertices in the base frame, and whether something is in it."""
+        return self._zones.outlines()
 
     @property
     def bypassed(self) -> bool:
@@ -151,6 +173,7 @@ class Pipeline:
         self.values, self.command.timeout = dict(values), values["nominal_timeout"]
         self.command.wheelbase = self.base_monitor.limits.wheelbase
         self.surroundings.configure(values)
+        self._zones.configure(zones_from(values))
 
     def _decide(self, now: float, clock_problem: str | None) -> Decision:
         self._note_time(now)
@@ -158,7 +181,7 @@ class Pipeline:
         elapsed = self.timer.elapsed(now, 1 / self.values["rate"], driven)
         if clock_problem or self.bypassed:  # no time passes in which to brake, or the commands are not the filter's
             self._filter.reset()
-        input_problem = self.surroundings.problem(now)
+        input_problem = self.surroundings.problem(now) or self._zones.update(now)
         if problem := clock_problem or self.command.problem(now) or (None if self.bypassed else input_problem):
             return self._stop(now, elapsed, problem, idle=not clock_problem and self.command.is_silent(now))
         self._last_motion = now
@@ -175,6 +198,7 @@ class Pipeline:
         assert state is not None
         assert footprint is not None
         assert nominal is not None
+        nominal, zone = self._zones.reduced(nominal)
         obstacles, age = around.obstacles(now)
         self._filter.set_footprint(footprint)
         began = time.perf_counter()
@@ -191,7 +215,12 @@ class Pipeline:
         twist = self._twist(result.command)
         obstacle = "" if result.limiting is None else around.describe(obstacles, result.limiting, now)
         reason = reason_for(result, obstacle, nominal, self.base_monitor.limits, self.values["blind_speed"])
-        return Decision(twist, result.status.value, reason, result, obstacles)
+        if zone is None:
+            return Decision(twist, result.status.value, reason, result, obstacles)
+        if result.status in (Status.PASSED, Status.LIMITED):  # the filter saw only what the zone had left
+            result.status = Status.BLOCKED if twist == REST else Status.MODIFIED if any(nominal) else Status.BRAKING
+        reason = "; ".join(filter(None, [zone_reason(zone), reason]))
+        return Decision(twist, result.status.value, reason, result, obstacles, zone.name)
 
     def _stop(self, now: float, elapsed: float, reason: str, idle: bool) -> Decision:
         """Brake along the stop that was last checked. With the driver silent, then fall silent, for a mux."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,8 @@ from ..geometry.free_space import CELL, FreeSpace, free_squares
 from ..geometry.poses import placed
 from ..models.motion import Pose, Twist, moved
 from ..pipeline.decision import Decision
-from ..pipeline.palette import BLUE, GREEN, GREY, PURPLE, RED, SLATE, STATUS_COLOURS, Colour
+from ..pipeline.palette import BLUE, GREEN, GREY, MAGENTA, PURPLE, RED, SLATE, STATUS_COLOURS, ZONE_COLOURS, Colour
+from ..pipeline.zones import ZoneOutline
 from .messages import quaternion
 
 MAX_DRAWN = 200
@@ -125,7 +127,18 @@ class FilterPicture(Canvas):
             self._trail.append(pose[:2])
         self.line("trail", list(self._trail), BLUE)
 
-    def draw_memory(self, returns: Array, remembered: Array, free_space: FreeSpace, pose: Array) -> None:
+    def draw_zones(self, zones: Iterable[ZoneOutline], pose: Array) -> None:
+        """Thin and grey while empty. Each has its own namespace, by which RViz lists it."""
+        for name, action_type, vertices, active in zones:
+            corners = placed(np.vstack([vertices, vertices[:1]]), pose)
+            self.line(f"zone {name}", corners, ZONE_COLOURS[action_type] if active else GREY, 0.03 if active else 0.01)
+
+    def draw_memory(
+        self, returns: Array, remembered: Array, free_space: FreeSpace, pose: Array, drops: Array | None = None
+    ) -> None:
+        """`drops` are (K, 2) points on the edges of steps down."""
+        if drops is not None:
+            self.dots("drops", drops, MAGENTA, 0.05)
         self.dots("returns", returns, RED, 0.03)
         self.dots("remembered", remembered, PURPLE, 0.03)
         self.dots(

@@ -62,6 +62,57 @@ def test_the_monitors_sources_come_before_the_costmaps(read):
     assert "the source b, since the filter has no type polygon" in notes[-1]
 
 
+def test_a_costmaps_source_with_no_topic_reads_its_own_name(read):
+    _, sources, _ = read(local_costmap="{layer: {observation_sources: front rear, rear: {data_type: LaserScan}}}")
+    assert sources == {"front": {"type": "scan", "topic": "front"}, "rear": {"type": "scan", "topic": "rear"}}
+
+
+def test_the_monitors_reads_scan_and_a_second_on_that_topic_is_named(read):
+    _, sources, notes = read(collision_monitor="{observation_sources: [front, rear]}")
+    assert sources == {"front": {"type": "scan", "topic": "scan"}}
+    assert "the source rear in collision_monitor, since another has its topic scan" in notes[-1]
+
+
+MONITOR = """
+collision_monitor:
+  ros__parameters:
+    base_frame_id: chassis
+    polygons: [Slow, Round, Approach, BySpeed, FromTopic]
+    Slow: {type: polygon, points: [1, 1, 1, -1.0, 0, 0], action_type: slowdown, slowdown_ratio: 0.3, max_points: 3,
+           visualize: true, enabled: true}
+    Round: {type: circle, radius: 0.6, action_type: stop, sources_names: [depth]}
+    Approach: {type: polygon, action_type: approach}
+    BySpeed: {type: velocity_polygon, action_type: stop}
+    FromTopic: {type: polygon, action_type: stop, polygon_sub_topic: shape}
+    observation_sources: [depth]
+    depth: {type: pointcloud, topic: points, exclusion_zones: [dock]}
+    dock: {type: circle, radius: 0.2, frame_id: charger, min_height: -1, max_height: 0.4, enabled: true}
+"""
+
+
+def test_zones_are_copied_switched_off_and_the_rest_are_named(read):
+    settings, sources, notes = read(MONITOR)
+
+    def of(zone):
+        return {name.partition(".")[2]: value for name, value in settings.items() if name.startswith(f"{zone}.")}
+
+    assert (settings["polygons"], sources["depth"]["exclusion_zones"]) == (["Slow", "Round"], ["dock"])
+    slow = {"points": [1, 1, 1, -1, 0, 0], "action_type": "slowdown", "slowdown_ratio": 0.3, "max_points": 3}
+    circle = {"enabled": False, "type": "circle"}
+    assert of("Slow") == {"enabled": False, "type": "polygon"} | slow
+    assert of("Round") == circle | {"radius": 0.6, "action_type": "stop", "sources_names": ["depth"]}
+    assert of("dock") == circle | {"radius": 0.2, "frame_id": "charger", "min_height": -1, "max_height": 0.4}
+    for note, words in zip(notes[2:], ["approach zone Approach", "velocity_polygon", "from a topic"], strict=True):
+        assert note.startswith("Not copied")
+        assert words in note
+
+
+def test_the_frames_of_the_outline_and_the_zones_are_named(read):
+    *_, notes = read(MONITOR, global_costmap="{robot_radius: 0.3, robot_base_frame: axle}")
+    assert "the outline in the frame axle and the zones in the frame chassis" in notes[0]
+    assert read(COSTMAP)[2][0].startswith("Nav2 gives the outline in the frame base_link. ")
+
+
 def test_a_footprint_wins_over_a_radius(read):
     settings, *_ = read(
         global_costmap="{robot_radius: 1, footprint: [[1, 0], [0, 1], [0, 0]], footprint_padding: 0.04}"

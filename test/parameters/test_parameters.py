@@ -101,6 +101,7 @@ def test_a_misspelt_name_gets_the_nearest_right_one():
     [
         ("max_vel_x", "max_speed"),
         ("FollowPath.wz_max", "max_yaw_rate"),
+        ("max_vel_x_backwards", "max_reverse_speed, a positive number"),
         ("decel_lim_x", "max_decel, as measured on the base"),
         ("obstacles.source_timeout", "obstacles.timeout"),
     ],

@@ -5,7 +5,7 @@ from ros_messages import header
 from se2_cbf_filter import Ellipses, Footprint, SafetyFilter, Unicycle
 from se2_cbf_filter.geometry.free_space import FreeSpace, recenter
 from se2_cbf_filter.models.motion import Twist
-from se2_cbf_filter.pipeline.palette import GREEN, RED
+from se2_cbf_filter.pipeline.palette import GREEN, GREY, RED
 from se2_cbf_filter.pipeline.pipeline import Decision
 from se2_cbf_filter.ros.markers import FilterPicture
 
@@ -45,7 +45,16 @@ def test_returns_remembered_points_and_free_space_are_drawn():
     picture, space = FilterPicture(), FreeSpace.unseen()
     recenter(space, 0.0, 0.0)
     space.cells[:] = True
-    picture.draw_memory(np.array([(1.0, 0.0)]), np.array([(-1.0, 0.5)]), space, np.zeros(3))
+    picture.draw_memory(np.array([(1.0, 0.0)]), np.array([(-1.0, 0.5)]), space, np.zeros(3), np.array([(2.0, 3.0)]))
     drawn = {marker.ns: marker.points for marker in picture.finish("odom", header(1).stamp).markers}
     assert [(point.x, point.y) for point in (*drawn["returns"], *drawn["remembered"])] == [(1, 0), (-1, 0.5)]
     assert len(drawn["free space"]) > 100
+    assert [(point.x, point.y) for point in drawn["drops"]] == [(2, 3)]
+
+
+def test_zones_move_with_the_robot_and_are_coloured_while_active():
+    picture, corners = FilterPicture(), np.array([(0.0, 0.0), (1.0, 0.0), (0.0, 2.0)])
+    picture.draw_zones([("near", "stop", corners, True), ("far", "stop", corners, False)], np.array([5, 0, np.pi / 2]))
+    drawn = {marker.ns: marker for marker in picture.finish("odom", header(1).stamp).markers}
+    assert (colour(drawn["zone near"]), colour(drawn["zone far"])) == (RED, GREY)
+    assert np.allclose([(point.x, point.y) for point in drawn["zone near"].points], [(5, 0), (5, 1), (3, 0), (5, 0)])

@@ -1,0 +1,99 @@
+"""The parameters of the stop, slowdown and limit zones, with the names and defaults of Nav2's Collision Monitor."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from ..errors import InvalidInput
+from ..geometry.footprint import Footprint
+from .sources import zone_shape
+from .table import Parameter, Values, listed_names
+
+POLYGONS = Parameter("polygons", "", "Names of the stop, slowdown and limit zones.", fixed=True, any_type=True)
+
+ACTIONS = ("stop", "slowdown", "limit", "none")
+
+_LONGEST = 100.0  # m: more than a sensor's useful range, and less than a small zone in millimetres
+
+
+class Zone(NamedTuple):
+    """An enabled zone. The fields are its parameters, checked."""
+
+    name: str
+    action_type: str
+    shape: Footprint  # in the base frame
+    sources_names: list[str]
+    min_points: int
+    slowdown_ratio: float
+    linear_limit: float
+    angular_limit: float
+    trigger_consecutive_points: int
+    release_consecutive_points: int
+
+
+def zone_parameters(name: str) -> list[Parameter]:
+    """Those of the zone `name`. The kinds that only Nav2 has pass here, so that `zones_from` can explain them."""
+    return [
+        Parameter(f"{name}.type", "polygon", "The zone's shape: polygon or circle."),
+        Parameter(f"{name}.points", "", "A polygon's corners in the base frame, as for footprint.", any_type=True),
+        Parameter(f"{name}.radius", 0.0, "A circle's, about the base frame's origin, m.", 0, _LONGEST),
+        Parameter(f"{name}.action_type", "", "Required: stop, slowdown, limit, or none to only draw it."),
+        Parameter(f"{name}.enabled", True, "Off, it does nothing and is not drawn."),
+        Parameter(f"{name}.slowdown_ratio", 0.5, "The share of the command that a slowdown zone leaves.", 0, 1),
+        Parameter(f"{name}.linear_limit", 0.5, "The highest speed in a limit zone, m/s.", 0, 1000),
+        Parameter(f"{name}.angular_limit", 0.5, "The highest yaw rate in a limit zone, rad/s.", 0, 1000),
+        Parameter(f"{name}.min_points", 4, "The fewest laser readings that trigger it.", 1, 100_000),
+        Parameter(f"{name}.max_points", -1, "Humble's form. From 0 up, min_points is this plus 1.", -1, 100_000),
+        Parameter(f"{name}.sources_names", "", "The sources that trigger it. Empty for all.", any_type=True),
+        Parameter(f"{name}.trigger_consecutive_points", 1, "Occupied ticks in a row before it acts.", 1, 1000),
+        Parameter(f"{name}.release_consecutive_points", 1, "Empty ticks in a row before it ends.", 1, 1000),
+    ]
+
+
+def zones_from(values: Values) -> list[Zone]:
+    """The enabled zones. The shapes of the others are checked too, so that a mistake shows at the start."""
+    zones = []
+    for name in listed_names(values, POLYGONS.name):
+        if values[f"{name}.enabled"]:
+            zones.append(_zone(values, name))
+        elif values[f"{name}.points"]:
+            _shape(values, name)
+    return zones
+
+
+def _zone(values: Values, name: str) -> Zone:
+    action, known = values[f"{name}.action_type"].lower(), values["observation_sources"]
+    if action == "approach":
+        raise InvalidInput(
+            f"{name}.action_type is approach, which the filter always does for the robot's outline;"
+            f" take {name} out of polygons, and raise margin for more room"
+        )
+    if action not in ACTIONS:
+        raise InvalidInput(f"{name}.action_type must be one of {', '.join(ACTIONS)}; got {action!r}")
+    sources = listed_names(values, f"{name}.sources_names") or known
+    if unknown := [source for source in sources if source not in known]:
+        raise InvalidInput(f"{name}.sources_names has {unknown[0]}, but observation_sources are {', '.join(known)}")
+    min_points = values[f"{name}.max_points"] + 1 or values[f"{name}.min_points"]
+    same_name = {field: values[f"{name}.{field}"] for field in Zone._fields[Zone._fields.index("slowdown_ratio") :]}
+    return Zone(name, action, _shape(values, name), sources, min_points, **same_name)
+
+
+def _shape(values: Values, name: str) -> Footprint:
+    kind = values[f"{name}.type"].lower()
+    if kind == "velocity_polygon":
+        raise InvalidInput(
+            f"{name}.type is velocity_polygon, which the filter lacks, since its own stopping check grows with"
+            f" the speed; give {name} one fixed polygon, or take it out of polygons"
+        )
+    if kind not in ("polygon", "circle"):
+        raise InvalidInput(f"{name}.type must be polygon or circle; got {kind!r}")
+    size = f"{name}.{'radius' if kind == 'circle' else 'points'}"
+    if not values[size]:
+        raise InvalidInput(f"{size} must be set for a {kind}; a zone's shape is not read from a topic")
+    try:
+        shape = zone_shape({**values, f"{name}.type": kind}, name)
+    except InvalidInput as error:
+        raise InvalidInput(str(error).removeprefix("exclusion ")) from None
+    if (reach := abs(shape.vertices).max()) > 1.01 * _LONGEST:
+        raise InvalidInput(f"{size} reaches {reach:g} m from the robot; the unit is metres")
+    return shape
