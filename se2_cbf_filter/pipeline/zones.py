@@ -15,6 +15,7 @@ from ..errors import InvalidInput
 from ..geometry.distance import signed_distance
 from ..geometry.ellipses import Ellipses
 from ..geometry.footprint import Footprint
+from ..geometry.poses import rotations
 from ..inputs.sources.tracks import TrackSource
 from ..inputs.watchdog import BAD_MESSAGE
 from ..models.motion import Twist
@@ -22,6 +23,7 @@ from ..parameters.zones import Zone
 from .surroundings import Surroundings
 
 _SPACING = 0.04  # m of a surface that one of the sensors' thinned points represents, at most
+_FIRST = 8  # the nearest points are tried first, which mostly saves measuring the rest
 
 
 class ZoneOutline(NamedTuple):
@@ -63,10 +65,11 @@ class Zones:
             return None
         odometry = self._around.odometry
         assert odometry.value is not None
-        pose, returns = odometry.value.after(odometry.age(now)), self._around.returns()
+        pose = odometry.value.after(odometry.age(now))
+        returns = (self._around.returns() - pose[:2]) @ rotations(pose[2])
         try:
             for zone in self._zones:
-                self._count(zone, self._holds_a_shape(zone, pose, now) or self._holds_returns(zone, pose, returns))
+                self._count(zone, self._holds_a_shape(zone, pose, now) or self._holds_returns(zone, returns))
         except InvalidInput as error:
             return f"zone {zone.name}: {error}"
         return None
@@ -102,30 +105,38 @@ class Zones:
             if isinstance(source, TrackSource) and source.name in zone.sources_names and source.value
         )
 
-    def _holds_returns(self, zone: Zone, pose: Sequence[float], returns: Array) -> bool:
-        """Each point counts for as many readings as it may represent, so that thinning never hides a thing.
-
-        For a laser, those are the beams that cross `_SPACING`, from the nearest place on the robot where the laser
-        could be. A point of a cloud or a ranger may represent any number.
-        """
+    def _holds_returns(self, zone: Zone, returns: Array) -> bool:
+        """Whether the (K, 2) `returns`, in the base frame, represent `min_points` readings in the zone."""
         sensors = [
             source.name
             for source in self._around.sources
             if source.enabled and source.name in zone.sources_names and not isinstance(source, TrackSource)
         ]
-        distances = np.hypot(returns[:, 0] - pose[0], returns[:, 1] - pose[1])
-        near = distances <= zone.shape.radius + _SPACING / 2
-        if not sensors or not near.any():
+        if not sensors:
             return False
-        discs = Ellipses(returns[near], np.full((near.sum(), 2), _SPACING / 2))
-        inside = distances[near][signed_distance(zone.shape, pose, discs).distance <= 0]
+        corners, distances = zone.shape.vertices, np.hypot(returns[:, 0], returns[:, 1])
+        in_box = (returns >= corners.min(axis=0) - _SPACING / 2) & (returns <= corners.max(axis=0) + _SPACING / 2)
+        near = np.flatnonzero(in_box[:, 0] & in_box[:, 1] & (distances <= zone.shape.radius + _SPACING / 2))
+        near, readings = near[distances[near].argsort()], 0.0
+        for rows in (near[:_FIRST], near[_FIRST:]):
+            if len(rows) and readings < zone.min_points:
+                discs = Ellipses(returns[rows], np.full((len(rows), 2), _SPACING / 2))
+                inside = signed_distance(zone.shape, (0, 0, 0), discs).distance <= 0
+                readings += self._most_readings(distances[rows[inside]], sensors)
+        return readings >= zone.min_points
+
+    def _most_readings(self, distances: Array, sensors: Sequence[str]) -> float:
+        """How many readings the points at these distances may represent, so that thinning never hides a thing.
+
+        For a laser, those are the beams that cross `_SPACING`, from the nearest place on the robot where the laser
+        could be. A point of a cloud or a ranger may represent any number.
+        """
         if not all(name in self._beam_angles for name in sensors):
-            return len(inside) > 0
+            return math.inf if len(distances) else 0.0
         footprint = self._around.footprint.value
         assert footprint is not None
         beams_per_radian = sum(1 / self._beam_angles[name] for name in sensors)
-        readings = np.ceil(beams_per_radian * _SPACING / np.maximum(inside - footprint.radius, _SPACING))
-        return bool(readings.sum() >= zone.min_points)
+        return float(np.ceil(beams_per_radian * _SPACING / np.maximum(distances - footprint.radius, _SPACING)).sum())
 
 
 def zone_reason(zone: Zone) -> str:

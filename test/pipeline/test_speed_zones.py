@@ -4,6 +4,7 @@ import pytest
 from driving import SQUARE, through_pipeline
 from ros_messages import FOOTPRINT, odometry, table, twist
 from se2_cbf_filter import Ellipses, Footprint, InvalidInput, Pipeline, Unicycle
+from se2_cbf_filter.sim.camera import DepthCamera
 from se2_cbf_filter.sim.laser import Laser
 from se2_cbf_filter.sim.world import World
 
@@ -181,3 +182,14 @@ def test_thinning_never_hides_what_has_min_points_beams_in_the_zone():
 )
 def test_a_post_with_few_beams_or_outside_does_not_trigger(post, settings, active):
     assert laser_finds(post, 0.04, Laser(), **settings)[0] == active
+
+
+@pytest.mark.parametrize(("yaw", "active"), [(np.pi / 2, True), (np.pi / 2 + 0.4, False)])
+def test_any_point_of_a_cloud_triggers_a_zone_where_the_robot_now_points(yaw, active):
+    world = World(Footprint(SQUARE), Unicycle(), (3, 1, yaw), Ellipses([(3, 2.5)], [(0.05, 0.05)]).after)
+    narrow = zone(points="[[2, 0.3], [2, -0.3], [0, -0.3], [0, 0.3]]", min_points=500)
+    loop = through_pipeline(world, [DepthCamera()], polygons=["near"], **narrow)
+    for _ in range(5):
+        loop.step((0, 0))
+    assert len(loop.pipeline.surroundings.returns()) > 0
+    assert loop.pipeline.zone_outlines()[0].active == active
