@@ -20,6 +20,8 @@ from ..viz.film import film_trips
 
 Progress = Callable[[float], object]
 
+_TOUCHES_SHOWN = 5
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--scenario", default="crossing", help=f"{', '.join(SHIPPED)}, or a file (default: crossing)")
@@ -85,5 +87,7 @@ def _summarise(trip: Trip) -> None:
     print(f"arrived:         {f'after {trip.samples[-1].time:.1f} s' if trip.arrived and trip.samples else 'no'}")
     print(f"least clearance: {trip.least_clearance:.3f} m")
     print(f"contacts:        {trip.contacts}")
+    for touch in trip.touches[:_TOUCHES_SHOWN]:
+        print(f"                 {touch}")
     if trip.step_ms:
         print("step time:       {:.2f} ms median, {:.2f} ms worst".format(*trip.step_ms))

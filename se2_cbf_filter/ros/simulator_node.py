@@ -10,14 +10,18 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from geometry_msgs.msg import TransformStamped, Twist
+from geometry_msgs.msg import Point, TransformStamped, Twist, Vector3
 from nav_msgs.msg import Odometry
 from rclpy.qos import DurabilityPolicy, QoSProfile
-from sensor_msgs.msg import LaserScan, PointCloud2, PointField
+from sensor_msgs.msg import CameraInfo, Image, LaserScan, PointCloud2, PointField, Range
+from visualization_msgs.msg import Marker, MarkerArray
 
 from ..parameters.table import Parameter
 from ..pipeline.diagnostics import ERROR, OK, Report
+from ..pipeline.palette import GREY, RED
 from ..sim import messages
+from ..sim.camera import DepthImageCamera
+from ..sim.floor import Floor
 from ..sim.laser import Laser
 from ..sim.odometer import Odometer
 from ..sim.run import clearance
@@ -40,7 +44,15 @@ PARAMETERS = [
 ]
 
 _COMMAND_TIMEOUT = 0.5  # s without a command after which the base stops, as a real one does
-MESSAGE_TYPES = {None: Odometry, "scan": LaserScan, "pointcloud": PointCloud2, "ellipses": PointCloud2}
+_LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+MESSAGE_TYPES = {
+    None: Odometry,
+    "scan": LaserScan,
+    "pointcloud": PointCloud2,
+    "depth_image": Image,
+    "range": Range,
+    "ellipses": PointCloud2,
+}
 
 
 class SimulatorNode(ConfiguredNode):
@@ -63,8 +75,11 @@ class SimulatorNode(ConfiguredNode):
         self._frames = {messages.ODOM_FRAME: values["odom_frame_id"], messages.BASE_FRAME: values["base_frame_id"]}
         self._publish_mounts([sensor for sensor in sensors if isinstance(sensor, RangeSensor)])
         for sensor in sensors:
-            publisher = self.create_publisher(MESSAGE_TYPES[sensor.source_type], sensor.topic, 1)
-            self.create_timer(1 / sensor.rate, partial(self._sense, sensor, publisher))
+            publishers = {topic: self.create_publisher(kind, topic, 1) for topic, kind in topics_of(sensor).items()}
+            self.create_timer(1 / sensor.rate, partial(self._sense, sensor, publishers))
+        if scenario.floor.rectangles:
+            markers = _floor_markers(scenario.floor, values["odom_frame_id"])
+            self.create_publisher(MarkerArray, "floor_markers", _LATCHED).publish(markers)
         self._truth = self.create_publisher(Odometry, "ground_truth", 1)
         self._nominal: Any = None
         self._tf = self.create_publisher(TFMessage, "/tf", 100) if TFMessage else None
@@ -78,6 +93,7 @@ class SimulatorNode(ConfiguredNode):
             "started at (s)": f"{self._started or 0:.4f}",
             "contacts": str(len(world.touches)),
             "contacts at fault": str(sum(touch.at_fault for touch in world.touches)),
+            "falls": str(sum(touch.kind == "fall" for touch in world.touches)),
             "least clearance (m)": f"{self._least_clearance:.4f}",
             "arrived": str(self._driver.arrived).lower(),
         }
@@ -97,13 +113,13 @@ class SimulatorNode(ConfiguredNode):
         return sensors
 
     def _publish_mounts(self, sensors: list[RangeSensor]) -> None:
-        """On TF. A lone laser at the base's origin needs none, and uses the base's frame."""
-        if len(sensors) == 1 and isinstance(sensors[0], Laser) and not any(np.delete(sensors[0].mount, 2)):
-            self._frames[sensors[0].frame] = self.values["base_frame_id"]
+        """On TF. A lone, level laser at the base's origin needs none, and uses the base's frame."""
+        lone = sensors[0] if len(sensors) == 1 else None
+        if isinstance(lone, Laser) and not any([*np.delete(lone.mount, 2), lone.roll, lone.pitch]):
+            self._frames[lone.frame] = self.values["base_frame_id"]
         elif sensors and TFMessage:
-            latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
             links = [ros_message(TransformStamped(), sensor.transform(), self._frames) for sensor in sensors]
-            self.create_publisher(TFMessage, "/tf_static", latched).publish(TFMessage(transforms=links))
+            self.create_publisher(TFMessage, "/tf_static", _LATCHED).publish(TFMessage(transforms=links))
         elif sensors:
             self.get_logger().warning("tf2_msgs is not installed, so the sensors' mounts are not published")
 
@@ -131,9 +147,7 @@ class SimulatorNode(ConfiguredNode):
             self._started, behind = now - world.time, 0.0
         world.advance(behind)
         for touch in world.touches[self._touches_logged :]:
-            self.get_logger().error(
-                f"contact with obstacle {touch.obstacle} at {touch.time:.2f} s, at {touch.closing_speed:.2f} m/s"
-            )
+            self.get_logger().error(str(touch))
         self._touches_logged = len(world.touches)
 
     def _tick(self) -> None:
@@ -143,26 +157,49 @@ class SimulatorNode(ConfiguredNode):
             world.send(np.zeros_like(world.velocity))
         self._least_clearance = min(self._least_clearance, clearance(world))
         if self._truth.get_subscription_count():
-            self._truth.publish(ros_message(Odometry(), messages.odometry(now, world.pose, world.twist), self._frames))
+            truth = messages.odometry(now, world.pose, world.twist, world.tilts_at(world.time)[0])
+            self._truth.publish(ros_message(Odometry(), truth, self._frames))
         if self.values["driver"]:
             self._nominal = self._nominal or self.create_publisher(Twist, "cmd_vel_nominal", 1)
             message = Twist()
             set_twist(message, world.model.twist(self._driver.command(world.pose)))
             self._nominal.publish(message)
 
-    def _sense(self, sensor: Sensor, publisher: Any) -> None:
+    def _sense(self, sensor: Sensor, publishers: dict[str, Any]) -> None:
         self._catch_up(now := self.now())
-        reading = sensor.read(self._world, self._world.time - sensor.delay, now - sensor.delay, self._random)
-        message = ros_message(publisher.msg_type(), reading, self._frames)
-        publisher.publish(message)
+        readings = sensor.read_all(self._world, self._world.time - sensor.delay, now - sensor.delay, self._random)
+        for topic, reading in readings.items():
+            message = ros_message(publishers[topic].msg_type(), reading, self._frames)
+            publishers[topic].publish(message)
         if self._tf and isinstance(sensor, Odometer):
             link, pose = (
                 TransformStamped(header=message.header, child_frame_id=message.child_frame_id),
                 message.pose.pose,
             )
-            link.transform.translation.x, link.transform.translation.y = pose.position.x, pose.position.y
+            link.transform.translation = Vector3(x=pose.position.x, y=pose.position.y, z=pose.position.z)
             link.transform.rotation = pose.orientation
             self._tf.publish(TFMessage(transforms=[link]))
+
+
+def topics_of(sensor: Sensor) -> dict[str, Any]:
+    """The type of message on each of them."""
+    info = {sensor.info_topic: CameraInfo} if isinstance(sensor, DepthImageCamera) else {}
+    return info | {sensor.topic: MESSAGE_TYPES[sensor.source_type]}
+
+
+def _floor_markers(floor: Floor, frame: str) -> MarkerArray:
+    """Its ramps and steps in grey, and its edges in red."""
+    triangles = [rectangle.corners()[[0, 1, 2, 0, 2, 3]] for rectangle in floor.rectangles]
+    markers = []
+    for name, kind, colour, scale, points in (
+        ("floor", Marker.TRIANGLE_LIST, (*GREY, 0.4), 1.0, np.vstack(triangles)),
+        ("edges", Marker.LINE_LIST, (*RED, 1.0), 0.03, floor.edge_ends().reshape(-1, 3)),
+    ):
+        marker = Marker(ns=name, type=kind, scale=Vector3(x=scale, y=scale, z=scale))
+        marker.header.frame_id, marker.points = frame, [Point(x=x, y=y, z=z) for x, y, z in points.tolist()]
+        marker.color.r, marker.color.g, marker.color.b, marker.color.a = colour
+        markers += [marker] if marker.points else []
+    return MarkerArray(markers=markers)
 
 
 def ros_message(message: Any, plain: messages.Message, frames: dict[str, str]) -> Any:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.random import Generator
@@ -13,11 +13,12 @@ from .. import _checks as check
 from .._checks import Array
 from . import messages
 from .messages import Message
-from .rays import cast
-from .sensor import RangeSensor, about_z, check_count
+from .sensor import RangeSensor, check_count
 from .world import World
 
-_BATCH = 4096  # rays that are cast at once, so that the work stays in the processor's cache
+ENCODINGS = ("16UC1", "32FC1")
+
+_OPTICAL = np.array([[0, 0, 1], [-1, 0, 0], [0, -1, 0]], float)  # from an optical frame to x ahead and z up
 
 
 @dataclass(kw_only=True)
@@ -27,7 +28,6 @@ class DepthCamera(RangeSensor):
     Its frame is an optical one: x to the right, y down and z ahead. `range_min` and `range_max` bound z.
 
     Args:
-        pitch: rad, downwards.
         fov: rad, from side to side. Pixels are square.
         width, height: pixels.
         noise: standard deviation of a depth of 1 m, m. It grows with the square of the depth, as in stereo.
@@ -38,7 +38,6 @@ class DepthCamera(RangeSensor):
     mount: tuple[float, float, float, float] = (0.0, 0.0, 0.5, 0.0)
     range_min: float = 0.2
     range_max: float = 4.0
-    pitch: float = 0.0
     fov: float = 1.5
     width: int = 80
     height: int = 45
@@ -48,7 +47,6 @@ class DepthCamera(RangeSensor):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check.number("pitch", self.pitch, -1.6, 1.6)
         check.number("fov", self.fov, 0.01, 3)
         check_count("width", self.width, 4096)
         check_count("height", self.height, 4096)
@@ -59,25 +57,61 @@ class DepthCamera(RangeSensor):
         return f"{self.topic}_optical_frame"
 
     def rotation(self) -> Array:
-        cos, sin = math.cos(self.pitch), math.sin(self.pitch)
-        right, down, ahead = (0, -1, 0), (-sin, 0, -cos), (cos, 0, -sin)
-        return super().rotation() @ np.column_stack([right, down, ahead])
+        return super().rotation() @ _OPTICAL
 
     def read(self, world: World, time: float, stamp: float, random: Generator) -> Message:
-        poses, rays = world.poses_at([time]), self._rays()
-        origin, directions = self._positions(poses)[0], rays @ (about_z(poses[0, 2]) @ self.rotation()).T
-        to_floor = origin[2] / np.maximum(-directions[:, 2], 1e-9)
-        scene = world.obstacles, world.heights(), world.time - time
-        batches = np.array_split(directions, 1 + len(directions) // _BATCH)
-        depths = np.minimum(np.concatenate([cast(origin, batch, *scene) for batch in batches]), to_floor)
-        depths[(depths < self.range_min) | (depths > self.range_max)] = np.nan
-        depths += self.noise * depths**2 * random.standard_normal(len(depths))
+        rays = self._rays()
         points = np.zeros((len(rays), 4), "<f4")  # padded to 16 bytes, as drivers do
-        points[:, :3] = rays * depths[:, None]
+        points[:, :3] = rays * self._depths(world, rays, time, random)[:, None]
         return messages.cloud(stamp, self.frame, "xyz", points.reshape(int(self.height), -1, 4))
+
+    @property
+    def _focal_length(self) -> float:
+        """In pixels."""
+        return self.width / 2 / math.tan(self.fov / 2)
 
     def _rays(self) -> Array:
         """(height * width, 3), to each pixel at a depth of 1, row by row."""
-        pixel = 2 * math.tan(self.fov / 2) / self.width
-        x, y = np.meshgrid(*(pixel * (np.arange(count) - (count - 1) / 2) for count in (self.width, self.height)))
+        x, y = np.meshgrid(*((np.arange(n) - (n - 1) / 2) / self._focal_length for n in (self.width, self.height)))
         return np.column_stack([x.ravel(), y.ravel(), np.ones(x.size)])
+
+    def _depths(self, world: World, rays: Array, time: float, random: Generator) -> Array:
+        depths = self._cast(world, rays @ _OPTICAL.T, time)
+        depths[(depths < self.range_min) | (depths > self.range_max)] = np.nan
+        return depths + self.noise * depths**2 * random.standard_normal(len(depths))
+
+
+@dataclass(kw_only=True)
+class DepthImageCamera(DepthCamera):
+    """Sends a sensor_msgs/Image in place of the cloud, and before each its CameraInfo on `info_topic`.
+
+    Args:
+        encoding: as in REP 118, "16UC1" for millimetres with 0 for no depth, or "32FC1" for metres with NaN.
+    """
+
+    topic: str = "depth"
+    encoding: str = "16UC1"
+
+    source_type: ClassVar[str] = "depth_image"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check.choice("encoding", self.encoding, ENCODINGS)
+
+    @property
+    def info_topic(self) -> str:
+        return f"{self.topic}/camera_info"
+
+    def parameters(self) -> dict[str, Any]:
+        return super().parameters() | {"info_topic": self.info_topic}
+
+    def read(self, world: World, time: float, stamp: float, random: Generator) -> Message:
+        depths = self._depths(world, self._rays(), time, random).reshape(int(self.height), -1)
+        if self.encoding == "32FC1":
+            return messages.image(stamp, self.frame, self.encoding, depths.astype("<f4"))
+        millimetres = np.where((depths > 0) & (depths < 65.535), np.rint(1000 * depths), 0)
+        return messages.image(stamp, self.frame, self.encoding, millimetres.astype("<u2"))
+
+    def read_all(self, world: World, time: float, stamp: float, random: Generator) -> dict[str, Any]:
+        info = messages.camera_info(stamp, self.frame, int(self.width), int(self.height), self._focal_length)
+        return {self.info_topic: info} | super().read_all(world, time, stamp, random)

@@ -14,14 +14,12 @@ from .. import _checks as check
 from .._checks import Array
 from ..geometry.ellipses import Ellipses
 from .messages import Message, header
-from .rays import cast
-from .sensor import RangeSensor, check_count
+from .rays import to_obstacles
+from .sensor import NO_READINGS, RangeSensor, check_count, unit_rays
 from .world import World
 
 SWEEPS = ("counterclockwise", "clockwise", "instant")
 STAMPS = ("start", "sent")
-NO_READINGS = {"inf": math.inf, "-inf": -math.inf, "nan": math.nan, "zero": 0.0, "65.533": 65.533, "range_max": None}
-"""What drivers put in place of a range. 65.533 is a Hokuyo's."""
 
 
 @dataclass(kw_only=True)
@@ -33,7 +31,8 @@ class Laser(RangeSensor):
         sweep: one of `SWEEPS`. As from real drivers, the angles and `time_increment` of a clockwise scan still
             count upwards, and its last beam is the oldest.
         stamp: "start" for the time of the oldest beam, or "sent" for that of the newest.
-        no_return, too_close: keys of `NO_READINGS`, for a beam that meets nothing, and one that ends under `range_min`.
+        no_return, too_close: of `NO_READINGS`, for a beam that meets nothing, and one that ends under `range_min`.
+        masked: rad. The beams counter-clockwise from the first angle to the second always read `masked_as`.
         noise: standard deviation of a range, m.
         dropout: the share of returns that are lost.
         speckle: false returns a second, each a single beam that ends short.
@@ -50,6 +49,8 @@ class Laser(RangeSensor):
     stamp: str = "start"
     no_return: str = "inf"
     too_close: str = "-inf"
+    masked: tuple[float, float] = (0.0, 0.0)
+    masked_as: str = "nan"
     noise: float = 0.005
     dropout: float = 0.0
     speckle: float = 0.0
@@ -62,8 +63,10 @@ class Laser(RangeSensor):
         check_count("beams", self.beams, 20_000)
         check.choice("sweep", self.sweep, SWEEPS)
         check.choice("stamp", self.stamp, STAMPS)
-        check.choice("no_return", self.no_return, NO_READINGS)
-        check.choice("too_close", self.too_close, NO_READINGS)
+        for name in ("no_return", "too_close", "masked_as"):
+            check.choice(name, getattr(self, name), NO_READINGS)
+        for angle in check.array("masked", self.masked, (2,)):
+            check.number("masked", angle, -6.3, 6.3)
         check.number("noise", self.noise, 0, 1)
         check.number("dropout", self.dropout, 0, 1)
         check.number("speckle", self.speckle, 0, 1000)
@@ -74,9 +77,9 @@ class Laser(RangeSensor):
         angles = increment * np.arange(beams) - fov / 2
         time_increment = 0.0 if self.sweep == "instant" else increment / math.tau / self.rate
         ages = time_increment * np.arange(beams)[:: 1 if self.sweep == "clockwise" else -1]
-        poses = world.poses_at(time - ages)
-        directions = _horizontal(poses[:, 2] + self.mount[3] + angles)
-        distances = cast(self._positions(poses), directions, world.obstacles, world.heights(), world.time - time + ages)
+        ranges = self._readings(self._cast(world, unit_rays(angles), time - ages), random)
+        first, last = self.masked
+        ranges[(angles - first) % math.tau < (last - first) % math.tau] = self._code(self.masked_as)
         return Message(
             header=header(stamp - ages.max() if self.stamp == "start" else stamp, self.frame),
             angle_min=float(angles[0]),
@@ -86,7 +89,7 @@ class Laser(RangeSensor):
             scan_time=1 / self.rate,
             range_min=float(self.range_min),
             range_max=float(self.range_max),
-            ranges=self._readings(distances, random),
+            ranges=ranges,
             intensities=[],
         )
 
@@ -95,18 +98,14 @@ class Laser(RangeSensor):
         for beam in random.integers(len(ranges), size=random.poisson(self.speckle / self.rate)):
             ranges[beam] = random.random() * min(ranges[beam], self.range_max)
         lost = (ranges > self.range_max) | (random.random(len(ranges)) < self.dropout)
-        for beams, name in ((ranges < self.range_min, self.too_close), (lost, self.no_return)):
-            ranges[beams] = self.range_max if name == "range_max" else NO_READINGS[name]
+        ranges[ranges < self.range_min] = self._code(self.too_close)
+        ranges[lost] = self._code(self.no_return)
         return ranges.astype(np.float32)
 
 
 def ray_cast(pose: ArrayLike, obstacles: Ellipses, beams: int, max_range: float) -> Array:
     """(beams,) exact ranges from `pose`, inf where nothing is hit. Beam i points along -pi + 2 pi i / beams."""
     x, y, yaw = np.asarray(pose, float)
-    directions = _horizontal(yaw + np.linspace(-np.pi, np.pi, beams, endpoint=False))
-    ranges = cast(np.array([x, y, 0]), directions, obstacles, np.tile([-1.0, 1.0], (len(obstacles), 1)))
+    directions = unit_rays(yaw + np.linspace(-np.pi, np.pi, beams, endpoint=False))
+    ranges = to_obstacles(np.array([x, y, 0]), directions, obstacles, np.tile([-1.0, 1.0], (len(obstacles), 1)))
     return np.where(ranges <= max_range, ranges, np.inf)
-
-
-def _horizontal(headings: Array) -> Array:
-    return np.column_stack([np.cos(headings), np.sin(headings), np.zeros_like(headings)])

@@ -27,6 +27,7 @@ class Odometer(Sensor):
         turn_error: the share by which it overstates turns, as with a wrong track width.
         heading_drift: rad that it adds for each metre forwards, as with unequal wheels.
         noise: standard deviation of each axis of the twist, m/s or rad/s.
+        tilt: whether it reports the base's true z, roll and pitch, as when fused with an IMU, or zeros.
     """
 
     topic: str = "odom"
@@ -35,12 +36,14 @@ class Odometer(Sensor):
     turn_error: float = 0.0
     heading_drift: float = 0.0
     noise: float = 0.0
+    tilt: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
         for name in ("distance_error", "turn_error", "heading_drift"):
             check.number(name, getattr(self, name), -0.5, 0.5)
         check.number("noise", self.noise, 0, 1)
+        check.flag("tilt", self.tilt)
         self._true: list[float] = []
         self._reckoned: list[float] = []
 
@@ -52,7 +55,8 @@ class Odometer(Sensor):
         step = complex(ahead, aside) * cmath.exp(1j * own_yaw)
         self._true, self._reckoned = pose, [own_x + step.real, own_y + step.imag, own_yaw + turn]
         errors = random.normal(0, self.noise, 3) * (1, bool(twist[1]), 1) if self.noise else 0.0
-        return messages.odometry(stamp, self._reckoned, np.add(self._measured(*twist), errors))
+        tilt = world.tilts_at(time)[0] if self.tilt else (0, 0, 0)
+        return messages.odometry(stamp, self._reckoned, np.add(self._measured(*twist), errors), tilt)
 
     def to_world(self, points: Array) -> Array:
         """(K, 2) points of the odometry's frame in the world's, as of the last reading."""

@@ -132,8 +132,8 @@ class ClosedLoop:
         due = [(time, each) for each in self.sensors for time in each.times_due(self._delivered_until, world.time)]
         self._delivered_until = world.time
         for time, sensor in sorted(due, key=lambda entry: entry[0] + entry[1].delay):
-            message = sensor.read(world, time, EPOCH + time, self._random)
-            pipeline.receive(sensor.topic, message, min(EPOCH + time + sensor.delay, now))
+            for topic, message in sensor.read_all(world, time, EPOCH + time, self._random).items():
+                pipeline.receive(topic, message, min(EPOCH + time + sensor.delay, now))
         pipeline.receive("cmd_vel_nominal", messages.twist(asked), now)
         decision = pipeline.tick(now)
         sent = None if decision.twist is None else np.array(decision.twist)
@@ -155,9 +155,10 @@ def filter_parameters(footprint: Footprint, model: Drive, sensors: Sequence[Sens
     values["drive"] = next(name for name, kind in DRIVES.items() if type(model) is kind)
     if sources := [sensor for sensor in sensors if sensor.source_type]:
         values["observation_sources"] = [sensor.topic for sensor in sources]
-        values |= {f"{sensor.topic}.type": sensor.source_type for sensor in sources}
+        values |= {f"{each.topic}.{name}": value for each in sources for name, value in each.parameters().items()}
     return values
 
 
 def clearance(world: World) -> float:
-    return float(signed_distance(world.footprint, world.pose, world.obstacles).distance.min(initial=np.inf))
+    """m to the nearest obstacle or edge."""
+    return float(signed_distance(world.footprint, world.pose, world.obstacles_and_edges()).distance.min(initial=np.inf))

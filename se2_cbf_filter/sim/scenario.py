@@ -1,4 +1,4 @@
-"""Scenarios: a robot, a route and moving ellipses, from a YAML file. docs/simulator.md gives the format."""
+"""Scenarios: a robot, a route, a floor and moving ellipses, from a YAML file. docs/simulator.md gives the format."""
 
 from __future__ import annotations
 
@@ -18,10 +18,13 @@ from ..geometry.ellipses import Ellipses, joined
 from ..geometry.footprint import Footprint, parse_footprint
 from ..inputs.sources.base import refuse_too_many
 from ..models.drive import DRIVES, Drive, make_drive
-from .camera import DepthCamera
+from .camera import DepthCamera, DepthImageCamera
 from .driver import WaypointDriver
+from .floor import Floor, Patch
 from .laser import Laser
+from .lidar import Lidar
 from .odometer import Odometer
+from .ranger import Ranger
 from .run import filter_parameters
 from .sensor import Sensor, Tracks
 from .world import FULL_HEIGHT, World
@@ -29,9 +32,18 @@ from .world import FULL_HEIGHT, World
 VERSION = 1
 SHIPPED = {path.stem: path for path in sorted(Path(__file__).with_name("scenarios").glob("*.yaml"))}
 
+_ROBOT = ["footprint", "robot_radius", "drive", "start", "delay", "lag", "brake_pitch", "max_slope"]
 _LIMITS = list(dict.fromkeys(limit.name for drive in DRIVES.values() for limit in fields(drive)))
-_SENSORS: dict[str, type[Sensor]] = {"laser": Laser, "camera": DepthCamera, "odometry": Odometer}
-_TAKEN_TOPICS = ("tf", "tf_static", "cmd_vel", "cmd_vel_nominal", "diagnostics")
+_SENSORS: dict[str, type[Sensor]] = {
+    "laser": Laser,
+    "camera": DepthCamera,
+    "odometry": Odometer,
+    "depth_image": DepthImageCamera,
+    "lidar": Lidar,
+    "ranger": Ranger,
+}
+_FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+_TAKEN_TOPICS = ("tf", "tf_static", "cmd_vel", "cmd_vel_nominal", "diagnostics", "ground_truth", "floor_markers")
 _TRANSPORT = 0.04  # s that DDS and a busy machine may add to a simulated base's delay
 
 
@@ -51,10 +63,21 @@ class Scenario:
     lag: float = 0.0  # s, the time constant of the base's velocity loop
     heights: Mapping[int, tuple[float, float]] = field(default_factory=dict)  # as `World` takes them
     sensors: tuple[Sensor, ...] = ()
+    floor: Floor = field(default_factory=Floor)
+    brake_pitch: float = 0.0  # rad for each m/s^2
+    max_slope: float | None = None  # the filter's, where it is not the default
 
     def world(self) -> World:
         return World(
-            self.footprint, self.model, self.start, self.obstacles.after, self.delay, lag=self.lag, heights=self.heights
+            self.footprint,
+            self.model,
+            self.start,
+            self.obstacles.after,
+            self.delay,
+            lag=self.lag,
+            heights=self.heights,
+            floor=self.floor,
+            brake_pitch=self.brake_pitch,
         )
 
     def driver(self) -> WaypointDriver:
@@ -69,6 +92,7 @@ class Scenario:
     def parameters(self, laser: bool = False) -> dict[str, Any]:
         """Those that fit the filter to this robot; with `laser`, to its sensors too."""
         values = filter_parameters(self.footprint, self.model, self.sensing(True) if laser else ())
+        values |= {} if self.max_slope is None else {"max_slope": self.max_slope}
         return values | {"latency": self.delay + self.lag + _TRANSPORT}
 
 
@@ -81,20 +105,25 @@ def load_scenario(name_or_path: str | Path) -> Scenario:
     for key, value in file.entries():
         if key.text().lower() == "version" and value.number() != VERSION:
             raise value.error(f"version {value.text()} is not known; this release reads version {VERSION}")
-    top = file.mapping(["version", "robot"], ["name", "duration", "driver", "sensors", "obstacles"])
-    robot = top["robot"].mapping([], ["footprint", "robot_radius", "drive", "start", "delay", "lag", *_LIMITS])
+    top = file.mapping(["version", "robot"], ["name", "duration", "driver", "sensors", "obstacles", "floor"])
+    robot = top["robot"].mapping([], [*_ROBOT, *_LIMITS])
     driver = top["driver"].mapping(["waypoints"], ["tolerance"]) if "driver" in top else {}
     waypoints = [point.numbers(2) for point in driver["waypoints"].items()] if driver else []
     optional: dict[str, Any] = {}
     for name, section, high in (
         ("delay", robot, 4),
         ("lag", robot, 0.9),
+        ("brake_pitch", robot, 0.1),
+        ("max_slope", robot, 1),
         ("tolerance", driver, 100),
         ("duration", top, 1e6),
     ):
         if name in section:
             with section[name].blamed():
                 optional[name] = check.number(name, section[name].number(), 0, high)
+    if "floor" in top:
+        with top["floor"].blamed():
+            optional["floor"] = Floor(map(_patch, top["floor"].items()))
     obstacles = top["obstacles"].items() if "obstacles" in top else []
     with file.blamed():
         refuse_too_many(len(obstacles))
@@ -152,6 +181,13 @@ def _heights(obstacle: Field) -> tuple[float, float]:
     return bottom, top
 
 
+def _patch(entry: Field) -> Patch:
+    given = entry.mapping(["start", "end", "width", "heights"], ["steps"])
+    kinds = {"start": (0, 0), "end": (0, 0), "heights": (0, 0), "width": 0, "steps": 0}
+    with entry.blamed():
+        return Patch(**{name: _like(kinds[name], value) for name, value in given.items()})
+
+
 def _sensors(entries: list[Field]) -> tuple[Sensor, ...]:
     sensors: list[Sensor] = []
     for entry in entries:
@@ -176,4 +212,6 @@ def _like(default: object, value: Field) -> Any:
     """`value`, read as the same type as `default`."""
     if isinstance(default, tuple):
         return tuple(value.numbers(len(default)))
+    if isinstance(default, bool):
+        return _FLAGS.get(value.text().lower(), value.text())
     return value.text() if isinstance(default, str) else value.number()

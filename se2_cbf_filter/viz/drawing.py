@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.collections import EllipseCollection
+from matplotlib.collections import EllipseCollection, LineCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Polygon
 from numpy.typing import ArrayLike
@@ -18,7 +19,12 @@ from PIL import Image
 from .._checks import Array
 from ..geometry.ellipses import Ellipses
 from ..geometry.poses import placed
-from ..pipeline.palette import SLATE, Colour
+from ..pipeline.palette import RED, SLATE, Colour
+
+if TYPE_CHECKING:
+    from ..sim.floor import Floor
+
+EDGE_STYLE: dict[str, Any] = {"color": RED, "linewidth": 1.2}
 
 
 def new_figure(width: float, height: float, dpi: int = 100) -> Figure:
@@ -38,6 +44,22 @@ def show_area(axes: Axes, low: ArrayLike, high: ArrayLike) -> None:
     (left, bottom), (right, top) = np.asarray(low), np.asarray(high)
     axes.set(xlim=(left, right), ylim=(bottom, top), aspect="equal")
     axes.tick_params(labelsize=8, length=2)
+
+
+def draw_floor(axes: Axes, floor: Floor) -> None:
+    """Over the area shown: shaded and labelled by height, darker where it is farther from 0, with its edges in red."""
+    if not floor.rectangles:
+        return
+    (left, right), (bottom, top) = axes.get_xlim(), axes.get_ylim()
+    heights = floor.heights(np.linspace(left, right, 600) + 1j * np.linspace(bottom, top, 600)[:, None])
+    most = max(abs(heights).max(), 0.1)
+    axes.imshow(heights, "BrBG_r", vmin=-3 * most, vmax=3 * most, origin="lower", extent=(left, right, bottom, top))
+    axes.add_collection(LineCollection(list(floor.edge_ends()[..., :2]), **EDGE_STYLE), autolim=False)
+    for rectangle in floor.rectangles:
+        x, y, z = rectangle.corners().mean(axis=0)
+        if rectangle.length > (right - left) / 12:  # so that the words fit
+            words = f"{abs(rectangle.slope):.0%} ramp" if rectangle.slope else f"{z:+.2f} m"
+            axes.text(x, y - rectangle.width / 4, words, fontsize=8, color="0.3", ha="center", clip_on=True)
 
 
 def draw_ellipses(axes: Axes, obstacles: Ellipses, colour: Colour = SLATE) -> list[Artist]:

@@ -12,12 +12,23 @@ from matplotlib.lines import Line2D
 
 from .._checks import Array
 from ..geometry.distance import signed_distance
+from ..geometry.ellipses import joined
 from ..geometry.poses import placed
 from ..models.motion import Pose, Twist, moved
 from ..pipeline.palette import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, STATUS_COLOURS
 from ..sim.run import Trip
 from ..sim.scenario import Scenario
-from .drawing import draw_body, draw_caption, draw_ellipses, new_figure, plain, show_area, write_gif
+from .drawing import (
+    EDGE_STYLE,
+    draw_body,
+    draw_caption,
+    draw_ellipses,
+    draw_floor,
+    new_figure,
+    plain,
+    show_area,
+    write_gif,
+)
 
 _FRAME_SECONDS = 0.12
 _MAX_FRAMES = 150
@@ -43,10 +54,13 @@ def film_trips(path: Path, scenario: Scenario, trips: Sequence[Trip]) -> None:
     figure = new_figure(8, float(np.clip(7.6 * aspect * rows / columns + 0.8, 2.5, 8)))
     figure.suptitle(plain(scenario.name), fontsize=10)
     handles = [Line2D([], [], label=_LEGEND[name], **style) for name, style in _STYLES.items()]
+    if len(scenario.floor.edges):
+        handles.append(Line2D([], [], label="step", **EDGE_STYLE))
     figure.legend(handles=handles, loc="outside lower center", ncols=len(handles), fontsize=9, frameon=False)
     panels = figure.subplots(rows, columns, squeeze=False, sharex=True, sharey=True).ravel()
     for axes in panels:
         show_area(axes, low, high)
+        draw_floor(axes, scenario.floor)
         axes.plot(*route.T, linestyle=":", color="0.7", marker="*", markevery=[len(route) - 1], mfc=GREEN, ms=14)
 
     def frames() -> Iterator[list[Artist]]:
@@ -61,7 +75,9 @@ def _draw_moment(axes: Axes, trip: Trip, scenario: Scenario, time: float) -> lis
     past = [sample for sample in trip.samples if sample.time <= time + 1e-6] or trip.samples[:1]
     now, footprint = past[-1], scenario.footprint
     obstacles = scenario.obstacles.after(now.time)
-    clearance = signed_distance(footprint, now.pose, obstacles).distance.min(initial=np.inf)
+    clearance = signed_distance(footprint, now.pose, joined([obstacles, scenario.floor.edges])).distance.min(
+        initial=np.inf
+    )
     artists = draw_ellipses(axes, obstacles)
     colour = RED if clearance <= 0 else _COLOURS.get(now.state, GREY)
     artists += draw_body(axes, footprint.vertices, now.pose, colour, alpha=0.35)

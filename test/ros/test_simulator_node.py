@@ -7,7 +7,9 @@ from ros_messages import FOOTPRINT, twist
 
 from geometry_msgs.msg import Twist  # isort: skip
 from nav_msgs.msg import Odometry  # isort: skip
-from sensor_msgs.msg import LaserScan, PointCloud2  # isort: skip
+from rclpy.qos import DurabilityPolicy, QoSProfile  # isort: skip
+from sensor_msgs.msg import CameraInfo, Image, LaserScan, PointCloud2, Range  # isort: skip
+from visualization_msgs.msg import MarkerArray  # isort: skip
 
 SIMULATOR = "simulator_node"
 
@@ -62,6 +64,33 @@ def test_it_publishes_the_scenarios_sensors(bench, tmp_path):
     assert [each.header.frame_id for each in (scan, cloud, odometry)] == ["front_frame", "points_optical_frame", "map"]
     assert (scan.angle_min, scan.ranges[50]) == (-1.5, 1.25)
     assert np.frombuffer(cloud.data, "<f4").reshape(5, 9, 4)[2, 4, :3].tolist() == [0, 0, 1.5]
+
+
+def test_it_publishes_the_floor_and_what_sees_it_and_reports_a_fall(bench, tmp_path):
+    (tmp_path / "kerb.yaml").write_text("""
+        version: 1
+        robot: {robot_radius: 0.3, start: [0.3, 0, 0]}
+        floor: [{start: [-1, 0], end: [1, 0], width: 9, heights: [0.15, 0.15]}]
+        sensors:
+          - {type: depth_image, width: 9, height: 5, pitch: 1.5708, noise: 0}
+          - {type: lidar, columns: 8, times: ouster}
+          - {type: ranger, pitch: 1.5708, noise: 0}
+          - {type: odometry, tilt: true}
+    """)
+    bench.start(SIMULATOR, "-r", "/tf:=tf", scenario=str(tmp_path / "kerb.yaml"), laser=True, driver=False)
+    topics = {"depth": Image, "depth/camera_info": CameraInfo, "lidar": PointCloud2, "range": Range, "odom": Odometry}
+    heard, drawn = [bench.record(kind, topic) for topic, kind in topics.items()], []
+    latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+    bench.node.create_subscription(MarkerArray, "floor_markers", drawn.append, latched)
+    bench.until(lambda: all(heard) and drawn)
+    image, info, cloud, ranger, odometry = (messages[0] for messages in heard)
+    assert np.frombuffer(image.data, "<u2").tolist() == [500] * 45
+    assert (info.k[2], info.k[5], cloud.height, cloud.fields[4].name) == (4, 2, 16, "t")
+    assert (ranger.range, odometry.pose.pose.position.z) == pytest.approx((0.2, 0.15))
+    assert {marker.ns: len(marker.points) for marker in drawn[0].markers} == {"floor": 6, "edges": 8}
+    bench.repeat(Twist, "cmd_vel", lambda: twist(0.5))
+    bench.until(lambda: bench.report(SIMULATOR).get("falls") == "1")
+    assert "fall over a step down" in bench.log
 
 
 def test_a_scenario_that_is_not_there_is_refused(bench):

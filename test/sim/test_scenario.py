@@ -1,12 +1,15 @@
 from dataclasses import asdict, fields
 
+import numpy as np
 import pytest
 
 from se2_cbf_filter import Holonomic, InvalidInput
 from se2_cbf_filter.models.drive import DRIVES
-from se2_cbf_filter.sim.camera import DepthCamera
+from se2_cbf_filter.sim.camera import DepthCamera, DepthImageCamera
 from se2_cbf_filter.sim.laser import Laser
+from se2_cbf_filter.sim.lidar import Lidar
 from se2_cbf_filter.sim.odometer import Odometer
+from se2_cbf_filter.sim.ranger import Ranger
 from se2_cbf_filter.sim.scenario import load_scenario
 
 VERSION_1 = """\
@@ -40,6 +43,19 @@ sensors:
 obstacles:
   - {center: [3, 0], semi_axes: [0.5, 0.5], heights: [0.7, 0.75]}
   - {center: [5, 0], semi_axes: [0.5, 0.5]}
+"""
+FLOOR = """\
+version: 1
+robot: {robot_radius: 0.3, brake_pitch: 0.02, max_slope: 0.15}
+floor:
+  - {start: [1, 0], end: [3, 0], width: 2, heights: [0, 0.2]}
+  - {start: [3, 0], end: [4, 0], width: 2, heights: [0.2, -0.4], steps: 4}
+sensors:
+  - {type: depth_image, encoding: 32FC1, mount_error: [0, 0.02, 0], max_drop: 0.06}
+  - {type: lidar, times: livox, pattern: non_repeating, rain: 50}
+  - {type: ranger, radiation: infrared, pitch: 1.5}
+  - {type: laser, masked: [2, -2], masked_as: range_max+1}
+  - {type: odometry, tilt: True}
 """
 
 
@@ -132,3 +148,37 @@ def test_sensors_heights_and_lag_are_read(tmp_path):
 def test_so_is_a_mistake_in_them(tmp_path, old, new, message):
     with pytest.raises(InvalidInput, match=f"s.yaml{message}"):
         load(tmp_path, SENSORS.replace(old, new))
+
+
+def test_the_floor_and_its_sensors_are_read(tmp_path):
+    scenario = load(tmp_path, FLOOR)
+    assert scenario.world().floor.heights(np.array([2, 3.3])) == pytest.approx((0.1, -0.1))
+    assert scenario.brake_pitch == 0.02
+    assert scenario.sensors == (
+        DepthImageCamera(encoding="32FC1", mount_error=(0, 0.02, 0), max_drop=0.06),
+        Lidar(times="livox", pattern="non_repeating", rain=50),
+        Ranger(radiation="infrared", pitch=1.5),
+        Laser(masked=(2, -2), masked_as="range_max+1"),
+        Odometer(tilt=True),
+    )
+    wanted = {"depth.type": "depth_image", "depth.info_topic": "depth/camera_info", "depth.max_drop": 0.06}
+    assert scenario.parameters(laser=True).items() > (wanted | {"range.type": "range", "max_slope": 0.15}).items()
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("end: [3, 0]", "end: [1, 0]", ":4: start and end must be at least 1 mm apart"),
+        ("width: 2, heights: [0, 0.2]", "heights: [0, 0.2]", ":4: floor lacks width"),
+        ("steps: 4", "steps: 2.5", ":5: steps must be a whole number"),
+        ("steps: 4", "steps: 100", ":4: the floor has more than 100"),
+        ("32FC1", "mono8", ":7: encoding must be one of 16UC1, 32FC1"),
+        ("[0, 0.02, 0]", "[0, 2, 0]", ":7: mount_error must be from -0.5 to 0.5"),
+        ("rain: 50", "elevations: [-15, 15]", ":8: elevations must rise, within -1.6 to 1.6"),
+        ("[2, -2]", "[120, 240]", ":10: masked must be from -6.3 to 6.3"),
+        ("True", "maybe", ":11: tilt must be true or false"),
+    ],
+)
+def test_and_so_is_a_mistake_in_those(tmp_path, old, new, message):
+    with pytest.raises(InvalidInput, match=f"s.yaml{message}"):
+        load(tmp_path, FLOOR.replace(old, new))
