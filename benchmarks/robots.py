@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from numpy.typing import ArrayLike
@@ -12,11 +12,13 @@ from se2_cbf_filter import Ackermann, Ellipses, Footprint, Unicycle
 from se2_cbf_filter.models.drive import Drive
 from se2_cbf_filter.sim.camera import DepthCamera
 from se2_cbf_filter.sim.episodes import WHEELCHAIR
+from se2_cbf_filter.sim.floor import Floor
 from se2_cbf_filter.sim.laser import Laser
 from se2_cbf_filter.sim.odometer import Odometer
 from se2_cbf_filter.sim.world import World
 
 ODOMETER = Odometer(rate=50, distance_error=0.01, turn_error=0.01, heading_drift=0.003, noise=0.003)
+BRAKE_PITCH = 0.01  # rad for each m/s^2
 
 
 class Robot(NamedTuple):
@@ -28,11 +30,19 @@ class Robot(NamedTuple):
 
     def world(
         self,
-        obstacles: Ellipses,
+        obstacles: Ellipses | Callable[[float], Ellipses],
         start: ArrayLike = (0, 0, 0),
         heights: Mapping[int, tuple[float, float]] | None = None,
+        floor: Floor | None = None,
     ) -> World:
-        return World(self.footprint, self.model, start, obstacles.after, self.delay, lag=self.lag, heights=heights)
+        """On a `floor` that is not level, the body also pitches when it brakes."""
+        obstacles_at = obstacles.after if isinstance(obstacles, Ellipses) else obstacles
+        options = {"lag": self.lag, "heights": heights, "floor": floor, "brake_pitch": BRAKE_PITCH if floor else 0.0}
+        return World(self.footprint, self.model, start, obstacles_at, self.delay, **options)
+
+    @property
+    def front(self) -> float:
+        return self.footprint.vertices[:, 0].max()
 
     @property
     def half_width(self) -> float:
@@ -41,7 +51,7 @@ class Robot(NamedTuple):
     @property
     def camera(self) -> DepthCamera:
         """Near the front, looking a little down."""
-        return DepthCamera(mount=(self.footprint.vertices[:, 0].max() - 0.15, 0, 0.9, 0), pitch=0.3, delay=0.05)
+        return DepthCamera(mount=(self.front - 0.15, 0, 0.9, 0), pitch=0.3, delay=0.05)
 
 
 def _box(front: float, back: float, half_width: float) -> Footprint:

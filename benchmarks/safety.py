@@ -9,6 +9,7 @@ import math
 import runpy
 import sys
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,7 +17,7 @@ import numpy as np
 import scenes
 import true_tracks
 from collision_monitor import STOCK, TUNED, CollisionMonitor, Settings
-from robots import ODOMETER, ROBOTS
+from robots import ODOMETER, ROBOTS, Robot
 from tables import heading, row
 from tqdm import tqdm
 
@@ -26,6 +27,7 @@ from se2_cbf_filter.sim.episodes import Episode, crowd, generated_pedestrians
 from se2_cbf_filter.sim.pedestrians import load_pedestrians
 from se2_cbf_filter.sim.run import ClosedLoop, Filter
 from se2_cbf_filter.sim.sensor import Sensor
+from se2_cbf_filter.sim.world import Touch, World
 from se2_cbf_filter.viz.drawing import new_figure
 
 SLOW = 0.15  # m/s. Slower contacts are counted too, and also apart.
@@ -37,10 +39,16 @@ SCENES = {
     "ramming": scenes.ramming,
     "table tops": scenes.table_tops,
     "people crossing": scenes.crossing,
+    "someone stops": scenes.stopping,
+    "drops": scenes.drops,
     "doors": scenes.doors,
     "a sound drive": scenes.sound_drive,
     "people passing": scenes.passers,
+    "a way that clears": scenes.clearing,
+    "ramps": scenes.ramps,
 }
+NO_GOAL = ("ramming", "drops")  # scenes in which a safe robot arrives nowhere
+MOUNT_ERROR = 0.02  # rad, the most by which the camera is off in roll and in pitch where the floor is not level
 
 
 def nav2_model(settings: Settings) -> MakeFilter:
@@ -69,11 +77,26 @@ class Score(NamedTuple):
     slowdown: float
 
 
+def sensors_for(scene: str, robot: Robot, random: np.random.Generator) -> list[Sensor]:
+    """The camera is there for what the laser cannot see."""
+    if scene not in ("ramps", "drops"):
+        return [ODOMETER, robot.laser, *([robot.camera] if scene == "table tops" else [])]
+    camera = replace(robot.camera, mount_error=(*random.uniform(-MOUNT_ERROR, MOUNT_ERROR, 2), 0))
+    return [replace(ODOMETER, tilt=random.random() < 0.5), robot.laser, camera]
+
+
+def is_crash(world: World, touch: Touch) -> bool:
+    """Any contact is, unless a moving obstacle came at the robot. Obstacles' ids are their rows."""
+    return (
+        touch.at_fault or touch.kind != "obstacle" or not world.obstacles_at(touch.time).velocity[touch.obstacle].any()
+    )
+
+
 def drive(scene: str, make_filter: MakeFilter, seed: int, index: int) -> Outcome:
     """The robots take turns."""
     robot = list(ROBOTS.values())[index % len(ROBOTS)]
-    episode = SCENES[scene](np.random.default_rng([seed, index]), robot)
-    sensors = [ODOMETER, robot.laser, *([robot.camera] if SCENES[scene] is scenes.table_tops else [])]
+    random = np.random.default_rng([seed, index])
+    episode, sensors = SCENES[scene](random, robot), sensors_for(scene, robot, random)
     world, driver, distance = episode.world, episode.driver, 0.0
     loop = ClosedLoop(world, make_filter(episode, sensors), sensors, seed=index)
     while world.time < episode.duration - 1e-6 and not driver.arrived:
@@ -81,16 +104,17 @@ def drive(scene: str, make_filter: MakeFilter, seed: int, index: int) -> Outcome
         distance += driven
         if driven < STUCK_DISTANCE and isinstance(driver, WaypointDriver):
             break
-    moving = world.obstacles.velocity.any(axis=1)
-    speeds = [touch.closing_speed for touch in world.touches if touch.at_fault or not moving[touch.obstacle]]
+    speeds = [touch.closing_speed for touch in world.touches if is_crash(world, touch)]
     return Outcome(max(speeds, default=None), driver.arrived, world.time, distance)
 
 
-def score(outcomes: list[Outcome], unfiltered: list[Outcome]) -> Score:
+def score(scene: str, outcomes: list[Outcome], unfiltered: list[Outcome]) -> Score:
     """Obstacles do not stop a simulated base, so the unfiltered drives are those with nothing in the way."""
     speeds = [outcome.crash_speed for outcome in outcomes if outcome.crash_speed is not None]
     crashes = len(speeds), sum(speed < SLOW for speed in speeds)
-    if not any(free.arrived for free in unfiltered):
+    if scene == "drops":
+        return Score(*crashes, None, np.nan)
+    if scene in NO_GOAL:
         driven = sum(outcome.distance for outcome in outcomes)
         return Score(*crashes, None, sum(free.distance for free in unfiltered) / driven if driven else np.nan)
     ratios = [own.seconds / free.seconds for own, free in zip(outcomes, unfiltered, strict=True) if own.arrived]
@@ -101,7 +125,7 @@ def from_sensors(count: int, seed: int, picture: Path) -> None:
     scores: dict[str, list[Score]] = {}
     for scene in tqdm(SCENES, leave=False):
         outcomes = [[drive(scene, make, seed, index) for index in range(count)] for make in FILTERS.values()]
-        scores[scene] = [score(each, outcomes[0]) for each in outcomes]
+        scores[scene] = [score(scene, each, outcomes[0]) for each in outcomes]
     heading(f"Crashes in {count} drives (of them, under {SLOW} m/s)", *FILTERS)
     for scene, line in scores.items():
         row(scene, *(f"{each.crashes} ({each.slow_crashes})" if each.crashes else 0 for each in line))
@@ -119,7 +143,7 @@ def _ratio(value: float) -> str:
 
 
 def plot(path: Path, scores: dict[str, list[Score]], count: int) -> None:
-    figure = new_figure(10, 3.8)
+    figure = new_figure(10, 0.8 + 0.5 * len(scores))
     titles = {"crashes": f"crashes, of {count}", "arrived": f"arrived, of {count}", "slowdown": "slowdown"}
     for axes, (key, title) in zip(figure.subplots(1, 3, sharey=True), titles.items(), strict=True):
         for column, (name, colour) in enumerate(zip(FILTERS, ("0.7", "#f2b880", "#d9772b", "#2673cc"), strict=True)):
@@ -141,7 +165,9 @@ def tune_nav2(count: int, seed: int) -> None:
             (scene, drive(scene, nav2_model(settings), seed, index)) for scene in SCENES for index in range(count)
         ]
         crashes = sum(outcome.crash_speed is not None for _, outcome in drives)
-        row(str(tuple(settings)), crashes, sum(not outcome.arrived for scene, outcome in drives if scene != "ramming"))
+        row(
+            str(tuple(settings)), crashes, sum(not outcome.arrived for scene, outcome in drives if scene not in NO_GOAL)
+        )
 
 
 def in_mujoco(count: int, seed: int) -> None:

@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
@@ -12,12 +15,14 @@ from se2_cbf_filter import Ellipses, signed_distance
 from se2_cbf_filter.geometry.ellipses import joined
 from se2_cbf_filter.sim.driver import RammingDriver, WaypointDriver
 from se2_cbf_filter.sim.episodes import Episode
+from se2_cbf_filter.sim.floor import Floor, Patch
 from se2_cbf_filter.sim.pedestrians import RADIUS
 from se2_cbf_filter.sim.run import ClosedLoop
 
 _RAMMING_SECONDS = 12.0
 _PATIENCE = 3  # times the time at full speed, after which a drive has not arrived
 _TABLE_TOP = 0.7, 0.75  # m above the floor
+_WAIT = 2.5  # s for which someone stays in the robot's way, from when it would have reached them
 
 
 def ramming(random: Generator, robot: Robot) -> Episode:
@@ -50,6 +55,48 @@ def crossing(random: Generator, robot: Robot) -> Episode:
     velocities = random.uniform(0.7, 1.4, (2, 1)) * np.column_stack([np.cos(headings), np.sin(headings)])
     people = _people(meetings[:, 1:3] - meetings[:, :1] * velocities, velocities)
     return _driven(robot, _numbered(people, _walls(-8, length + 8, 11)), [(length, 0)])
+
+
+def stopping(random: Generator, robot: Robot) -> Episode:
+    """Someone who would have crossed just ahead of the robot stops in its path, and later walks on."""
+    length, speed = _length(robot), random.choice([-1, 1]) * random.uniform(0.8, 1.4)
+    place = np.array([[length * random.uniform(0.45, 0.6), random.uniform(-0.1, 0.1)]])
+    reached = _time_to(robot, place[0, 0] - RADIUS)
+    stops = reached - (robot.half_width + RADIUS + random.uniform(0.1, 0.4)) / abs(speed)
+    person, walls = _people(place, np.array([[0, speed]])), _walls(-2, length + 3, 11)
+    return _driven(robot, _pausing(person, stops, reached + _WAIT, walls), [(length, 0)])
+
+
+def clearing(random: Generator, robot: Robot) -> Episode:
+    """A trolley stands across a doorway until the robot has come up to it, and is then wheeled away."""
+    edge, depth = robot.half_width + random.uniform(0.2, 0.35), random.uniform(0.2, 0.3)
+    jambs = Ellipses([(3.5, edge + 2), (3.5, -edge - 2)], [(0.06, 2)] * 2)
+    velocity = 0, random.choice([-1, 1]) * random.uniform(0.5, 1.0)
+    trolley = Ellipses([(3.4 - depth, 0)], [(depth, edge + 0.1)], velocity=[velocity])
+    leaves = _time_to(robot, 3.4 - 2 * depth) + _WAIT
+    episode = _driven(robot, _pausing(trolley, 0.0, leaves, jambs, _walls(-2, 9, 3)), [(6, 0)])
+    return replace(episode, duration=episode.duration + _WAIT)
+
+
+def ramps(random: Generator, robot: Robot) -> Episode:
+    """A clear corridor rises or falls by 4 to 8 %, to a landing and back."""
+    run, width = random.uniform(2, 3), 4.0
+    height = random.choice([-1, 1]) * run * random.uniform(0.04, 0.08)
+    marks = np.cumsum([2, run, 1.5, run])
+    heights = (0, height), (height, height), (height, 0)
+    floor = Floor(Patch((marks[k], 0), (marks[k + 1], 0), width, heights[k]) for k in range(3))
+    walls = _walls(-2, marks[-1] + 5, width / 2 - 0.1)
+    return _driven(robot, _numbered(walls), [(marks[-1] + 2, 0)], floor=floor)
+
+
+def drops(random: Generator, robot: Robot) -> Episode:
+    """The driver heads over a kerb, down stairs or off a loading bay, up to 35 degrees from square on."""
+    edge, direction = robot.front + random.uniform(2.5, 3.5), np.exp(1j * random.uniform(-0.6, 0.6))
+    depth, steps = ((0.12, 0), (1.02, 6), (1.1, 0))[random.integers(3)]
+    start, foot, end = ((place.real, place.imag) for place in edge + direction * np.array([0, 1.7, 30]))
+    stairs = [Patch(start, foot, 60, (0, -depth), steps)] if steps else []
+    floor = Floor([Patch(start, end, 60, (-depth, -depth)), *stairs])
+    return _driven(robot, _numbered(_walls(-2, edge + 6, 3)), [(edge + 2, 0)], floor=floor)
 
 
 def sound_drive(random: Generator, robot: Robot) -> Episode:
@@ -87,11 +134,15 @@ def crowd_around(random: Generator, count: int) -> Ellipses:
 
 
 def _driven(
-    robot: Robot, obstacles: Ellipses, route: list, start: tuple = (0, 0, 0), heights: dict | None = None
+    robot: Robot,
+    obstacles: Ellipses | Callable[[float], Ellipses],
+    route: list,
+    start: tuple = (0, 0, 0),
+    **options: Any,
 ) -> Episode:
     duration = _PATIENCE * (1 + route[-1][0] / robot.model.max_speed)
     driver = WaypointDriver(robot.model, route, 0.6)
-    return Episode(robot.world(obstacles, start, heights), driver, duration, latency=robot.delay + robot.lag)
+    return Episode(robot.world(obstacles, start, **options), driver, duration, latency=robot.delay + robot.lag)
 
 
 def _length(robot: Robot) -> float:
@@ -104,6 +155,18 @@ def _free_drive(robot: Robot, route: list) -> np.ndarray:
     episode = _driven(robot, Ellipses(), route)
     trip = ClosedLoop(episode.world, None).run(episode.driver, episode.duration)
     return np.array([(sample.time, *sample.pose) for sample in trip.samples])
+
+
+def _time_to(robot: Robot, x: float) -> float:
+    """s until its front has come that far, with nothing in the way."""
+    times, places = _free_drive(robot, [(x + 1, 0)]).T[:2]
+    return float(times[np.searchsorted(places, x - robot.front)])
+
+
+def _pausing(mover: Ellipses, stops: float, leaves: float, *still: Ellipses) -> Callable[[float], Ellipses]:
+    """The obstacles at a time. `mover` is at its given place from `stops` to `leaves`, and otherwise under way."""
+    moving, standing = _numbered(mover, *still), _numbered(Ellipses(mover.center, mover.semi_axes), *still)
+    return lambda time: standing if stops <= time < leaves else moving.after(time - (stops if time < stops else leaves))
 
 
 def _clear_of(obstacles: Ellipses, robot: Robot, poses: np.ndarray, gap: float) -> Ellipses:

@@ -1,3 +1,4 @@
+import importlib
 import runpy
 import subprocess
 import sys
@@ -48,6 +49,26 @@ def test_the_model_of_nav2_scales_the_command_by_the_time_to_collision(obstacles
     world = World(Footprint(CHAIR), Unicycle(), (0, 0, 0), obstacles.after)
     loop = ClosedLoop(world, model["CollisionMonitor"](world.footprint, model["STOCK"]), [Laser(noise=0)])
     np.testing.assert_allclose(loop.step((1, 0)).sent, (speed, 0, 0))
+
+
+@pytest.fixture
+def safety(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "benchmarks")
+    return importlib.import_module("safety")
+
+
+@pytest.mark.parametrize("scene", ["someone stops", "a way that clears", "drops", "ramps"])
+def test_without_a_filter_each_robot_crashes_in_a_scene_unless_the_way_is_clear(safety, scene):
+    outcomes = [safety.drive(scene, safety.FILTERS["no filter"], 0, index) for index in range(4)]
+    assert [(each.arrived, each.crash_speed is None) for each in outcomes] == [(True, scene == "ramps")] * 4
+
+
+@pytest.mark.parametrize("scene", ["someone stops", "a way that clears"])
+def test_a_robot_that_waits_finds_the_way_clear(safety, scene):
+    episode = safety.SCENES[scene](np.random.default_rng(0), safety.ROBOTS["cart"])
+    episode.world.advance(5)
+    trip = episode.run(None)
+    assert (trip.arrived, trip.contacts) == (True, 0)
 
 
 def test_a_mujoco_robot_hits_the_furniture_only_without_the_filter():
