@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from types import SimpleNamespace as Message
 
 import numpy as np
@@ -60,7 +60,8 @@ def cloud(stamp: float, frame: str, names: Sequence[str], values: np.ndarray) ->
 
 def cloud_of_records(stamp: float, frame: str, points: np.ndarray) -> Message:
     """A sensor_msgs/PointCloud2 from a (height, width) structured array."""
-    (height, width), fields = points.shape, points.dtype.fields or {}
+    height, width = points.shape
+    fields: Mapping[str, tuple] = points.dtype.fields or {}
     return Message(
         header=header(stamp, frame),
         height=height,
