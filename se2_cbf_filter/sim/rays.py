@@ -68,6 +68,9 @@ def to_obstacles(
 
 def _to_floor(origins: Array, directions: Array, floor: Floor) -> Array:
     """Each ray is cut where it crosses a rectangle's side, so that each piece lies over one plane."""
+    if not floor.rectangles:
+        down = (directions[:, 2] < 0) & (origins[:, 2] > 0)
+        return np.divide(origins[:, 2], -directions[:, 2], out=np.full(len(down), np.inf), where=down)
     starts, steps = _complex(origins), _complex(directions)
     spans = [_span(each, starts, steps) for each in floor.rectangles]
     cuts = np.sort([np.zeros(len(starts)), *(end for span in spans for end in span), np.full(len(starts), np.inf)], 0)

@@ -128,7 +128,7 @@ class RangeSensor(Sensor):
         """The origins and directions of (K, 3) rays, given with x ahead and z up, each at its time or all at one."""
         (x, y, yaw), (z, roll, pitch) = world.poses_at(times).T, world.tilts_at(times).T
         on_base = rays @ rotated(np.eye(3), *np.add((self.roll, self.pitch, self.mount[3]), self.mount_error))
-        origins = np.column_stack([x, y, z]) + rotated(np.tile(self.mount[:3], (len(x), 1)), roll, pitch, yaw)
+        origins = np.column_stack([x, y, z]) + rotated(np.full((len(x), 3), self.mount[:3], float), roll, pitch, yaw)
         return origins, rotated(on_base, roll, pitch, yaw)
 
     def _cast(self, world: World, rays: Array, times: Array | float) -> Array:
@@ -145,7 +145,7 @@ def rotated(vectors: Array, roll: ArrayLike, pitch: ArrayLike, yaw: ArrayLike) -
     """(K, 3) vectors, turned about x, then y, then z. Each angle is (K,), or one for all."""
     axes = list(vectors.T)
     for angle, i, j in ((roll, 1, 2), (pitch, 2, 0), (yaw, 0, 1)):
-        if np.any(angle):
+        if np.count_nonzero(angle):
             cos, sin = np.cos(angle), np.sin(angle)
             axes[i], axes[j] = cos * axes[i] - sin * axes[j], sin * axes[i] + cos * axes[j]
     return np.column_stack(axes)
