@@ -1,10 +1,11 @@
 import io
+import re
 
 import numpy as np
 import pytest
 from PIL import Image
 
-from bags import at_a_wall, scan, write
+from bags import at_a_wall, camera_at, scan, write
 from browser import CHROMIUM, Browser
 from se2_cbf_filter.cli.main import main
 
@@ -46,9 +47,11 @@ def test_it_loads_nothing_but_itself(page):
 
 
 def test_events_are_listed_longest_first_and_it_ends_with_advice(page):
-    seconds = page.value("[...document.querySelectorAll('.event')].map(e => e.dataset.end - e.dataset.start)")
+    seconds = page.value("[...document.querySelectorAll('.event b')].map(e => +e.textContent.match(/for (\\S+) s/)[1])")
     assert len(seconds) >= 2
     assert seconds == sorted(seconds, reverse=True)
+    totals = re.findall(r"(?:stepped in [\w ]+,|good input) for (\S+) s", page.text("#headline"))
+    assert sum(seconds) == pytest.approx(sum(map(float, totals)))
     assert "for want of a good input for 1." in page.text("#headline")
     assert "were assumed" in page.text("footer > :last-child")
 
@@ -63,12 +66,37 @@ def test_a_click_shows_the_obstacle_the_stopping_path_and_the_reason(page):
     assert min(pixels_in_view(page, RED), pixels_in_view(page, BLUE)) > 10
 
 
+def test_on_a_phone_a_tap_brings_the_view_back(page):
+    page.resize(375, 600)
+    page.value("scrollTo(0, 1e4)")
+    page.click(".event.kind0")
+    box = page.value("document.getElementById('view').getBoundingClientRect().toJSON()")
+    page.resize()
+    assert -1 < box["top"] < box["bottom"] < 601
+
+
 def test_the_slider_and_play_move_the_time(page):
     page.click("#time")
     assert float(page.text("#status").split()[0]) == pytest.approx(1.78, abs=0.06)
     page.click("#play")
     page.until("document.getElementById('play').textContent == 'Play'")
     assert page.text("#status").startswith("3.50 s")
+
+
+def test_drops_and_zones_are_drawn_and_have_a_legend_only_where_there_are_some(page, tmp_path):
+    legend = "['drops', 'zones'].map(id => document.getElementById(id).hidden)"
+    assert page.value(legend) == [True, True]
+    given = {"robot_radius": 0.2, "blind_speed": 1.0, "observation_sources": ["cam"], "cam.type": "depth_image"}
+    given |= {"cam.topic": "/cam/depth/image", "cam.max_drop": 0.08, "polygons": ["near"], "near.type": "circle"}
+    given |= {"near.radius": 0.5, "near.action_type": "slowdown"}
+    (tmp_path / "p.yaml").write_text(str({"/**": {"ros__parameters": given}}))
+    bag = write(tmp_path / "bag", camera_at(edge=2.0))
+    assert main(["replay", bag, "--params", str(tmp_path / "p.yaml"), "--out", str(tmp_path)]) == 0
+    with Browser(tmp_path / "profile") as other:
+        other.open(tmp_path / "report.html")
+        assert other.value(legend) == [False, False]
+        assert pixels_in_view(other, (0xF2, 0x33, 0xB3)) > 10
+        assert "drops" in other.text("#findings")
 
 
 def test_text_from_the_bag_stays_text(page):

@@ -133,6 +133,15 @@ class View {
     this.line(placed(pose, [...data.outline, data.outline[0]]), ...look);
   }
 
+  /** An arrowhead on the base frame's origin, over the paths that start there. */
+  heading(pose) {
+    const size = Math.max(0.4 * Math.min(...data.outline.map(([x, y]) => Math.hypot(x, y))), 8 / this.scale);
+    const corners = [[1, 0], [-0.7, 0.7], [-0.3, 0], [-0.7, -0.7], [1, 0]];
+    this.line(placed(pose, corners.map(([x, y]) => [size * x, size * y])), "white", 2);
+    this.context.fillStyle = colour("returns");
+    this.context.fill();
+  }
+
   scaleBar() {
     const metres = 10 ** Math.floor(Math.log10(player.reach));
     const y = this.height - 10;
@@ -143,10 +152,10 @@ class View {
 }
 
 function drawSurroundings(view, time) {
-  view.dots(cells, "#e4e7eb", 3);
+  view.dots(cells, colour("cells"), 3);
   const snapshot = data.snapshots[indexAt(snapshotTimes, time)];
   if (!snapshot || snapshot[0] > time + 1e-3) return;
-  const [returns, remembered, obstacles] = snapshot.slice(1).map(unpack);
+  const [returns, remembered, obstacles, drops] = snapshot.slice(1).map(unpack);
   obstacles[0].forEach((_, index) => {
     const [x, y, a, b, yaw, vx, vy] = row(obstacles, index);
     view.ellipse([x, y, a, b, yaw], colour("obstacles"), 0.7);
@@ -154,6 +163,7 @@ function drawSurroundings(view, time) {
   });
   view.dots(remembered, colour("remembered"), 2.5);
   view.dots(returns, colour("returns"), 2.5);
+  view.dots(drops, colour("drops"), 4);
 }
 
 function drawView(index) {
@@ -164,11 +174,13 @@ function drawView(index) {
   const route = [];
   for (let i = indexAt(ticks.t, ticks.t[index] - PLOT_SECONDS); i <= index; i++) route.push([ticks.x[i], ticks.y[i]]);
   view.line(route, colour("measured"), 1);
+  data.zones.forEach((zone, number) => {
+    view.line(placed(pose, [...zone, zone[0]]), colour("zones"), data.activeZones[index].includes(number) ? 3 : 0.7);
+  });
 
   view.body(pose, colour("returns"), 1.5);
   view.context.fillStyle = `${data.colours[ticks.kind[index] - 1] ?? colour("measured")}99`;
   view.context.fill();
-  view.line(placed(pose, [[0, 0], [Math.max(...data.outline.map(([x]) => x)), 0]]), colour("returns"), 1.5);
 
   const asked = arc(pose, twist("recorded", index), ASKED_SECONDS);
   view.line(asked, colour("asked"), 2, [4, 3]);
@@ -181,6 +193,7 @@ function drawView(index) {
   }
   const obstacle = row(limiting, index);
   if (!Number.isNaN(obstacle[0])) view.ellipse(obstacle, colour("limiting"), 2.5, 7);
+  view.heading(pose);
   view.scaleBar();
 }
 
@@ -298,6 +311,8 @@ function zoom(factor) {
   show(player.time);
 }
 
+element("drops").hidden = !data.snapshots.some((snapshot) => snapshot.at(-1)[0].length);
+element("zones").hidden = !data.zones.length;
 element("time").max = last;
 element("time").oninput = ({ target }) => show(ticks.t[target.value]);
 element("play").onclick = () => play(!player.playing);
@@ -307,7 +322,13 @@ element("commands").onclick = ({ offsetX, target }) => {
   const [start, end] = plotSpan();
   jump(start + ((end - start) * Math.max(offsetX - PLOT_LEFT, 0)) / (target.clientWidth - PLOT_LEFT));
 };
-for (const event of events) event.onclick = () => showEvent(event);
+for (const event of events) {
+  event.onclick = () => {
+    showEvent(event);
+    // On a narrow screen the list is below the view. Bring back the view, and the reason if it fits too.
+    for (const id of ["reason", "stage"]) element(id).scrollIntoView({ block: "nearest" });
+  };
+}
 onresize = () => {
   drawOverview();
   show(player.time);
