@@ -79,7 +79,7 @@ class BaseMonitor:
         stated, limits: those arguments, and that model's limits.
         latency, model: what to assume of the base: as stated, unless it is measured to be clearly later or weaker.
         gains: the speed and the yaw rate that the base makes, over those that it is sent: 1, unless clearly more.
-        refusal: why the filter could not take those on, if it could not. Its owner sets this.
+        refusal: why the filter could not take on `latency` and `model`, if it could not. Its owner sets this.
     """
 
     def __init__(self, model: Drive, latency: float) -> None:
@@ -143,7 +143,9 @@ class BaseMonitor:
                 found.append(f"the base {what.format(value, unit)} and {name} is {said:g}; {outcome}")
         for what, axis in zip(("runs", "turns"), self._axes, strict=False):
             if axis.gain > 1:
-                found.append(f"the base {what} {100 * (axis.gain - 1):.0f} % faster than it is told; {outcome}")
+                found.append(
+                    f"the base {what} {100 * (axis.gain - 1):.0f} % faster than it is told; that is allowed for"
+                )
         return found
 
     def _note(self, now: float, sent: Twist | None) -> None:

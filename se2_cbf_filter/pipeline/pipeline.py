@@ -198,7 +198,8 @@ class Pipeline:
         assert state is not None
         assert footprint is not None
         assert nominal is not None
-        nominal, zone = self._zones.reduced(nominal)
+        # The zones and the filter work in the velocities that the base makes, which may be more than it is sent.
+        nominal, zone = self._zones.reduced(self.base_monitor.made_of(nominal))
         obstacles, age = around.obstacles(now)
         self._filter.set_footprint(footprint)
         began = time.perf_counter()
@@ -232,9 +233,10 @@ class Pipeline:
             self._filter.reset()  # something else may drive the base meanwhile
         return Decision(None if at_rest else twist, "idle", reason) if idle else Decision(twist, "stopped", reason)
 
-    def _twist(self, command: check.Array) -> Twist:
-        values = command.tolist()
-        return Twist(*values) if len(values) == 3 else Twist(values[0], 0.0, values[1])
+    def _twist(self, velocity: check.Array) -> Twist:
+        """The command that gives a velocity on the model's axes."""
+        values = velocity.tolist()
+        return self.base_monitor.command_for(Twist(*values) if len(values) == 3 else Twist(values[0], 0.0, values[1]))
 
     def _note_time(self, now: float) -> None:
         if self.surroundings.note_time(now):

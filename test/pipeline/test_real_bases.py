@@ -17,6 +17,8 @@ from se2_cbf_filter.sim.laser import Laser
 from se2_cbf_filter.sim.run import EPOCH
 from se2_cbf_filter.sim.world import World
 
+LIMIT_ZONE = {"polygons": ["z"], "z.type": "circle", "z.radius": 2.5, "z.action_type": "limit", "z.linear_limit": 0.6}
+
 
 def closed_loop(model, delay=0.1):
     world = World(Footprint.circle(0.3), model, (0, 0, 0), Ellipses([(8, 0)], [(0.05, 30)]).after, delay)
@@ -78,6 +80,43 @@ def test_a_late_base_is_measured_and_allowed_for():
     assert 0.3 <= float(late) <= 0.5
     assert not loop.world.touches
     assert loop.world.pose[0] > 7.5
+
+
+def fast_base(**given):
+    """The loop of a base that makes 1.1 times its commands, after a drive of 4 s along a wall that shows it."""
+    wall = Ellipses([(0, 2)], [(30, 0.05)])
+    world = World(Footprint.circle(0.3), Unicycle(max_speed=2.0), (0, 0, 0), wall.after, 0.1)
+    world.send = lambda command: World.send(world, 1.1 * command)
+    loop = through_pipeline(world, [Laser(beams=360)], max_speed=1.0, **given)
+    for speed in np.repeat([0, 0.8, 0.8, 0.5], 20):
+        loop.step((speed, 0))
+    return loop
+
+
+def test_a_fast_base_is_reported_and_a_clear_command_still_passes():
+    loop = fast_base()
+    sample = [loop.step((0.5, 0)) for _ in range(10)][-1]
+    assert (sample.state, *sample.sent) == ("passed", pytest.approx(0.5), 0, 0)
+    said = loop.pipeline.diagnostics(EPOCH + loop.world.time).message
+    assert "the base runs 10 % faster than it is told; that is allowed for" in said
+
+
+@pytest.mark.parametrize(("given", "limit"), [({}, 1.0), (LIMIT_ZONE, 0.6)])
+def test_a_fast_base_truly_keeps_to_max_speed_and_to_a_zones_limit(given, limit):
+    loop = fast_base(**given)
+    for _ in range(30):
+        loop.step((1, 0))
+    assert loop.world.twist[0] == pytest.approx(limit, abs=0.01)
+
+
+def test_a_fast_base_stops_within_the_path_that_was_checked():
+    loop = fast_base()
+    for _ in range(30):
+        loop.step((0.9, 0))
+    checked = loop.pipeline.stopping_path()[-1, 0]
+    for _ in range(30):
+        loop.step((0, 0))
+    assert loop.world.pose[0] <= checked
 
 
 def test_a_base_that_does_not_move_is_reported():
