@@ -13,7 +13,7 @@ from ..parameters.filter import drive_from, filter_parameters, footprint_from
 from ..parameters.nav2 import Nav2, read_nav2
 from ..parameters.sources import check_sources, source_name
 from ..parameters.table import Setting, cleaned
-from ..parameters.template import TO_CHECK, file_text, filled_template
+from ..parameters.template import TO_CHECK, file_text, filled_template, with_sources_renamed
 from ..replay.bag import Bag
 from ..replay.calibration import Calibration, calibrate
 from ..replay.motion import Motion
@@ -138,22 +138,22 @@ def _add_nav2(draft: _Draft, nav2: Nav2) -> None:
     if driven and allowed and "max_decel" in draft.settings and allowed.value > 1.5 * driven.value:
         draft.notes.append(f"The brakes were measured from {driven.value:g} m/s, and Nav2 allows {allowed.value:g}.")
     seen = {name: setting for name, setting in draft.settings.items() if name in _BAG_WINS}
-    draft.settings |= nav2.settings | seen
     draft.notes += nav2.notes
-    recorded = {absolute(source["topic"].value): source for source in draft.sources.values()}
+    recorded, names = dict(draft.sources), {}
     for name, source in nav2.sources.items():
         topic = absolute(source["topic"].value)
         same = [
-            each
+            other
             for other, each in recorded.items()
-            if other.endswith(topic) and each["type"].value == source["type"].value
+            if absolute(each["topic"].value).endswith(topic) and each["type"].value == source["type"].value
         ]
-        if same:
-            same[0].update({key: setting for key, setting in source.items() if key not in same[0]})
-        elif nav2.monitored or not recorded:
-            draft.sources[source_name(name, draft.sources)] = source
+        if same or nav2.monitored or not recorded:
+            names[name] = same[0] if same else source_name(name, draft.sources)
+            merged = draft.sources.setdefault(names[name], {})
+            merged |= {key: setting for key, setting in source.items() if key not in merged}
         else:
             draft.notes.append(f"Not copied: the costmap's source on {topic}, which is not among the bag's.")
+    draft.settings |= with_sources_renamed(nav2.settings, names) | seen
 
 
 def _refuse_invalid(given: dict[str, object]) -> None:

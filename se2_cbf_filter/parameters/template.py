@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import TypeAlias
 
 from .._checks import printable
 from .files import to_yaml
 from .filter import filter_parameters
 from .sources import source_name
-from .table import Setting
+from .table import Setting, listed_names
 
 Sections: TypeAlias = dict[str, dict[str, Setting]]
 """By title, and then by the parameter's name."""
@@ -94,17 +94,27 @@ def filled_template(settings: dict[str, Setting], sources: dict[str, dict[str, S
     zones = {name: setting for name, setting in settings.items() if name == "polygons" or "." in name}
     taken = [*(parameter.name for parameter in filter_parameters({})), *(name.partition(".")[0] for name in zones)]
     sensors: dict[str, Setting] = {}
-    names: list[str] = []
+    names: dict[str, str] = {}  # by the name that was wanted
     for wanted, source in (sources or {"scan": _SOURCE}).items():
-        names.append(source_name(wanted, [*taken, *names]))
+        names[wanted] = source_name(wanted, [*taken, *names.values()])
         defaults = {"timeout": Setting(0.5, TO_CHECK)} | (
             _HEIGHTS if source["type"].value in ("pointcloud", "depth_image") else {}
         )
-        sensors |= {f"{names[-1]}.{key}": source.get(key) or defaults[key] for key in source | defaults}
-    origin = sensors[f"{names[0]}.topic"].origin
+        sensors |= {f"{names[wanted]}.{key}": source.get(key) or defaults[key] for key in source | defaults}
+    listed = list(names.values())
     title = "The sensors. The robot stops unless every one publishes"
-    sections[title] = {"observation_sources": Setting(names, origin)} | sensors
-    return sections | ({"Nav2's zones, switched off": zones} if zones else {})
+    sections[title] = {"observation_sources": Setting(listed, sensors[f"{listed[0]}.topic"].origin)} | sensors
+    return sections | ({"Nav2's zones, switched off": with_sources_renamed(zones, names)} if zones else {})
+
+
+def with_sources_renamed(settings: dict[str, Setting], names: Mapping[str, str]) -> dict[str, Setting]:
+    """`settings`, whose zones name their sources by the new `names`."""
+    values = {name: setting.value for name, setting in settings.items()}
+    return settings | {
+        name: setting._replace(value=[names.get(source, source) for source in listed_names(values, name)])
+        for name, setting in settings.items()
+        if name.endswith(".sources_names")
+    }
 
 
 def file_text(comments: Iterable[str], sections: Sections) -> str:

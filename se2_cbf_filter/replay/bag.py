@@ -90,7 +90,9 @@ class Bag(contextlib.AbstractContextManager["Bag"]):
         files = sorted(file for file in self.path.iterdir() if file.name.endswith(SUFFIXES))
         files = [file for file in files if file.suffix != ".zstd" or file.with_suffix("") not in files]
         if not files:
-            raise InvalidInput(f"{self.path}: {fault}; name a bag's folder, or a .db3, .mcap or .bag file")
+            inside = [*(each.parent for each in self.path.glob("*/metadata.yaml")), *self.path.glob("*.bag")]
+            example = f", such as {min(inside)}" if inside else ""
+            raise InvalidInput(f"{self.path}: {fault}; name a bag's folder, or a .db3, .mcap or .bag file{example}")
         self.notes.append(f"The folder {fault}. Read in its place: {', '.join(file.name for file in files)}.")
         return files
 

@@ -107,7 +107,7 @@ def _cause(tick: Tick, kind: Kind) -> str:
     _, _, reason, result, obstacles = tick.decision[:5]
     if kind is not Kind.INTERVENTION or result is None:
         return kind.value
-    if tick.decision.zone:
+    if tick.zone_alone:
         return "warning zones"
     if result.limiting is None or obstacles is None or result.unseen:
         return "unseen space"

@@ -35,7 +35,9 @@ def explain(event: Event, footprint: Footprint) -> str:
     elif _motion(tick.filtered) == _motion(tick.recorded):
         action = "changed it slightly"
     asked = "With no command recorded, the robot made" if tick.stood_in else "The driver asked for"
-    return f"{asked} {_motion(tick.recorded)}, and the filter {action}: {_cause(tick, footprint)}."
+    causes = [reason.partition("; ")[0]] if tick.decision.zone else []  # A reason starts with the zone.
+    causes += [] if tick.zone_alone else [_cause(tick, footprint)]
+    return f"{asked} {_motion(tick.recorded)}, and the filter {action}: {'; '.join(causes)}."
 
 
 def limiting_obstacle(tick: Tick) -> Ellipses | None:
@@ -46,8 +48,6 @@ def limiting_obstacle(tick: Tick) -> Ellipses | None:
 
 
 def _cause(tick: Tick, footprint: Footprint) -> str:
-    if tick.decision.zone:
-        return tick.decision.reason
     if (obstacle := limiting_obstacle(tick)) is None or tick.pose is None:
         return "the stop would have ended in space that no sensor had shown to be free"
     found, speed = signed_distance(footprint, tick.pose, obstacle), math.hypot(*obstacle.velocity[0])

@@ -53,9 +53,9 @@ class Motion(NamedTuple):
             commands=np.insert(np.insert(self.commands, places, np.nan, axis=0), 0, 0.0, axis=0),
         )
 
-    def held(self) -> Array:
+    def held(self, least_samples: int = 3) -> Array:
         """(K, 3), the velocities that lasted for half a second: their running median."""
-        count = max(3, round(0.5 / float(np.median(np.diff(self.intervals)))))
+        count = max(least_samples, round(0.5 / float(np.median(np.diff(self.intervals)))))
         windows = np.lib.stride_tricks.sliding_window_view(self.velocities, min(count, len(self.velocities)), axis=0)
         return np.median(windows, axis=2)
 

@@ -13,7 +13,7 @@ from ..inputs.sources import SOURCES
 from ..models.motion import REST, Twist
 from ..parameters.filter import filter_parameters
 from ..parameters.sources import source_name
-from ..parameters.table import Values, cleaned
+from ..parameters.table import Values, cleaned, listed_names
 from ..pipeline.decision import Decision
 from ..pipeline.pipeline import Pipeline
 from .motion import MOVING
@@ -58,6 +58,12 @@ class Tick(NamedTuple):
         """Whether an obstacle, a zone or unseen space held the command back."""
         result = self.decision.result
         return result is not None and (result.limiting is not None or result.unseen or bool(self.decision.zone))
+
+    @property
+    def zone_alone(self) -> bool:
+        """Whether a zone reduced the command, and nothing held back what was left of it."""
+        result = self.decision.result
+        return bool(self.decision.zone) and result is not None and result.limiting is None and not result.unseen
 
 
 class Playback:
@@ -146,5 +152,9 @@ def _wired_to(stream: Stream, values: Values) -> dict[str, Any]:
             wiring[f"{name}.topic"] = topic
             if topic in topics.camera_infos:
                 wiring[f"{name}.info_topic"] = topics.camera_infos[topic]
+    for zone in listed_names(values, "polygons"):  # It loses the sources that are not replayed, and is off with none.
+        if sources := listed_names(values, f"{zone}.sources_names"):
+            left = [name for name in sources if name in names or name not in in_file]
+            wiring |= {f"{zone}.sources_names": left} if left else {f"{zone}.enabled": False}
     given = {**values, **wiring, "observation_sources": names}
     return cleaned(filter_parameters(given), given)

@@ -92,14 +92,19 @@ def outages(stream: Stream, survey: Survey) -> list[str]:
 
 
 def _comes_on_change(motion: Motion | None) -> bool:
-    """Whether the base drove on through silences as a rule: often, or for most of its drive."""
+    """Whether the base drove on through silences often, or for most of a drive whose commands are rarely repeated."""
     if motion is None or not len(motion.commands):
         return False
-    spans, kept_moving = motion.silences()
-    # After the last of many commands, the driver may have died.
-    spans = spans[kept_moving & ((spans[:, 1] <= motion.command_times[-1]) | (len(motion.commands) <= 3))]
+    spans = _driven_through(motion)
     told = np.diff(motion.command_times) @ (abs(motion.commands[:-1]) > MOVING).any(axis=1)
-    return len(spans) >= _ON_CHANGE or bool(np.diff(spans).sum() > told / 2)
+    repeats = np.count_nonzero(~np.diff(motion.commands, axis=0).any(axis=1))
+    return len(spans) >= _ON_CHANGE or bool(np.diff(spans).sum() > told / 2 and repeats <= len(motion.commands) / 2)
+
+
+def _driven_through(motion: Motion) -> Array:
+    """(K, 2) silences in which the base kept moving. After the last of many commands, the driver may have died."""
+    spans, kept_moving = motion.silences()
+    return spans[kept_moving & ((spans[:, 1] <= motion.command_times[-1]) | (len(motion.commands) <= 3))]
 
 
 def _command_timing(stream: Stream, survey: Survey, motion: Motion | None) -> Timing | None:
@@ -107,18 +112,20 @@ def _command_timing(stream: Stream, survey: Survey, motion: Motion | None) -> Ti
     timing = survey.timing(stream.topics.command or "")
     if motion is None or stream.topics.command != stream.topics.base_command:
         return timing and timing._replace(outages=np.empty((0, 2)))
-    (spans, kept_moving), starts = motion.silences(), motion.command_times[:-1]
-    moving = (abs(motion.commands[:-1]) > MOVING).any(axis=1) & ~np.isin(starts, spans[~kept_moving, 0])
+    starts, long = motion.command_times[:-1], _driven_through(motion)
+    moving = (abs(motion.commands[:-1]) > MOVING).any(axis=1) & ~np.isin(starts, motion.silences()[0][:, 0])
     gaps = np.diff(motion.command_times)[moving]
     found = timing_of(starts[moving], gaps, np.full(len(gaps), timing.delay if timing else 0.0))
-    return found or (timing and timing._replace(outages=np.empty((0, 2))))
+    found = found or (timing and timing._replace(outages=np.empty((0, 2))))
+    return found and found._replace(outages=np.vstack([found.outages, np.column_stack([long[:, 0], np.diff(long)])]))
 
 
 def _speeds(motion: Motion, calibration: Calibration) -> dict[str, Setting]:
     """The fastest that was held for half a second, or what the largest command gives if that is less."""
     sideways, fits = 1 in calibration.fits, calibration.fits
     gains = [fits[axis].model.gain if axis in fits and fits[axis].least_gain > FAST else 1.0 for axis in range(3)]
-    reached, asked = _extents(motion.held()), _extents(motion.commands * gains)
+    held = motion.held(least_samples=5)  # Odometry that has stalled catches up in one or two samples.
+    reached, asked = _extents(held), _extents(motion.commands * gains)
     forward, reverse, lateral, yaw_rate = np.where(asked > 0, np.minimum(reached, asked), reached)
     found = {"drive": Setting("holonomic", "measured: it follows sideways commands")} if sideways else {}
     for name, fastest, least in (

@@ -42,7 +42,8 @@ def setting(stream: Stream, parameters: Parameters) -> list[str]:
     typed = footprint_from({"footprint": values["footprint"]})
     shape = f"footprint {values['footprint']}" if typed else f"robot_radius {values['robot_radius']:g}"
     stated = [name for name in _STATED if values[name] or name not in ("footprint_padding", "max_decel")]
-    stated += ["wheelbase", "max_steering_angle"] * (values["drive"] == "ackermann")
+    if values["drive"] == "ackermann":
+        stated = [*(name for name in stated if name != "max_yaw_accel"), "wheelbase", "max_steering_angle"]
     assumed = "No --params given, so it is assumed that a command stands until the next, and:"
     lines = [
         f"Commands: {topics.command or 'none'}. Odometry: {topics.odometry or 'none'}."
@@ -88,9 +89,9 @@ def findings(playback: Playback, columns: dict[str, Array], events: Events) -> l
 
     asked, moved = _twists(columns, "recorded").any(axis=1), (abs(_twists(columns, "measured")) > MOVING).any(axis=1)
     told = (asked & (columns["stood_in"] == 0)).sum()
+    was_told = f"was told to move for {told * period:.1f} s, and " if playback.stream.topics.command else ""
     lines = [
-        f"Of {columns['t'][-1]:.1f} s, the robot was told to move for {told * period:.1f} s,"
-        f" and moved for {moved.sum() * period:.1f} s.",
+        f"Of {columns['t'][-1]:.1f} s, the robot {was_told}moved for {moved.sum() * period:.1f} s.",
         *_not_judged(playback, columns, asked, moved),
     ]
     if events.counts[Kind.TIMEOUT]:

@@ -166,7 +166,8 @@ def _none_of(bag: Bag, types: Collection[str], where: str) -> InvalidInput:
                 f"{bag.path}: {topic} holds {kind}, but the bag has no definition of that type, as none from before"
                 f" Iron has. Source a ROS installation that has {kind.partition('/')[0]}, and try again"
             )
-    held = ", ".join(f"{topic} ({kind})" for topic, kind in sorted(bag.types.items())) or "nothing readable"
+    kinds = bag.types | {topic: f"{kind}, with no definition" for topic, kind in bag.undefined.items()}
+    held = ", ".join(f"{topic} ({kind})" for topic, kind in sorted(kinds.items())) or "no topic that can be read"
     also = "".join(f". {note[0].upper()}{note[1:].rstrip('.')}" for note in (*bag.notes, bag.damage) if note)
     return InvalidInput(f"{bag.path}: no messages of type {' or '.join(types)}{where}. It holds {held}{also}")
 

@@ -4,7 +4,20 @@ import re
 import numpy as np
 import pytest
 
-from bags import at_a_wall, camera_at, driven, drop_definitions, header, link, make, scan, steered, steps, write
+from bags import (
+    at_a_wall,
+    camera_at,
+    driven,
+    drop_definitions,
+    header,
+    link,
+    make,
+    odometry,
+    scan,
+    steered,
+    steps,
+    write,
+)
 from se2_cbf_filter import Pipeline
 from se2_cbf_filter.cli.main import main
 from se2_cbf_filter.parameters.files import filter_values_from
@@ -59,6 +72,27 @@ def test_a_nav2_file_gives_no_brakes(init):
     assert "max_decel: go from top speed to zero" in text
 
 
+MONITOR = """
+collision_monitor:
+  ros__parameters:
+    polygons: [Slow]
+    Slow: {type: circle, radius: 0.8, action_type: slowdown, enabled: true, sources_names: [margin]}
+    observation_sources: [margin, rear]
+    margin: {type: scan, topic: lidar}
+    rear: {type: scan, topic: rear}
+"""
+
+
+@pytest.mark.parametrize(("with_bag", "source"), [(False, "margin_2"), (True, "lidar")])
+def test_zones_are_written_switched_off_and_follow_a_source_that_is_renamed(init, tmp_path, with_bag, source):
+    values, _ = init(*[write(tmp_path / "bag", at_a_wall())] * with_bag, nav2=MONITOR)
+    assert (values["Slow.sources_names"], values["observation_sources"]) == ([source], [source, "rear"])
+    pipeline = Pipeline(values)
+    assert pipeline.zone_outlines() == []
+    pipeline.reconfigure({"Slow.enabled": True})
+    assert [zone[:2] for zone in pipeline.zone_outlines()] == [("Slow", "slowdown")]
+
+
 def test_a_bag_gives_the_topics_and_the_base_and_a_plot(init, tmp_path):
     messages = [*driven(steps(0.6)[:5], 0.1, 0.1, 1, 0.8)]
     messages += [("/front/scan", time / 5, scan(time / 5, (0, 0, 0), "base_link")) for time in range(10)]
@@ -108,6 +142,20 @@ def test_gaps_are_faults_and_leave_the_time_outs_alone(init, tmp_path):
     assert (values["nominal_timeout"], values["scan.timeout"]) == (0.25, pytest.approx(0.3, abs=0.11))
     assert "/scan comes at" in text
     assert "/cmd_vel comes at 20 Hz, but has a gap of 1.50 s at 4.0 s" in text
+
+
+def test_a_gap_that_fills_the_whole_drive_does_not_switch_the_time_out_off(init, tmp_path):
+    messages = driven([(3, 0, 0), (2, 1, 0), (1, 0, 0)], 0.1, 0.1, 2, 2)
+    values, text = init(write(tmp_path / "bag", [m for m in messages if m[0] == "/odom" or not 3.01 < m[1] < 4.99]))
+    assert values["nominal_timeout"] == 0.25
+    assert "/cmd_vel comes at 20 Hz, but has a gap of 2.00 s at 3.0 s" in text
+
+
+def test_odometry_that_stalls_and_catches_up_gives_no_top_speed(init, tmp_path):
+    places = np.arange(40) / 5
+    places[20:25] = places[19], places[19], places[19], places[19], places[22]
+    messages = [("/odom", step / 5, odometry(step / 5, (x, 0, 0), (1, 0))) for step, x in enumerate(places)]
+    assert init(write(tmp_path / "bag", messages))[0]["max_speed"] == 1
 
 
 def test_a_bag_without_tf_says_what_to_set(init, tmp_path):

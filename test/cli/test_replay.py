@@ -163,7 +163,7 @@ def test_topics_that_reduce_to_one_name_are_two_sources(replay):
         (lambda: without("/tf_static"), "could never run; lidar: no transform from 'laser'"),
         (lambda: without("/tf_static"), "set `laser_from_tf` to false and `laser_pose` to"),
         (lambda: [*without("/lidar"), ("/c", 0, cloud(0, [(1, 0, 0)], "cam"))], "puts 'cam', the frame of /c, on the"),
-        (lambda: [], "It holds nothing readable"),
+        (lambda: [], "It holds no topic that can be read"),
     ],
 )
 def test_a_missing_or_ambiguous_topic_is_named(messages, error, replay):
@@ -298,6 +298,25 @@ def test_a_base_that_is_slower_than_its_parameters_is_told(replay):
     assert "The base lags 0.30 s and `latency` is 0.1" in said
     assert "The base brakes at 0.7 m/s^2, and the filter counts on 1.5" in said
     assert "the base brakes at" not in said  # the node's own, coarser figure
+
+
+def test_a_zone_is_named_in_the_report_and_keeps_the_sources_that_are_replayed(replay, tmp_path):
+    given = {"observation_sources": ["lidar", "rear"], "lidar.type": "scan", "rear.type": "scan"}
+    for zone, sources in (("near", ["lidar", "rear"]), ("back", ["rear"])):
+        given[zone] = {"type": "circle", "radius": 1.2, "sources_names": sources}
+        given[zone] |= {"action_type": "slowdown" if zone == "near" else "stop"}
+    rows, said = replay(at_a_wall(), polygons=["near", "back"], **given)
+    assert [float(rows[tick]["filtered_vx"]) for tick in (19, 39)] == [0.5, 0.25]
+    assert "warning zones" in said
+    assert "something is in zone near, which slows the command to 50 %" in (tmp_path / "report.html").read_text()
+
+
+def test_a_folder_of_bags_names_one_and_a_topic_with_no_definition_is_listed(replay, tmp_path):
+    store = get_typestore(Stores.EMPTY)
+    store.register(get_types_from_msg("bool left", "own/msg/Bump"))
+    drop_definitions(bag := write(tmp_path / "bag", [("/bump", 0, store.types["own/msg/Bump"](True))], store=store))
+    assert f"such as {bag}" in replay(str(tmp_path), status=2)[1]
+    assert "It holds /bump (own/msg/Bump, with no definition)" in replay(bag, status=2)[1]
 
 
 def test_an_outline_in_millimetres_is_refused(replay, tmp_path):

@@ -70,6 +70,21 @@ def test_the_reason_is_a_sentence(tick, words):
     assert explain(events_of([tick]).longest()[0], BOX).endswith(words)
 
 
+def test_the_sentence_names_the_zone_that_reduced_the_command():
+    tick, reason = slowed(0), "something is in zone near, which slows the command to 40 %"
+    result = replace(tick.decision.result, status=Status.MODIFIED, limiting=None)
+    tick = tick._replace(decision=Decision((0.2, 0, 0), "modified", reason, result, POST, "near"))
+    assert explain(events_of([tick]).longest()[0], BOX).endswith(f"changed it to 0.20 m/s forwards: {reason}.")
+
+
+def test_an_obstacle_that_cuts_what_a_zone_left_is_named_too_and_gets_the_lost_time():
+    tick = slowed(0, 0.0)
+    decision = tick.decision._replace(reason="something is in zone near; scan at (1, 0)", zone="near")
+    events = events_of([tick._replace(decision=decision)])
+    assert explain(events.longest()[0], BOX).endswith("something is in zone near; an obstacle was 0.40 m ahead.")
+    assert list(events.lost) == ["walls and other still things"]
+
+
 def test_a_long_bag_gives_fewer_snapshots_but_keeps_each_events_own(monkeypatch):
     monkeypatch.setattr(page, "_MOST_POINTS", 1000)
     ticks = [slowed(number / 20, 0.1 if number == 333 else 0.2, points=[(number / 50, 1)]) for number in range(500)]

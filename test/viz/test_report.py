@@ -1,3 +1,4 @@
+import contextlib
 import io
 import re
 
@@ -12,7 +13,8 @@ from se2_cbf_filter.cli.main import main
 pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="chromium is not on the PATH")
 
 HOSTILE = '</script><img src=x onerror="document.title=1">$data'
-RED, BLUE = (0xD6, 0x26, 0x29), (0x26, 0x73, 0xCC)
+RED, BLUE, PINK, TEAL = (0xD6, 0x26, 0x29), (0x26, 0x73, 0xCC), (0xF2, 0x33, 0xB3), (0x00, 0x90, 0x9E)
+HIDDEN = "['drops', 'zones'].map(id => document.getElementById(id).hidden)"  # in the legend
 
 
 @pytest.fixture(scope="module")
@@ -83,20 +85,38 @@ def test_the_slider_and_play_move_the_time(page):
     assert page.text("#status").startswith("3.50 s")
 
 
-def test_drops_and_zones_are_drawn_and_have_a_legend_only_where_there_are_some(page, tmp_path):
-    legend = "['drops', 'zones'].map(id => document.getElementById(id).hidden)"
-    assert page.value(legend) == [True, True]
-    given = {"robot_radius": 0.2, "blind_speed": 1.0, "observation_sources": ["cam"], "cam.type": "depth_image"}
-    given |= {"cam.topic": "/cam/depth/image", "cam.max_drop": 0.08, "polygons": ["near"], "near.type": "circle"}
-    given |= {"near.radius": 0.5, "near.action_type": "slowdown"}
-    (tmp_path / "p.yaml").write_text(str({"/**": {"ros__parameters": given}}))
-    bag = write(tmp_path / "bag", camera_at(edge=2.0))
-    assert main(["replay", bag, "--params", str(tmp_path / "p.yaml"), "--out", str(tmp_path)]) == 0
-    with Browser(tmp_path / "profile") as other:
-        other.open(tmp_path / "report.html")
-        assert other.value(legend) == [False, False]
-        assert pixels_in_view(other, (0xF2, 0x33, 0xB3)) > 10
-        assert "drops" in other.text("#findings")
+@contextlib.contextmanager
+def report_of(messages, folder, given):
+    (folder / "p.yaml").write_text(str({"/**": {"ros__parameters": {"robot_radius": 0.2} | given}}))
+    bag = write(folder / "bag", messages)
+    assert main(["replay", bag, "--params", str(folder / "p.yaml"), "--out", str(folder)]) == 0
+    with Browser(folder / "profile") as browser:
+        browser.open(folder / "report.html")
+        yield browser
+        assert browser.faults() == []
+
+
+def test_drops_and_zones_have_no_legend_where_there_are_none(page):
+    assert page.value(HIDDEN) == [True, True]
+
+
+def test_a_zone_is_drawn_and_is_bold_while_something_is_in_it(tmp_path):
+    given = {"polygons": ["near"], "near": {"type": "circle", "radius": 0.8, "action_type": "slowdown"}}
+    with report_of(at_a_wall(), tmp_path, given) as page:
+        assert page.value(HIDDEN) == [True, False]
+        assert "zone near" in page.text("#reason")
+        occupied = pixels_in_view(page, TEAL)
+        page.click("#time")
+        assert occupied > 500 > 10 * pixels_in_view(page, TEAL)
+
+
+def test_drops_are_drawn(tmp_path):
+    camera = {"type": "depth_image", "topic": "/cam/depth/image", "max_drop": 0.08}
+    given = {"blind_speed": 1.0, "observation_sources": ["cam"], "cam": camera}
+    with report_of(camera_at(edge=2.0), tmp_path, given) as page:
+        assert page.value(HIDDEN) == [False, True]
+        assert pixels_in_view(page, PINK) > 10
+        assert "drops" in page.text("#findings")
 
 
 def test_text_from_the_bag_stays_text(page):
