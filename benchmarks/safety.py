@@ -48,6 +48,7 @@ SCENES = {
     "ramps": scenes.ramps,
 }
 NO_GOAL = ("ramming", "drops")  # scenes in which a safe robot arrives nowhere
+MAX_DROP = 0.06  # m, half the lowest kerb
 MOUNT_ERROR = 0.02  # rad, the most by which the camera is off in roll and in pitch where the floor is not level
 
 
@@ -81,7 +82,7 @@ def sensors_for(scene: str, robot: Robot, random: np.random.Generator) -> list[S
     """The camera is there for what the laser cannot see."""
     if scene not in ("ramps", "drops"):
         return [ODOMETER, robot.laser, *([robot.camera] if scene == "table tops" else [])]
-    camera = replace(robot.camera, mount_error=(*random.uniform(-MOUNT_ERROR, MOUNT_ERROR, 2), 0))
+    camera = replace(robot.camera, mount_error=(*random.uniform(-MOUNT_ERROR, MOUNT_ERROR, 2), 0), max_drop=MAX_DROP)
     return [replace(ODOMETER, tilt=random.random() < 0.5), robot.laser, camera]
 
 
