@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from .._checks import LARGEST
 from ..errors import InvalidInput
 from ..perception.trajectory import Trajectory
-from .transforms import yaw_of
+from .transforms import tilt_of, yaw_of
 from .watchdog import stamp_of
 
 _SPIKE = 1.0  # m/s or rad/s, by which a twist is over twice what the poses show
@@ -22,6 +22,7 @@ class State(NamedTuple):
     twist: tuple[float, float, float]  # vx, vy, w in the base frame
     frame: str
     base_frame: str
+    tilt: tuple[float, float] = 0.0, 0.0  # the rise of the base's x axis and of its y axis
 
     def after(self, seconds: float) -> tuple[float, float, float]:
         """The pose a short time on."""
@@ -42,8 +43,8 @@ def read_odometry(message: Any, now: float, twist_in_world: bool = False) -> Sta
     frame, base_frame = message.header.frame_id.lstrip("/"), message.child_frame_id.lstrip("/")
     if not frame:
         raise InvalidInput("its header's frame_id is empty")
-    pose = float(position.x), float(position.y), yaw
-    return State(stamp_of(message.header, now), pose, (float(vx), float(vy), float(w)), frame, base_frame)
+    pose, tilt = (float(position.x), float(position.y), yaw), tilt_of(message.pose.pose.orientation)
+    return State(stamp_of(message.header, now), pose, (float(vx), float(vy), float(w)), frame, base_frame, tilt)
 
 
 class Trail:
@@ -65,7 +66,7 @@ class Trail:
             elif state.stamp > last.stamp and _is_spike(last, state, driven, turned):
                 twist = 0.0, 0.0, 0.0
         self.latest = state
-        self.poses.add(state.stamp, state.pose, twist)
+        self.poses.add(state.stamp, state.pose, twist, state.tilt)
         return jumped
 
     def clear(self) -> None:

@@ -66,6 +66,13 @@ def yaw_of(quaternion: Any) -> float:
     return math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
 
 
+def tilt_of(quaternion: Any) -> tuple[float, float]:
+    """The rise of the x axis and of the y axis, for a quaternion message that `yaw_of` accepts."""
+    x, y, z, w = xyzw(quaternion)
+    scale = 2 / (x * x + y * y + z * z + w * w)
+    return scale * (x * z - y * w), scale * (y * z + x * w)
+
+
 def rotations_of(quaternions: Array) -> Array:
     """(N, 3, 3) from (N, 4) rows of x, y, z, w. A zero quaternion is no rotation, as in RViz."""
     x, y, z, w = (quaternions / np.maximum(np.linalg.norm(quaternions, axis=1, keepdims=True), 1e-300)).T

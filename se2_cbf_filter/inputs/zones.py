@@ -10,7 +10,8 @@ from ..geometry.ellipses import Frame
 from ..geometry.footprint import Footprint
 from ..parameters.sources import zone_names, zone_shape
 from ..parameters.table import Values
-from ..perception.exclusion import Zone
+from ..perception.map.exclusion import Zone
+from ..perception.view import LAYER, LAYERS
 from .frames import Frames
 from .sources.sensor import SensorSource
 from .transforms import NoTransform
@@ -23,6 +24,7 @@ class ExclusionZone(NamedTuple):
     shape: Footprint
     frame: str  # empty for the base's
     source: SensorSource
+    heights: tuple[float, float]  # m, in the base frame
 
     def placed(self, frames: Frames) -> Zone:
         """Raises `InvalidInput` if its frame cannot be placed."""
@@ -36,13 +38,21 @@ class ExclusionZone(NamedTuple):
                 raise NoTransform(f"TF has had nothing new for '{frame}' for over {_STALE_AFTER:g} s") from None
         x, y, _ = transform.translation.tolist()
         pose = Frame(x, y, math.cos(transform.yaw), math.sin(transform.yaw))
-        sensors = sum(1 << sensor.number for sensor in self.source.sensors.values())
-        return Zone(self.shape.outline, pose, sensors, frame == base or frames.tree.is_fixed(base, frame))
+        sensors = sum(1 << device.number for device in self.source.devices.values())
+        low, high = (height - self.source.settings.floor for height in self.heights)
+        layers = sum(1 << layer for layer in range(LAYERS) if low <= (layer + 0.5) * LAYER <= high)
+        return Zone(self.shape.outline, pose, layers, sensors, frame == base or frames.tree.is_fixed(base, frame))
 
 
 def enabled_zones(values: Values, sources: Sequence[SensorSource]) -> list[ExclusionZone]:
     return [
-        ExclusionZone(name, zone_shape(values, name), values[f"{name}.frame_id"].lstrip("/"), source)
+        ExclusionZone(
+            name,
+            zone_shape(values, name),
+            values[f"{name}.frame_id"].lstrip("/"),
+            source,
+            (values[f"{name}.min_height"], values[f"{name}.max_height"]),
+        )
         for source in sources
         for name in zone_names(values, source.name)
         if values[f"{name}.enabled"]

@@ -47,6 +47,9 @@ _FILTER = [
     Parameter("margin", 0.05, "Distance to keep from every obstacle, m.", 0, 10),
     Parameter("velocity_uncertainty", 0.5, "How fast a moving obstacle may stray from its track, m/s.", 0, 10),
     Parameter("blind_speed", 0.1, "At which the outline may enter space that no sensor has shown free, m/s.", 0, 50),
+    Parameter(
+        "creep_after", 0.0, "Blocked this long by what no sensor sees now, it creeps on, s. 0 for never.", 0, 3600
+    ),
     Parameter("rate", 20.0, "The least rate of ticks, Hz. A new command starts one at once.", 1, 500),
     Parameter("lookahead", 2.0, "How far ahead to seek a way round when the command is blocked, s. 0 for not.", 0, 10),
     Parameter("evade", False, "Move more than told to, out of the way of something that would hit the robot."),

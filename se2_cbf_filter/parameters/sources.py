@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 import re
 import reprlib
 from collections.abc import Collection
@@ -11,7 +12,7 @@ from ..errors import InvalidInput
 from ..geometry.footprint import Footprint, parse_footprint
 from .table import Parameter, Values
 
-SENSOR_TYPES = ("scan", "pointcloud", "range")
+SENSOR_TYPES = ("scan", "pointcloud", "depth_image", "range")
 SOURCE_TYPES = ("ellipses", *SENSOR_TYPES, "markers", "detections", "derived_objects", "autoware")
 
 OBSTACLES = [
@@ -26,7 +27,8 @@ OBSTACLES = [
 
 LASER = [
     Parameter("body_padding", 0.01, "Returns this near the footprint are the robot itself, m. Under margin / 2.", 0, 1),
-    Parameter("open_field", False, "Take a scan or cloud with no valid reading for an empty field, not a fault."),
+    Parameter("open_field", False, "Take a sensor with no valid reading to see an empty field, not to be faulty."),
+    Parameter("max_slope", 0.1, "Rise over run. Steeper ground is an obstacle.", 0, 1),
     Parameter("laser_from_tf", True, "Take the laser's place on the base from TF, not from laser_pose."),
     Parameter("laser_pose", [0.0, 0.0, 0.0], "The laser's x, y and yaw on the base, m and rad.", -100, 100),
     Parameter("laser_upside_down", False, "With laser_pose: the laser is rolled by half a turn."),
@@ -40,7 +42,13 @@ def check_sources(values: Values) -> None:
     for name in values["observation_sources"]:
         if values[f"{name}.min_height"] >= values[f"{name}.max_height"]:
             raise InvalidInput(f"{name}.min_height must be under {name}.max_height")
+        if values[f"{name}.min_range"] >= values[f"{name}.max_range"] > 0:
+            raise InvalidInput(f"{name}.min_range must be under {name}.max_range")
+        if values[f"{name}.max_drop"] and values[f"{name}.type"] not in SENSOR_TYPES:
+            raise InvalidInput(f"{name}.max_drop needs a source of type {', '.join(SENSOR_TYPES)}")
         for zone in zone_names(values, name):
+            if values[f"{zone}.min_height"] > values[f"{zone}.max_height"]:
+                raise InvalidInput(f"{zone}.min_height must not be over {zone}.max_height")
             if values[f"{name}.type"] not in SENSOR_TYPES:
                 raise InvalidInput(f"{name}.exclusion_zones needs a source of type {', '.join(SENSOR_TYPES)}")
             zone_shape(values, zone)
@@ -70,6 +78,8 @@ def of_zone(name: str) -> list[Parameter]:
         Parameter(f"{name}.points", "", "A polygon's corners, as for footprint.", any_type=True),
         Parameter(f"{name}.radius", 0.0, "A circle's, about its frame's origin, m.", 0, 100),
         Parameter(f"{name}.frame_id", "", "The frame that it is fixed to. Empty for the base's."),
+        Parameter(f"{name}.min_height", -100.0, "What is lower, in the base frame, is not excluded, m.", -math.inf),
+        Parameter(f"{name}.max_height", 100.0, "Nor is what is higher, m.", -math.inf),
         Parameter(f"{name}.enabled", False, "Whether the robot may touch what lies in it, at blind_speed."),
     ]
 
@@ -101,12 +111,16 @@ def _of_source(name: str) -> list[Parameter]:
         Parameter(f"{name}.timeout", -1.0, "s. 0 disables it; below 0, obstacle_timeout applies.", -1, 3600),
         Parameter(f"{name}.relative_velocity", False, "Its velocities are relative to the robot, not the ground."),
         Parameter(
-            f"{name}.min_height", 0.05, "A cloud's points below this, in the base frame, are the floor, m.", -100, 100
+            f"{name}.info_topic", "", "A depth image's CameraInfo. By default, camera_info beside it.", fixed=True
         ),
-        Parameter(f"{name}.max_height", 2.0, "Those above this pass over the robot, m.", -100, 100),
-        Parameter(
-            f"{name}.exclusion_zones", "", "Names of zones, for a scan, a cloud or a range.", fixed=True, any_type=True
-        ),
+        Parameter(f"{name}.min_height", 0.05, "What is less high above the ground is floor, m.", -100, 100),
+        Parameter(f"{name}.max_height", 2.0, "What is higher passes over the robot, m.", -100, 100),
+        Parameter(f"{name}.max_drop", 0.0, "A deeper step down is never entered, m. 0 does not look for any.", 0, 10),
+        Parameter(f"{name}.min_range", 0.0, "It sees nothing nearer, m. With 0, that is found out.", 0, 100),
+        Parameter(f"{name}.max_range", 0.0, "Farther readings count as no return, m. 0 for the sensor's own.", 0, 1000),
+        Parameter(f"{name}.sensor_frame", "", "Where a cloud's rays start. By default, its own frame.", fixed=True),
+        Parameter(f"{name}.frame_id", "", "Replaces a wrong frame in a sensor's headers.", fixed=True),
+        Parameter(f"{name}.exclusion_zones", "", "Names of zones, for a sensor.", fixed=True, any_type=True),
     ]
 
 

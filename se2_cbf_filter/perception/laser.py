@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 from .. import _checks as check
 from .._checks import Array
 from ..errors import InvalidInput
-from .beams import HOUSING, read_ranges
-from .blindness import CAUSES, NO_READING
-from .scan import BEAM, HEADER, NOTHING, Scan
+from .sensors.faults import CAUSES, NO_VALID_READING
+from .sensors.laser import interpret_all
+from .view import NO_READING, NO_RETURN
 
 _FINEST = 1e-5  # rad between beams
 _WIDEST_SWEEP = 2 * math.tau  # rad. Some drivers overlap a little; a header in degrees is far beyond this.
@@ -47,13 +47,12 @@ def scan_points(
     )
     open_field = check.flag("open_field", open_field)
 
-    header, beams = np.zeros(1, HEADER), np.zeros(len(readings), BEAM)
-    header["count"], header["range_min"], header["range_max"] = len(readings), range_min, range_max
-    says_clear = read_ranges(Scan(header[0], beams), readings)
-    found = np.flatnonzero(beams["kind"] != NOTHING)
-    if not (len(found) or open_field or says_clear):
-        raise InvalidInput(f"sensor fault: {CAUSES[NO_READING]}")
-    distances = np.where(readings == -math.inf, max(range_min, HOUSING), readings)[found]
+    kinds = np.zeros(len(readings), int)
+    interpret_all(readings, range_min, range_max, kinds)
+    if not open_field and (kinds == NO_READING).all():
+        raise InvalidInput(f"sensor fault: {CAUSES[NO_VALID_READING]}")
+    found = np.flatnonzero(kinds > NO_RETURN)
+    distances = readings[found]
     angles = angle_min + increment * found
     return np.column_stack([distances * np.cos(angles), distances * np.sin(angles)])
 

@@ -1,257 +1,233 @@
-"""One memory, one map of free space and the tracks, for all the sensors of a robot."""
+"""One memory, one map of free space and one set of tracks, for all the sensors of a robot. `stages.py` has the steps."""
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Sequence
-from typing import TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._checks import Array
-from .._compile import kernel
 from ..errors import InvalidInput
-from ..geometry.ellipses import VX, VY, YAW_RATE, X, Y
 from ..geometry.footprint import Footprint
-from ..geometry.free_space import FreeSpace, SensedEllipses
+from ..geometry.free_space import BODY, FLOOR, SensedEllipses
 from ..geometry.outline import outline_of
-from .blindness import CAUSES, SEES, VANISHED
-from .config import Config
-from .depth_image import DepthImage, note_view, project
-from .ellipse_fit import FitBuffers, cover_memory
-from .exclusion import Zone, exclude, holds
-from .memory import CAPACITY, Memory
-from .sensors import DepthSensor, Laser, Scanner, Sensor
-from .stages import LEVEL_BEAMS, LaserHeader, Map, read_scan, take_cloud, take_range, take_scan
-from .tracker import Tracker, uncertainty_of
-
-S = TypeVar("S", bound=Sensor)
+from .config import Config, SensorConfig
+from .ground import GroundBuffers
+from .map.body import Body
+from .map.exclusion import Zone, exclude, include_all
+from .map.memory import CAPACITY, CONFIRMED, DOUBTFUL, GONE, STEADY
+from .output import Output, fill_output
+from .sensors.depth import Canvas, Cloud
+from .sensors.faults import CAUSES, SEES
+from .sensors.laser import ScanLayout
+from .sensors.range import MOST_COLUMNS, Cone
+from .sensors.sensor import Sensor
+from .stages import Map, Timing, integrate, view_of_cloud, view_of_range, view_of_scan
+from .view import COLUMNS, DEPTH, LASER
 
 _NO_BODY = outline_of(np.zeros((1, 2)))
 _MAX_SENSORS = 60
-_LONGEST_GAP = 2.0  # s between a sensor's measurements, or back in time, after which its tracks start afresh
-_FEWEST_PIXELS = 100  # whose loss says that a camera has gone blind
+_SOURCE_BITS = BODY.bit_length() - 1
+_LONGEST_GAP = 2.0  # s between a sensor's measurements, or back in time, after which its earlier views are of no use
+_TURNED = 0.02  # rad by which a mount may turn before the sensor's field of view is found anew
+_DOUBT_WITHIN = 0.5  # m of a point that blocks the robot
+
+
+class Device:
+    """One laser, depth sensor or ranger.
+
+    Attributes:
+        name: its source's, for the diagnostics.
+        time: s, of its last measurement.
+    """
+
+    def __init__(self, kind: int, number: int, name: str, bit: int) -> None:
+        self.kind, self.number, self.name, self.time = kind, number, name, -math.inf
+        self.settings = SensorConfig()
+        self.sensor = Sensor.empty(kind, number, bit, COLUMNS if kind in (LASER, DEPTH) else MOST_COLUMNS)
+        self.sees_all_round = kind == LASER
+        self.rotation: Array | None = None  # of a depth sensor on the base
+        self.last_scan = b"", np.zeros(4)  # its bytes, and the laser's pose when they first came
+
+    @property
+    def state(self) -> Any:
+        return self.sensor.state[0]
+
+    def reset(self) -> None:
+        """Forget what it has seen, but not what is known of the sensor itself."""
+        self.sensor.reset()
+        self.time, self.last_scan = -math.inf, (b"", np.zeros(4))
+
+
+class Origin(NamedTuple):
+    """Where an obstacle comes from."""
+
+    device: Device
+    last_seen: float | None  # s, if it is not seen now
+    is_drop: bool
 
 
 class Perception:
     """Takes measurements, each with the `Trajectory.samples` of the base around its time, and gives obstacles.
 
-    A measurement from a sensor that has gone blind raises `InvalidInput`, and changes nothing.
+    A measurement from a sensor that has gone blind raises `InvalidInput`, and changes nothing in the map.
+
+    Attributes:
+        version: counts the changes.
     """
 
     def __init__(self, config: Config) -> None:
-        self.map = Map(config, Memory.empty(), FreeSpace.unseen(), FitBuffers.empty(), _NO_BODY, 0.0)
-        self.sensors: list[Sensor] = []
-        self.version = 0
-        """Counts the changes."""
-        self._table, self._points = np.zeros((CAPACITY + 1024, YAW_RATE + 1)), np.zeros((CAPACITY, 2))
-        self._ids, self._sources = np.zeros((2, len(self._table)), int)
-        self._uncertainty = np.zeros(len(self._table))
-        self._movers = 0
+        self.map, self.version = Map.empty(config, Body(_NO_BODY, 0.0)), 0
+        self.devices: list[Device] = []
+        self._leader: Device | None = None
+        self._lasers, self._output, self._excluded = 0, Output.empty(), False
+        self._origins = self.map.memory.points[:0]
 
-    def configure(self, config: Config, body: Footprint | None, padding: float) -> None:
-        self.map = self.map._replace(config=config, body=body.outline if body else _NO_BODY, padding=padding)
+    def configure(self, config: Config, body: Footprint | None, padding: float, needs_floor: bool) -> None:
+        """With `needs_floor`, space is free only where the floor has been seen too."""
+        self.map = self.map._replace(config=config, body=Body(body.outline if body else _NO_BODY, padding))
+        self.map.free_space.state["required"] = FLOOR if needs_floor else 0
         self.version += 1
 
-    def add_sensor(self, kind: type[S], name: str) -> S:
-        if len(self.sensors) == _MAX_SENSORS:
+    def add_device(self, kind: int, name: str) -> Device:
+        if len(self.devices) == _MAX_SENSORS:
             raise InvalidInput(f"there are over {_MAX_SENSORS} sensors; does each message bring a new frame_id?")
-        self.sensors.append(sensor := kind(len(self.sensors), name))
-        return sensor
+        names = list(dict.fromkeys([*(device.name for device in self.devices), name]))
+        self.devices.append(device := Device(kind, len(self.devices), name, 1 << names.index(name) % _SOURCE_BITS))
+        self._lasers |= (kind == LASER) << device.number
+        return device
+
+    @property
+    def turn_ratio(self) -> float:
+        """The base's true turn over the odometry's."""
+        return float(self.map.localisation.state["turn_ratio"][0])
 
     def clear(self) -> None:
         """Forget all that was seen."""
-        self.map.memory.state[:], self.map.free_space.cells[:] = 0, False
-        for sensor in self.sensors:
-            sensor.forget()
+        world = self.map
+        world.memory.state[:], world.free_space.cells[:], world.tracker.tracks["id"] = 0, 0, 0
+        world.localisation.state["time"] = -math.inf
+        for device in self.devices:
+            device.reset()
         self.version += 1
 
-    def forget(self, sensor: Sensor) -> None:
-        """What one sensor has found."""
-        points = self.map.memory.used()
-        points["hits"][points["sensor"] == sensor.number] = 0
-        sensor.forget()
+    def forget(self, device: Device) -> None:
+        """What one sensor has found, and the free space that its source has shown."""
+        points, cells = self.map.memory.used(), self.map.free_space.cells
+        points["state"][points["sensor"] == device.number] = GONE
+        cells &= np.uint8(255 - device.state["bit"])
+        device.reset()
+        self.version += 1
+
+    def doubt(self, row: int) -> None:
+        """Make the points doubtful that lie around a row of the last `obstacles`, and that no sensor sees now."""
+        points, middle = self.map.memory.used(), self._origins[row]
+        near = np.hypot(points["x"] - middle["x"], points["y"] - middle["y"]) < _DOUBT_WITHIN
+        unseen = points["seen"] < self._times()[points["sensor"]] - STEADY
+        points["state"][near & unseen & ~points["drop"] & (points["state"] == CONFIRMED)] = DOUBTFUL
         self.version += 1
 
     def add_scan(
-        self,
-        laser: Laser,
-        trajectory: Array,
-        ranges: np.ndarray,
-        header: LaserHeader,
-        mount: Array,
-        sweeps: bool,
-        open_field: bool,
+        self, device: Device, trajectory: Array, timing: Timing, layout: ScanLayout, ranges: np.ndarray
     ) -> None:
-        """Args: (B,) float32 `ranges`; `mount` as `scan.HEADER` has it; whether, by its driver, it `sweeps`."""
-        self.prepare(laser, header.stamp, len(ranges))
-        data = ranges.tobytes()
-        if data != laser.unchanged[0]:
-            laser.unchanged = data, np.full(3, math.nan)
-        sight = read_scan(
-            self.map,
-            laser.history,
-            laser.timing,
-            trajectory,
-            ranges,
-            header,
-            mount,
-            sweeps,
-            open_field,
-            laser.unchanged[1],
-        )
-        if sight != SEES:
-            raise InvalidInput(f"sensor fault: {CAUSES[sight]}")
-        self.add_current_scan(laser, trajectory)
+        """`ranges` are float32."""
+        self.read_scan(device, trajectory, timing, layout, ranges)
+        self.integrate(device, trajectory)
 
-    def add_current_scan(self, laser: Laser, trajectory: Array) -> None:
-        self._done(laser, take_scan(self.map, laser.history, laser.tracker, trajectory, laser.number))
+    def read_scan(
+        self, device: Device, trajectory: Array, timing: Timing, layout: ScanLayout, ranges: np.ndarray
+    ) -> None:
+        """The first half of `add_scan`."""
+        self._prepare(device, timing)
+        if len(ranges) > len(device.sensor.columns):
+            device.sensor = device.sensor.with_room_for(len(ranges))
+        if (data := ranges.tobytes()) != device.last_scan[0]:
+            device.last_scan = data, np.full(4, math.nan)
+        since = device.last_scan[1]
+        _refuse_blind(view_of_scan(self.map, device.sensor, device.settings, trajectory, timing, layout, ranges, since))
 
     def add_cloud(
-        self,
-        sensor: DepthSensor,
-        trajectory: Array,
-        data: np.ndarray,
-        layout: tuple[int, ...],
-        rotation: Array,
-        position: Array,
-        heights: tuple[float, float],
-        open_field: bool,
-        time: float,
+        self, device: Device, trajectory: Array, timing: Timing, mount: Sequence[float], cloud: Cloud, turned: Array
     ) -> None:
-        """Args: as `depth_image.project` takes them; the sensor's place on the base; the obstacles' heights there."""
-        self.prepare(sensor, time, LEVEL_BEAMS)
-        if abs(rotation - sensor.rotation).max() > 0.02:  # on a head that turns, the field of view is found anew
-            sensor.image, sensor.rotation = DepthImage.empty(), rotation
-        project(sensor.image, data, layout, rotation, heights[0] - position[2], heights[1] - position[2])
-        filled, far, depth = note_view(sensor.image)
-        if not (filled or sensor.max_depth or open_field) and layout[0] * layout[1]:
-            raise InvalidInput(
-                "sensor fault: none of the cloud's points is valid. If there may be nothing in range, set open_field"
-            )
-        if sensor.far_pixels >= _FEWEST_PIXELS and filled < sensor.far_pixels / 10:
-            raise InvalidInput(f"sensor fault: {CAUSES[VANISHED]}")
-        sensor.max_depth, sensor.far_pixels = max(sensor.max_depth, depth), far
-        mount = np.column_stack([np.eye(3, 2), position])
-        movers = self._table[: self._list_movers(time)].copy()
-        take_cloud(
-            self.map,
-            sensor.history,
-            sensor.tracker,
-            sensor.image,
-            sensor.cells,
-            trajectory,
-            mount,
-            sensor.max_depth,
-            movers,
-            sensor.number,
-            time,
+        """`mount` is the sensor's x and y on the base and its height above the floor, and `turned` its rotation there."""
+        self._prepare(device, timing)
+        if device.rotation is None or (turned is not device.rotation and abs(turned - device.rotation).max() > _TURNED):
+            device.sensor.reset_field_of_view()
+            device.rotation = turned
+        slot, buffers = device.state["current"], self._depth_buffers
+        sight = view_of_cloud(
+            self.map, device.sensor, device.settings, trajectory, timing, tuple(mount), cloud, *buffers
         )
-        self._done(sensor, time)
+        device.sees_all_round = not device.sensor.headers[slot]["noise"]
+        _refuse_blind(sight)
+        self.integrate(device, trajectory)
 
-    def add_range(
-        self,
-        sensor: Sensor,
-        trajectory: Array,
-        mount: tuple[float, ...],
-        cone: tuple[float, ...],
-        found: bool,
-        time: float,
-    ) -> None:
-        """Args: as `stages.take_range` takes them."""
-        take_range(self.map, trajectory, mount, cone, found, sensor.number, time)
-        self._done(sensor, time)
+    def add_range(self, device: Device, trajectory: Array, timing: Timing, cone: Cone, reading: float) -> None:
+        self._prepare(device, timing)
+        _refuse_blind(view_of_range(self.map, device.sensor, device.settings, trajectory, timing, cone, reading))
+        self.integrate(device, trajectory)
 
-    def obstacles(self, zones: Sequence[Zone] = ()) -> tuple[SensedEllipses, float]:
-        """The movers and then the still things, and the time at which the movers are as given."""
-        world = self.map
-        times = [sensor.time for sensor in self.sensors if isinstance(sensor, Scanner) and sensor.tracker.counts[0]]
-        time = min(times) if times else max((sensor.time for sensor in self.sensors), default=-math.inf)
-        _include_all(world.memory)
-        for zone in zones:
-            exclude(world.memory, world.free_space, zone)
-        self._movers = movers = self._list_movers(time, zones)
-        rows = cover_memory(world.buffers, world.memory, world.config, self._table, self._sources, movers)
-        self._ids[movers:rows] = self._uncertainty[movers:rows] = 0
-        points = self._points[: _list_points(world.memory, self._points)].copy()
-        table, ids, uncertainty = self._table[:rows].copy(), self._ids[:rows].copy(), self._uncertainty[:rows].copy()
-        return SensedEllipses(table, ids, uncertainty, world.free_space, points, rows), time
-
-    def origin(self, row: int) -> tuple[Sensor, float | None]:
-        """Which sensor found a row of `obstacles`; and for one that it does not see now, when it last did."""
-        if row < self._movers:
-            return self.sensors[self._sources[row]], None
-        point = self.map.memory.points[self._sources[row]]
-        sensor = self.sensors[point["sensor"]]
-        return sensor, None if point["seen"] >= sensor.time - 0.3 else float(point["seen"])
-
-    def points(self) -> tuple[Array, np.ndarray]:
-        """(K, 2) all the points that count, and whether each is in its sensor's last measurement."""
-        points = self.map.memory.used()
-        points = points[(points["hits"] > 0) & points["confirmed"]]
-        fresh = points["seen"] >= np.array([sensor.time for sensor in self.sensors])[points["sensor"]]
-        return np.column_stack([points["x"], points["y"]]), fresh
-
-    def prepare(self, sensor: Scanner, time: float, beams: int) -> None:
-        sensor.make_room(beams)
-        if abs(time - sensor.time) > _LONGEST_GAP:
-            sensor.tracker.forget()
-        if time < sensor.time - _LONGEST_GAP:
-            sensor.forget()
-
-    def _done(self, sensor: Sensor, time: float) -> None:
-        sensor.time, self.version = time, self.version + 1
+    def integrate(self, device: Device, trajectory: Array) -> None:
+        """The first laser corrects the pose, or else a lidar."""
+        leader = self._leader
+        if device.sees_all_round and (
+            not leader or device.kind < leader.kind or leader.time < device.time - _LONGEST_GAP
+        ):
+            self._leader = leader = device
+        device.time = integrate(self.map, device.sensor, trajectory, device is leader, self._lasers)
+        self.version += 1
         if self.map.memory.state[0]["overflowed"]:
             raise InvalidInput(f"one measurement has over {CAPACITY // 2} separate points")
 
-    def _list_movers(self, time: float, zones: Sequence[Zone] = ()) -> int:
-        """Put them first in the table, as they are at `time`, and return how many."""
-        rows = 0
-        for sensor in self.sensors:
-            if isinstance(sensor, Scanner):
-                first, rows = (
-                    rows,
-                    _copy_movers(
-                        sensor.tracker, sensor.time, time, self._table[:1024], self._ids, self._uncertainty, rows
-                    ),
-                )
-                self._sources[first:rows] = sensor.number
-        if zones and rows:
-            places = zip(self._table[:rows, :2].tolist(), self._sources.tolist(), strict=False)
-            guarded = [
-                not any(zone.sensors >> number & 1 and holds(zone, x, y) for zone in zones) for (x, y), number in places
-            ]
-            for values in (self._table, self._ids, self._uncertainty, self._sources):
-                values[: sum(guarded)] = values[:rows][guarded]
-            rows = sum(guarded)
-        return rows
+    def obstacles(self, zones: Sequence[Zone] = ()) -> tuple[SensedEllipses, float]:
+        """The movers and then the still things, and the time at which the movers are as given."""
+        world, output = self.map, self._output
+        if self._excluded:
+            include_all(world.memory)
+        for zone in zones:
+            exclude(world.memory, world.free_space, zone)
+        self._excluded = bool(zones)
+        rows, count, time = fill_output(world, output, max((each.time for each in self.devices), default=-math.inf))
+        self._origins, points = world.memory.points[output.nearest[:rows]], output.points[:count].copy()
+        table, ids, uncertainty = output.table[:rows].copy(), output.ids[:rows].copy(), output.uncertainty[:rows].copy()
+        return SensedEllipses(table, ids, uncertainty, world.free_space, points, rows), time
+
+    def origin(self, row: int) -> Origin:
+        """Of a row of the last `obstacles`."""
+        point = self._origins[row]
+        device = self.devices[point["sensor"]]
+        is_seen = point["seen"] >= device.time - STEADY or point["track"] >= 0
+        return Origin(device, None if is_seen else float(point["seen"]), bool(point["drop"]))
+
+    def points(self) -> tuple[Array, np.ndarray, np.ndarray, np.ndarray]:
+        """(K, 2) the points that are obstacles, in the odometry's frame.
+
+        And for each: its sensor's number, whether it is in that sensor's last measurement, and whether it is a drop.
+        """
+        points, frame = self.map.memory.used(), self.map.free_space.state[0]
+        sensors = points["sensor"]
+        wanted = np.flatnonzero((points["state"] == CONFIRMED) & ~points["excluded"])
+        places = (points["x"][wanted] - frame["x"] + 1j * (points["y"][wanted] - frame["y"])) * (
+            frame["cos"] - 1j * frame["sin"]
+        )
+        fresh = points["seen"][wanted] >= self._times()[sensors[wanted]]
+        return np.column_stack([places.real, places.imag]), sensors[wanted], fresh, points["drop"][wanted]
+
+    @functools.cached_property
+    def _depth_buffers(self) -> tuple[Canvas, GroundBuffers]:
+        return Canvas.empty(), GroundBuffers.empty()
+
+    def _times(self) -> Array:
+        return np.array([device.time for device in self.devices])
+
+    def _prepare(self, device: Device, timing: Timing) -> None:
+        if abs(timing.stamp - device.time) > _LONGEST_GAP:
+            device.sensor.forget_views()
 
 
-@kernel
-def _copy_movers(
-    tracker: Tracker, seen: float, time: float, table: Array, ids: np.ndarray, uncertainty: Array, rows: int
-) -> int:
-    for index in range(min(tracker.counts[0], len(table) - rows)):
-        one, row = tracker.tracks[tracker.owners[index]], table[rows]
-        for column in range(YAW_RATE + 1):
-            row[column] = tracker.shapes[index, column]
-        row[X], row[Y] = row[X] + (time - seen) * row[VX], row[Y] + (time - seen) * row[VY]
-        ids[rows], uncertainty[rows], rows = one.id, uncertainty_of(one, seen), rows + 1
-    return rows
-
-
-@kernel
-def _include_all(memory: Memory) -> None:
-    for index in range(memory.state[0].count):
-        memory.points[index].excluded = False
-
-
-@kernel
-def _list_points(memory: Memory, points: Array) -> int:
-    """Those to measure the clearance by."""
-    count = 0
-    for index in range(memory.state[0].count):
-        point = memory.points[index]
-        if point.hits and point.confirmed and not point.excluded:
-            points[count, 0], points[count, 1], count = point.x, point.y, count + 1
-    return count
+def _refuse_blind(sight: int) -> None:
+    if sight != SEES:
+        raise InvalidInput(f"sensor fault: {CAUSES[sight]}")

@@ -1,199 +1,168 @@
-"""The way of one measurement into the memory, the free space and the tracks, stage by stage."""
+"""The way of one measurement through perception.
+
+A `view_of_` function turns it into the sensor's current view, and says whether the sensor is blind. `integrate` then
+does the same for every kind of sensor.
+"""
 
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from .._checks import Array
 from .._compile import kernel
-from ..geometry.ellipses import Frame, frame_at, out_of
+from ..geometry.ellipses import frame_at, into
 from ..geometry.free_space import CELL, FreeSpace
-from ..geometry.outline import Outline
-from ..models.motion import Pose
-from .beams import find_dropouts, find_surfaces, mask_body, read_ranges
-from .blindness import FROZEN, check_sight, is_frozen
-from .cloud_update import add_columns, level_scan, mark_view, revisit_columns
-from .config import Config
-from .depth_image import BLIND, DepthImage, find_clear
-from .ellipse_fit import FitBuffers
-from .memory import Memory, move_to, prune
-from .range_update import update_cone
-from .ray_casting import mark_body, mark_scan
-from .scan import deskew, place
-from .scan_history import ScanHistory, current, keep, kept
-from .scan_timing import Timing, learn_timing, place_in_time
-from .scan_update import add_returns, block_blind_zone, revisit_points
-from .segmentation import detect, find_still
-from .slip import measure_slip
-from .tracker import Tracker, shape_movers, track
+from .config import Config, SensorConfig
+from .ground import GroundBuffers, add_drops, segment
+from .map.anchors import find_anchors
+from .map.blind_zone import explain_silence
+from .map.body import Body
+from .map.cover import CoverBuffers
+from .map.free_space import mark_body, mark_view
+from .map.memory import Memory, move_to, prune
+from .map.update import add_points, revisit_points
+from .registration import Localisation, base_pose, place, register, set_odometry_frame
+from .sensors.depth import ANGLE_MIN, INCREMENT, Canvas, Cloud, draw, fill_gaps, finish_returns, is_camera, read_canvas
+from .sensors.faults import FROZEN, NO_VALID_READING, SEES, check_sight, is_frozen
+from .sensors.laser import ScanLayout, read_scan
+from .sensors.range import Cone, read_range
+from .sensors.sensor import Sensor, append, current, exists, place_returns, previous, start_view
+from .tracking.motion import MAX_CLUSTERS, MAX_TRACKS, track_view
+from .tracking.movers import list_places, revisit_movers
+from .tracking.tracker import Tracker
 from .trajectory import pose_at
+from .view import COLUMNS, LASER, RANGER, TOO_CLOSE
 
-LEVEL_BEAMS = 360
-
-_MARK_AFTER = 0.06  # s. Casting rays is the dearest stage, and a scan that follows sooner shows little more free space.
+_MARK_AFTER = 0.06  # s. Casting rays is the slowest stage, and a scan that follows sooner shows little more free space.
 
 
 class Map(NamedTuple):
     """What all sensors feed."""
 
     config: Config
+    body: Body
     memory: Memory
     free_space: FreeSpace
-    buffers: FitBuffers
-    body: Outline  # a single point if it is not known
-    padding: float  # m around the body, within which a return is the robot itself
+    tracker: Tracker
+    localisation: Localisation
+    buffers: CoverBuffers
+
+    @classmethod
+    def empty(cls, config: Config, body: Body) -> Map:
+        tracker = Tracker.empty(MAX_TRACKS, MAX_CLUSTERS)
+        return cls(
+            config, body, Memory.empty(), FreeSpace.unseen(), tracker, Localisation.empty(), CoverBuffers.empty()
+        )
 
 
-class LaserHeader(NamedTuple):
-    """The first fields of `scan.HEADER`."""
-
-    angle_min: float
-    increment: float
-    range_min: float
-    range_max: float
-    stamp: float
-    sweep: float
+class Timing(NamedTuple):
+    stamp: float  # s, of the middle of the measurement
+    sweep: float  # s that it may have taken
+    sweeps: bool  # it surely did take that long, in an order that the message does not give
 
 
 @kernel
-def read_scan(
-    world: Map,
-    history: ScanHistory,
-    timing: Timing,
-    trajectory: Array,
-    ranges: np.ndarray,
-    given: LaserHeader,
-    mount: Array,
-    sweeps: bool,
-    open_field: bool,
-    unchanged_since: Array,
-) -> int:
-    """Make the current scan of `history` from a laser's ranges. Returns SEES, or why the laser is blind.
+def integrate(world: Map, sensor: Sensor, trajectory: Array, leads: bool, lasers: int) -> float:
+    """Feed the current view to the pose, the tracks, the points and the free space. Returns its time.
 
     Args:
-        mount: (3, 3), as `scan.HEADER` has it.
-        unchanged_since: the laser's pose when these very ranges first came; NaN if they are new, to be filled in.
+        leads: this sensor corrects the pose.
+        lasers: a bit for each sensor that is one.
     """
-    scan = current(history)
-    header = scan.header
-    _set_header(header, len(ranges), given, mount)
-    says_clear = read_ranges(scan, ranges) > 0
-    mask_body(scan, world.body, world.padding)
-    find_dropouts(scan)
-    find_surfaces(scan)
-    learn_timing(timing, history, trajectory)
-    place_in_time(timing, header, trajectory, sweeps)
-    deskew(scan)
-    if math.isnan(unchanged_since[0]):
-        unchanged_since[0], unchanged_since[1], unchanged_since[2] = (
-            header.x,
-            header.y,
-            math.atan2(header.axes[2], header.axes[0]),
-        )
-    elif is_frozen(scan, unchanged_since[0], unchanged_since[1], unchanged_since[2]):
+    config, memory, header = world.config, world.memory, current(sensor).header
+    if header.kind != RANGER and not is_camera(header):
+        register(world.localisation, memory, sensor, trajectory, leads)
+    set_odometry_frame(world.free_space, world.localisation.state[0], trajectory)
+    place_returns(sensor)
+    _move_robot(world, sensor)
+    if header.kind != RANGER:
+        track_view(world.tracker, config, sensor, lasers)
+        revisit_movers(memory, world.tracker, sensor)
+    find_anchors(memory, sensor, world.buffers.discs)
+    revisit_points(memory, config, sensor, world.buffers.discs[: list_places(world.tracker, world.buffers.discs)])
+    add_points(memory, config, sensor)
+    if header.kind != LASER or not 0 < header.stamp - previous(sensor, 0).header.stamp < _MARK_AFTER:
+        mark_view(world.free_space, config, sensor)
+    append(sensor)
+    return header.time
+
+
+@kernel
+def view_of_scan(
+    world: Map,
+    sensor: Sensor,
+    settings: SensorConfig,
+    trajectory: Array,
+    timing: Timing,
+    layout: ScanLayout,
+    ranges: np.ndarray,
+    unchanged_since: Array,
+) -> int:
+    """`unchanged_since` is as `is_frozen` takes it."""
+    valid = read_scan(sensor, settings, world.body, layout, ranges)
+    _place(world, sensor, trajectory, timing)
+    if is_frozen(sensor, unchanged_since):
         return FROZEN
-    return check_sight(scan, kept(history, 0), says_clear, open_field)
+    return check_sight(sensor, valid, explain_silence(world.memory, sensor), settings.open_field)
 
 
 @kernel
-def take_scan(world: Map, history: ScanHistory, tracker: Tracker, trajectory: Array, sensor: int) -> float:
-    """Feed the current scan of `history` to the map and the tracks. Returns its time."""
-    config, memory, scan = world.config, world.memory, current(history)
-    _move(world, pose_at(trajectory, scan.header.time), sensor)
-    block_blind_zone(memory, scan)
-    _track(world, history, tracker)
-    revisit_points(memory, config, scan, sensor)
-    add_returns(memory, config, scan, sensor)
-    if not 0 < scan.header.stamp - kept(history, 0).header.stamp < _MARK_AFTER:
-        mark_scan(world.free_space, config, scan)
-    keep(history)
-    return scan.header.time
-
-
-@kernel
-def take_cloud(
+def view_of_cloud(
     world: Map,
-    history: ScanHistory,
-    tracker: Tracker,
-    image: DepthImage,
-    cells: np.ndarray,
+    sensor: Sensor,
+    settings: SensorConfig,
     trajectory: Array,
-    mount: Array,
-    max_depth: float,
-    movers: Array,
-    sensor: int,
-    time: float,
-) -> None:
-    """Feed a depth image to the map and the tracks. `movers` are ellipses, and `mount` is as for a level laser."""
-    config, memory, scan, pose = world.config, world.memory, current(history), pose_at(trajectory, time)
-    position, frame = (mount[0, 2], mount[1, 2], mount[2, 2]), _sensor_frame(pose, mount[0, 2], mount[1, 2], 0.0)
-    _move(world, pose, sensor)
-
-    given = LaserHeader(-math.pi, math.tau / LEVEL_BEAMS, BLIND, max_depth, time, 0.0)
-    _set_header(scan.header, LEVEL_BEAMS, given, mount)
-    place(scan.header, trajectory, time, 0.0)
-    level_scan(scan, image, max_depth)
-    mask_body(scan, world.body, world.padding)
-    find_surfaces(scan)
-    deskew(scan)
-    _track(world, history, tracker)
-    keep(history)
-
-    find_clear(image, max_depth)
-    revisit_columns(memory, config, image, frame, position[2])
-    add_columns(memory, config, image, cells, world.body, world.padding, position, frame, sensor, movers, time)
-    mark_view(world.free_space, config, image, frame)
+    timing: Timing,
+    mount: tuple[float, float, float],
+    cloud: Cloud,
+    canvas: Canvas,
+    ground: GroundBuffers,
+) -> int:
+    header = current(sensor).header
+    start_view(header, COLUMNS, ANGLE_MIN, INCREMENT, mount)
+    _place(world, sensor, trajectory, timing)
+    draw(canvas, cloud, header, settings)
+    read_canvas(sensor, settings, world.body, canvas)
+    segment(sensor, settings, world.config, canvas, ground)
+    fill_gaps(sensor)
+    finish_returns(sensor, settings)
+    if settings.max_drop:
+        add_drops(sensor, ground.drops, world.free_space)
+    return check_sight(sensor, sensor.state[0].most > 0, explain_silence(world.memory, sensor), settings.open_field)
 
 
 @kernel
-def take_range(
-    world: Map,
-    trajectory: Array,
-    mount: tuple[float, ...],
-    cone: tuple[float, ...],
-    found: bool,
-    sensor: int,
-    time: float,
-) -> None:
-    """Add a ranger's reading. `mount` is x, y, z and yaw; `cone` is half its angle, its least range and its depth."""
-    pose = pose_at(trajectory, time)
-    _move(world, pose, sensor)
-    frame = _sensor_frame(pose, mount[0], mount[1], mount[3])
-    update_cone(
-        world.memory, world.free_space, world.config, frame, mount[2], sensor, cone[0], cone[1], cone[2], found, time
-    )
+def view_of_range(
+    world: Map, sensor: Sensor, settings: SensorConfig, trajectory: Array, timing: Timing, cone: Cone, reading: float
+) -> int:
+    before, advance = previous(sensor, 0), 0.0
+    if exists(before) and before.pixels[0, 0].kind != TOO_CLOSE:
+        start, end = pose_at(trajectory, before.header.stamp), pose_at(trajectory, timing.stamp)
+        ahead, aside = into(frame_at(0.0, 0.0, end.yaw + cone.yaw), end.x - start.x, end.y - start.y)
+        advance = (
+            ahead if ahead > abs(aside) + abs(end.yaw - start.yaw) * cone.min_range * math.cos(cone.half_angle) else 0.0
+        )
+    valid = read_range(sensor, settings, world.config.max_slope, world.body, cone, reading, advance)
+    _place(world, sensor, trajectory, timing)
+    explain_silence(world.memory, sensor)
+    return SEES if valid else NO_VALID_READING
 
 
 @kernel
-def _set_header(header: Any, count: int, given: LaserHeader, mount: Array) -> None:
-    header.count = count
-    header.angle_min, header.increment, header.range_min, header.range_max, header.stamp, header.sweep = given
-    for i in range(3):
-        for j in range(3):
-            header.mount[i, j] = mount[i, j]
+def _place(world: Map, sensor: Sensor, trajectory: Array, timing: Timing) -> None:
+    header = current(sensor).header
+    header.stamp, header.sweep = timing.stamp, timing.sweep
+    place(world.localisation.state[0], sensor, trajectory, timing.sweeps)
 
 
 @kernel
-def _move(world: Map, pose: Pose, sensor: int) -> None:
-    """Where the robot starts, a cell's width around it counts as free, or it could not turn at all but blindly."""
-    starting = world.memory.state[0].driven == 0 and world.memory.state[0].count == 0
-    move_to(world.memory, pose)
-    prune(world.memory, world.config, world.body, sensor)
-    mark_body(world.free_space, world.body, pose, CELL if starting else 0.0)
-
-
-@kernel
-def _track(world: Map, history: ScanHistory, tracker: Tracker) -> None:
-    measure_slip(history)
-    find_still(history, world.config)
-    track(tracker, history, detect(current(history), world.config, tracker.detections))
-    shape_movers(tracker, current(history), world.buffers)
-
-
-@kernel
-def _sensor_frame(base: Pose, x: float, y: float, yaw: float) -> Frame:
-    dx, dy = out_of(frame_at(base.x, base.y, base.yaw), x, y)
-    return frame_at(base.x + dx, base.y + dy, base.yaw + yaw)
+def _move_robot(world: Map, sensor: Sensor) -> None:
+    """Where the robot starts, a cell's width around it counts as free. Otherwise it could turn only at `blind_speed`."""
+    header, state = current(sensor).header, world.memory.state[0]
+    pose, starting = base_pose(header), state.driven == 0 and state.count == 0
+    move_to(world.memory, pose, header.time)
+    prune(world.memory, world.config, world.body.outline, sensor.state[0].number)
+    mark_body(world.free_space, world.body.outline, pose, CELL if starting else 0.0)

@@ -10,33 +10,33 @@ from .._checks import frozen
 from ..geometry.ellipses import Ellipses, Frame
 from ..geometry.footprint import Footprint
 from .config import Config
-from .detections import DetectionTracker
-from .exclusion import Zone, holds
+from .map.exclusion import Zone
 from .perception import Perception
-from .sensors import DepthSensor, Laser, Sensor
-from .stages import LaserHeader
-from .trajectory import pose_at
+from .sensors.depth import NO_TIMES, Cloud
+from .sensors.laser import ScanLayout
+from .sensors.range import Cone
+from .stages import Timing
+from .tracking.detections import DetectionTracker
+from .trajectory import SAMPLE_SIZE, pose_at
+from .view import DEPTH, LASER, RANGER
 
 
 def warm_up_detections() -> None:
-    tracker, post = DetectionTracker(), Ellipses([(2, 0)], [(1, 1)])
-    for stamp in (0.0, 0.1):
-        tracker.update(post, stamp, [0])
+    DetectionTracker().update(Ellipses([(2, 0)], [(1, 1)]), 0.0)
 
 
-def warm_up_sensors(kinds: Collection[type[Sensor]]) -> None:
-    perception, trajectory = Perception(Config()), np.zeros((1, 7))
+def warm_up_sensors(kinds: Collection[int]) -> None:
+    perception, trajectory, timing = Perception(Config()), np.zeros((1, SAMPLE_SIZE)), Timing(0.0, 0.0, False)
+    mount, ones = (0.0, 0.0, 1.0), np.ones(3, np.float32)
     pose_at(trajectory, 0.0)
-    if Laser in kinds:
-        laser, header = perception.add_sensor(Laser, ""), LaserHeader(0.0, 0.1, 0.1, 9.0, 0.0, 0.0)
-        perception.add_scan(laser, trajectory, np.ones(3, np.float32), header, np.eye(3), False, False)
-    if DepthSensor in kinds:
-        sensor, cloud = perception.add_sensor(DepthSensor, ""), frozen(np.ones(3, np.float32))
-        perception.add_cloud(
-            sensor, trajectory, cloud, (1, 1, 3, 3, 0, 1, 2), np.eye(3), np.zeros(3), (0.0, 2.0), False, 0.0
-        )
-    if Sensor in kinds:
-        perception.add_range(perception.add_sensor(Sensor, ""), trajectory, (0.0,) * 4, (0.1, 0.1, 1.0), True, 0.0)
-    zone = Zone(Footprint.circle(1.0).outline, Frame(0.0, 0.0, 1.0, 0.0), 0, False)
-    holds(zone, 0.0, 0.0)
-    perception.obstacles([zone])
+    if LASER in kinds:
+        layout = ScanLayout(0.0, 0.1, 0.1, 9.0, mount)
+        perception.add_scan(perception.add_device(LASER, ""), trajectory, timing, layout, ones)
+    if DEPTH in kinds:
+        cloud = Cloud(frozen(ones), (1, 1, 3, 3, 0, 1, 2), NO_TIMES, np.eye(3), np.zeros(3))
+        perception.add_cloud(perception.add_device(DEPTH, ""), trajectory, timing, mount, cloud, cloud.rotation)
+    if RANGER in kinds:
+        cone = Cone(0.1, 0.1, 2.0, mount, 0.0, 0.0)
+        perception.add_range(perception.add_device(RANGER, ""), trajectory, timing, cone, 1.0)
+    perception.obstacles([Zone(Footprint.circle(1.0).outline, Frame(0.0, 0.0, 1.0, 0.0), 0, 0, False)])
+    perception.obstacles()

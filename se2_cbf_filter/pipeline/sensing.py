@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
+import numpy as np
+
+from .._checks import Array
 from ..errors import InvalidInput
 from ..geometry.footprint import Footprint
 from ..geometry.free_space import SensedEllipses
@@ -13,12 +16,14 @@ from ..inputs.sources.sensor import SensorSource
 from ..inputs.zones import ExclusionZone, enabled_zones
 from ..parameters.filter import drive_from
 from ..parameters.table import Values
+from ..parameters.zones import zones_from
 from ..perception.config import Config
 from ..perception.perception import Perception
 from ..perception.warm_up import warm_up_sensors
 
 _LONGEST_LAG = 0.8  # s, beyond the stated latency, that ticks, scans and a late base may add to a stop
 _LEAST_RANGE = 4.0  # m
+_NOTABLE_SLIP = 0.1
 _UNKNOWN_ROBOT = Config(max_range=15.0, free_range=0.5, track_range=15.0)  # for a node that only passes obstacles on
 
 
@@ -34,14 +39,16 @@ class Sensing:
         self.obstacles: SensedEllipses | None = None
         self.time = -math.inf
         self._zones: list[ExclusionZone] = []
-        self._version = -1
+        self._version, self._creep_after, self._blocked_since = -1, 0.0, math.inf
         for source in sources:
             source.perception = self.perception
         warm_up_sensors({source.kind for source in sources})
 
     def configure(self, values: Values, body: Footprint | None) -> None:
         self.body, self._zones = body, enabled_zones(values, self.sources)
-        self.perception.configure(_config_for(values, body), body, values["body_padding"])
+        self._creep_after = values.get("creep_after", 0.0)
+        needs_floor = any(each.enabled and each.sees_floor_ahead and each.settings.max_drop for each in self.sources)
+        self.perception.configure(_config_for(values, body), body, values["body_padding"], needs_floor)
 
     def clear(self) -> None:
         self.perception.clear()
@@ -63,24 +70,54 @@ class Sensing:
             self.obstacles, self.time = self.perception.obstacles(zones)
         return None
 
+    def note_blocked(self, row: int | None, now: float) -> None:
+        """Take the row of `obstacles` that keeps the robot standing, or None. After `creep_after`, it may be doubted."""
+        if not self._creep_after or row is None or self.obstacles is None or row >= len(self.obstacles):
+            self._blocked_since = math.inf
+            return
+        origin = self.perception.origin(row)
+        self._blocked_since = math.inf if origin.last_seen is None or origin.is_drop else min(self._blocked_since, now)
+        if now - self._blocked_since >= self._creep_after:
+            self.perception.doubt(row)
+
     def describe(self, row: int, place: str, now: float) -> str:
         """Name a row of `obstacles`, which is at `place`."""
         assert self.obstacles is not None
-        sensor, last_seen = self.perception.origin(row)
+        device, last_seen, is_drop = self.perception.origin(row)
+        if is_drop:
+            return f"a drop {place}, found by {device.name}"
         if last_seen is not None:
-            seen = f"last seen by {sensor.name} {now - last_seen:.1f} s ago"
-            return f"a remembered point {place}, {seen}; ~/clear forgets it"
+            seen = f"last seen by {device.name} {now - last_seen:.1f} s ago"
+            return f"a remembered point {place}, {seen}; back away or turn until it is in view, or call ~/clear"
         track = self.obstacles.ids[row]
-        return f"{sensor.name}, moving object {track} {place}" if track else f"{sensor.name} {place}"
+        return f"{device.name}, moving object {track} {place}" if track else f"{device.name} {place}"
+
+    def points(self, names: Collection[str] | None, fresh: bool) -> Array:
+        """Those that are, or are not, in their sensor's last measurement; of the sources named, or of all."""
+        points, sensors, are_fresh, are_drops = self.perception.points()
+        wanted = np.array([names is None or device.name in names for device in self.perception.devices], bool)
+        return points[(are_fresh == fresh) & ~are_drops & wanted[sensors]]
+
+    def drops(self) -> Array:
+        points, *_, are_drops = self.perception.points()
+        return points[are_drops]
+
+    def notes(self) -> list[str]:
+        """What the user should mend."""
+        ratio = self.perception.turn_ratio
+        slip = f"the wheels slip: the base turns {ratio:.0%} of what the odometry says"
+        return [slip] if abs(ratio - 1) > _NOTABLE_SLIP else []
 
 
 def _config_for(values: Values, body: Footprint | None) -> Config:
     """Ranges that reach past this robot's longest stop and its look-ahead, and no farther."""
     if "drive" not in values:
-        return _UNKNOWN_ROBOT
+        return _UNKNOWN_ROBOT._replace(max_slope=values["max_slope"])
     limits = drive_from(values).limits()
     speed, size = math.hypot(max(limits.forward, limits.reverse), limits.lateral), 2 * body.radius if body else 2.0
     stop = values["latency"] + _LONGEST_LAG + speed / limits.decel  # s
     free_range = size + speed * (stop - speed / limits.decel / 3)
     max_range = max(free_range, size + speed * (values["latency"] + 1.5 * values["lookahead"]), _LEAST_RANGE)
-    return Config(max_range, min(free_range, 12.0), max(max_range, 2 * (speed + 1.5) * stop * 0.75))
+    max_range = max([max_range, *(zone.shape.radius + size for zone in zones_from(values))])
+    track_range = max(max_range, 2 * (speed + 1.5) * stop * 0.75)
+    return Config(max_range, min(free_range, 12.0), track_range, values["max_slope"])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from functools import partial
 from typing import Any
 
@@ -16,6 +16,7 @@ from ..inputs.footprint import FootprintInput
 from ..inputs.frames import Frames
 from ..inputs.odometry import State, read_odometry
 from ..inputs.sources import SOURCES, Source
+from ..inputs.sources.depth_image import DepthImageSource
 from ..inputs.sources.sensor import SensorSource
 from ..inputs.sources.tracks import TrackSource
 from ..inputs.transform_buffer import TransformBuffer
@@ -25,6 +26,7 @@ from ..parameters.sources import check_sources
 from ..parameters.table import Values
 from .sensing import Sensing
 
+_NO_POINTS = np.empty((0, 2))
 _CLOCK_JUMP = 0.05  # s. A smaller step back is a caller whose times are slightly out of order.
 
 
@@ -85,6 +87,7 @@ class Surroundings:
             ("tf_static", partial(self.receive_transforms, True)),
             *([(values["footprint_topic"], self.receive_footprint)] if values["footprint_topic"] else []),
             *((values[f"{source.name}.topic"], partial(self.receive_obstacles, source)) for source in self.sources),
+            *((each.info_topic, each.receive_info) for each in self.sources if isinstance(each, DepthImageSource)),
         ]
 
     def receive_odometry(self, message: Any, now: float) -> None:
@@ -150,13 +153,22 @@ class Surroundings:
             )
         return both, age
 
-    def returns(self) -> Array:
-        """(K, 2) points of each sensor's last measurement, in the odometry's frame."""
-        return self._points(fresh=True)
+    def returns(self, names: Collection[str] | None = None) -> Array:
+        """(K, 2) points of each sensor's last measurement, in the odometry's frame; or of the sources named."""
+        return self.sensing.points(names, fresh=True) if self.sensing else _NO_POINTS
 
     def remembered(self) -> Array:
         """(K, 2) points that the sensors found earlier, and have not seen since."""
-        return self._points(fresh=False)
+        return self.sensing.points(None, fresh=False) if self.sensing else _NO_POINTS
+
+    def drops(self) -> Array:
+        """(K, 2) points on the edges of drops."""
+        return self.sensing.drops() if self.sensing else _NO_POINTS
+
+    @property
+    def turn_ratio(self) -> float:
+        """The base's true turn over the odometry's, as the sensors show it."""
+        return self.sensing.perception.turn_ratio if self.sensing else 1.0
 
     def describe(self, obstacles: Ellipses, row: int, now: float) -> str:
         """Name a row of `obstacles`."""
@@ -180,12 +192,6 @@ class Surroundings:
     def _pass_on_footprint(self) -> None:
         if self.sensing and self.footprint.value is not self.sensing.body:
             self.sensing.configure(self.values, self.footprint.value)
-
-    def _points(self, fresh: bool) -> Array:
-        if self.sensing is None:
-            return np.empty((0, 2))
-        points, are_fresh = self.sensing.perception.points()
-        return points[are_fresh == fresh]
 
     def _start_over(self) -> None:
         self.odometry.forget()

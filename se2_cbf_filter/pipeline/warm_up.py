@@ -15,8 +15,8 @@ from ..models.arm import PlanarArm
 from ..models.drive import Unicycle
 from ..models.motion import REST, Pose, moved
 from ..perception.scan_tracker import ScanTracker
-from ..perception.sensors import DepthSensor, Laser, Sensor
-from ..perception.trajectory import pose_at
+from ..perception.trajectory import SAMPLE_SIZE, pose_at
+from ..perception.view import DEPTH, LASER, RANGER
 from ..perception.warm_up import warm_up_detections, warm_up_sensors
 from .pipeline import Pipeline
 
@@ -26,7 +26,7 @@ def warm_up() -> None:
     post = Ellipses([(2, 0)], [(1, 1)])
     signed_distance(Footprint.circle(1), (0, 0, 0), post)
     moved(Pose(0.0, 0.0, 0.0), REST, 0.0)
-    pose_at(np.zeros((1, 7)), 0.0)
+    pose_at(np.zeros((1, SAMPLE_SIZE)), 0.0)
 
 
 def compile_all() -> None:
@@ -38,7 +38,7 @@ def compile_all() -> None:
 
 
 def _compile_perception() -> None:
-    warm_up_sensors([Laser, DepthSensor, Sensor])
+    warm_up_sensors([LASER, DEPTH, RANGER])
     warm_up_detections()
     ScanTracker()
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from se2_cbf_filter import Ellipses, InvalidInput
-from se2_cbf_filter.perception.detections import DetectionTracker
+from se2_cbf_filter.perception.tracking.detections import DetectionTracker
 
 EPOCH = 1.8e9
 

@@ -4,6 +4,7 @@ from typing import Any
 
 from .autoware import AutowareSource
 from .base import Source
+from .depth_image import DepthImageSource
 from .derived_objects import DerivedObjectSource
 from .detections import DetectionSource
 from .markers import MarkerSource
@@ -16,6 +17,7 @@ SOURCES: dict[str, type[Source[Any]]] = {
     "ellipses": TableSource,
     "scan": ScanSource,
     "pointcloud": PointCloudSource,
+    "depth_image": DepthImageSource,
     "range": RangeSource,
     "markers": MarkerSource,
     "detections": DetectionSource,

@@ -8,44 +8,93 @@ import numpy as np
 
 from ...errors import InvalidInput
 from ...parameters.table import Values
-from ...perception.sensors import DepthSensor
+from ...perception.sensors.depth import NO_TIMES, Cloud
+from ...perception.stages import Timing
+from ...perception.view import DEPTH
 from ..frames import Frames
+from ..transforms import Transform
 from .cloud_fields import cloud_records
 from .sensor import SensorSource
 
 MAX_POINTS = 10_000_000
 
 _FLOAT = np.dtype(np.float32)
+_TIME_FIELDS = "time", "t", "timestamp", "offset_time"  # Velodyne's, Ouster's, and two of Livox's
+_LONGEST_SWEEP, _USUAL_SWEEP = 0.5, 0.1  # s
+_LOWEST = 0.02  # m above the floor, that a sensor can be
+_SAMPLES = 97  # points by which the axes are checked
 
 
 class PointCloudSource(SensorSource):
     message_type = "sensor_msgs/msg/PointCloud2"
-    kind = DepthSensor
+    kind = DEPTH
+    sees_floor_ahead = True
     queue_depth = 2
 
     def configure(self, values: Values) -> None:
         super().configure(values)
-        self._heights = values[f"{self.name}.min_height"], values[f"{self.name}.max_height"]
-        self._open_field = values["open_field"]
+        self._sensor_frame = values[f"{self.name}.sensor_frame"].lstrip("/")
 
-    def feed(self, sensor: DepthSensor, message: Any, stamp: float, arrived: float, frames: Frames) -> None:
-        frame = message.header.frame_id.lstrip("/")
-        if frame == frames.latest.frame:
-            raise InvalidInput(
-                f"the cloud is in {frame!r}, which does not say where its sensor is; send it in the sensor's frame"
-            )
-        mount, (data, layout) = self.mount(frame, stamp, frames), _flat(message)
-        rotation, trajectory = np.ascontiguousarray(mount.rotation), frames.trail.poses.samples
+    def feed(self, frame: str, message: Any, stamp: float, arrived: float, frames: Frames) -> None:
+        if message.height * message.width > MAX_POINTS:
+            raise InvalidInput(f"{message.height * message.width} points are over the limit of {MAX_POINTS}")
+        records, placed = (
+            cloud_records(message, ("x", "y", "z", *_TIME_FIELDS), required=3),
+            self.mount(frame, stamp, frames),
+        )
+        mount = self.mount(self._sensor_frame, stamp, frames) if self._sensor_frame else placed
+        if not self._sensor_frame:
+            self._check_frame(frame, mount, records, frames)
+        device, (times, timing) = self.device(frame, DEPTH), _point_times(records, stamp)
+        if not len(times) and device.sees_all_round:  # a lidar that does not say when it measured each point
+            timing = Timing(stamp, _USUAL_SWEEP, True)
+        rotation, origin = np.ascontiguousarray(placed.rotation), placed.translation - mount.translation
+        cloud = Cloud(*_flat(message, records), times, rotation, origin)
         self.perception.add_cloud(
-            sensor, trajectory, data, layout, rotation, mount.translation, self._heights, self._open_field, stamp
+            device, frames.trail.poses.samples, timing, self.place_of(mount), cloud, mount.rotation
         )
 
+    def _check_frame(self, frame: str, mount: Transform, records: np.ndarray, frames: Frames) -> None:
+        """Refuse a frame that cannot be the sensor's, or whose axes the points do not follow."""
+        if frame in (frames.latest.frame, frames.latest.base_frame) or abs(self.place_of(mount)[2]) < _LOWEST:
+            raise InvalidInput(
+                f"the cloud is in {frame!r}, which does not say where its sensor is;"
+                f" send it in the sensor's frame, or set {self.name}.sensor_frame"
+            )
+        sample = records.flat[:: max(records.size // _SAMPLES, 1) | 1]
+        x, y, z = sample["x"], sample["y"], sample["z"]
+        with np.errstate(all="ignore"):
+            if "optical" in frame:
+                axis, wrong = "x", np.count_nonzero(z < 0) > np.count_nonzero(z > 0) / 4
+            else:  # read as it is named, the camera would look at the ceiling
+                upwards = np.count_nonzero(z > 0.5 * np.hypot(x, y))
+                axis, wrong = (
+                    "z",
+                    mount.rotation[2, 2] > 0.9 and upwards > 0.95 * np.count_nonzero(abs(z) > 0) > _SAMPLES / 2,
+                )
+        if wrong:
+            raise InvalidInput(
+                f"the cloud says that it is in {frame!r}, but its points have {axis} ahead;"
+                f" set {self.name}.frame_id to a frame of the camera that has {axis} ahead"
+            )
 
-def _flat(message: Any) -> tuple[np.ndarray, tuple[int, ...]]:
-    """The numbers and their layout, as `depth_image.project` takes them. A usual cloud is not copied."""
-    if message.height * message.width > MAX_POINTS:
-        raise InvalidInput(f"{message.height * message.width} points are over the limit of {MAX_POINTS}")
-    records = cloud_records(message, ("x", "y", "z"), required=3)
+
+def _point_times(records: np.ndarray, stamp: float) -> tuple[np.ndarray, Timing]:
+    """Each point's time from the middle of the sweep, or none. Drivers differ in the unit and in the origin."""
+    name = next((name for name in _TIME_FIELDS if name in (records.dtype.names or ())), None)
+    times = records[name].astype(float).ravel() if name else np.zeros(0)
+    first, last = (float(times.min()), float(times.max())) if len(times) else (0.0, 0.0)
+    unit = next((unit for unit in (1.0, 1e-3, 1e-6, 1e-9) if 0 < (last - first) * unit < _LONGEST_SWEEP), None)
+    if unit is None:
+        return NO_TIMES, Timing(stamp, 0.0, False)
+    middle, sweep = (first + last) / 2, (last - first) * unit
+    # From the stamp; else by the stamp's clock; else by the sensor's own, and the stamp is the first point's.
+    offset = next((each for each in (middle * unit, middle * unit - stamp) if abs(each) < _LONGEST_SWEEP), sweep / 2)
+    return ((times - middle) * unit).astype(np.float32), Timing(stamp + offset, sweep, False)
+
+
+def _flat(message: Any, records: np.ndarray) -> tuple[np.ndarray, tuple[int, ...]]:
+    """The numbers and their layout, as `Cloud` has them. A usual cloud is not copied."""
     fields: Any = records.dtype.fields
     steps = (*records.strides, *(fields[name][1] for name in "xyz"))
     memory: Any = bytes(message.data) if isinstance(message.data, list) else message.data

@@ -6,8 +6,9 @@ import math
 from typing import Any
 
 from ... import _checks as check
-from ...errors import InvalidInput
-from ...perception.sensors import Sensor
+from ...perception.sensors.range import Cone
+from ...perception.stages import Timing
+from ...perception.view import RANGER
 from ..frames import Frames
 from .sensor import SensorSource
 
@@ -16,18 +17,19 @@ _FARTHEST = 100.0  # m
 
 class RangeSource(SensorSource):
     message_type = "sensor_msgs/msg/Range"
-    kind = Sensor
+    kind = RANGER
     queue_depth = 32  # a ring of sonars often shares a topic
 
-    def feed(self, sensor: Sensor, message: Any, stamp: float, arrived: float, frames: Frames) -> None:
-        """As REP 117 has it, -inf is too close to measure, +inf is nothing in range, and NaN is an error."""
+    def feed(self, frame: str, message: Any, stamp: float, arrived: float, frames: Frames) -> None:
         half_angle = check.number("field_of_view", message.field_of_view, 0, math.pi) / 2
-        least, reading = check.number("min_range", message.min_range, 0, _FARTHEST), float(message.range)
+        least = check.number("min_range", message.min_range, 0, _FARTHEST)
         most = check.number("max_range", min(message.max_range, _FARTHEST), least)
-        if math.isnan(reading):
-            raise InvalidInput("sensor fault: the range is NaN")
-        mount = self.mount(message.header.frame_id.lstrip("/"), stamp, frames)
-        level = math.hypot(*mount.rotation[:2, 0])  # the share of a range that lies along the floor
-        cone = half_angle, level * least, level * max(min(reading, most), least, 1e-3)
-        place = (*mount.translation.tolist(), mount.yaw)
-        self.perception.add_range(sensor, frames.trail.poses.samples, place, cone, reading < most * (1 - 1e-6), stamp)
+        mount = self.mount(frame, stamp, frames)
+        elevation = math.atan2(mount.rotation[2, 0], math.hypot(*mount.rotation[:2, 0]))
+        cone, timing = (
+            Cone(half_angle, least, most, self.place_of(mount), mount.yaw, elevation),
+            Timing(stamp, 0.0, False),
+        )
+        self.perception.add_range(
+            self.device(frame, RANGER), frames.trail.poses.samples, timing, cone, float(message.range)
+        )

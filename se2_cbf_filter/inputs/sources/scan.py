@@ -7,10 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from ..._checks import frozen
 from ...parameters.table import Values
 from ...perception.laser import checked_header, checked_ranges
-from ...perception.sensors import Laser
-from ...perception.stages import LaserHeader
+from ...perception.perception import Device
+from ...perception.sensors.depth import NO_TIMES, Cloud
+from ...perception.sensors.laser import ScanLayout
+from ...perception.sensors.range import LEVEL
+from ...perception.stages import Timing
+from ...perception.view import DEPTH, LASER
 from ..frames import Frames
 from ..transforms import Transform
 from .base import refuse_too_many
@@ -22,60 +27,74 @@ _SWEEPS = {1.0: "first beam first", -1.0: "last beam first", 0.0: "all beams at 
 
 
 class ScanSource(SensorSource):
+    """A tilted laser may meet the floor, so its returns go the way of a cloud's."""
+
     message_type = "sensor_msgs/msg/LaserScan"
-    kind = Laser
+    kind = LASER
 
     def __init__(self, name: str, timeout: float) -> None:
         super().__init__(name, timeout)
-        self._stamped_at_start: dict[int, bool] = {}  # these two by the sensor's number
-        self._mounts: dict[int, tuple[Transform, np.ndarray, bytes]] = {}
+        self._stamped_at_start: dict[str, bool] = {}  # by frame
         self._echoes = Echoes()
         self._checked: tuple[object, tuple[float, float, float, float]] = None, (0.0, 0.0, 0.0, 0.0)
 
     def configure(self, values: Values) -> None:
         super().configure(values)
-        self._open_field = values["open_field"]
         roll = Transform(np.diag([1.0, -1.0, -1.0] if values["laser_upside_down"] else [1.0] * 3), np.zeros(3))
         self._mount = None if values["laser_from_tf"] else Transform.planar(*values["laser_pose"]).after(roll)
 
     def mount(self, frame: str, stamp: float, frames: Frames) -> Transform:
         return self._mount or super().mount(frame, stamp, frames)
 
-    def feed(self, laser: Laser, message: Any, stamp: float, arrived: float, frames: Frames) -> None:
+    def feed(self, frame: str, message: Any, stamp: float, arrived: float, frames: Frames) -> None:
         ranges = checked_ranges(message.ranges, np.float32)
         refuse_too_many(count := len(ranges))
         fields = count, message.angle_min, message.angle_increment, message.range_min, message.range_max
         if fields != self._checked[0]:
             self._checked = fields, checked_header(*fields)
-        geometry = self._checked[1]
-        mount = self.mount(message.header.frame_id.lstrip("/"), stamp, frames)
-        if mount is not self._mounts.get(laser.number, (None,))[0]:
-            columns = np.column_stack([mount.rotation[:, :2], mount.translation])
-            self._mounts[laser.number] = mount, columns, (columns.round(2) + 0.0).tobytes()
-        _, columns, place = self._mounts[laser.number]
-        if (joined := self._echoes.join(laser, (fields, place), stamp, ranges, geometry[2])) is None:
+        angle_min, increment, range_min, range_max = self._checked[1]
+        mount = self.mount(frame, stamp, frames)
+        place, yaw, up = self.place_of(mount), mount.yaw, float(mount.rotation[2, 2])
+        beams = fields, [round(value, 2) for value in (*place, yaw, up)]
+        if (joined := self._echoes.join(frame, beams, stamp, ranges, range_min)) is None:
             return
-        laser, ranges = joined
+        frame, ranges = joined
 
         # A scan should bear the time of its first beam, but many drivers stamp it as they send it. It cannot have
         # ended after it arrived, which tells the two apart.
         sweep = _duration(abs(getattr(message, "time_increment", 0.0)) * count)
-        at_start = self._stamped_at_start.setdefault(laser.number, arrived - stamp > 0.9 * sweep)
-        middle = stamp + (sweep if at_start else -sweep) / 2
+        at_start = self._stamped_at_start.setdefault(frame, arrived - stamp > 0.9 * sweep)
         # Without a time_increment it may be a simulator's, or a driver's that leaves it out.
-        possible = sweep or _duration(getattr(message, "scan_time", 0.0) * count * abs(geometry[1]) / math.tau)
-        header = LaserHeader(*geometry, middle, possible)
-        self.perception.add_scan(
-            laser, frames.trail.poses.samples, ranges, header, columns, sweep > 0, self._open_field
+        possible = sweep or _duration(getattr(message, "scan_time", 0.0) * count * abs(increment) / math.tau)
+        timing, trajectory = (
+            Timing(stamp + (sweep if at_start else -sweep) / 2, possible, sweep > 0),
+            frames.trail.poses.samples,
         )
+        if abs(up) > math.cos(LEVEL):
+            way = math.copysign(1.0, up)
+            layout = ScanLayout(yaw + way * angle_min, way * increment, range_min, range_max, place)
+            self.perception.add_scan(self.device(frame, LASER), trajectory, timing, layout, ranges)
+        else:
+            cloud = _as_cloud(ranges, self._checked[1], mount)
+            self.perception.add_cloud(self.device(frame, DEPTH), trajectory, timing, place, cloud, mount.rotation)
 
-    def values(self) -> dict[str, str]:
-        values = {}
-        for frame, laser in self.sensors.items():
-            name, state = f"{self.name} in {frame!r}" if len(self.sensors) > 1 else self.name, laser.timing.state[0]
-            values[f"{name} stamp offset (s)"] = f"{state['offset']:+.3f}"
-            values[f"{name} sweep"] = _SWEEPS[state["direction"]] if state["direction_known"] else "not known yet"
-        return values
+    def findings(self, device: Device) -> dict[str, str]:
+        sweep = _SWEEPS[device.state["direction"]] if device.state["direction_known"] else "not known yet"
+        return super().findings(device) | ({"sweep": sweep} if device.kind == LASER else {})
+
+
+def _as_cloud(ranges: np.ndarray, header: tuple[float, float, float, float], mount: Transform) -> Cloud:
+    angle_min, increment, range_min, range_max = header
+    angles, points = angle_min + increment * np.arange(len(ranges)), np.zeros((len(ranges), 3), np.float32)
+    valid = np.where((range_min < ranges) & (ranges < range_max * (1 - 1e-6)), ranges, 0.0)
+    points[:, 0], points[:, 1] = valid * np.cos(angles), valid * np.sin(angles)
+    return Cloud(
+        frozen(points.ravel()),
+        (1, len(ranges), 0, 3, 0, 1, 2),
+        NO_TIMES,
+        np.ascontiguousarray(mount.rotation),
+        np.zeros(3),
+    )
 
 
 def _duration(seconds: float) -> float:

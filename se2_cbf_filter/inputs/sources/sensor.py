@@ -1,13 +1,16 @@
-"""What scans, clouds and ranges share: they feed `Perception`, and a topic may carry several sensors."""
+"""What scans, clouds, depth images and ranges share: they feed `Perception`, and a topic may carry several sensors."""
 
 from __future__ import annotations
 
 import abc
+import math
 from typing import Any, ClassVar
 
 from ...errors import InvalidInput
-from ...perception.perception import Perception
-from ...perception.sensors import Sensor
+from ...parameters.table import Values
+from ...perception.config import SensorConfig
+from ...perception.perception import Device, Perception
+from ...perception.view import DEPTH
 from ..frames import Frames
 from ..transforms import NoTransform, Transform
 from ..watchdog import Input
@@ -17,7 +20,10 @@ from .base import Source
 class SensorSource(Source[bool]):
     """Each frame_id on the topic is a sensor of its own, which must be fresh and able to see."""
 
-    kind: ClassVar[type[Sensor]]
+    kind: ClassVar[int]
+    """Of its sensors, as a rule."""
+
+    sees_floor_ahead: ClassVar[bool] = False
     queue_depth = 10
 
     perception: Perception
@@ -25,37 +31,63 @@ class SensorSource(Source[bool]):
 
     def __init__(self, name: str, timeout: float) -> None:
         super().__init__(name, timeout)
-        self.sensors: dict[str, Any] = {}
+        self.settings = SensorConfig()
+        self.devices: dict[tuple[str, int], Device] = {}  # by frame and kind
+        self._frame_id = ""
         self._watchdogs: dict[str, Input[bool]] = {}
 
     @abc.abstractmethod
-    def feed(self, sensor: Any, message: Any, stamp: float, arrived: float, frames: Frames) -> None:
+    def feed(self, frame: str, message: Any, stamp: float, arrived: float, frames: Frames) -> None:
         """Hand a message to the perception. Raises as `convert` does."""
 
+    def configure(self, values: Values) -> None:
+        """A `min_height` below zero says that the base frame lies above the floor."""
+        super().configure(values)
+        own = {
+            name: values[f"{self.name}.{name}"]
+            for name in ("min_range", "max_range", "min_height", "max_height", "max_drop")
+        }
+        floor = own["min_height"] - SensorConfig().min_height if own["min_height"] < 0 else 0.0
+        own |= {"min_height": own["min_height"] - floor, "max_height": own["max_height"] - floor}
+        own["max_range"] = own["max_range"] or math.inf
+        self.settings = SensorConfig(**own, floor=floor, open_field=values["open_field"])
+        self._frame_id = values[f"{self.name}.frame_id"]
+        for device in self.devices.values():
+            device.settings = self.settings
+
     def convert(self, message: Any, stamp: float, arrived: float, frames: Frames) -> bool:
-        frame = message.header.frame_id.lstrip("/")
+        frame = (self._frame_id or message.header.frame_id).lstrip("/")
         frames.require_odometry(stamp)
-        if frame not in self.sensors:
-            self.mount(frame, stamp, frames)
-            self.sensors[frame] = self.perception.add_sensor(self.kind, self.name)
-        watchdog = self._watchdogs.get(frame) or self._watchdogs.setdefault(
-            frame, Input(f"{self.name} in {frame!r}", 0)
-        )
         try:
-            self.feed(self.sensors[frame], message, stamp, arrived, frames)
+            self.feed(frame, message, stamp, arrived, frames)
         except NoTransform:
             raise
         except InvalidInput as error:
-            watchdog.reject(str(error), arrived)
+            if frame in self._watchdogs:
+                self._watchdogs[frame].reject(str(error), arrived)
             raise
-        watchdog.accept(True, stamp, arrived)
+        self._watchdog(frame).accept(True, stamp, arrived)
         return True
+
+    def device(self, frame: str, kind: int) -> Device:
+        if (frame, kind) not in self.devices:
+            self.devices[frame, kind] = self.perception.add_device(kind, self.name)
+            self.devices[frame, kind].settings = self.settings
+        self._watchdog(frame)
+        return self.devices[frame, kind]
 
     def mount(self, frame: str, stamp: float, frames: Frames) -> Transform:
         """From the sensor's frame to the base's."""
         if not frame:
-            raise InvalidInput("the header's frame_id is empty, so the sensor cannot be placed")
+            raise InvalidInput(
+                f"the header's frame_id is empty, so the sensor cannot be placed; set {self.name}.frame_id"
+            )
         return frames.to_base(frame, stamp)
+
+    def place_of(self, mount: Transform) -> tuple[float, float, float]:
+        """The sensor's x and y on the base, and its height above the floor."""
+        x, y, z = mount.translation.tolist()
+        return x, y, z - self.settings.floor
 
     def problem(self, now: float) -> str | None:
         problem = super().problem(now)
@@ -67,9 +99,26 @@ class SensorSource(Source[bool]):
     def start_over(self) -> None:
         super().start_over()
         self._watchdogs.clear()
-        for sensor in self.sensors.values():
-            self.perception.forget(sensor)
+        for device in self.devices.values():
+            self.perception.forget(device)
 
     def values(self) -> dict[str, str]:
-        """For the diagnostics."""
-        return {}
+        """For the diagnostics: what has been found out about each sensor."""
+        values = {}
+        for (frame, _), device in self.devices.items():
+            name = f"{self.name} in {frame!r}" if len(self.devices) > 1 else self.name
+            values |= {f"{name} {key}": value for key, value in self.findings(device).items()}
+        return values
+
+    def findings(self, device: Device) -> dict[str, str]:
+        state, found = device.state, {}
+        if device.sees_all_round:
+            found["stamp offset (s)"] = f"{state['offset']:+.3f}"
+        if device.kind == DEPTH:
+            pitch, roll = math.degrees(state["mount_tilt_x"]), -math.degrees(state["mount_tilt_y"])
+            error = f"pitch {pitch:+.1f}, roll {roll:+.1f}"
+            found["mounting error (deg)"] = error if state["floor_views"] else "no floor seen"
+        return found
+
+    def _watchdog(self, frame: str) -> Input[bool]:
+        return self._watchdogs.get(frame) or self._watchdogs.setdefault(frame, Input(f"{self.name} in {frame!r}", 0))

@@ -8,9 +8,9 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...geometry.ellipses import UNKNOWN, VX, VY, YAW_RATE, Ellipses
+from ...geometry.ellipses import VX, VY, YAW_RATE, Ellipses
 from ...parameters.table import Values
-from ...perception.detections import DetectionTracker
+from ...perception.tracking.detections import DetectionTracker
 from ...perception.warm_up import warm_up_detections
 from ..frames import Frames
 from .base import Source
@@ -45,6 +45,10 @@ class TrackSource(Source[Ellipses]):
             table[known, VX] += math.cos(yaw) * vx - math.sin(yaw) * vy - w * (seen.center[known, 1] - y)
             table[known, VY] += math.sin(yaw) * vx + math.cos(yaw) * vy + w * (seen.center[known, 0] - x)
             table[known, YAW_RATE] += w
-        if not known.all():
-            table[~known, VX : VY + 1] = self._tracker.update(seen, stamp, keys).velocity[~known]
-        return Ellipses.from_table(table, seen.ids, np.where(known, seen.velocity_uncertainty, UNKNOWN))
+        if known.all():
+            return Ellipses.from_table(table, seen.ids, seen.velocity_uncertainty)
+        tracked = self._tracker.update(seen, stamp, keys)
+        table[~known, VX : VY + 1] = tracked.velocity[~known]
+        return Ellipses.from_table(
+            table, seen.ids, np.where(known, seen.velocity_uncertainty, tracked.velocity_uncertainty)
+        )

@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import Array
-from .._compile import kernel
-from ..geometry.ellipses import VX, VY, YAW, YAW_RATE, A, B, X, Y, norm
-from .config import Config
-from .memory import CAPACITY, Memory, grown_radius
+from ..._checks import Array
+from ..._compile import kernel
+from ...geometry.ellipses import VX, VY, YAW, YAW_RATE, A, B, X, Y, norm
+from ..config import Config
+from .memory import CAPACITY, Memory, grown_radius, is_obstacle
 
 # Columns of a disc: one that is to be covered. INDEX is its row in the memory.
 DISC_X, DISC_Y, RADIUS, INDEX = range(4)
@@ -26,22 +26,22 @@ _GAP_BINS = 60
 _OVERHANGS = (0.03, 0.15, 0.42)  # past the outermost disc, tried in turn, as shares of the half length
 
 
-class FitBuffers(NamedTuple):
+class CoverBuffers(NamedTuple):
     discs: Array  # (CAPACITY, 4)
     tiles: np.ndarray  # (CAPACITY,) of each point
     ends: np.ndarray  # (tiles + 1,) of each tile's discs
     stack: np.ndarray
 
     @classmethod
-    def empty(cls) -> FitBuffers:
+    def empty(cls) -> CoverBuffers:
         return cls(
             np.zeros((CAPACITY, 4)), np.zeros(CAPACITY, np.int16), np.zeros(_TILES**2 + 1, int), np.zeros(64, int)
         )
 
 
 @kernel
-def cover_memory(
-    buffers: FitBuffers, memory: Memory, config: Config, table: Array, nearest: np.ndarray, used: int
+def cover_still(
+    buffers: CoverBuffers, memory: Memory, config: Config, table: Array, nearest: np.ndarray, used: int
 ) -> int:
     """Fill `table` from row `used` on with ellipses that cover the still points in range. Returns the rows then used.
 
@@ -53,7 +53,7 @@ def cover_memory(
         ends[tile] = 0
     for index in range(state.count):
         point, tile = memory.points[index], -1
-        wanted = point.hits and point.confirmed and not (point.tracked or point.excluded)
+        wanted = is_obstacle(point) and point.track < 0
         if wanted and (point.x - state.x) ** 2 + (point.y - state.y) ** 2 < (config.max_range + 1) ** 2:
             i, j = math.floor(point.x / _TILE) - first_i, math.floor(point.y / _TILE) - first_j
             tile = min(max(i, 0), _TILES - 1) * _TILES + min(max(j, 0), _TILES - 1)
@@ -88,7 +88,7 @@ def cover(
     nearest: np.ndarray,
     used: int,
 ) -> int:
-    """As `cover_memory`, for the `discs` from `start` to `end` and a robot at (x, y). They are reordered.
+    """As `cover_still`, for the `discs` from `start` to `end` and a robot at (x, y). They are reordered.
 
     An ellipse may stand out by `slack`, and by a tolerance that grows with its distance.
     """

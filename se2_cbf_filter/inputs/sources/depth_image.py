@@ -1,0 +1,137 @@
+"""sensor_msgs/Image from a depth camera, with its sensor_msgs/CameraInfo. Lens distortion is not undone."""
+
+from __future__ import annotations
+
+import functools
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._checks import frozen
+from ...errors import InvalidInput
+from ...parameters.table import Values
+from ...perception.sensors.depth import INCREMENT, NO_TIMES, Cloud
+from ...perception.stages import Timing
+from ...perception.view import DEPTH
+from ..frames import Frames
+from ..watchdog import BAD_MESSAGE, cause_of
+from .pointcloud import MAX_POINTS
+from .sensor import SensorSource
+
+_ENCODINGS = {"16UC1": "u2", "mono16": "u2", "32FC1": "f4"}  # whole numbers are millimetres
+
+
+class Intrinsics(NamedTuple):
+    """Of the image as it is sent: after its region of interest and its binning."""
+
+    frame: str
+    width: int
+    height: int
+    fx: float
+    fy: float
+    cx: float
+    cy: float
+
+
+class DepthImageSource(SensorSource):
+    message_type = "sensor_msgs/msg/Image"
+    info_type = "sensor_msgs/msg/CameraInfo"
+    kind = DEPTH
+    sees_floor_ahead = True
+    queue_depth = 2
+
+    def __init__(self, name: str, timeout: float) -> None:
+        super().__init__(name, timeout)
+        self.info_topic = ""
+        self._intrinsics: dict[str, Intrinsics] = {}  # by frame
+        self._complaint_about_info = "no message yet"
+
+    def configure(self, values: Values) -> None:
+        super().configure(values)
+        folder, slash, _ = values[f"{self.name}.topic"].rpartition("/")
+        self.info_topic = values[f"{self.name}.info_topic"] or f"{folder}{slash}camera_info"
+
+    def receive_info(self, message: Any, now: float) -> None:
+        try:
+            intrinsics = read_intrinsics(message)
+            self._intrinsics[intrinsics.frame] = intrinsics
+        except BAD_MESSAGE as error:
+            self._intrinsics, self._complaint_about_info = {}, cause_of(error)
+
+    def feed(self, frame: str, message: Any, stamp: float, arrived: float, frames: Frames) -> None:
+        mount, own = self.mount(frame, stamp, frames), message.header.frame_id.lstrip("/")
+        intrinsics = self._intrinsics.get(own) or self._intrinsics.get("")
+        if intrinsics is None:
+            others = ", ".join(map(repr, self._intrinsics))
+            cause = f"it is for {others}, and the image for {own!r}" if others else self._complaint_about_info
+            raise InvalidInput(f"the CameraInfo on {self.info_topic}: {cause}")
+        if (message.width, message.height) != intrinsics[1:3]:
+            raise InvalidInput(
+                f"the image is {message.width} x {message.height},"
+                f" but the CameraInfo on {self.info_topic} is for {intrinsics.width} x {intrinsics.height}"
+            )
+        if mount.rotation[2, 2] > 0.9:
+            raise InvalidInput(
+                f"{frame!r} has z up, so the camera would look at the ceiling; set {self.name}.frame_id to its optical frame"
+            )
+        points = image_points(message, intrinsics)
+        count = points.shape[1]
+        layout = 1, count, 0, 1, 0, count, 2 * count
+        cloud = Cloud(frozen(points.ravel()), layout, NO_TIMES, np.ascontiguousarray(mount.rotation), np.zeros(3))
+        device, trajectory = self.device(frame, DEPTH), frames.trail.poses.samples
+        self.perception.add_cloud(
+            device, trajectory, Timing(stamp, 0.0, False), self.place_of(mount), cloud, mount.rotation
+        )
+
+
+def read_intrinsics(info: Any) -> Intrinsics:
+    """From the projection matrix of the rectified image, or from the camera matrix if that is not filled in."""
+    p, k, roi = info.p, info.k, info.roi
+    fx, fy, cx, cy = map(float, (p[0], p[5], p[2], p[6]) if len(p) == 12 and p[0] else (k[0], k[4], k[2], k[5]))
+    if not (0 < fx < math.inf and 0 < fy < math.inf and math.isfinite(cx + cy)):
+        raise InvalidInput(f"the camera is not calibrated: its focal lengths are {fx:g} and {fy:g}")
+    across, down = int(info.binning_x) or 1, int(info.binning_y) or 1
+    width, height = int(roi.width or info.width) // across, int(roi.height or info.height) // down
+    cx, cy = (cx - roi.x_offset + 0.5) / across - 0.5, (cy - roi.y_offset + 0.5) / down - 0.5
+    return Intrinsics(info.header.frame_id.lstrip("/"), width, height, fx / across, fy / down, cx, cy)
+
+
+def image_points(message: Any, intrinsics: Intrinsics) -> np.ndarray:
+    """(3, K) float32, in the optical frame: the nearest point in each block of pixels. Zeros where there is none."""
+    image, (block, rays) = _pixels(message), _blocks(intrinsics)
+    if image.dtype.kind == "u":  # 0 is no reading, and one less than that is the largest number
+        depths = (_least_in_blocks(image - np.uint16(1), block) + np.uint16(1)) * np.float32(1e-3)
+    else:
+        depths = _least_in_blocks(np.where(image > 0, image, np.float32(math.inf)), block)
+        depths[depths == math.inf] = 0.0
+    return rays * depths.ravel()
+
+
+def _pixels(message: Any) -> np.ndarray:
+    if message.encoding not in _ENCODINGS:
+        raise InvalidInput(f"the encoding must be 16UC1 or 32FC1, got {message.encoding!r}")
+    dtype = np.dtype((">" if message.is_bigendian else "<") + _ENCODINGS[message.encoding])
+    data = bytes(message.data) if isinstance(message.data, list) else message.data
+    height, width, step, size = int(message.height), int(message.width), int(message.step), memoryview(data).nbytes
+    if not (0 < width * height <= MAX_POINTS and width * dtype.itemsize <= step and size == height * step):
+        raise InvalidInput(
+            f"inconsistent sizes: height {height}, width {width} and step {step} do not fit {size} bytes of data"
+        )
+    return np.ndarray((height, width), dtype, data, strides=(step, dtype.itemsize))
+
+
+@functools.lru_cache(maxsize=8)
+def _blocks(intrinsics: Intrinsics) -> tuple[int, np.ndarray]:
+    """The side of a block that is half as wide as a view's pixel, and the (3, K) rays through the blocks' middles."""
+    _, width, height, fx, fy, cx, cy = intrinsics
+    block = max(min(round(min(fx, fy) * INCREMENT / 2), width, height), 1)
+    columns, rows = (block * np.arange(side // block) + (block - 1) / 2 for side in (width, height))
+    right, down = np.meshgrid((columns - cx) / fx, (rows - cy) / fy)
+    return block, np.stack([right.ravel(), down.ravel(), np.ones(right.size)]).astype(np.float32)
+
+
+def _least_in_blocks(image: np.ndarray, block: int) -> np.ndarray:
+    height, width = (side - side % block for side in image.shape)
+    rows = functools.reduce(np.minimum, (image[k:height:block] for k in range(block)))
+    return functools.reduce(np.minimum, (rows[:, k:width:block] for k in range(block)))

@@ -1,0 +1,241 @@
+"""Tells the floor, obstacles and drops apart in a depth sensor's view.
+
+1. The points are sorted into sectors and bins. A bin is flat if nothing stands on its lowest point.
+2. A plane is fitted to the nearest flat bins. Its tilt is the error of the mounting plus the pitch of the body.
+3. Each sector is walked outwards from the robot. A flat bin is ground if `max_slope` reaches it from all the ground
+   before it. Heights count from the last ground.
+4. Rays that go on below what that slope can reach show a drop at the last ground.
+
+The walk follows Himmelsbach, von Hundelshausen and Wuensche, "Fast segmentation of 3D point clouds for ground
+vehicles" (2010).
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._checks import Array
+from .._compile import kernel
+from ..geometry.free_space import CELL, FreeSpace, has_floor
+from .config import Config, SensorConfig
+from .least_squares import add_residual, solve, start_with_prior
+from .sensors.depth import ANGLE_MIN, INCREMENT, Canvas, add_return
+from .sensors.sensor import Sensor, current, set_return
+from .view import BIN, BINS, COLUMNS, GROUND, NO_RETURN, OBSTACLE, OVERHEAD, ROWS, SECTOR, along_column, ground_at
+
+_BIN = np.dtype([("z", np.float32), ("distance", np.float32), ("flat", bool)], align=True)
+"""The lowest point of a bin: its height above the base's floor, inf for none, and its distance."""
+
+_STEP = 0.025  # m that the floor may rise or fall at once, as at a threshold
+_HEADROOM = 0.4  # m. What is higher above a bin's lowest point may overhang it.
+_DEEPEST_TOP = 0.7  # m. What rises out of sight is ground only if it goes on for longer.
+_FAR_ALLOWANCE = 0.03  # m for each m beyond the first: far off, a low thing and a slightly higher floor look alike
+_NEAR_FLOOR = 15  # bins of each sector, from its first flat one, to which the plane is fitted
+_FEWEST_BINS = 20
+_MOST_TILT = 0.09  # rise over run, by which the floor may depart from its usual tilt and still be fitted
+_TILT_DEVIATION, _LEVEL_DEVIATION, _FLOOR_NOISE = 0.035, 0.03, 0.012  # the fit's priors; its noise, m
+_MOUNTING_VIEWS = 300  # over which the tilt is averaged
+_SILENT_ROWS = 3  # without a return where the floor should be, that show a drop
+
+
+class GroundBuffers(NamedTuple):
+    bins: np.ndarray  # (sectors, BINS)
+    system: Array  # for `least_squares`
+    drops: Array  # (COLUMNS,), filled with the distance of each column's drop: 0 if it is out of view, inf for none
+
+    @classmethod
+    def empty(cls) -> GroundBuffers:
+        return cls(np.zeros((COLUMNS // SECTOR, BINS), _BIN), np.zeros((3, 7)), np.zeros(COLUMNS))
+
+
+@kernel
+def segment(sensor: Sensor, settings: SensorConfig, config: Config, canvas: Canvas, buffers: GroundBuffers) -> None:
+    """Fill in the view's ground, the kinds of its pixels, its returns, each column's floor, and `buffers.drops`."""
+    view, state, reach = current(sensor), sensor.state[0], max(config.max_range, config.track_range)
+    header, count = view.header, min(int(min(reach, state.most) / BIN) + 1, BINS)
+    _sort_into_bins(sensor, canvas, buffers.bins, count)
+    tilt_x, tilt_y = _fit_tilt(state, buffers, count)
+    for sector in range(len(buffers.bins)):
+        floor, drop = (0.0, 0.0, 0.0), math.inf
+        if _in_view(sensor, sector):
+            cos, sin = _direction(sector)
+            tilt = tilt_x * cos + tilt_y * sin
+            # A robot on a ramp sees level ground as a slope.
+            level = (header.tilt_x * header.sin - header.tilt_y * header.cos) * sin
+            level -= (header.tilt_x * header.cos + header.tilt_y * header.sin) * cos
+            slopes = config.max_slope + max(level, 0.0), config.max_slope + max(-level, 0.0)
+            floor, drop = _walk(
+                buffers.bins[sector, :count], view.ground[sector], header.height, tilt, slopes, settings
+            )
+            state.most_floor = max(state.most_floor, floor[1])
+        for index in range(sector * SECTOR, (sector + 1) * SECTOR):
+            last = _classify(sensor, settings, canvas, index, floor, reach)
+            silent = settings.max_drop and _falls_silent(sensor, index, last, floor[2], config.max_slope)
+            buffers.drops[index] = sensor.columns[index].floor_to if drop <= floor[1] or silent else drop
+
+
+@kernel
+def add_drops(sensor: Sensor, drops: Array, space: FreeSpace) -> None:
+    """Give each column's drop a return. An edge that is out of view lies where the floor that was seen ends."""
+    header = current(sensor).header
+    for index in range(COLUMNS):
+        column, distance = sensor.columns[index], drops[index]
+        if distance == math.inf:
+            continue
+        while drops[index] == 0 and (not distance or has_floor(space, *along_column(header, float(index), distance))):
+            distance += CELL / 2
+        bearing, k = ANGLE_MIN + index * INCREMENT, min(column.returns, sensor.returns.shape[1] - 1)
+        found = sensor.returns[index, k]
+        set_return(found, distance * math.cos(bearing), distance * math.sin(bearing), distance, 0.0)
+        found.drop, found.partial, column.returns, column.free_to = True, True, k + 1, min(column.free_to, distance)
+
+
+@kernel
+def _sort_into_bins(sensor: Sensor, canvas: Canvas, bins: np.ndarray, count: int) -> None:
+    view = current(sensor)
+    for sector in range(len(bins)):
+        for index in range(count):
+            bins[sector, index].z, bins[sector, index].flat = math.inf, False
+    for lowest_known in (False, True):
+        for index in range(COLUMNS):
+            for row in range(sensor.columns[index].bottom, sensor.columns[index].top + 1):
+                pixel = view.pixels[index, row]
+                if pixel.kind == OBSTACLE and pixel.depth < count * BIN - 1e-3:
+                    one = bins[index // SECTOR, int(pixel.depth * (1 / BIN))]
+                    z = canvas.points[index * ROWS + row, 2] + view.header.height
+                    if not lowest_known and z < one.z:
+                        one.z, one.distance, one.flat = z, pixel.depth, True
+                    elif lowest_known and 1.5 * _STEP + 0.005 * pixel.depth < z - one.z < _HEADROOM:
+                        one.flat = False
+
+
+@kernel
+def _fit_tilt(state: Any, buffers: GroundBuffers, count: int) -> tuple[float, float]:
+    """The floor's rise along the base's axes, by reweighted least squares; the usual one if too little is in view.
+
+    The plane's level is fitted too, and then dropped: the top of a box or a lower floor then gives no tilt.
+    """
+    usual_x, usual_y, system = state.mount_tilt_x, state.mount_tilt_y, buffers.system
+    x, y, z, inliers = 0.0, 0.0, 0.0, 0.0
+    for iteration in range(5):
+        start_with_prior(system, (_TILT_DEVIATION, _TILT_DEVIATION, _LEVEL_DEVIATION), (x, y, z))
+        inliers = 0.0
+        for sector in range(len(buffers.bins)):
+            cos = sin = math.nan
+            last = count
+            for index in range(count):
+                one = buffers.bins[sector, index]
+                if index < last and one.flat:
+                    if math.isnan(cos):
+                        cos, sin = _direction(sector)
+                    u, v = one.distance * cos, one.distance * sin
+                    height = one.z - usual_x * u - usual_y * v
+                    if abs(height) < _STEP + _MOST_TILT * one.distance:
+                        last, scale = min(last, index + _NEAR_FLOOR), _FLOOR_NOISE + 0.04 * one.distance / 2**iteration
+                        inliers += add_residual(system, (u, v, 1.0), x * u + y * v + z - height, _FLOOR_NOISE, scale)
+        solve(system)
+        x, y, z = x + system[0, 3], y + system[1, 3], z + system[2, 3]
+    if inliers < _FEWEST_BINS:
+        return usual_x, usual_y
+    state.floor_views = min(state.floor_views + 1, _MOUNTING_VIEWS)
+    state.mount_tilt_x, state.mount_tilt_y = usual_x + x / state.floor_views, usual_y + y / state.floor_views
+    return usual_x + x, usual_y + y
+
+
+@kernel
+def _walk(
+    bins: np.ndarray,
+    ground: np.ndarray,
+    height: float,
+    tilt: float,
+    slopes: tuple[float, float],
+    settings: SensorConfig,
+) -> tuple[tuple[float, float, float], float]:
+    """Fill in one sector's `ground`, where it may rise and fall at `slopes` from a plane of that `tilt`.
+
+    Returns the distances between which the floor is unbroken and its level at the end; and the distance of a drop.
+    """
+    level, at, upper, lower = 0.0, 0.0, _STEP, -_STEP  # the last ground, and the levels that were allowed there
+    first, last, last_level, unbroken, drop = math.inf, 0.0, 0.0, True, math.inf
+    for index in range(BINS):
+        if index < len(bins) and bins[index].z < math.inf:
+            one = bins[index]
+            z, run = one.z - tilt * one.distance, one.distance - at
+            top, bottom, falls = upper + slopes[0] * run, lower - slopes[1] * run, level - z > settings.max_drop > 0
+            unbroken &= not falls
+            if one.flat and bottom <= z <= top and (z <= level + _STEP or _goes_on(bins, index, tilt)):
+                level, at, upper, lower = z, one.distance, min(top, z + _STEP), max(bottom, z - _STEP)
+                if unbroken:
+                    first, last, last_level = min(first, at), at, level
+            elif falls and z < bottom:
+                drop = min(drop, at)
+        ground[index] = level + tilt * (index + 0.5) * BIN - height
+    return (first, last, last_level), drop
+
+
+@kernel
+def _goes_on(bins: np.ndarray, index: int, tilt: float) -> bool:
+    """Whether a raised bin is followed by more ground, and not by the floor behind a low thing or by a wall."""
+    z = bins[index].z - tilt * bins[index].distance
+    for other in range(index + 1, len(bins)):
+        one = bins[other]
+        if one.z - tilt * one.distance < z - _STEP:
+            return False
+        if one.flat and one.distance - bins[index].distance > _DEEPEST_TOP:
+            return one.z - tilt * one.distance < z + _STEP + 0.2 * (one.distance - bins[index].distance)
+    return False
+
+
+@kernel
+def _classify(
+    sensor: Sensor, settings: SensorConfig, canvas: Canvas, index: int, floor: tuple[float, float, float], reach: float
+) -> int:
+    """Sort one column's pixels by their height. Returns the row of its last unbroken floor, or the one below all."""
+    view, column = current(sensor), sensor.columns[index]
+    last, end = column.bottom - 1, (math.floor(floor[1] / BIN) + 1) * BIN if floor[1] else 0.0
+    column.floor_from, column.floor_to = floor[0], 0.0
+    for row in range(column.bottom, column.top + 1):
+        pixel, point = view.pixels[index, row], canvas.points[index * ROWS + row]
+        if pixel.kind == OBSTACLE:
+            height = point[2] - ground_at(view, index, pixel.depth)
+            if height < settings.min_height + _FAR_ALLOWANCE * max(pixel.depth - 1, 0.0):
+                pixel.kind = GROUND
+                if column.floor_to < pixel.depth < end and height > -2 * _STEP:
+                    column.floor_to, last = pixel.depth, row
+            elif height > settings.max_height:
+                pixel.kind = OVERHEAD
+            elif pixel.depth <= reach:
+                add_return(sensor, index, point, pixel.depth, height, row)
+    return last
+
+
+@kernel
+def _falls_silent(sensor: Sensor, index: int, last: int, level: float, max_slope: float) -> bool:
+    """Whether the rays beyond a column's last floor have no return, though even a ramp would have given one."""
+    view, state, column, silent = current(sensor), sensor.state[0], sensor.columns[index], 0
+    for row in range(last + 1, column.top + 1):
+        if sensor.has_seen[index, row]:
+            if view.pixels[index, row].kind != NO_RETURN:
+                return False
+            silent, sine = silent + 1, (row + 0.5) / (ROWS / 2) - 1
+            if silent == _SILENT_ROWS and sine < 0:
+                fall, height = -sine / math.sqrt(1 - sine * sine), view.header.height - level
+                expected = height / fall
+                in_range = math.hypot(expected, height) > view.header.near and expected < state.most_floor / 2
+                return in_range and (fall - max_slope) * (state.most - expected) > 2 * _STEP
+    return False
+
+
+@kernel
+def _in_view(sensor: Sensor, sector: int) -> bool:
+    columns = sensor.columns
+    return max(columns[sector * SECTOR].top, columns[sector * SECTOR + 1].top, columns[sector * SECTOR + 2].top) >= 0
+
+
+@kernel
+def _direction(sector: int) -> tuple[float, float]:
+    bearing = ANGLE_MIN + (sector * SECTOR + (SECTOR - 1) / 2) * INCREMENT
+    return math.cos(bearing), math.sin(bearing)

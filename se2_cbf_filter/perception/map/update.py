@@ -1,0 +1,279 @@
+"""Brings the points up to date with a view. This one update serves every kind of sensor.
+
+A point that is seen again stays, and moves along its ray towards the new range, which averages the noise out. One that
+rays pass through goes. One whose rays have no return becomes doubtful. One that is hidden or out of view is left alone.
+Returns that no point represents become new points.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from ..._checks import Array
+from ..._compile import kernel
+from ...geometry.ellipses import norm
+from ..config import Config
+from ..evidence import count_layers, evidence_by_layer
+from ..sensors.laser import HOUSING
+from ..sensors.sensor import Sensor, current, is_large, sightings_needed
+from ..view import DEPTH, RANGER, Place, columns_around, layers_between, locate, range_tolerance, sweep_error, wrapped
+from .anchors import check_anchor, copy_anchor
+from .memory import (
+    CONFIRMED,
+    DOUBTFUL,
+    GONE,
+    MISSES,
+    STEADY,
+    TENTATIVE,
+    Memory,
+    add_point,
+    grown_radius,
+    refresh,
+    was_watched,
+)
+
+_POSE_ERROR = 0.02  # m by which a point may seem to lie beside where it is
+_LEAST_GAIN = 0.25  # of a new range, in a point's average
+_TENTATIVE_FOR = 0.5  # s
+_HEIGHT_ERROR = 3  # layers. Fewer may seem to have gone only because the ground's height was wrong.
+_SPECKLE_GAIN = 0.1
+
+
+@kernel
+def revisit_points(memory: Memory, config: Config, sensor: Sensor, movers: Array) -> None:
+    """Refresh, doubt or forget the still points. `movers` are (K, 3) discs in which something has been seen to move."""
+    view, state, false_returns = current(sensor), sensor.state[0], 0
+    header = view.header
+    for index in range(memory.state[0].count):
+        point = memory.points[index]
+        square = (point.x - header.x) ** 2 + (point.y - header.y) ** 2
+        if point.state == GONE or point.track >= 0 or point.transient:
+            continue
+        if point.anchor_kind == header.kind:
+            check_anchor(memory, config, view, point)
+        if point.kind == header.kind and square < (config.max_range + 1) ** 2:
+            place = locate(header, point.x, point.y)
+            radius = grown_radius(memory, config, point, place.distance)
+            if place.distance < HOUSING and not point.drop:  # the sensor itself is there now
+                point.state = GONE
+            elif _in_view(sensor, place) and not _see_again(memory, config, sensor, index, place, radius):
+                once = point.state == TENTATIVE and point.hits == 1
+                _miss(memory, sensor, point, place, radius, movers)
+                false_returns += once and point.state == GONE and point.misses > 0
+        if point.state == TENTATIVE and point.sensor == state.number and header.time - point.seen > _TENTATIVE_FOR:
+            point.state = GONE
+    state.speckle += _SPECKLE_GAIN * (false_returns - state.speckle) * (header.kind != RANGER)
+
+
+@kernel
+def add_points(memory: Memory, config: Config, sensor: Sensor) -> None:
+    """Add a point for each few neighbouring returns that none represents yet."""
+    header, state = current(sensor).header, sensor.state[0]
+    for column in range(header.columns):
+        for k in range(sensor.columns[column].returns):
+            found = sensor.returns[column, k]
+            if found.point >= 0 or (found.depth > config.max_range and found.track < 0):
+                continue
+            place, layers = Place(float(column), float(found.depth)), layers_between(found.low, found.high)
+            index = add_point(memory, header.kind, state.number, 0.0, 0.0, _radius(config, header, place), header.time)
+            point, count = memory.points[index], 0
+            point.layers, point.drop, point.track, point.transient = layers, found.drop, found.track, found.transient
+            copy_anchor(found, point)
+            width = int(_spacing(config, place.distance) / (abs(header.increment) * place.distance))
+            for other in range(column, min(column + width + 1, header.columns)):
+                j = _match(sensor, other, point, place.distance, _depth_spread(config, header, place.distance))
+                alike = sensor.returns[other, k if other == column else j]
+                if other > column and (j < 0 or alike.point >= 0 or alike.track != found.track):
+                    break
+                alike.point, count = index, count + 1
+                point.x, point.y = point.x + (alike.x - point.x) / count, point.y + (alike.y - point.y) / count
+            point.hits = min(found.sightings + 1, 255)
+            if not (config.cover_all or found.track >= 0 or _is_believed(state, point, found)):
+                point.state = TENTATIVE
+
+
+@kernel
+def _in_view(sensor: Sensor, place: Place) -> bool:
+    """A quick test, which spares the others most points."""
+    header = current(sensor).header
+    if not -1 < place.column < header.columns:
+        return abs(place.column) < 2 * header.columns and wrapped(header, math.floor(place.column + 0.5)) >= 0
+    column = sensor.columns[min(int(place.column + 0.5), header.columns - 1)]
+    return header.kind != DEPTH or column.top >= 0 or column.gap
+
+
+@kernel
+def _match(sensor: Sensor, column: int, point: Any, distance: float, tolerance: float) -> int:
+    """The return of a column that lies nearest to `distance`, within `tolerance` and at the point's heights; or -1."""
+    best, layers = -1, point.layers
+    if point.kind == DEPTH:
+        layers |= layers << 1 | layers >> 1
+    for k in range(sensor.columns[column].returns if column >= 0 else 0):
+        found = sensor.returns[column, k]
+        error = abs(found.depth - distance)
+        if error <= tolerance and found.drop == point.drop and layers_between(found.low, found.high) & layers:
+            best, tolerance = k, error
+    return best
+
+
+@kernel
+def _see_again(memory: Memory, config: Config, sensor: Sensor, index: int, place: Place, radius: float) -> bool:
+    """If the rays on either side of a point have returns there, let it represent them. Says whether they have."""
+    view, point, distance = current(sensor), memory.points[index], place.distance
+    header, tolerance = view.header, range_tolerance(view.header, distance)
+    total, count, column, k = 0.0, 0, -1, -1
+    for at in range(math.floor(place.column), math.floor(place.column) + 2):
+        j = _match(sensor, wrapped(header, at), point, distance, tolerance + radius)
+        if j >= 0:
+            found = sensor.returns[wrapped(header, at), j]
+            if found.track >= 0:  # what the point represents may be hidden among a mover's returns
+                return True
+            total, count = total + found.depth, count + 1
+            if k < 0 or found.point < 0:
+                column, k = wrapped(header, at), j
+    if not count:
+        return False
+    found, change = sensor.returns[column, k], total / count - distance
+    nearer = found.partial and change > 0 and not _is_clear(sensor, point, place, change / 2)
+    if nearer:  # the thing may begin at the point, out of view or between two rays
+        change = 0.0
+    elif not config.cover_all and abs(change) <= tolerance and radius <= 2 * point.radius:
+        change *= max(1 / (point.hits + 1), _LEAST_GAIN)
+    moved = Place(place.column, distance + change)
+    if not _represent(config, sensor, point, index, moved):
+        if found.point >= 0:
+            other = memory.points[found.point]
+            if nearer and distance < norm(other.x - header.x, other.y - header.y) - _POSE_ERROR:
+                return True
+            other.layers, other.state = other.layers | point.layers, max(other.state, point.state)
+        point.state, point.misses = GONE, 0  # other points represent these returns, or new ones will
+        return True
+    x, y = point.x + change / distance * (point.x - header.x), point.y + change / distance * (point.y - header.y)
+    refresh(memory, point, x, y, _radius(config, header, moved), header.time)
+    copy_anchor(found, point)
+    point.sensor, point.transient = sensor.state[0].number, found.transient
+    if point.state != TENTATIVE or _is_believed(sensor.state[0], point, found):
+        point.state = CONFIRMED
+    return True
+
+
+@kernel
+def _represent(config: Config, sensor: Sensor, point: Any, index: int, place: Place) -> bool:
+    """Give a point the returns around its place. Says whether one on either side of it had no point yet."""
+    header, spacing, needed = current(sensor).header, _spacing(config, place.distance), False
+    first, last = columns_around(header, place, spacing)
+    for at in range(first, last + 1):
+        column, aside = wrapped(header, at), abs(at - place.column)
+        j = _match(sensor, column, point, place.distance, _depth_spread(config, header, place.distance))
+        nearest = header.kind == DEPTH and aside <= 0.5  # its return may lie anywhere in the column
+        if j >= 0 and (nearest or aside * abs(header.increment) * place.distance <= spacing):
+            found = sensor.returns[column, j]
+            if found.point < 0 and found.track < 0 and (needed or aside < 1):
+                needed, found.point = True, index
+                point.layers |= layers_between(found.low, found.high)
+    for at in range(first, math.floor(place.column) if needed else first):
+        column = wrapped(header, at)
+        j = _match(sensor, column, point, place.distance, _depth_spread(config, header, place.distance))
+        if j >= 0 and sensor.returns[column, j].track < 0:
+            sensor.returns[column, j].point = index
+    return needed
+
+
+@kernel
+def _is_clear(sensor: Sensor, point: Any, place: Place, depth: float) -> bool:
+    """Whether rays pass through all of a point, to `depth` behind it; for a drop, whether there is floor."""
+    view = current(sensor)
+    if not point.drop:
+        return evidence_by_layer(view, place, point.layers, 0.0, depth, True).free == point.layers
+    for at in range(math.floor(place.column), math.floor(place.column) + 2):
+        index = wrapped(view.header, at)
+        if (
+            index < 0
+            or not sensor.columns[index].floor_from <= place.distance <= sensor.columns[index].floor_to - depth
+        ):
+            return False
+    return True
+
+
+@kernel
+def _miss(memory: Memory, sensor: Sensor, point: Any, place: Place, radius: float, movers: Array) -> None:
+    """Weigh the evidence against a point that was not seen again."""
+    view, watched = current(sensor), was_watched(memory, point)
+    header, depth = view.header, range_tolerance(view.header, place.distance) + radius
+    if point.drop:
+        point.misses += _is_clear(sensor, point, place, depth)
+        if point.misses >= (1 if point.state == TENTATIVE else MISSES):
+            point.state = GONE
+        return
+    layers = evidence_by_layer(view, place, point.layers, radius + _POSE_ERROR, depth, not watched)
+    no_return, blind = (layers.no_return | layers.blind, 0) if watched else (layers.no_return, layers.blind)
+    if point.state == TENTATIVE and layers.free | no_return | blind:
+        point.state, point.misses = GONE, not _pass_on_sightings(sensor, point, place, radius + _POSE_ERROR, depth)
+    if point.state == GONE or count_layers(blind) >= count_layers(layers.free | no_return):
+        return
+    point.misses = min(point.misses + 1, MISSES)
+    if layers.beside:
+        _pass_on_sightings(sensor, point, place, radius + _POSE_ERROR, depth)
+    if point.misses < MISSES:
+        return
+    if layers.free:
+        cleared = layers.free | no_return | layers.between_rays
+        point.layers, point.misses = point.layers & ~cleared, 0
+        if not point.layers:
+            point.state = GONE
+        elif count_layers(cleared) >= _HEIGHT_ERROR and not layers.beside:
+            point.state = DOUBTFUL
+    elif _near_a_mover(point, movers):
+        point.state = GONE
+    elif header.time - point.seen >= STEADY and count_layers(no_return) >= min(
+        _HEIGHT_ERROR, count_layers(point.layers)
+    ):
+        point.state = DOUBTFUL
+
+
+@kernel
+def _pass_on_sightings(sensor: Sensor, point: Any, place: Place, radius: float, depth: float) -> bool:
+    """A return a little beside a point is the same thing, and has been seen as often. Says whether there is one."""
+    header, any_found = current(sensor).header, False
+    first, last = columns_around(header, place, radius + sweep_error(header, place))
+    for at in range(first, last + 1):
+        j = _match(sensor, wrapped(header, at), point, place.distance, depth)
+        if j >= 0:
+            found, any_found = sensor.returns[wrapped(header, at), j], True
+            found.sightings = max(found.sightings, point.hits)
+    return any_found
+
+
+@kernel
+def _near_a_mover(point: Any, movers: Array) -> bool:
+    for index in range(len(movers)):
+        if norm(movers[index, 0] - point.x, movers[index, 1] - point.y) < movers[index, 2]:
+            return True
+    return False
+
+
+@kernel
+def _is_believed(state: Any, point: Any, found: Any) -> bool:
+    needed = sightings_needed(state)
+    return point.hits >= needed or is_large(found, point.kind, needed)
+
+
+@kernel
+def _spacing(config: Config, distance: float) -> float:
+    """How far to either side a point represents the returns, m. Far ones need not be as fine.
+
+    Points that must cover their returns whole are finer, or they would narrow a door by their own size.
+    """
+    return (0.004 if config.cover_all else 0.01) + 0.004 * distance
+
+
+@kernel
+def _depth_spread(config: Config, header: Any, distance: float) -> float:
+    """The same, along the ray."""
+    return _spacing(config, distance) / 2 if config.cover_all else range_tolerance(header, distance)
+
+
+@kernel
+def _radius(config: Config, header: Any, place: Place) -> float:
+    return _spacing(config, place.distance) * (1.12 if config.cover_all else 0.4) + sweep_error(header, place)

@@ -1,0 +1,291 @@
+"""A depth camera, a 3-D lidar or a tilted laser: from its points to a view, and from the view to returns."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._checks import Array
+from ..._compile import kernel
+from ...geometry.ellipses import norm
+from ..config import SensorConfig
+from ..map.body import Body, on_body
+from ..view import BLOCKED, COLUMNS, GAP, GROUND, LAYER, NO_READING, NO_RETURN, OBSTACLE, ROWS, range_tolerance
+from .sensor import Sensor, current, near_limit, neighbour, set_return
+
+INCREMENT = math.tau / COLUMNS
+ANGLE_MIN = INCREMENT / 2 - math.pi
+
+_BATCH = 512  # points that are drawn at a time
+_NEAREST, _FARTHEST = 1e-3, 1e3  # m, between which a point is valid
+_WIDEST_GAP = 8  # pixels between the rays of a sparse sensor
+_CAMERA = 170  # columns. A sensor with a narrower view measures depth along its axis, and its noise grows faster.
+_CAMERA_NOISE = 0.01  # 1/m, three deviations of a stereo camera's
+_F = np.float32
+
+NO_TIMES = np.zeros(0, _F)
+
+
+class Cloud(NamedTuple):
+    """Points as they lie in a message."""
+
+    data: np.ndarray  # float32, flat
+    layout: tuple[int, ...]  # height and width; the steps from row to row and point to point; the offsets of x, y and z
+    times: np.ndarray  # float32, s from the view's stamp, for each point; or empty
+    rotation: Array  # (3, 3), from its frame to the base's axes
+    origin: Array  # (3,), of its frame, from the sensor along those axes
+
+
+class Canvas(NamedTuple):
+    """The buffers in which a cloud is drawn."""
+
+    squares: np.ndarray  # (COLUMNS * ROWS + 1,), the squared range of each pixel's nearest point; inf for none
+    points: np.ndarray  # (COLUMNS * ROWS + 1, 3), that point, from the sensor along the base's axes
+    batch: np.ndarray  # (4, _BATCH): x, y, z and squared range
+    indices: np.ndarray  # (_BATCH,) of their pixels
+
+    @classmethod
+    def empty(cls) -> Canvas:
+        count = COLUMNS * ROWS + 1  # the last takes the points that are not valid
+        return cls(np.zeros(count, _F), np.zeros((count, 3), _F), np.zeros((4, _BATCH), _F), np.zeros(_BATCH, np.int32))
+
+
+@kernel
+def draw(canvas: Canvas, cloud: Cloud, header: Any, config: SensorConfig) -> None:
+    """Keep the nearest point in each pixel. Points with times are first moved to where they lay at the stamp."""
+    squares, xs, ys, zs, indices = canvas.squares, canvas.batch[0], canvas.batch[1], canvas.batch[2], canvas.indices
+    for index in range(len(squares)):
+        squares[index] = math.inf
+    squares[-1] = -1.0
+    height, width, row_step, step, x_at, y_at, z_at = cloud.layout
+    from_x, from_y, from_z, batch_squares = cloud.data[x_at:], cloud.data[y_at:], cloud.data[z_at:], canvas.batch[3]
+    for line in range(height):
+        for first in range(0, width, _BATCH):
+            count, start = min(_BATCH, width - first), line * row_step + first * step
+            for k in range(count):
+                at = np.uintp(start + k * step)
+                xs[k], ys[k], zs[k] = from_x[at], from_y[at], from_z[at]
+            _transform(canvas.batch, count, cloud, config)
+            if len(cloud.times):
+                _deskew(canvas.batch, cloud.times[line * width + first :], count, header)
+            _find_pixels(canvas.batch, indices, count)
+            for k in range(count):
+                at = np.uintp(indices[k])
+                if batch_squares[k] < squares[at]:
+                    squares[at] = batch_squares[k]
+                    canvas.points[at, 0], canvas.points[at, 1], canvas.points[at, 2] = xs[k], ys[k], zs[k]
+
+
+@kernel
+def read_canvas(sensor: Sensor, config: SensorConfig, body: Body, canvas: Canvas) -> None:
+    """Make the current view, with every return as an obstacle until the ground is known."""
+    view, state, seen_columns, rows = current(sensor), sensor.state[0], 0, 0
+    least, reach = state.least**2, body.outline.radius + body.padding + norm(view.header.mount_x, view.header.mount_y)
+    for index in range(COLUMNS):
+        column, squares, drawn = sensor.columns[index], canvas.squares[index * ROWS : (index + 1) * ROWS], 0
+        for row in range(ROWS):
+            drawn += squares[row] < math.inf
+        in_view = drawn or column.top >= 0 or column.gap
+        column.returns, column.gap, column.free_to, column.floor_to = 0, False, 0.0, 0.0
+        for row in range(ROWS if in_view else 0):
+            pixel = view.pixels[index, row]
+            if squares[row] < math.inf:
+                x, y = canvas.points[index * ROWS + row, 0], canvas.points[index * ROWS + row, 1]
+                pixel.kind, pixel.depth = OBSTACLE, norm(x, y)
+                if pixel.depth <= reach and on_body(body, view.header.mount_x + x, view.header.mount_y + y):
+                    pixel.kind = BLOCKED
+                    continue
+                least, state.most = min(least, squares[row]), max(state.most, pixel.depth)
+                column.bottom, column.top = min(column.bottom, row) if column.top >= 0 else row, max(column.top, row)
+                column.free_to, sensor.has_seen[index, row] = max(column.free_to, pixel.depth), True
+            else:
+                pixel.kind = NO_RETURN if sensor.has_seen[index, row] else BLOCKED
+        seen_columns, rows = seen_columns + (column.top >= 0), max(rows, column.top - column.bottom)
+    state.least, header = math.sqrt(least), view.header
+    header.range_min = config.min_range or state.least
+    header.near, header.noise = near_limit(state, config.min_range), 0.0
+    if seen_columns < _CAMERA:  # in a corner of the image, the least depth is a longer range
+        header.near *= min(norm(1 / math.cos(seen_columns * INCREMENT / 2), rows / ROWS), 2.0)
+        header.noise = _CAMERA_NOISE
+
+
+@kernel
+def is_camera(header: Any) -> bool:
+    return header.noise > 0
+
+
+@kernel
+def fill_gaps(sensor: Sensor) -> None:
+    """Mark the pixels that lie between rays: those that never have a return, and those that lose one at random."""
+    pixels, longest = current(sensor).pixels, _longest_dropout(sensor)
+    for index in range(COLUMNS):
+        column, last, lost = sensor.columns[index], -1, 0
+        for row in range(column.bottom, column.top + 1):
+            kind = pixels[index, row].kind
+            if kind in (NO_RETURN, NO_READING):
+                lost += 1
+            elif kind != BLOCKED:
+                for gap in range(last + 1, row if last >= 0 and lost <= longest else 0):
+                    _fill(pixels[index, gap], pixels[index, last], pixels[index, row])
+                last, lost = row, 0
+        last = column.bottom
+        for row in range(column.bottom + 1, column.top + 1):
+            if sensor.has_seen[index, row]:
+                for gap in range(last + 1, row if row - last <= _WIDEST_GAP else 0):
+                    _fill(pixels[index, gap], pixels[index, last], pixels[index, row])
+                last = row
+    last = -1
+    for index in range(COLUMNS):
+        if sensor.columns[index].top >= 0:
+            for gap in range(last + 1, index if last >= 0 and index - last <= _WIDEST_GAP // 2 else 0):
+                sensor.columns[gap].gap = True
+                for row in range(ROWS):
+                    _fill(pixels[gap, row], pixels[last, row], pixels[index, row])
+            last = index
+
+
+@kernel
+def add_return(sensor: Sensor, index: int, point: np.ndarray, depth: float, height: float, row: int) -> None:
+    """Add an obstacle's pixel to the column's returns. One that lies above another of about its depth joins it."""
+    column, returns, header = sensor.columns[index], sensor.returns[index], current(sensor).header
+    tolerance = range_tolerance(header, depth) / 2
+    for k in range(column.returns):
+        found = returns[k]
+        if abs(found.depth - depth) <= tolerance and found.point >= row:
+            found.low, found.high, found.size = min(found.low, height), max(found.high, height), found.size + 1
+            found.point = _next_ray(sensor, index, row)
+            if depth < found.depth:
+                found.u, found.v, found.depth = point[0], point[1], depth
+            return
+    k = min(column.returns, len(returns) - 1)
+    if column.returns == len(returns) and depth > returns[k].depth:
+        return
+    while k and returns[k - 1].depth > depth:
+        returns[k], k = returns[k - 1], k - 1
+    set_return(returns[k], point[0], point[1], depth, height)
+    returns[k].point = _next_ray(sensor, index, row)  # until `finish_returns`: the row that may go on with it
+    column.returns = min(column.returns + 1, len(returns))
+
+
+@kernel
+def finish_returns(sensor: Sensor, config: SensorConfig) -> None:
+    """Fill in the size of the surface that each return lies on, and the free space of each column."""
+    header, columns, returns = current(sensor).header, sensor.columns, sensor.returns
+    for step in (1, -1):  # add the sizes up from the right, and then hand the sums back
+        for index in range(COLUMNS) if step > 0 else range(COLUMNS - 1, -1, -1):
+            other = neighbour(sensor, header, index, -step) if columns[index].returns else -1
+            for k in range(columns[index].returns):
+                found, joined = returns[index, k], 0
+                found.point, found.partial = -1, found.high - found.low < 2 * LAYER
+                for j in range(columns[other].returns if other >= 0 and (index - other) * step > 0 else 0):
+                    beside = returns[other, j]
+                    overlap = beside.low - 2 * LAYER < found.high and found.low - 2 * LAYER < beside.high
+                    if overlap and abs(beside.depth - found.depth) <= range_tolerance(header, found.depth):
+                        joined = max(joined, beside.size)
+                found.size = found.size + joined if step > 0 else max(found.size, joined)
+    for index in range(COLUMNS):
+        column = columns[index]
+        if column.gap:
+            column.free_to, column.floor_from, column.floor_to = _floor_and_free(columns[index - 1])
+        elif column.returns:
+            column.free_to = returns[index, 0].depth
+        elif config.open_field and column.top >= 0 and not column.free_to:
+            column.free_to = sensor.state[0].most
+    # A cell is wider than a column. Beside one that shows nothing, a pole that is too near to measure may share it.
+    for index in range(COLUMNS):
+        columns[index].free_from = 0.0
+        for other in range(index - _WIDEST_GAP, index + _WIDEST_GAP + 1 if columns[index].free_to else 0):
+            beside = columns[other % COLUMNS]
+            if beside.free_to < header.range_min and not beside.returns:
+                columns[index].free_from = header.near
+
+
+@kernel
+def _floor_and_free(column: Any) -> tuple[Any, Any, Any]:
+    return column.free_to, column.floor_from, column.floor_to
+
+
+@kernel
+def _next_ray(sensor: Sensor, index: int, row: int) -> int:
+    """The next row above that has a return, if it is near enough to lie on the same surface."""
+    pixels = current(sensor).pixels
+    for above in range(row + 1, min(row + _WIDEST_GAP, ROWS)):
+        if pixels[index, above].kind == OBSTACLE:
+            return above
+    return row
+
+
+@kernel
+def _fill(gap: Any, one: Any, other: Any) -> None:
+    if BLOCKED in (one.kind, other.kind):
+        gap.kind = BLOCKED
+    elif gap.kind != GAP or gap.depth == 0:
+        gap.kind, gap.depth = GAP, min(_obstacle_depth(one), _obstacle_depth(other))
+
+
+@kernel
+def _obstacle_depth(pixel: Any) -> float:
+    return math.inf if pixel.kind in (GROUND, NO_RETURN, NO_READING) else pixel.depth
+
+
+@kernel
+def _longest_dropout(sensor: Sensor) -> int:
+    """How many pixels in a row lack a return by chance: one for a camera, more for a pattern that never repeats."""
+    pixels, followed, unfollowed = current(sensor).pixels, 1, 0
+    for index in range(0, COLUMNS, 4):
+        returned = False
+        for row in range(sensor.columns[index].bottom, sensor.columns[index].top + 1):
+            if sensor.has_seen[index, row]:
+                silent = pixels[index, row].kind in (NO_RETURN, NO_READING)
+                followed, unfollowed = followed + (returned and not silent), unfollowed + (returned and silent)
+                returned = not silent
+    return min(round(math.log(0.03) / math.log((unfollowed + 1) / (followed + unfollowed + 2))) or 1, _WIDEST_GAP)
+
+
+@kernel
+def _transform(batch: np.ndarray, count: int, cloud: Cloud, config: SensorConfig) -> None:
+    """To the base's axes. A point that is not valid gets the squared range inf. The compiler vectorises this loop."""
+    (xx, xy, xz), (yx, yy, yz), (zx, zy, zz) = _row(cloud.rotation[0]), _row(cloud.rotation[1]), _row(cloud.rotation[2])
+    (dx, dy, dz), xs, ys, zs, squares = _row(cloud.origin), batch[0], batch[1], batch[2], batch[3]
+    least, most = _F(max(config.min_range, _NEAREST) ** 2), _F(min(config.max_range, _FARTHEST) ** 2)
+    for k in range(count):
+        a, b, c = xs[k], ys[k], zs[k]
+        x, y, z = xx * a + xy * b + xz * c + dx, yx * a + yy * b + yz * c + dy, zx * a + zy * b + zz * c + dz
+        square = x * x + y * y + z * z
+        valid = (square > least) & (square < most) & ((a != 0) | (b != 0) | (c != 0))
+        xs[k], ys[k], zs[k], squares[k] = x, y, z, square if valid else _F(math.inf)
+
+
+@kernel
+def _deskew(batch: np.ndarray, times: np.ndarray, count: int, header: Any) -> None:
+    vx, vy, w = _F(header.shift_x / header.sweep), _F(header.shift_y / header.sweep), _F(header.turn / header.sweep)
+    xs, ys = batch[0], batch[1]
+    for k in range(count):
+        x, y, sin = xs[k], ys[k], w * times[k]
+        cos = _F(1) - _F(0.5) * sin * sin
+        xs[k], ys[k] = cos * x - sin * y + vx * times[k], sin * x + cos * y + vy * times[k]
+
+
+@kernel
+def _find_pixels(batch: np.ndarray, indices: np.ndarray, count: int) -> None:
+    """The compiler vectorises this loop too, so the arc tangent is a polynomial, which is good to 0.04 degrees."""
+    xs, ys, zs, squares, quarter = batch[0], batch[1], batch[2], batch[3], _F(COLUMNS / 4)
+    for k in range(count):
+        valid = squares[k] < _F(math.inf)
+        x, y, sine = (xs[k], ys[k], zs[k] / np.sqrt(squares[k])) if valid else (_F(1), _F(0), _F(0))
+        steep = abs(y) > abs(x)
+        ratio = (abs(x) if steep else abs(y)) / ((abs(y) if steep else abs(x)) + _F(1e-12))
+        square = ratio * ratio
+        angle = ratio * (_F(0.995354) + square * (_F(-0.288679) + square * _F(0.079331))) * _F(1 / INCREMENT)
+        angle = quarter - angle if steep else angle
+        angle = quarter + quarter - angle if x < 0 else angle
+        column = min(np.int32((-angle if y < 0 else angle) + quarter + quarter), np.int32(COLUMNS - 1))
+        row = min(np.int32((sine + _F(1)) * _F(ROWS / 2)), np.int32(ROWS - 1))
+        indices[k] = np.int32(column * np.int32(ROWS) + row) if valid else np.int32(COLUMNS * ROWS)
+
+
+@kernel
+def _row(values: Array) -> tuple[Any, Any, Any]:
+    return _F(values[0]), _F(values[1]), _F(values[2])

@@ -1,0 +1,105 @@
+"""Velocities and lasting ids for detections that come without them."""
+
+from __future__ import annotations
+
+import math
+import reprlib
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+
+from ... import _checks as check
+from ..._checks import Array
+from ..._compile import kernel
+from ...errors import InvalidInput
+from ...geometry.ellipses import VX, VY, Ellipses, X, Y, norm
+from .tracker import SHORTEST_STEP, Model, Tracker, associate, correct, is_moving, start_tracks, uncertainty_of
+
+# 2 cm of noise at 10 Hz. Nothing is assumed of the speed, so two detections give it exactly.
+_MODEL = Model(noise=4e-5, new_speed=1e5, manoeuvre=1e5, widest_gate=math.inf, coast=2.0, still_coast=2.0)
+_LATEST = 0.5  # s. A stamp up to this far back is a late message; farther back, the clock was reset.
+_SPARE = 256  # tracks, beyond two for each detection
+_DISPLACEMENT = 0.13  # m, that stands out from the noise
+_MOVING_FOR = 1.2  # s after it
+_AVERAGED_FOR = 0.35  # s, the place from which it is measured
+
+
+class DetectionTracker:
+    """Follows the detections of one source, such as markers or boxes, from message to message."""
+
+    def __init__(self) -> None:
+        self._tracker = Tracker.empty(_SPARE, 0)
+        self._slots: dict[Hashable, int] = {}
+        self._latest = -math.inf
+
+    def update(self, detections: Ellipses, stamp: float, keys: Sequence[Hashable] | None = None) -> Ellipses:
+        """`detections`, row for row, with tracked velocities, their uncertainties and ids.
+
+        A velocity is exactly zero until the motion stands out from 2 cm of noise. A detection that jumps
+        farther than it can have moved starts a new track. One that is absent for up to 2 s keeps its
+        id, but is not reported meanwhile.
+
+        Args:
+            detections: in a fixed frame.
+            stamp: s. It may repeat or come late; a step of over 0.5 s back or 2 s on starts afresh.
+            keys: the sender's own name for each detection. They settle close calls only, so a sender may
+                renumber every message.
+        """
+        count = len(check.instance("detections", detections, Ellipses))
+        stamp = check.number("stamp", stamp)
+        try:
+            hints = (
+                -1 if keys is None else [self._slots.get(key, -1) for key, _ in zip(keys, range(count), strict=True)]
+            )
+        except (TypeError, ValueError):
+            raise InvalidInput(
+                f"keys must be {count} hashable values, one for each detection; got {reprlib.repr(keys)}"
+            ) from None
+        tracker = self._make_room(count)
+        if stamp < self._latest - _LATEST:
+            tracker.tracks["id"], self._latest = 0, stamp
+        self._latest = max(self._latest, stamp)
+        table, ids, uncertainty = detections.table.copy(), np.zeros(count, int), np.zeros(count)
+        tracker.detections["hint"][:count], tracker.order[:count] = hints, table[:, X].argsort()
+        _follow(tracker, _MODEL, table, stamp, ids, uncertainty)
+        self._slots = {} if keys is None else dict(zip(keys, tracker.detections["track"].tolist(), strict=False))
+        return Ellipses.from_table(table, ids, uncertainty)
+
+    def _make_room(self, count: int) -> Tracker:
+        old = self._tracker
+        if count > len(old.detections):
+            self._tracker = Tracker.empty(2 * count + _SPARE, count)._replace(last_id=old.last_id)
+            self._tracker.tracks[: len(old.tracks)] = old.tracks
+        tracks = self._tracker.tracks
+        if np.count_nonzero(tracks["id"]) + count > len(tracks):
+            tracks["id"][tracks["detection"] < 0] = 0
+        return self._tracker
+
+
+@kernel
+def _follow(tracker: Tracker, model: Model, table: Array, stamp: float, ids: np.ndarray, uncertainty: Array) -> None:
+    """Fill in the velocities in `table`, `ids` and `uncertainty`."""
+    for row in range(len(table)):
+        found = tracker.detections[row]
+        found.x, found.y, found.time, found.yaw = table[row, X], table[row, Y], stamp, math.nan
+        found.returns, found.track = 1, -1
+    associate(tracker, model, len(table), stamp)
+    start_tracks(tracker, model, len(table), 0)
+    for row in range(len(table)):
+        found = tracker.detections[row]
+        track = tracker.tracks[found.track]
+        is_new, is_due = track.next_time == -math.inf, stamp - track.time >= SHORTEST_STEP
+        if is_due:
+            correct(track, model, found, 0)
+        has_moved = is_due and norm(found.x - track.past_x, found.y - track.past_y) > _DISPLACEMENT
+        if has_moved:
+            track.moving_until = stamp + _MOVING_FOR
+        if is_new or has_moved:
+            track.past_x, track.past_y, track.next_time, track.evidence = found.x, found.y, stamp, 1.0
+        elif is_due and stamp - track.next_time < _AVERAGED_FOR:
+            track.evidence += 1
+            track.past_x += (found.x - track.past_x) / track.evidence
+            track.past_y += (found.y - track.past_y) / track.evidence
+        ids[row], moving = track.id - 1, is_moving(track)
+        table[row, VX], table[row, VY] = (track.vx, track.vy) if moving else (0.0, 0.0)
+        uncertainty[row] = uncertainty_of(track, stamp) if moving else 0.0

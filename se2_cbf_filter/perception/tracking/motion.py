@@ -1,0 +1,136 @@
+"""Follows a view's clusters, and decides which tracks move.
+
+A velocity alone proves nothing: the edge of a shadow slides along a wall too. A track is moving only once it stands where
+earlier rays passed, or rays now pass where it stood.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..._compile import kernel
+from ...geometry.ellipses import norm
+from ..config import Config
+from ..evidence import FREE, HIDDEN, NO_RETURN
+from ..sensors.sensor import AGES, Sensor, current, exists, older_by, previous
+from ..view import DEPTH, LASER, wrapped
+from .clustering import PERSON, find_clusters, find_still, front, has_front, height_of, join, occupancy, stands_apart
+from .tracker import LEG, SHORTEST_STEP, Model, Tracker, associate, correct, distance_from, is_moving, start_tracks
+
+MAX_TRACKS, MAX_CLUSTERS = 128, 256
+
+# A mover coasts for about as long as one person hides another.
+_MODEL = Model(noise=3e-4, new_speed=1.5, manoeuvre=0.7, widest_gate=1.2, coast=1.5, still_coast=0.4)
+_HANDOVER = 0.25  # s without a correction by its sensor, after which another takes a track over
+_LEAST_SPEED = 0.25  # m/s
+_FEWEST_RETURNS = 2
+_EVIDENCE_FOR = 0.11  # s of evidence that confirm motion
+_MOVING_FOR = 1.0  # s after the last evidence
+_TOLERANCES = 1.5  # It takes a larger difference to show motion than to match a return.
+
+
+@kernel
+def track_view(tracker: Tracker, config: Config, sensor: Sensor, lasers: int) -> None:
+    """Update the tracks, and give the movers' returns their `track`. `lasers` has a bit for each sensor that is one.
+
+    Each sensor sees a different part of a person, so only one at a time corrects a track: a laser, if one sees it.
+    """
+    header, number = current(sensor).header, sensor.state[0].number
+    find_still(sensor, config)
+    count = find_clusters(sensor, tracker)
+    associate(tracker, _MODEL, count, header.time)
+    _claim_legs(tracker.tracks, tracker.detections[:count])
+    start_tracks(tracker, _MODEL, count, number)
+    for slot in range(len(tracker.tracks)):
+        track = tracker.tracks[slot]
+        if not track.id or track.detection < 0:
+            continue
+        found = tracker.detections[track.detection]
+        seconds, preferred = found.time - track.time, header.kind == LASER and not lasers >> track.sensor & 1
+        takes_over = track.sensor != number and (seconds >= _HANDOVER or (preferred and seconds > 0))
+        if takes_over or track.next_time == -math.inf:
+            _note_place(track, sensor, found)
+            _note_place(track, sensor, found)
+        if takes_over or (track.sensor == number and seconds >= SHORTEST_STEP):
+            correct(track, _MODEL, found, number)
+            _confirm_motion(track, sensor, tracker.detections, found, seconds)
+        part = track.detection if is_moving(track) else -1
+        while part >= 0:
+            _claim_returns(sensor, tracker.detections[part], slot)
+            part = tracker.detections[part].partner
+
+
+@kernel
+def _claim_legs(tracks: np.ndarray, detections: np.ndarray) -> None:
+    """A leg that is left over within a mover's stride is that mover's, and starts no track of its own."""
+    for index in range(len(detections)):
+        leg = detections[index]
+        for slot in range(len(tracks) if leg.returns and leg.track < 0 and leg.size <= LEG else 0):
+            track = tracks[slot]
+            is_person = is_moving(track) and track.detection >= 0 and detections[track.detection].size <= PERSON
+            if is_person and distance_from(track, leg) < PERSON / 2:
+                join(detections, track.detection, index)
+                break
+
+
+@kernel
+def _claim_returns(sensor: Sensor, found: Any, slot: int) -> None:
+    """A depth sensor has further returns of a person: above, behind and beside those of the cluster."""
+    header = current(sensor).header
+    extra = 2 if header.kind == DEPTH else 0
+    for at in range(found.first - extra, found.last + extra + 1):
+        column, nearest = wrapped(header, at), min(max(at, found.first), found.last)
+        while not has_front(sensor, nearest):
+            nearest -= 1
+        for k in range(sensor.columns[column].returns if column >= 0 else 0):
+            other, own = sensor.returns[column, k], front(sensor, nearest)
+            if norm(other.x - own.x, other.y - own.y) < PERSON / 3 and not other.drop:
+                other.track = slot
+
+
+@kernel
+def _confirm_motion(track: Any, sensor: Sensor, detections: np.ndarray, found: Any, seconds: float) -> None:
+    """Rays without a return are evidence only for what stands apart: walls give none here and there."""
+    evident = norm(track.vx, track.vy) > _LEAST_SPEED and (is_moving(track) or found.returns >= _FEWEST_RETURNS)
+    if evident:
+        left, part = occupancy(current(sensor), track.past_x, track.past_y, track.past_z, _TOLERANCES), track.detection
+        strong, weak = left == FREE, left == NO_RETURN
+        while part >= 0 and not strong:
+            before, part = _before(sensor, detections[part]), detections[part].partner
+            strong, weak = before == FREE, weak or before == NO_RETURN
+        evident = strong or (weak and stands_apart(sensor, found))
+    track.evidence = min(max(track.evidence + (seconds if evident else -seconds), 0.0), 2 * _EVIDENCE_FOR)
+    if evident and (track.evidence >= _EVIDENCE_FOR or is_moving(track)):
+        track.moving_until = found.time + _MOVING_FOR
+    if found.time - track.next_time > AGES[0]:
+        _note_place(track, sensor, found)
+
+
+@kernel
+def _before(sensor: Sensor, found: Any) -> int:
+    """FREE or NO_RETURN if an earlier view says so of two of five returns spread over a cluster; else HIDDEN."""
+    result = HIDDEN
+    for age in AGES:
+        earlier, free, empty = previous(sensor, older_by(sensor, age)), 0, 0
+        for k in range(5 if exists(earlier) else 0):
+            column = found.first + (found.last - found.first) * k // 4
+            if has_front(sensor, column):
+                one = front(sensor, column)
+                evidence = occupancy(earlier, one.x, one.y, height_of(one), _TOLERANCES)
+                free, empty = free + (evidence == FREE), empty + (evidence in (FREE, NO_RETURN))
+        result = min(result, FREE if free >= 2 else NO_RETURN if empty >= 2 else HIDDEN)
+    return result
+
+
+@kernel
+def _note_place(track: Any, sensor: Sensor, found: Any) -> None:
+    """Note the cluster's middle return, and keep the one that was noted before."""
+    column = (found.first + found.last) // 2
+    while not has_front(sensor, column):
+        column += 1
+    middle = front(sensor, column)
+    track.past_x, track.past_y, track.past_z = track.next_x, track.next_y, track.next_z
+    track.next_x, track.next_y, track.next_z, track.next_time = middle.x, middle.y, height_of(middle), found.time

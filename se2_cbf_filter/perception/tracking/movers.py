@@ -1,0 +1,123 @@
+"""The points of the tracks that move: how long they are kept, and the ellipses that they give."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..._checks import Array
+from ..._compile import kernel
+from ...geometry.ellipses import VX, VY, YAW_RATE, A, B, X, Y, norm
+from ..evidence import count_layers, evidence_by_layer
+from ..map.cover import DISC_X, DISC_Y, INDEX, RADIUS, CoverBuffers, cover
+from ..map.memory import GONE, STEADY, Memory, is_obstacle
+from ..sensors.sensor import Sensor, current
+from ..view import locate
+from .clustering import PERSON
+from .tracker import Tracker, is_moving
+
+_BODY = 0.2  # m, the least semi-axis of a person, of whom a laser sees only the front of the legs
+_SLACK = 0.05  # m by which the ellipses of a long thing may stand out from it
+
+
+@kernel
+def revisit_movers(memory: Memory, tracker: Tracker, sensor: Sensor) -> None:
+    """A mover's points give way to newer ones, and are kept while it is hidden.
+
+    Those of one that has stepped into the sensor's blind zone become still points there.
+    """
+    view, number = current(sensor), sensor.state[0].number
+    for index in range(memory.state[0].count):
+        point = memory.points[index]
+        if point.track < 0 or point.state == GONE:
+            continue
+        track, seconds = tracker.tracks[point.track], view.header.time - point.seen
+        if (
+            not is_moving(track)
+            or track.time - point.seen > STEADY
+            or (point.sensor == number and track.detection >= 0)
+        ):
+            point.state = GONE
+        elif point.sensor == number:
+            x, y = point.x + seconds * track.vx, point.y + seconds * track.vy
+            place = locate(view.header, x, y)
+            layers = evidence_by_layer(view, place, point.layers, _BODY, _BODY, False)
+            if place.distance - _BODY < view.header.near and count_layers(layers.blind) > count_layers(layers.free):
+                point.x, point.y, point.track = x, y, -1
+            elif layers.free | layers.no_return | layers.blind and not layers.beside:
+                point.state = GONE
+
+
+@kernel
+def list_places(tracker: Tracker, discs: Array) -> int:
+    """Fill in (K, 3) discs around each mover, and around where it was first seen. Returns how many."""
+    count = 0
+    for slot in range(len(tracker.tracks)):
+        track = tracker.tracks[slot]
+        for x, y in ((track.x, track.y), (track.first_x, track.first_y)):
+            if is_moving(track):
+                discs[count, 0], discs[count, 1], discs[count, 2], count = x, y, track.size / 2 + PERSON, count + 1
+    return count
+
+
+@kernel
+def time_of_movers(memory: Memory, latest: float) -> float:
+    """When the oldest of their points was seen, but for those that are hidden now."""
+    time = latest
+    for index in range(memory.state[0].count):
+        point = memory.points[index]
+        if point.track >= 0 and is_obstacle(point) and point.seen > latest - STEADY / 2:
+            time = min(time, point.seen)
+    return time
+
+
+@kernel
+def cover_movers(
+    buffers: CoverBuffers, memory: Memory, tracker: Tracker, time: float, table: Array, nearest: np.ndarray
+) -> int:
+    """As `cover_still`, from the first row on, for the movers as they are at `time`."""
+    state, discs, used = memory.state[0], buffers.discs, 0
+    for slot in range(len(tracker.tracks)):
+        track, count, first = tracker.tracks[slot], 0, used
+        for index in range(state.count if is_moving(track) else 0):
+            point = memory.points[index]
+            if point.track == slot and is_obstacle(point):
+                disc, seconds, count = discs[count], time - point.seen, count + 1
+                disc[DISC_X], disc[DISC_Y] = point.x + seconds * track.vx, point.y + seconds * track.vy
+                disc[RADIUS], disc[INDEX] = min(point.radius, _SLACK), index
+        if count:
+            is_person = track.size <= PERSON
+            used = cover(
+                discs,
+                0,
+                count,
+                state.x,
+                state.y,
+                PERSON / 3 if is_person else _SLACK,
+                buffers.stack,
+                table,
+                nearest,
+                used,
+            )
+            for row in range(first, used):
+                _set_motion(table[row], track, time)
+                if is_person:
+                    _fill_out(table[row], state.x, state.y)
+    return used
+
+
+@kernel
+def _set_motion(row: Array, track: Any, time: float) -> None:
+    dx, dy = row[X] - track.x - (time - track.time) * track.vx, row[Y] - track.y - (time - track.time) * track.vy
+    rate = 0.0 if math.isnan(track.yaw) else track.yaw_rate
+    row[VX], row[VY], row[YAW_RATE] = track.vx - rate * dy, track.vy + rate * dx, rate
+
+
+@kernel
+def _fill_out(row: Array, x: float, y: float) -> None:
+    """Widen an ellipse to a person's body, most of which lies behind what a robot at (x, y) sees."""
+    shift = max(_BODY - max(min(row[A], row[B]), _BODY / 4), 0.0) / 2 / max(norm(row[X] - x, row[Y] - y), _BODY)
+    row[X], row[Y] = row[X] + shift * (row[X] - x), row[Y] + shift * (row[Y] - y)
+    row[A], row[B] = max(row[A] + _BODY / 8, _BODY), max(row[B] + _BODY / 8, _BODY)
