@@ -72,11 +72,11 @@ def evidence_at(view: View, place: Place, low: float, high: float, radius: float
             else:
                 hidden = True
     too_near = distance - max(radius - 0.03, 0.0) < header.near
-    if hidden:
+    if hidden or (silent and distance > header.far):
         return HIDDEN
     if silent:
         return BLIND if untried or too_near else NO_RETURN
-    if too_near and header.kind == DEPTH and distance * header.increment > _THINNEST:
+    if too_near and strict and header.kind == DEPTH and distance * header.increment > _THINNEST:
         return HIDDEN
     return FREE if rays else BETWEEN_RAYS if strict else HIDDEN
 

@@ -53,7 +53,8 @@ HEADER = np.dtype(
         ("slope", float),  # of a single row,
         ("spread", float),  # and half its height, both as rise over run
         ("range_min", float),  # m; it sees nothing nearer
-        ("near", float),  # m; it is known to see from here on
+        ("near", float),  # m; it is known to see from here
+        ("far", float),  # to here
         ("noise", float),  # 1/m; this times the square of a range is added to its tolerance
         ("stamp", float),  # s, of the middle column, as the driver has it
         ("sweep", float),  # s that the measurement took

@@ -15,7 +15,7 @@ from ..config import Config
 from ..evidence import BLIND, FREE, NO_RETURN, OCCUPIED, evidence_at
 from ..sensors.sensor import Sensor, current, is_large
 from ..view import DEPTH, LASER, LAYER, RANGER, View, locate, range_tolerance
-from .memory import CONFIRMED, DOUBTFUL, MISSES, STEADY, Memory, grown_radius
+from .memory import CONFIRMED, DOUBTFUL, GONE, MISSES, STEADY, Memory, grown_radius
 
 _WITHIN = 2.5  # m of the sensor. What is farther is seen again before it leaves the view.
 _SAME_THING = 0.3  # m from a laser's point, or twice that along a surface
@@ -50,10 +50,13 @@ def find_anchors(memory: Memory, sensor: Sensor, scratch: Array) -> None:
 
 @kernel
 def check_anchor(memory: Memory, config: Config, view: View, point: Any) -> None:
-    """Doubt a point that is out of view, if this view shows that its anchor has gone."""
+    """Doubt a point that is out of view, if this view shows that its anchor has gone.
+
+    If its own sensor has also seen through a part of it, forget it.
+    """
     header = view.header
     if (
-        point.state != CONFIRMED
+        point.state < DOUBTFUL
         or header.time - point.seen < STEADY
         or norm(point.x - header.x, point.y - header.y) > _WITHIN
     ):
@@ -63,11 +66,11 @@ def check_anchor(memory: Memory, config: Config, view: View, point: Any) -> None
     depth = max(radius, range_tolerance(header, place.distance))
     evidence = evidence_at(view, place, point.anchor_height - half, point.anchor_height + half, radius, depth, False)
     if evidence in (FREE, NO_RETURN) or (evidence == BLIND and place.distance - radius > header.near):
-        point.anchor_misses += 1
+        point.anchor_misses = min(point.anchor_misses + 1, MISSES)
     elif evidence == OCCUPIED:
         point.anchor_misses = 0
     if point.anchor_misses >= MISSES:
-        point.state = DOUBTFUL
+        point.state = GONE if point.trimmed else DOUBTFUL
 
 
 @kernel

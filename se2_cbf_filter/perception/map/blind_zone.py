@@ -5,7 +5,7 @@ from __future__ import annotations
 from ..._compile import kernel
 from ..sensors.sensor import Sensor, current
 from ..view import DEPTH, LASER, NO_READING, NO_RETURN, RANGER, TOO_CLOSE, columns_around, locate, wrapped
-from .memory import Memory, is_obstacle
+from .memory import CONFIRMED, Memory, is_obstacle
 
 _WIDTH = 0.03  # m to either side of a point
 
@@ -30,8 +30,8 @@ def explain_silence(memory: Memory, sensor: Sensor) -> bool:
         if header.kind == RANGER and first < header.columns and last >= 0:  # one reading serves its whole cone
             first, last = 0, header.columns - 1
         for at in range(first, last + 1):
-            if wrapped(header, at) >= 0:
-                explained |= _silence(sensor, wrapped(header, at))
+            if wrapped(header, at) >= 0 and _silence(sensor, wrapped(header, at)):
+                explained, point.state = True, CONFIRMED
     return explained
 
 

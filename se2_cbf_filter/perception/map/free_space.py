@@ -16,7 +16,7 @@ from ..view import to_fixed
 from .body import Body, on_body
 from .memory import DOUBTFUL, GONE, Memory
 
-_AROUND = 2  # cells on each side of a doubtful or an excluded point
+_AROUND = 1  # cells on each side of a doubtful or an excluded point
 
 
 @kernel

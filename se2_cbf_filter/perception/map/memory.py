@@ -25,6 +25,7 @@ POINT = np.dtype(
     [
         ("x", float),
         ("y", float),
+        ("first_seen", float),  # s
         ("seen", float),  # s, last
         ("driven", float),  # m and
         ("turned", float),  # rad on the odometer, then
@@ -39,6 +40,7 @@ POINT = np.dtype(
         ("misses", np.uint8),  # in a row, of the point and
         ("anchor_misses", np.uint8),  # of its anchor
         ("track", np.int16),  # the slot of the mover that it belongs to, or -1
+        ("trimmed", bool),  # some of its layers have gone since it was seen
         ("drop", bool),  # it lies on the edge of a drop
         ("transient", bool),  # it goes with its sensor's next measurement
         ("excluded", bool),  # it lies in an exclusion zone
@@ -132,7 +134,7 @@ def add_point(memory: Memory, kind: int, sensor: int, x: float, y: float, radius
         state.overflowed = True
     point = memory.points[state.count - 1]
     point.state, point.kind, point.sensor, point.layers, point.hits = CONFIRMED, kind, sensor, 0, 0
-    point.track, point.anchor_kind, point.steady_since = -1, -1, time
+    point.track, point.anchor_kind, point.first_seen, point.steady_since = -1, -1, time, time
     point.drop = point.transient = point.excluded = False
     refresh(memory, point, x, y, radius, time)
     return state.count - 1
@@ -146,6 +148,7 @@ def refresh(memory: Memory, point: Any, x: float, y: float, radius: float, time:
         point.steady_since = time
     point.x, point.y, point.radius, point.seen, point.hits = x, y, radius, time, min(point.hits + 1, 255)
     point.driven, point.turned, point.misses, point.anchor_misses = state.driven, state.turned, 0, 0
+    point.trimmed = False
 
 
 @kernel

@@ -36,6 +36,7 @@ from .memory import (
 _POSE_ERROR = 0.02  # m by which a point may seem to lie beside where it is
 _LEAST_GAIN = 0.25  # of a new range, in a point's average
 _TENTATIVE_FOR = 0.5  # s
+_BRIEFLY = 1.0  # s. What was seen for less, next to something that moves, may have been a part of that.
 _HEIGHT_ERROR = 3  # layers. Fewer may seem to have gone only because the ground's height was wrong.
 _SPECKLE_GAIN = 0.1
 
@@ -206,11 +207,15 @@ def _miss(memory: Memory, sensor: Sensor, point: Any, place: Place, radius: floa
         if point.misses >= (1 if point.state == TENTATIVE else MISSES):
             point.state = GONE
         return
-    layers = evidence_by_layer(view, place, point.layers, radius + _POSE_ERROR, depth, not watched)
+    layers = evidence_by_layer(view, place, point.layers, radius + _POSE_ERROR, depth, point.state != DOUBTFUL and not watched)
     no_return, blind = (layers.no_return | layers.blind, 0) if watched else (layers.no_return, layers.blind)
     if point.state == TENTATIVE and layers.free | no_return | blind:
         point.state, point.misses = GONE, not _pass_on_sightings(sensor, point, place, radius + _POSE_ERROR, depth)
-    if point.state == GONE or count_layers(blind) >= count_layers(layers.free | no_return):
+    if point.state == GONE:
+        return
+    if count_layers(blind) >= count_layers(layers.free | no_return):
+        if blind and point.seen - point.first_seen < _BRIEFLY and _near_a_mover(point, movers):
+            point.state = DOUBTFUL
         return
     point.misses = min(point.misses + 1, MISSES)
     if layers.beside:
@@ -223,7 +228,7 @@ def _miss(memory: Memory, sensor: Sensor, point: Any, place: Place, radius: floa
         if not point.layers:
             point.state = GONE
         elif count_layers(cleared) >= _HEIGHT_ERROR and not layers.beside:
-            point.state = DOUBTFUL
+            point.state, point.trimmed = DOUBTFUL, True
     elif _near_a_mover(point, movers):
         point.state = GONE
     elif header.time - point.seen >= STEADY and count_layers(no_return) >= min(

@@ -105,10 +105,10 @@ def read_canvas(sensor: Sensor, config: SensorConfig, body: Body, canvas: Canvas
         seen_columns, rows = seen_columns + (column.top >= 0), max(rows, column.top - column.bottom)
     state.least, header = math.sqrt(least), view.header
     header.range_min = config.min_range or state.least
-    header.near, header.noise = near_limit(state, config.min_range), 0.0
-    if seen_columns < _CAMERA:  # in a corner of the image, the least depth is a longer range
-        header.near *= min(norm(1 / math.cos(seen_columns * INCREMENT / 2), rows / ROWS), 2.0)
-        header.noise = _CAMERA_NOISE
+    header.near, header.far, header.noise = near_limit(state, config.min_range), state.most, 0.0
+    if seen_columns < _CAMERA:  # in a corner of the image, a depth is a longer range
+        corner = min(norm(1 / math.cos(seen_columns * INCREMENT / 2), rows / ROWS), 2.0)
+        header.near, header.far, header.noise = header.near * corner, header.far / corner, _CAMERA_NOISE
 
 
 @kernel

@@ -10,12 +10,13 @@ import numpy as np
 from ..._compile import kernel
 from ..config import SensorConfig
 from ..map.body import Body, on_body
-from ..view import BLOCKED, GAP, NO_READING, NO_RETURN, OBSTACLE, TOO_CLOSE, range_tolerance
+from ..view import BLOCKED, GAP, NO_READING, NO_RETURN, OBSTACLE, TOO_CLOSE, range_tolerance, wrapped
 from .sensor import Sensor, current, near_limit, neighbour, set_return, start_view
 
 HOUSING = 0.02
 """m. A shorter reading lies inside the sensor, so under `range_min` it can only be an error code."""
 
+_NEARLY_OUT_OF_RANGE = 0.6  # of the longest range
 _DROPOUT_BEAMS, _DROPOUT_ANGLE = 3, 0.035  # rad. A gap in the returns is a dropout up to the wider of these.
 
 
@@ -74,12 +75,14 @@ def read_scan(sensor: Sensor, config: SensorConfig, body: Body, layout: ScanLayo
         column.returns, column.gap = has_return, False
         column.free_to = min(depth, config.max_range) if kind == OBSTACLE or trusted else 0.0
         if kind in (NO_RETURN, NO_READING):
-            kind = NO_RETURN if sensor.has_seen[index, 0] else NO_READING
+            kind = NO_RETURN if sensor.has_seen[index, 0] or config.open_field else NO_READING
         view.pixels[index, 0].kind, view.pixels[index, 0].depth = kind, depth
         cos, sin = cos * step_cos - sin * step_sin, sin * step_cos + cos * step_sin
     header.range_min = config.min_range or layout.range_min
     header.near = near_limit(state, header.range_min)
+    header.far = min(layout.range_max, config.max_range)
     _fill_dropouts(sensor)
+    _find_out_of_range(sensor)
     _measure_surfaces(sensor)
     return valid
 
@@ -100,6 +103,25 @@ def _fill_dropouts(sensor: Sensor) -> None:
                 pixels[gap, 0].kind, pixels[gap, 0].depth = GAP, min(pixels[before, 0].depth, pixels[after, 0].depth)
                 columns[gap].gap, columns[gap].free_to = True, min(columns[before].free_to, columns[after].free_to)
         last = index
+
+
+@kernel
+def _find_out_of_range(sensor: Sensor) -> None:
+    """Beams without a reading are not masked if the surfaces on both sides of them run out of range, as in a corridor."""
+    view = current(sensor)
+    header, pixels, last = view.header, view.pixels, -1
+    for at in range(2 * header.columns if wrapped(header, header.columns) == 0 else header.columns):
+        index = at % header.columns
+        if pixels[index, 0].kind in (NO_READING, NO_RETURN, GAP):
+            continue
+        is_far = pixels[index, 0].kind == OBSTACLE and pixels[index, 0].depth > _NEARLY_OUT_OF_RANGE * header.far
+        for between in range(last + 1, at if is_far and last >= 0 else 0):
+            pixel = pixels[between % header.columns, 0]
+            if pixel.kind == NO_READING:
+                pixel.kind, sensor.columns[between % header.columns].free_to = NO_RETURN, header.far
+        last = at if is_far else -1
+        if at >= header.columns:
+            break
 
 
 @kernel

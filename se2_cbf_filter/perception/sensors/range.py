@@ -60,6 +60,7 @@ def read_range(
     header.slope, header.spread = math.tan(cone.elevation), math.tan(min(half_angle, 1.0))
     header.range_min = level * (config.min_range or cone.min_range)
     header.near = level * near_limit(state, config.min_range or cone.min_range)
+    header.far = level * min(cone.max_range, config.max_range) + HOUSING
     for index in range(count):
         bearing, column, returns = header.angle_min + index * header.increment, sensor.columns[index], 0
         cos, sin = math.cos(bearing), math.sin(bearing)

@@ -12,7 +12,7 @@ from ...geometry.ellipses import norm
 from ..config import Config
 from ..evidence import BLIND, FREE, HIDDEN, NO_RETURN, OCCUPIED, evidence_at
 from ..sensors.sensor import AGES, Sensor, current, exists, is_large, neighbour, older_by, previous, sightings_needed
-from ..view import DEPTH, LAYER, View, locate, range_tolerance, sweep_share, wrapped
+from ..view import DEPTH, LASER, LAYER, View, locate, range_tolerance, sweep_share, wrapped
 from .tracker import LEG, Tracker
 
 PERSON = 0.8
@@ -159,6 +159,8 @@ def _segment_end(sensor: Sensor, last: int) -> int:
             break
         found, before = front(sensor, index), front(sensor, last)
         link = 2 * range_tolerance(header, found.depth) + (index - last) * abs(header.increment) * found.depth
+        if header.kind == LASER and found.size == before.size > 2:  # one surface, which the beams graze
+            link = max(link, _STRIDE / 2)
         if (found.x - before.x) ** 2 + (found.y - before.y) ** 2 > link * link:
             break
         last = index

@@ -52,12 +52,12 @@ def revisit_movers(memory: Memory, tracker: Tracker, sensor: Sensor) -> None:
 
 @kernel
 def list_places(tracker: Tracker, discs: Array) -> int:
-    """Fill in (K, 3) discs around each mover, and around where it was first seen. Returns how many."""
+    """Fill in (K, 3) discs around each mover in view, and around where it was first seen. Returns how many."""
     count = 0
     for slot in range(len(tracker.tracks)):
         track = tracker.tracks[slot]
         for x, y in ((track.x, track.y), (track.first_x, track.first_y)):
-            if is_moving(track):
+            if is_moving(track) and track.detection >= 0:
                 discs[count, 0], discs[count, 1], discs[count, 2], count = x, y, track.size / 2 + PERSON, count + 1
     return count
 
