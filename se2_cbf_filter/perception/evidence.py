@@ -12,9 +12,10 @@ from .view import DEPTH, LAYER, LAYERS, ROWS, Place, View, columns_around, groun
 OCCUPIED = 0  # a ray ends there
 FREE = 1  # rays return from beyond it
 NO_RETURN = 2  # weak evidence: nothing is in range, or what is there is dark
-BLIND = 3  # no return either, but the sensor is not known to see there
-BETWEEN_RAYS = 4  # the rays around it return from beyond, but none meets it
-HIDDEN = 5  # behind something, or out of view
+TOO_NEAR = 3  # no return either, but the sensor has never measured so near
+MASKED = 4  # the same, for a direction in which it is not known to see
+BETWEEN_RAYS = 5  # the rays around it return from beyond, but none meets it
+HIDDEN = 6  # behind something, or out of view
 
 _PLANE = 0.04  # m above and below a single row, that it sees
 _THINNEST = 0.011  # m. A wider pixel can hold both a pole that is too near to measure, and a return from beyond it.
@@ -47,7 +48,7 @@ def evidence_at(view: View, place: Place, low: float, high: float, radius: float
         return HIDDEN
     extra = int(strict and header.kind == DEPTH)
     nearest, farthest, middle = distance - depth - error, distance + depth + error, (first + last) // 2
-    rays, hidden, silent, untried = 0, False, False, False
+    rays, hidden, silent, masked = 0, False, False, False
     for step in range(last - first + 1):  # outwards from the middle, where a return is likeliest
         at = middle + (step + 1) // 2 * (1 if step & 1 else -1)
         column = wrapped(header, at)
@@ -60,7 +61,7 @@ def evidence_at(view: View, place: Place, low: float, high: float, radius: float
             if kind == pixel.BLOCKED:
                 hidden |= strict
             elif kind in (pixel.NO_RETURN, pixel.NO_READING):
-                silent, untried = True, untried or kind == pixel.NO_READING
+                silent, masked = True, masked or kind == pixel.NO_READING
             elif kind == pixel.GROUND:
                 rays += own and found > nearest and bottom <= row <= top
             elif found > farthest:
@@ -75,7 +76,7 @@ def evidence_at(view: View, place: Place, low: float, high: float, radius: float
     if hidden or (silent and distance > header.far):
         return HIDDEN
     if silent:
-        return BLIND if untried or too_near else NO_RETURN
+        return MASKED if masked else TOO_NEAR if too_near else NO_RETURN
     if too_near and strict and header.kind == DEPTH and distance * header.increment > _THINNEST:
         return HIDDEN
     return FREE if rays else BETWEEN_RAYS if strict else HIDDEN
@@ -97,7 +98,10 @@ def evidence_by_layer(view: View, place: Place, layers: int, radius: float, dept
             if evidence == OCCUPIED:
                 return Layers(0, 0, 0, 0, False)
             free, no_return = free | bit * (evidence == FREE), no_return | bit * (evidence == NO_RETURN)
-            blind, between_rays = blind | bit * (evidence == BLIND), between_rays | bit * (evidence == BETWEEN_RAYS)
+            blind, between_rays = (
+                blind | bit * (evidence in (TOO_NEAR, MASKED)),
+                between_rays | bit * (evidence == BETWEEN_RAYS),
+            )
     return Layers(free, no_return, blind, between_rays, beside)
 
 

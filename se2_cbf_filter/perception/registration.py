@@ -31,20 +31,30 @@ _STATE = np.dtype(
         ("time", float),  # s, of the last fix
         *POSE_FIELDS,  # of the base then, in the map frame and
         *((name, float) for name in ("odom_x", "odom_y", "odom_yaw")),  # in the odometry's
+        ("moved_at", float),  # s, when the odometry last showed motion
         ("turn_ratio", float),  # the true turn over the odometry's
         ("ratio_variance", float),
     ]
 )
 
 _SAMPLES, _FEWEST = 100, 15  # points that are matched, at most and at least
-_RECENT = 1.0  # s within which they were seen
-_ITERATIONS = 4
+_ITERATIONS = 8  # at most
 _NOISE = 0.03  # m, of a residual. It is more than a laser's, since neighbouring residuals have their errors in common.
 _BASELINE = 0.05  # m to either side of a point, over which the surface's direction is taken
 _EVERY, _LONGEST = 0.07, 0.5  # s between fixes, at least and at most
-_SHIFT_ERROR, _TURN_ERROR = 0.05, 0.15  # the odometry's deviation, as shares of the distance and of the turn
+_SHIFT_ERROR, _TURN_ERROR = 0.15, 0.1  # the odometry's deviation, m and rad for each m or rad
+_LOST = 0.2  # m and rad, the same when a match has failed
+_GOOD = 0.6  # the share of the compared points that fit in a good match
 _OFFSETS = -0.3, 0.15  # s, that a stamp may need
 _DIRECTION_WEIGHT = 25.0  # one over the variance at which the direction of the sweep is known
+
+
+class Fit(NamedTuple):
+    turn: float  # rad by which the view was turned
+    direction: float  # the error in the direction of the sweep
+    inliers: float  # how many samples fit,
+    compared: int  # of those that have a surface near them
+    is_good: bool
 
 
 class Localisation(NamedTuple):
@@ -55,7 +65,7 @@ class Localisation(NamedTuple):
     @classmethod
     def empty(cls) -> Localisation:
         state = np.zeros(1, _STATE)
-        state["time"], state["turn_ratio"], state["ratio_variance"] = -math.inf, 1.0, 0.01
+        state["time"], state["moved_at"], state["turn_ratio"], state["ratio_variance"] = -math.inf, -math.inf, 1.0, 0.01
         return cls(state, np.zeros((_SAMPLES, 2)), np.zeros((4, 9)))
 
 
@@ -109,17 +119,19 @@ def register(localisation: Localisation, memory: Memory, sensor: Sensor, traject
     yaw_rate = (pose_at(trajectory, header.time + 0.05).yaw - pose_at(trajectory, header.time - 0.05).yaw) / 0.1
     # A wrong stamp turns a view by the error times the yaw rate. The last fix has that error too, if it was this sensor's.
     change = yaw_rate - state.yaw_rate if leads else yaw_rate
-    count = _sample(memory, header, localisation.samples) if max(driven, abs(turned), abs(change)) > 1e-4 else 0
+    if max(driven, abs(turned)) > 1e-4:
+        fix.moved_at = header.time
+    count = _sample(memory, header, localisation.samples) if header.time - fix.moved_at < _LONGEST else 0
     if count >= _FEWEST:
-        shift = 0.002 + _SHIFT_ERROR * (driven + abs(turned))
-        turn = (
-            0.001 + _TURN_ERROR * abs(turned) + _SHIFT_ERROR * driven + math.sqrt(state.offset_variance) * abs(change)
-        )
-        error, direction, inliers = _match(localisation, sensor, count, shift, turn)
-        if inliers >= _FEWEST and localisation.system[2, 7] < turn * turn / 4:
-            _learn_slip_and_offset(fix, state, error, localisation.system[2, 7], turned if leads else 0.0, change)
-            _learn_direction(state, header, direction, localisation.system[3, 8])
-        if inliers < _FEWEST or not leads:
+        shift = _SHIFT_ERROR * (0.05 + driven + abs(turned))
+        turn = _TURN_ERROR * (0.03 + driven + abs(turned)) + math.sqrt(state.offset_variance) * abs(change)
+        fit, system = _match(localisation, sensor, count, shift, turn), localisation.system
+        if fit.is_good and system[2, 7] < turn * turn / 4:
+            _learn_slip_and_offset(fix, state, fit.turn, system[2, 7], turned if leads else 0.0, change)
+            _learn_direction(state, header, fit.direction, system[3, 8])
+        if leads and not fit.is_good:
+            _recover(localisation, sensor, count, predicted, fit)
+        elif not leads:
             _set_view_pose(header, predicted)
     state.matched_at, state.yaw_rate, header.time = header.stamp, yaw_rate, header.stamp + state.offset
     state.mean_turn += (header.turn - state.mean_turn) / 2
@@ -130,14 +142,30 @@ def register(localisation: Localisation, memory: Memory, sensor: Sensor, traject
 
 
 @kernel
+def _recover(localisation: Localisation, sensor: Sensor, count: int, predicted: Pose, first: Fit) -> None:
+    """Try again with a much wider prior, for an odometry that has stalled or a base that was pushed.
+
+    If that fits no better, the view cannot be compared with the earlier ones, or every wall would seem to move.
+    """
+    header, pose = current(sensor).header, base_pose(current(sensor).header)
+    _set_view_pose(header, predicted)
+    second = _match(localisation, sensor, count, _LOST, _LOST)
+    if not (second.is_good and second.inliers > first.inliers):
+        _set_view_pose(header, pose if first.inliers >= _FEWEST else predicted)
+        for slot in range(len(sensor.headers) if first.compared >= 2 * _FEWEST else 0):
+            if slot != sensor.state[0].current:
+                sensor.headers[slot].stamp = -math.inf
+
+
+@kernel
 def _sample(memory: Memory, header: Any, samples: Array) -> int:
-    """Choose points evenly among those that were seen lately and more than once."""
+    """Choose points evenly among those that were seen lately."""
     total = count = due = 0
     for choosing in (False, True):
         for index in range(memory.state[0].count):
             point = memory.points[index]
-            still = point.state == CONFIRMED and point.track < 0 and point.hits > 1 and not point.drop
-            if still and point.kind == header.kind and header.time - point.seen < _RECENT:
+            still = point.state == CONFIRMED and point.track < 0 and not point.drop
+            if still and point.kind == header.kind and header.time - point.seen < _LONGEST:
                 if not choosing:
                     total += 1
                     continue
@@ -149,12 +177,8 @@ def _sample(memory: Memory, header: Any, samples: Array) -> int:
 
 @kernel
 def _match(
-    localisation: Localisation, sensor: Sensor, count: int, shift: float, turn: float
-) -> tuple[float, float, float]:
-    """Move the view onto the samples, given the deviations of its position and its heading.
-
-    Returns by how much it was turned, the error in the direction of the sweep, and how many samples fit.
-    """
+    localisation: Localisation, sensor: Sensor, count: int, shift: float, turn: float) -> Fit:
+    """Move the view onto the samples, given the deviations of its position and its heading."""
     header, state, system = current(sensor).header, sensor.state[0], localisation.system
     # The points were placed by earlier sweeps, so a wrong direction shows only in how the motion has changed since.
     more_turn, more_x, more_y = (
@@ -163,9 +187,10 @@ def _match(
         header.shift_y - state.mean_shift_y,
     )
     x = y = yaw = direction = inliers = 0.0
-    for iteration in range(_ITERATIONS):
+    compared, widening = 0, 2.0
+    for _ in range(_ITERATIONS):
         start_with_prior(system, (shift, shift, turn, 1.0 if header.kind == LASER else 1e-6), (x, y, yaw, direction))
-        inliers, widening = 0.0, 3 * (1 - iteration / (_ITERATIONS - 1)) ** 2
+        inliers, compared = 0.0, 0
         for index in range(count):
             px, py = localisation.samples[index, 0], localisation.samples[index, 1]
             column, u, v, nu, nv = _surface_near(sensor, header, px, py)
@@ -176,13 +201,18 @@ def _match(
                 residual = nx * (qx - px) + ny * (qy - py) + direction * skew
                 scale = 1.5 * _NOISE + widening * (shift + turn * abs(lever))
                 inliers += add_residual(system, (nx, ny, lever, skew), residual, _NOISE, scale)
+                compared += abs(residual) < 0.5
         solve(system)
         x, y, yaw, direction = x + system[0, 4], y + system[1, 4], yaw + system[2, 4], direction + system[3, 4]
         frame = frame_at(
             header.x + system[0, 4], header.y + system[1, 4], math.atan2(header.sin, header.cos) + system[2, 4]
         )
         header.x, header.y, header.cos, header.sin = frame
-    return yaw, direction, inliers
+        step = norm(system[0, 4], system[1, 4]) + 2 * abs(system[2, 4])
+        if widening * (shift + 2 * turn) < _NOISE and step < _NOISE / 10:
+            break
+        widening = min(widening / 2, 2 * step / (shift + 2 * turn))
+    return Fit(yaw, direction, inliers, compared, inliers >= max(_FEWEST, _GOOD * compared))
 
 
 @kernel
@@ -211,7 +241,7 @@ def _learn_slip_and_offset(fix: Any, state: Any, error: float, variance: float, 
     """A Kalman update for: error = (error of the turn ratio) * turned + (error of the offset) * change."""
     fix.ratio_variance += 2e-3 * abs(turned)
     state.offset_variance += 1e-5 * abs(change)
-    variance += 0.003**2 + (_SHIFT_ERROR * turned) ** 2 + (0.02 * change) ** 2
+    variance += 0.003**2 + (0.05 * turned) ** 2 + (0.02 * change) ** 2
     variance += fix.ratio_variance * turned**2 + state.offset_variance * change**2
     ratio_gain, offset_gain = fix.ratio_variance * turned / variance, state.offset_variance * change / variance
     fix.turn_ratio = min(max(fix.turn_ratio + ratio_gain * error, 0.5), 1.5)

@@ -18,7 +18,7 @@ from .sensors.laser import ScanLayout
 from .sensors.sensor import Sensor
 from .stages import Timing
 from .trajectory import SAMPLE_SIZE
-from .view import LASER, to_fixed
+from .view import BLOCKED, LASER, to_fixed
 
 _CONFIG = Config(max_range=100.0, cover_all=True)
 _FINEST, _COARSEST = 0.002, 0.035  # rad between beams
@@ -73,10 +73,9 @@ class ScanTracker:
 
         perception, laser, trajectory = self._perception, self._laser, np.zeros((1, SAMPLE_SIZE))
         trajectory[0, :4], laser.last_scan = (stamp, *pose), (b"", np.zeros(4))
-        laser.sensor.has_seen[:count, 0] = in_view
         perception.read_scan(laser, trajectory, Timing(stamp, 0.0, False), layout, ranges)
-        laser.sensor.columns["free_to"][:count] *= in_view
-        slot = laser.state["current"]
+        slot, unseen = laser.state["current"], np.flatnonzero(~in_view & (ranges == np.inf))
+        laser.sensor.columns["free_to"][unseen], laser.sensor.pixels["kind"][slot, unseen] = 0.0, BLOCKED
         perception.integrate(laser, trajectory)
         _add_missed(perception.map.memory, laser.sensor, slot, beams, points)
         return perception.obstacles()[0]
@@ -118,5 +117,6 @@ def _add_missed(memory: Memory, sensor: Sensor, slot: int, beams: np.ndarray, po
     for k in range(len(points)):
         (x, y), found = to_fixed(header, 0.0, points[k, 0], points[k, 1]), sensor.returns[beams[k], 0]
         error = norm(x - found.x, y - found.y) if sensor.columns[beams[k]].returns else math.inf
-        if error > 0.002 and not (error < 0.01 and found.track >= 0):
-            memory.points[add_point(memory, LASER, 0, x, y, 0.005, header.time)].transient = True
+        if error > 0.002:
+            point = memory.points[add_point(memory, LASER, 0, x, y, 0.005, header.time)]
+            point.transient, point.track = True, found.track if error < 0.01 else -1

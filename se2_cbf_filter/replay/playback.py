@@ -76,7 +76,6 @@ class Playback:
         """The topic that the start of the replay waited for."""
         self._awaited = {stream.odometry_topic, *stream.topics.sources}
         self._started_by, self._commanded = math.inf, False
-        self._sees_drops = any(value for name, value in self.pipeline.values.items() if name.endswith(".max_drop"))
 
     def ticks(self, progress: Callable[[], object]) -> Iterator[Tick]:
         """`progress` is called for each message."""
@@ -129,7 +128,7 @@ class Playback:
             remembered=around.remembered(),
             stopping_path=pipeline.stopping_path() if decision.result else np.empty((0, 3)),
             timed_out=decision.state == "idle" and any(last or REST) and bool((abs(measured) > MOVING).any()),
-            drops=around.drops() if self._sees_drops else np.empty((0, 2)),
+            drops=around.drops(),
             zones=pipeline.zone_outlines(),
             stood_in=not self._commanded,
         )

@@ -278,7 +278,7 @@ def test_a_scan_counts_from_the_middle_of_its_sweep_however_it_is_stamped(delay,
     source.configure(as_source(cleaned(SCAN_TRACKER, {"laser_from_tf": False})))
     sensing = Sensing([source])
     source.receive(scan([1.0] * 100, time_increment=0.001), NOW + delay, frames_at(NOW))
-    assert sensing.perception.sensors[0].time == pytest.approx(NOW + middle, abs=1e-6)
+    assert sensing.perception.devices[0].time == pytest.approx(NOW + middle, abs=1e-6)
 
 
 def test_each_marker_is_placed_at_its_own_stamp():

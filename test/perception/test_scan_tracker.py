@@ -138,7 +138,7 @@ def test_a_door_with_five_centimetres_to_spare_stays_open():
     door = joined(walls((0, 3 * side), (0, 0.395 * side)) for side in (1, -1))
     for time in np.arange(0, 3, PERIOD):
         pose = (time - 2, 0, 0)
-        assert signed_distance(body, pose, laser.see(door, time, pose)).distance.min() > 0.005
+        assert signed_distance(body, pose, laser.see(door, time, pose)).distance.min() > 0.01
 
 
 @pytest.mark.parametrize("field", [math.tau, math.pi])

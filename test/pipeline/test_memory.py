@@ -136,10 +136,10 @@ def test_a_thing_inside_the_least_range_still_hides_what_is_behind_it():
 
 def test_someone_who_walks_in_under_the_least_range_stays_known():
     robot = Robot()
-    for distance in [math.inf] * 10 + list(np.arange(2.04, 0.51, -0.08)) + [math.inf] * 30:
+    for distance in [math.inf] * 10 + list(np.arange(2.0, 0.51, -0.08)) + [math.inf] * 30:
         half = round(math.degrees(0.15 / distance))
         robot.scan(dict.fromkeys(range(-half, half + 1), distance), rest=math.inf, range_min=0.5)
-    assert robot.knows(0.52)
+    assert robot.knows(0.56)
 
 
 def test_a_thing_just_beyond_the_least_range_stays_though_noise_loses_its_returns():

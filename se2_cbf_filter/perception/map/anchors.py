@@ -12,7 +12,7 @@ from ..._checks import Array
 from ..._compile import kernel
 from ...geometry.ellipses import norm
 from ..config import Config
-from ..evidence import BLIND, FREE, NO_RETURN, OCCUPIED, evidence_at
+from ..evidence import FREE, NO_RETURN, OCCUPIED, evidence_at
 from ..sensors.sensor import Sensor, current, is_large
 from ..view import DEPTH, LASER, LAYER, RANGER, View, locate, range_tolerance
 from .memory import CONFIRMED, DOUBTFUL, GONE, MISSES, STEADY, Memory, grown_radius
@@ -65,7 +65,7 @@ def check_anchor(memory: Memory, config: Config, view: View, point: Any) -> None
     radius = _CLEAR_AROUND + grown_radius(memory, config, point, place.distance) - point.radius
     depth = max(radius, range_tolerance(header, place.distance))
     evidence = evidence_at(view, place, point.anchor_height - half, point.anchor_height + half, radius, depth, False)
-    if evidence in (FREE, NO_RETURN) or (evidence == BLIND and place.distance - radius > header.near):
+    if evidence in (FREE, NO_RETURN):
         point.anchor_misses = min(point.anchor_misses + 1, MISSES)
     elif evidence == OCCUPIED:
         point.anchor_misses = 0

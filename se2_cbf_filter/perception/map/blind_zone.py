@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 from ..._compile import kernel
 from ..sensors.sensor import Sensor, current
 from ..view import DEPTH, LASER, NO_READING, NO_RETURN, RANGER, TOO_CLOSE, columns_around, locate, wrapped
@@ -30,21 +32,22 @@ def explain_silence(memory: Memory, sensor: Sensor) -> bool:
         if header.kind == RANGER and first < header.columns and last >= 0:  # one reading serves its whole cone
             first, last = 0, header.columns - 1
         for at in range(first, last + 1):
-            if wrapped(header, at) >= 0 and _silence(sensor, wrapped(header, at)):
-                explained, point.state = True, CONFIRMED
+            if wrapped(header, at) >= 0:
+                explained |= _silence(sensor, wrapped(header, at), point)
     return explained
 
 
 @kernel
-def _silence(sensor: Sensor, index: int) -> bool:
+def _silence(sensor: Sensor, index: int, point: Any) -> bool:
+    """A sensor that can say "too close" confirms the point by that, and its silence is no sign of one."""
     view, column, silent, returned = current(sensor), sensor.columns[index], False, False
     for row in range(column.bottom, column.top + 1 if view.header.kind == DEPTH else 1):
         pixel = view.pixels[index, row]
-        if pixel.kind == NO_RETURN:
-            pixel.kind = NO_READING
+        if pixel.kind in (NO_RETURN, NO_READING) and view.header.near:
+            pixel.kind, silent = NO_READING, True
         elif pixel.kind == TOO_CLOSE and pixel.depth >= view.header.range_min * 0.999:
-            column.returns = 0
-        silent, returned = silent or pixel.kind in (NO_READING, TOO_CLOSE), returned or pixel.kind > TOO_CLOSE
-    if not returned:
+            column.returns, point.state, silent = 0, CONFIRMED, True
+        returned |= pixel.kind > TOO_CLOSE
+    if silent and not returned:
         column.free_to = 0.0
     return silent

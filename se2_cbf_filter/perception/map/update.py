@@ -17,7 +17,18 @@ from ..config import Config
 from ..evidence import count_layers, evidence_by_layer
 from ..sensors.laser import HOUSING
 from ..sensors.sensor import Sensor, current, is_large, sightings_needed
-from ..view import DEPTH, RANGER, Place, columns_around, layers_between, locate, range_tolerance, sweep_error, wrapped
+from ..view import (
+    BLOCKED,
+    DEPTH,
+    RANGER,
+    Place,
+    columns_around,
+    layers_between,
+    locate,
+    range_tolerance,
+    sweep_error,
+    wrapped,
+)
 from .anchors import check_anchor, copy_anchor
 from .memory import (
     CONFIRMED,
@@ -105,6 +116,15 @@ def _in_view(sensor: Sensor, place: Place) -> bool:
 
 
 @kernel
+def _is_hidden(sensor: Sensor, index: int, distance: float) -> bool:
+    """Whether a column lies outside the view, or ends before `distance`."""
+    column = sensor.columns[index]
+    if index < 0 or (column.returns and sensor.returns[index, 0].depth < distance):
+        return True
+    return column.top < 0 if current(sensor).header.kind == DEPTH else current(sensor).pixels[index, 0].kind == BLOCKED
+
+
+@kernel
 def _match(sensor: Sensor, column: int, point: Any, distance: float, tolerance: float) -> int:
     """The return of a column that lies nearest to `distance`, within `tolerance` and at the point's heights; or -1."""
     best, layers = -1, point.layers
@@ -123,7 +143,7 @@ def _see_again(memory: Memory, config: Config, sensor: Sensor, index: int, place
     """If the rays on either side of a point have returns there, let it represent them. Says whether they have."""
     view, point, distance = current(sensor), memory.points[index], place.distance
     header, tolerance = view.header, range_tolerance(view.header, distance)
-    total, count, column, k = 0.0, 0, -1, -1
+    total, count, column, k, at_edge = 0.0, 0, -1, -1, False
     for at in range(math.floor(place.column), math.floor(place.column) + 2):
         j = _match(sensor, wrapped(header, at), point, distance, tolerance + radius)
         if j >= 0:
@@ -133,6 +153,8 @@ def _see_again(memory: Memory, config: Config, sensor: Sensor, index: int, place
             total, count = total + found.depth, count + 1
             if k < 0 or found.point < 0:
                 column, k = wrapped(header, at), j
+        else:
+            at_edge = _is_hidden(sensor, wrapped(header, at), distance)
     if not count:
         return False
     found, change = sensor.returns[column, k], total / count - distance
@@ -143,6 +165,8 @@ def _see_again(memory: Memory, config: Config, sensor: Sensor, index: int, place
         change *= max(1 / (point.hits + 1), _LEAST_GAIN)
     moved = Place(place.column, distance + change)
     if not _represent(config, sensor, point, index, moved):
+        if at_edge:  # it represents what is just leaving the view
+            return True
         if found.point >= 0:
             other = memory.points[found.point]
             if nearer and distance < norm(other.x - header.x, other.y - header.y) - _POSE_ERROR:
@@ -207,7 +231,9 @@ def _miss(memory: Memory, sensor: Sensor, point: Any, place: Place, radius: floa
         if point.misses >= (1 if point.state == TENTATIVE else MISSES):
             point.state = GONE
         return
-    layers = evidence_by_layer(view, place, point.layers, radius + _POSE_ERROR, depth, point.state != DOUBTFUL and not watched)
+    layers = evidence_by_layer(
+        view, place, point.layers, radius + _POSE_ERROR, depth, point.state != DOUBTFUL and not watched
+    )
     no_return, blind = (layers.no_return | layers.blind, 0) if watched else (layers.no_return, layers.blind)
     if point.state == TENTATIVE and layers.free | no_return | blind:
         point.state, point.misses = GONE, not _pass_on_sightings(sensor, point, place, radius + _POSE_ERROR, depth)
@@ -217,7 +243,7 @@ def _miss(memory: Memory, sensor: Sensor, point: Any, place: Place, radius: floa
         if blind and point.seen - point.first_seen < _BRIEFLY and _near_a_mover(point, movers):
             point.state = DOUBTFUL
         return
-    point.misses = min(point.misses + 1, MISSES)
+    point.misses = min(point.misses + max(count_layers(layers.free), 1), MISSES)  # each layer has rays of its own
     if layers.beside:
         _pass_on_sightings(sensor, point, place, radius + _POSE_ERROR, depth)
     if point.misses < MISSES:
@@ -281,4 +307,6 @@ def _depth_spread(config: Config, header: Any, distance: float) -> float:
 
 @kernel
 def _radius(config: Config, header: Any, place: Place) -> float:
-    return _spacing(config, place.distance) * (1.12 if config.cover_all else 0.4) + sweep_error(header, place)
+    """Of a point. A depth sensor's return is the nearest of its pixel, and the thing may fill the pixel."""
+    share, pixel = 1.12 if config.cover_all else 0.4, place.distance * header.increment if header.kind == DEPTH else 0.0
+    return max(share * _spacing(config, place.distance), pixel / 2 + 0.002) + sweep_error(header, place)

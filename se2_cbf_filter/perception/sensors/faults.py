@@ -43,11 +43,12 @@ def check_sight(sensor: Sensor, valid: bool, explained: bool, open_field: bool) 
             returns, close = returns + (kind > TOO_CLOSE), close + (kind in (BLOCKED, TOO_CLOSE))
     if header.kind != DEPTH and close > _NEARLY_ALL * header.columns:
         return COVERED
-    if not (open_field or explained):
-        if not valid:
-            return NO_VALID_READING
-        if state.usual * abs(header.increment) >= _FEWEST and returns <= (1 - _NEARLY_ALL) * state.usual:
-            return VANISHED
+    if not (valid or open_field or explained):
+        return NO_VALID_READING
+    # A cloud whose floor was removed upstream is empty whenever nothing is near.
+    vanished = state.usual * abs(header.increment) >= _FEWEST and returns <= (1 - _NEARLY_ALL) * state.usual
+    if vanished and not (explained or (open_field and header.kind == DEPTH)):
+        return VANISHED
     state.usual = returns
     return SEES
 

@@ -10,7 +10,7 @@ import numpy as np
 from ..._compile import inlined, kernel
 from ...geometry.ellipses import norm
 from ..config import Config
-from ..evidence import BLIND, FREE, HIDDEN, NO_RETURN, OCCUPIED, evidence_at
+from ..evidence import TOO_NEAR, FREE, HIDDEN, NO_RETURN, OCCUPIED, evidence_at
 from ..sensors.sensor import AGES, Sensor, current, exists, is_large, neighbour, older_by, previous, sightings_needed
 from ..view import DEPTH, LASER, LAYER, View, locate, range_tolerance, sweep_share, wrapped
 from .tracker import LEG, Tracker
@@ -59,7 +59,7 @@ def occupancy(view: View, x: float, y: float, z: float, tolerances: float) -> in
         evidence
         if evidence <= NO_RETURN
         else NO_RETURN
-        if evidence == BLIND and place.distance > header.range_min
+        if evidence == TOO_NEAR and place.distance > header.range_min
         else HIDDEN
     )
 

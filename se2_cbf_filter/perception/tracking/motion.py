@@ -27,8 +27,8 @@ _MODEL = Model(noise=3e-4, new_speed=1.5, manoeuvre=0.7, widest_gate=1.2, coast=
 _HANDOVER = 0.25  # s without a correction by its sensor, after which another takes a track over
 _LEAST_SPEED = 0.25  # m/s
 _FEWEST_RETURNS = 2
-_EVIDENCE_FOR = 0.11  # s of evidence that confirm motion
-_MOVING_FOR = 1.0  # s after the last evidence
+_EVIDENCE_FOR = 0.11  # s of evidence that confirm motion. One view counts for 0.1 s at most.
+_MOVING_FOR = 1.0  # s after the last evidence, or less if there has been little
 _TOLERANCES = 1.5  # It takes a larger difference to show motion than to match a return.
 
 
@@ -102,9 +102,10 @@ def _confirm_motion(track: Any, sensor: Sensor, detections: np.ndarray, found: A
             before, part = _before(sensor, detections[part]), detections[part].partner
             strong, weak = before == FREE, weak or before == NO_RETURN
         evident = strong or (weak and stands_apart(sensor, found))
-    track.evidence = min(max(track.evidence + (seconds if evident else -seconds), 0.0), 2 * _EVIDENCE_FOR)
+    track.evidence = min(max(track.evidence + (min(seconds, 0.1) if evident else -seconds), 0.0), 2 * _EVIDENCE_FOR)
     if evident and (track.evidence >= _EVIDENCE_FOR or is_moving(track)):
-        track.moving_until = found.time + _MOVING_FOR
+        track.moving_for = track.moving_for + seconds if is_moving(track) else 0.0
+        track.moving_until = found.time + min(_EVIDENCE_FOR + AGES[0] + track.moving_for, _MOVING_FOR)
     if found.time - track.next_time > AGES[0]:
         _note_place(track, sensor, found)
 

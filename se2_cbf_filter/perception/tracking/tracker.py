@@ -35,7 +35,7 @@ _FLOATS = (
     *("size", "widest"),  # m, of its last detection and of them all
     *("first_x", "first_y"),
     *("past_x", "past_y", "past_z", "next_x", "next_y", "next_z", "next_time"),  # where it was a moment ago, and since
-    *("evidence", "moving_until"),  # s
+    *("evidence", "moving_for", "moving_until"),  # s
 )
 TRACK = np.dtype([("id", int), ("detection", int), ("sensor", int), *((name, float) for name in _FLOATS)])
 """An id of 0 is an empty slot. `sensor` made its last correction."""
@@ -63,8 +63,8 @@ class Model(NamedTuple):
     new_speed: float  # m/s, the standard deviation of a new track's velocity
     manoeuvre: float  # m/s, the same after a manoeuvre
     widest_gate: float  # m
-    coast: float  # s for which a mover outlives its last detection,
-    still_coast: float  # and any other track
+    coast: float  # s for which a track outlives its last detection, if it has been moving for long,
+    still_coast: float  # and if not at all
 
 
 class Tracker(NamedTuple):
@@ -98,7 +98,8 @@ def associate(tracker: Tracker, model: Model, count: int, time: float) -> None:
     for slot in range(len(tracks)):
         track = tracks[slot]
         track.detection = -1
-        if not -model.coast < time - track.time <= (model.coast if is_moving(track) else model.still_coast):
+        coast = min(model.still_coast + track.moving_for * is_moving(track), model.coast)
+        if not -model.coast < time - track.time <= coast:
             track.id = 0
     for share in (0.1, 0.25, 0.5, 1.0):
         for slot in range(len(tracks)):
