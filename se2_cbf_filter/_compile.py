@@ -84,7 +84,7 @@ def _interpreted(function: F) -> F:
 
 
 class _Record(np.void):
-    """An element of a structured array whose fields are attributes. Unlike `np.record`, it may have one named `size`."""
+    """An element of a structured array, with its fields as attributes. Unlike in `np.record`, one may be `size`."""
 
     def __getattribute__(self, name: str) -> Any:
         if name in np.void.__getattribute__(self, "dtype").fields:

@@ -38,7 +38,7 @@ def with_velocity(twist: Twist, vx: float, vy: float, limits: Limits) -> Twist:
 
 @kernel
 def steering_after(angle: float, command: Twist, limits: Limits, seconds: float) -> float:
-    """Where wheels at `angle` have got to after `seconds` of `command`; 0 for a base that steers none."""
+    """The angle that wheels at `angle` reach after `seconds` of `command`; 0 for a base that steers none."""
     most = seconds * limits.steering_rate
     return angle + min(max(steering_of(command, limits) - angle, -most), most)
 

@@ -9,8 +9,8 @@ satisfies it, which keeps the QP feasible and never asks for more motion than th
 and no look-ahead do the rows push the robot away; a look-ahead dodges better when they do not.
 
 A row knows only the rate of approach, and would slow the robot for all that it passes closely. So while the
-way ahead is free, for an obstacle that the target's arc misses, the rows ask only that the answer close on it no
-faster than the target does. Among clutter the slowing stays: it leaves the robot room to turn.
+way ahead is free, the rows of an obstacle that the target's arc misses allow the target's own rate of approach.
+Among clutter the robot still slows, which leaves it room to turn.
 """
 
 from __future__ import annotations
@@ -31,16 +31,16 @@ from ..qp import LOWER, SCALE, SOLUTION, TARGET, UPPER, Problem
 from .collision import collides
 from .prediction import trace_arc
 from .settings import Settings, Situation
-from .uncertainty import strayed
+from .uncertainty import prediction_error
 
 FLOOR = 3
 """The column of a QP row after those of vx, vy and w."""
 
 BRAKING_SHARE = 0.75
-"""Of the base's braking, that the barrier plans with. The rest keeps the stopping check from having to step in."""
+"""The share of the base's braking that the barrier plans with. With the rest in reserve, the stopping check passes."""
 
 _GAIN = 5.0  # 1/s
-_ROOM_TO_START = 0.1  # s of straying, beyond the latency, that is added to the margin
+_ROOM_TO_START = 0.1  # s beyond the latency, for which the prediction error is added to the margin
 _OWN_SHARE = 0.25  # of alpha that the robot may use, however fast an obstacle comes at it from afar
 
 # Turning does not move a round robot's outline, so its barrier cannot steer, and the slightest graze would stop it.
@@ -76,21 +76,21 @@ def build_qp(
     reach, foresight = settings.margin + max(speed / gain, speed**2 / braking), 1 / gain + (2 * speed + 1) / braking
     frame, time = frame_at(pose.x, pose.y, pose.yaw), situation.obstacle_age + settings.latency
     count = barrier_rows(outline, frame, situation.obstacles, time, reach, foresight, False, features[:-2])
-    pushes, round_body = settings.evade and settings.lookahead == 0, is_round(settings, outline)
+    pushes_away, round_body = settings.evade and settings.lookahead == 0, is_round(settings, outline)
     limiting, worst, tested, missed = -1, 1e-12, -1, False
     for k in range(count):
         feature, row = features[k], problem.rows[k]
         index = int(feature[OBSTACLE])
-        keep = settings.margin + strayed(situation.straying[index], time + _ROOM_TO_START)
+        keep = settings.margin + prediction_error(situation.error_growth[index], time + _ROOM_TO_START)
         h = max(feature[DISTANCE] - keep, 0.0)
         sliding = target.vx * feature[BY_VY] - target.vy * feature[BY_VX] if limits.lateral > 0 else 0.0
-        alpha = min(gain * h, _stoppable(braking * h, sliding))
+        alpha = min(gain * h, _stoppable_speed(braking * h, sliding))
         floor = -alpha - feature[DRIFT]
         row[0], row[1] = feature[BY_VX], feature[BY_VY] if limits.lateral > 0 else 0.0
         row[2] = 0.0 if round_body else feature[BY_W]
-        row[FLOOR] = floor if pushes else min(floor, -_OWN_SHARE * alpha)
+        row[FLOOR] = floor if pushes_away else min(floor, -_OWN_SHARE * alpha)
         violation = row[FLOOR] - _rate(row, target)
-        if violation > 0 and h > 0 and is_free and not pushes:
+        if violation > 0 and h > 0 and is_free and not pushes_away:
             if index != tested:
                 tested, missed = index, _misses(path, settings, outline, situation, pose, target, index, keep)
             if missed:
@@ -113,7 +113,7 @@ def barrier_gain(settings: Settings) -> float:
 
 
 @kernel
-def _stoppable(square: float, sliding: float) -> float:
+def _stoppable_speed(square: float, sliding: float) -> float:
     """The closing speed c with c |v| = `square`, for a robot that also slides past at `sliding` m/s.
 
     A stop keeps the direction of travel, so the sliding takes a share of the braking.
@@ -137,9 +137,9 @@ def _misses(
     seconds = 1 / barrier_gain(settings) + stop / BRAKING_SHARE / (1 if surface_speed(obstacle) else 2)
     trace_arc(path, settings.latency, pose, target, seconds)
     path[0].fastest = point_speed(target, outline.radius)
-    straying, resolution = situation.straying[index], settings.margin / 4
+    error_growth, resolution = situation.error_growth[index], settings.margin / 4
     return not collides(
-        path, 1, outline, obstacle, situation.obstacle_age, straying, True, keep + resolution, resolution
+        path, 1, outline, obstacle, situation.obstacle_age, error_growth, True, keep + resolution, resolution
     )
 
 
@@ -147,7 +147,7 @@ def _misses(
 def is_round(settings: Settings, outline: Outline) -> bool:
     """Whether no turn on the spot can cost over a quarter of the margin.
 
-    A round robot's turns are not counted as closing, or the corners of its polygon would jam it at the margin.
+    A round robot's turns are not counted as closing, or the corners of its polygon would block it at the margin.
     """
     return outline.sag < settings.margin / 4
 
@@ -175,7 +175,7 @@ def share_along_arc(problem: Problem, count: int, twist: Twist) -> float:
 
 @kernel
 def solution(problem: Problem, settings: Settings) -> Twist:
-    """The solver's answer, tidied, and without `evade` no faster than the target."""
+    """The solver's answer without its noise, and without `evade` no faster than the target."""
     answer, target = twist_at(problem.vectors[SOLUTION], 0), twist_at(problem.vectors[TARGET], 0)
     answer = clipped(Twist(_rounded(answer.vx), _rounded(answer.vy), _rounded(answer.w)), settings.limits)
     speed, allowed = speed_of(answer), _top_speed(settings, target)

@@ -29,7 +29,7 @@ def ramps_towards(goal: Twist, last: Twist, coasting: Twist, asked: Twist, setti
     """Ramps of `seconds` from the `last` command. `at_once` goes on from the speed at which the base is `coasting`."""
     limits = settings.limits
     braked = braking(last, limits, seconds)
-    start = no_faster_than(_resumed(last, coasting, goal, limits), asked, goal, limits)
+    start = no_faster_than(_farther_on(last, coasting, goal, limits), asked, goal, limits)
     at_once = _next(settings, settings.stated, start, goal, seconds)
     if goal == REST:
         return Ramps(at_once, braked, braked, braked, braked)
@@ -47,8 +47,8 @@ def ramps_towards(goal: Twist, last: Twist, coasting: Twist, asked: Twist, setti
 def stop_from(last: Twist, asked: Twist, settings: Settings, radius: float, seconds: float) -> Twist:
     """The next command of the stop that was checked with `last`.
 
-    That is a ramp. If it is straight, a driver's stop cuts it short: however the base takes that, it stays on the
-    checked path and is at rest no later.
+    That is a ramp. If its path is straight and the driver asks to stop, zero is sent at once: however hard the base
+    then brakes, it stays on the checked path and is at rest no later.
     """
     duration = max(ramp_times(last, REST, settings.limits))
     aside = abs(last.w) * duration / 2 * (radius + speed_of(last) * duration / 2)
@@ -93,7 +93,7 @@ def _speed_along(twist: Twist, other: Twist) -> float:
 
 
 @kernel
-def _resumed(last: Twist, coasting: Twist, goal: Twist, limits: Limits) -> Twist:
+def _farther_on(last: Twist, coasting: Twist, goal: Twist, limits: Limits) -> Twist:
     """On each axis, that of the two which is farther on the way to `goal`."""
     linear = coasting if (coasting.vx - last.vx) * goal.vx + (coasting.vy - last.vy) * goal.vy > 0 else last
     turning = coasting if (coasting.w - last.w) * goal.w > 0 else last
@@ -102,7 +102,7 @@ def _resumed(last: Twist, coasting: Twist, goal: Twist, limits: Limits) -> Twist
 
 @kernel
 def _next(settings: Settings, limits: Limits, last: Twist, goal: Twist, seconds: float) -> Twist:
-    """A ramp's next command, which leaps over a dead band that lies on its way."""
+    """A ramp's next command, which skips a dead band that lies on its way."""
     command = ramp_apart(last, goal, limits, seconds)
     if settings.keep_curve:
         low, high = shares_in_reach(last, goal, limits, seconds)

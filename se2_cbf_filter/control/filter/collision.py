@@ -16,7 +16,7 @@ from ...models.motion import Twist, closing_speed, moved, pose_of, speed_along, 
 from .prediction import CREEP, note_speeds
 from .settings import Situation
 from .swept import Swept, bound_from_outline, bound_from_segment, predicted_at, swept_contact, swept_until
-from .uncertainty import strayed
+from .uncertainty import prediction_error
 
 CLEAR = -1
 
@@ -35,9 +35,9 @@ def first_collision(path: np.ndarray, legs: int, outline: Outline, situation: Si
     x, y, reach = (start.x + end.x) / 2, (start.y + end.y) / 2, length / 2 + outline.radius + 2 * guard
     seconds = end.start + situation.obstacle_age
     for index in range(len(situation.obstacles)):
-        obstacle, straying = situation.obstacles[index], situation.straying[index]
-        if _may_come_within(reach + seconds * straying.top_rate, x, y, obstacle, seconds) and collides(
-            path, legs, outline, obstacle, situation.obstacle_age, straying, False, guard, guard / 2
+        obstacle, error_growth = situation.obstacles[index], situation.error_growth[index]
+        if _may_come_within(reach + seconds * error_growth.top_rate, x, y, obstacle, seconds) and collides(
+            path, legs, outline, obstacle, situation.obstacle_age, error_growth, False, guard, guard / 2
         ):
             return index
     return CLEAR
@@ -50,16 +50,16 @@ def collides(
     outline: Outline,
     obstacle: Array,
     age: float,
-    straying: Any,
+    error_growth: Any,
     trusted: bool,
     guard: float,
     resolution: float,
 ) -> bool:
-    """Walk the path in steps so short that the obstacle never gains over `resolution` m unseen.
+    """Walk the path in steps so short that the distance falls by at most `resolution` m within one.
 
-    An obstacle that is `trusted` keeps to its prediction. Any other may stray from it, and may stop.
+    An obstacle that is `trusted` keeps to its prediction. Any other has a prediction error, and may stop.
     """
-    approach = surface_speed(obstacle) + (0.0 if trusted else straying.top_rate)
+    approach = surface_speed(obstacle) + (0.0 if trusted else error_growth.top_rate)
     time, index = max(path[0].start, 0.0), 0
     for _ in range(_MAX_SAMPLES):
         while index < legs and time >= path[index + 1].start:
@@ -72,7 +72,9 @@ def collides(
         if trusted:
             swept = predicted_at(frame, obstacle, age + time, 0.0)
         else:
-            swept = swept_until(frame, obstacle, age + time, 0.0 if leg.settling else strayed(straying, age + time))
+            swept = swept_until(
+                frame, obstacle, age + time, 0.0 if leg.settling else prediction_error(error_growth, age + time)
+            )
         room = bound_from_outline(outline, swept) - guard
         if room > resolution:
             time += (room + resolution) / rate
@@ -80,7 +82,7 @@ def collides(
             room = _room_to_advance(outline, twist_of(leg), swept, guard)
             if room < 0:
                 return True
-            time = min(time + (room + resolution) / rate, path[index + 1].start)  # the next leg advances anew
+            time = min(time + (room + resolution) / rate, path[index + 1].start)  # other parts advance on the next leg
     return True
 
 
@@ -126,11 +128,11 @@ def _may_come_within(reach: float, x: float, y: float, obstacle: Array, seconds:
 def _room_to_advance(outline: Outline, twist: Twist, swept: Swept, guard: float) -> float:
     """How far the outline's advancing parts stay beyond `guard`, at least; negative if one is a danger.
 
-    An obstacle that strays may come from any side, so then every advancing part within `guard` is one.
+    An obstacle with a prediction error may come from any side, so then every advancing part within `guard` is one.
     """
-    room, strays = math.inf, swept.error > 0
+    room, uncertain = math.inf, swept.error > 0
     for index in range(len(outline.edges)):
-        part = advancing_part(edge(outline, index), twist, CREEP if strays else _ROUNDING)
+        part = advancing_part(edge(outline, index), twist, CREEP if uncertain else _ROUNDING)
         if part.length == 0:
             continue
         distance = bound_from_segment(part, swept)
@@ -138,7 +140,7 @@ def _room_to_advance(outline: Outline, twist: Twist, swept: Swept, guard: float)
             contact = swept_contact(part, swept)
             distance = contact.distance
             allowed = CREEP if distance > guard / 2 else _ROUNDING  # no sliding along a wall is exactly parallel
-            if distance < guard and (strays or closing_speed(twist, contact) > allowed):
+            if distance < guard and (uncertain or closing_speed(twist, contact) > allowed):
                 return -1.0
         room = min(room, max(distance - guard, 0.0))
     return room

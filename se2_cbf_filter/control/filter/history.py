@@ -14,8 +14,8 @@ from ...models.motion import TWIST_FIELDS, Twist, blend, set_twist, twist_of
 
 SENT = np.dtype([("age", float), *TWIST_FIELDS])
 
-_OLDEST_POSE = 1.0  # s; for an older pose, the oldest command kept stands in for those before it
-_FINEST = 1 / 4  # of a period; commands that stood for less are merged, so that no input rate overflows the table
+_OLDEST_POSE = 1.0  # s; for an older pose, the oldest command kept represents those before it
+_FINEST = 1 / 4  # of a period; commands that lasted less are merged, so that no input rate overflows the table
 
 
 def empty_history(period: float, latency: float) -> np.ndarray:
@@ -31,7 +31,7 @@ def carry_over(source: np.ndarray, history: np.ndarray) -> None:
 
 @kernel
 def restart(history: np.ndarray, command: Twist) -> None:
-    """As though `command` had always stood."""
+    """As though `command` had always been in force."""
     history[0].age = math.inf
     set_twist(history[0], command)
 
@@ -43,7 +43,7 @@ def last_command(history: np.ndarray) -> Twist:
 
 @kernel
 def sent_within(history: np.ndarray, seconds: float) -> int:
-    """How many commands were sent in the last `seconds`, which is also the index of the one that stood then."""
+    """How many commands were sent in the last `seconds`, which is also the index of the one in force then."""
     count = 0
     while history[count].age < seconds:
         count += 1

@@ -1,7 +1,7 @@
 """When the nominal command's own path is blocked, picks a manoeuvre that gets past.
 
-A barrier sees only the next instant, and parks a corner against a door post. This tries a few dozen
-manoeuvres for a few seconds, and hands the QP the first command of the one that ends nearest to where
+A barrier sees only the next instant, and may stop the robot with a corner at a door post. This tries a few dozen
+manoeuvres for a few seconds, and gives the QP the first command of the one that ends nearest to where
 the nominal would. Facing a wall, that is the nominal itself.
 """
 
@@ -22,14 +22,13 @@ from .nearby import PACE, gather
 from .rollout import FROM_WALKERS, Scene, Score, plan_course, roll_out, shortfall
 from .settings import Settings, Situation
 
-_TURN_FADE = 2.0  # 1/s. A driver who is turning is most often lining up, and will not go round and round.
-_TURN_GROWTH = 0.7  # 1/s. One who has just begun to turn may turn harder.
+_TURN_FADE = 2.0  # 1/s, of the yaw rate of a driver who is lining up with something
+_TURN_GROWTH = 0.7  # 1/s, of that of a driver who has begun to go round something
 
-_ROUND_A_POST = 5.0  # footprint radii
-_STARTS_WITHIN = 0.75  # of `lookahead`. What lies near the end of the horizon would start and end a search in turn.
+_STARTS_WITHIN = 0.75  # of `lookahead`. Otherwise an obstacle at the horizon would start and end a search in turn.
 
 _EVADE_HORIZON = 1.5  # times `lookahead`
-_EVADE_WITHIN = 0.35  # m beyond the margin
+_EVADE_WITHIN = 0.35  # m beyond the margin; a mover that is predicted to come nearer is a threat
 
 _LEAST_GAIN = 0.005  # m that a manoeuvre must gain over the nominal
 
@@ -57,38 +56,22 @@ def look_ahead(
     A robot that the barrier has stalled searches even if the nominal looks free. `near` and `course` are buffers.
     """
     if speed_of(nominal) > 0 or settings.evade:
-        stretch = _stretch(state, settings, outline, velocity, nominal)
-        scene = _scene(near, course, state, settings, outline, situation, pose, velocity, nominal, stretch)
+        scene = _scene(near, course, state, settings, outline, situation, pose, velocity, nominal)
         own = _roll_out_nominal(scene, state, settings, outline)
         if state.stalled or not _is_free(own, settings):
-            return _search(scene, state, settings, outline, own, stretch), own.blocker
+            return _search(scene, state, settings, outline, own), own.blocker
     end_search(state)
     return nominal, -1
 
 
 @kernel
 def end_search(state: Any) -> None:
-    state.side, state.manoeuvre, state.searches, state.slowed = 0.0, -1, 0, False
+    state.side, state.manoeuvre, state.searches = 0.0, -1, 0
 
 
 @kernel
 def is_evading(state: Any) -> bool:
     return 0 <= state.manoeuvre < EVASIONS
-
-
-@kernel
-def _stretch(state: Any, settings: Settings, outline: Outline, velocity: Twist, nominal: Twist) -> float:
-    """A robot that has had to slow down looks this many times as far: enough to get round something narrow."""
-    speed = speed_of(nominal)
-    state.slowed = state.searches > 0 and speed > 0 and (state.slowed or speed_of(velocity) < speed / 2)
-    if not state.slowed:
-        return 1.0
-    return min(max(_ROUND_A_POST * outline.radius / (speed * _horizon(settings, True)), 1.0), 2.0)
-
-
-@kernel
-def _horizon(settings: Settings, searching: bool) -> float:
-    return settings.lookahead * (_EVADE_HORIZON if settings.evade else 1.0 if searching else _STARTS_WITHIN)
 
 
 @kernel
@@ -102,27 +85,29 @@ def _scene(
     pose: Pose,
     velocity: Twist,
     nominal: Twist,
-    stretch: float,
 ) -> Scene:
-    horizon, time = stretch * _horizon(settings, state.searches > 0), situation.obstacle_age + settings.latency
-    limits, step = settings.limits, horizon / (len(course) - 1)
-    fastest = max(limits.forward, limits.reverse) if settings.evade else max(speed_of(nominal), speed_of(velocity))
+    horizon = settings.lookahead * (1.0 if state.searches else _STARTS_WITHIN)
+    fastest = max(speed_of(nominal), speed_of(velocity))
+    if settings.evade:
+        horizon, fastest = settings.lookahead * _EVADE_HORIZON, max(settings.limits.forward, settings.limits.reverse)
+    time, step = situation.obstacle_age + settings.latency, horizon / (len(course) - 1)
     count, dodging = gather(near, outline, pose, situation.obstacles, time, fastest, horizon), False
-    for index in range(count if settings.evade else 0):
-        dodging |= near[index, PACE] > 0
-    # It takes a closer call to start a search than to go on with one, so that noise on a track starts none.
+    for index in range(count):
+        dodging |= settings.evade and near[index, PACE] > 0
+    # A walker must come nearer to start a search than to keep one going, so that noise on a track starts none.
     from_walkers = FROM_WALKERS if dodging or state.manoeuvre >= 0 else 0.0
     return Scene(pose, velocity, nominal, step, dodging, from_walkers, near[:count], course)
 
 
 @kernel
 def _roll_out_nominal(scene: Scene, state: Any, settings: Settings, outline: Outline) -> Score:
-    """Roll the nominal out in each way that its turn may go on, until one is free. The last stays in `scene.course`.
+    """Roll the nominal out with a turn that fades, grows or stays. If any of them is free, the driver is left alone.
 
-    So the side to pass on is first chosen for the turn as it is. After that, the turn is mostly the driver's answer to
-    being steered, and ends with it.
+    Otherwise manoeuvres start from the last one tried, which stays in `scene.course`. When a search begins, that is
+    the steady turn, so that the robot passes on the side to which the driver turns. Later it is the fading turn,
+    because by then the driver mostly turns to undo the steering.
     """
-    first, last = (0.0, _TURN_FADE) if state.searches or scene.dodging else (_TURN_FADE, 0.0)
+    first, last = (0.0, _TURN_FADE) if state.searches else (_TURN_FADE, 0.0)
     for fade in (first, -_TURN_GROWTH, last):
         plan_course(scene, settings, fade)
         own = roll_out(scene, settings, outline, Manoeuvre(scene.nominal, 0.0, 0.0), math.inf)
@@ -142,23 +127,21 @@ def _is_threatened(own: Score, settings: Settings) -> bool:
 
 
 @kernel
-def _search(scene: Scene, state: Any, settings: Settings, outline: Outline, own: Score, stretch: float) -> Twist:
+def _search(scene: Scene, state: Any, settings: Settings, outline: Outline, own: Score) -> Twist:
     """The first command of the best manoeuvre, or the nominal, whose score is `own`. The last choice is tried first."""
     limits, nominal, last_choice, last_side = settings.limits, scene.nominal, state.manoeuvre, state.side
     best, work, state.side, state.manoeuvre = nominal, 2 * own.work, 0.0, -1
     cost = (max(own.cost, shortfall(scene, outline, scene.pose)) if state.stalled else own.cost) - _LEAST_GAIN
-    for turn in range(-1, MANOEUVRES):
-        number = last_choice if turn < 0 else turn
-        due = number >= 0 if turn < 0 else number != last_choice and _is_due(number, state.searches)
+    for index in range(-1, MANOEUVRES):
+        number = last_choice if index < 0 else index
+        due = number >= 0 if index < 0 else number != last_choice and _is_due(number, state.searches)
         wanted = _is_threatened(own, settings) if number < EVASIONS else speed_of(nominal) > 0
         if not due or not wanted or work > _BUDGET:
             continue
         if number < EVASIONS:
             manoeuvre, side, penalty = evasion(number, limits, last_side)
         else:
-            manoeuvre, side, penalty = steering(
-                number, limits, outline.radius, nominal, last_side, state.stalled, stretch
-            )
+            manoeuvre, side, penalty = steering(number, limits, outline.radius, nominal, last_side, state.stalled)
         if penalty < cost:
             score = roll_out(scene, settings, outline, manoeuvre, cost - penalty)
             work += score.work

@@ -1,6 +1,6 @@
 """The manoeuvres that the look-ahead tries, by number: first those that evade, then those that steer.
 
-Each has a twin that steps sideways, for a base that can.
+An even number turns. The odd number after it steps sideways instead, which only a holonomic base can do.
 """
 
 from __future__ import annotations
@@ -50,24 +50,21 @@ class Manoeuvre(NamedTuple):
 
 @kernel
 def steering(
-    number: int, limits: Limits, radius: float, nominal: Twist, last_side: float, stalled: bool, stretch: float
+    number: int, limits: Limits, radius: float, nominal: Twist, last_side: float, stalled: bool
 ) -> tuple[Manoeuvre, float, float]:
-    """A turn aside or a step aside, never faster than the nominal; its side; and its penalty, inf if ruled out.
-
-    It returns to the nominal heading `stretch` times later than usual.
-    """
+    """A turn aside or a step aside, never faster than the nominal; its side; and its penalty, inf if ruled out."""
     pace, size, seconds, straight = _STEERS[(number - EVASIONS) // 4]
-    side, sideways, duration = -1.0 if number & 2 else 1.0, number & 1, seconds + straight
+    side, sideways = -1.0 if number & 2 else 1.0, number & 1
     (vx, vy, w), speed = nominal, speed_of(nominal)
     penalty = _TURN_COST * size + (_SWITCH_COST + _SWITCH_COST_PER_SPEED * speed) * (side == -last_side)
     if sideways:
         cos, sin = pace * math.cos(size * math.pi / 2), pace * side * math.sin(size * math.pi / 2)
-        sidestep = Manoeuvre(Twist(cos * vx - sin * vy, sin * vx + cos * vy, w), duration, (stretch - 1) * duration)
+        sidestep = Manoeuvre(Twist(cos * vx - sin * vy, sin * vx + cos * vy, w), seconds + straight, 0.0)
         return sidestep, side, penalty / 2 if limits.lateral > 0 and pace > 0 else math.inf
     sharpest = 2 * min(limits.yaw_rate, speed * min(2 / radius, max_curvature(limits)))  # a creeping robot is not spun
     on_the_spot = max_curvature(limits) == math.inf
     possible = on_the_spot if pace == 0 else not (stalled and on_the_spot and limits.lateral == 0)
-    turn = Manoeuvre(Twist(pace * vx, pace * vy, w + side * size * sharpest), seconds, stretch * duration - seconds)
+    turn = Manoeuvre(Twist(pace * vx, pace * vy, w + side * size * sharpest), seconds, straight)
     return turn, side, penalty if possible else math.inf
 
 

@@ -14,17 +14,17 @@ from .uncertainty import motion_weight
 # Columns of the table of near obstacles, after the eight of `Ellipses.table`.
 ROW = 8  # in the caller's table
 SPEED = 9
-PACE = 10  # its speed as a share of a walker's. A slow one gets less extra distance, or no gap would ever do.
+PACE = 10  # its speed as a share of a walker's. A slow one gets less extra distance, or no gap would be wide enough.
 ROOM = 11  # a lower bound on its distance at the start
-DUE = 12  # the travel, the robot's and its own, after which a rollout must look at it again
+NEXT_CHECK = 12  # m that it and the robot may travel in all before a rollout must measure its distance again
 
 _MOST = 96
 _WALKING = 0.8  # m/s
-_WIDEST_DISTANCE = 1.0  # m that a rollout may want to keep
+_WIDEST_DISTANCE = 1.0  # m beyond the robot's reach, within which an obstacle can still matter
 
 
 def empty_near() -> Array:
-    return np.zeros((_MOST, DUE + 1))
+    return np.zeros((_MOST, NEXT_CHECK + 1))
 
 
 @kernel

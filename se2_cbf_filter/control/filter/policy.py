@@ -1,4 +1,4 @@
-"""Which command is sent. All else in the filter only proposes; `stopping.py` verifies."""
+"""Chooses the command that is sent. The rest of the filter only proposes, and `stopping.py` verifies."""
 
 from __future__ import annotations
 
@@ -18,8 +18,9 @@ from .workspace import Workspace, situation_of
 def choose(
     work: Workspace, settings: Settings, outline: Outline, inputs: Inputs, asked: Twist, goal: Twist
 ) -> tuple[Twist, int]:
-    """The first command towards `goal` that passes the stopping check, or else the stop that passed it last.
+    """The first command towards `goal` that passes the stopping check, or else the stop that was last checked.
 
+    That stop was verified with the last command, and is not checked again: there is nothing safer to send.
     Also returns what the check first objected to, or CLEAR.
     """
     state, last = work.state[0], last_command(work.history)

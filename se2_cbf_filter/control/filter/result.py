@@ -30,7 +30,7 @@ class Status(enum.Enum):
     OVERLAP = "overlap"
     """An obstacle overlaps the footprint. The robot goes no deeper, and may back out."""
     SOLVER_FAILED = "solver failed"
-    """The QP gave no usable answer. The robot slows along its arc instead, under the stopping check as ever."""
+    """The QP gave no usable answer. The robot slows along its arc instead, still under the stopping check."""
 
 
 @dataclass(slots=True, eq=False)
@@ -42,8 +42,8 @@ class FilterResult:
         status: what happened.
         clearance: the least signed distance at the measured pose, m; inf without obstacles.
         nearest: the row of the obstacle at that distance, or None.
-        limiting: the row of the obstacle that most held the command back, or None.
-        unseen: whether space that no sensor has shown free held it back.
+        limiting: the row of the obstacle that limited the command most, or None.
+        unseen: whether space that no sensor has shown free limited it.
     """
 
     command: Array

@@ -27,7 +27,7 @@ from ...models.motion import (
 )
 from .barrier_qp import is_round
 from .manoeuvres import Manoeuvre
-from .nearby import DUE, PACE, ROOM, ROW, SPEED
+from .nearby import NEXT_CHECK, PACE, ROOM, ROW, SPEED
 from .settings import Settings
 
 _STEPS = 20
@@ -39,11 +39,11 @@ _SPARE = 0.004  # m beyond the margin, at which a rollout is blocked by a still 
 FROM_WALKERS = 0.3
 """m beyond the margin that a manoeuvre keeps from someone at walking speed."""
 
-_COMFORT_GROWTH = 0.15  # m/s. With `evade`, being within a distance that grows this fast is a threat.
-_THREAT_COST = 30.0  # m of progress for each second in touch
-_THREAT_FADE = 0.5  # 1/s
+_DISTANCE_GROWTH = 0.3  # m/s. With `evade`, that distance grows with time, as the error of a prediction does.
+_THREAT_COST = 30.0  # m of progress that each second in contact costs
+_THREAT_FADE = 0.5  # 1/s, by which a later threat counts less
 
-_STEP_WORK = 6
+_STEP_WORK = 6  # what moving the robot by one step adds to `Score.work`
 
 
 class Scene(NamedTuple):
@@ -53,8 +53,8 @@ class Scene(NamedTuple):
     velocity: Twist
     nominal: Twist
     step: float  # s
-    dodging: bool  # with `evade`, something near is on the move, so that a rollout goes on while it is blocked
-    from_walkers: float  # m beyond the margin at which one at walking speed blocks a rollout
+    dodging: bool  # `evade` is on and something near moves. A blocked rollout then waits, and its threats are counted.
+    from_walkers: float  # m beyond the margin at which someone at walking speed blocks a rollout
     near: Array  # the near obstacles, as they are at the start
     course: np.ndarray  # for each step, the pose and yaw rate of the nominal command if nothing were in the way
 
@@ -63,7 +63,7 @@ class Score(NamedTuple):
     cost: float  # m by which it ends short of the nominal, plus what its threats cost
     blocker: int  # the caller's row of the first obstacle that blocked it, or -1
     closest: float  # with `evade`, the least distance to an obstacle on the move, m
-    work: int  # roughly, in bounds worked out
+    work: int  # a rough count of the distance bounds that were computed, which limits a search's time
 
 
 class _Step(NamedTuple):
@@ -82,7 +82,7 @@ def empty_course() -> np.ndarray:
 
 @kernel
 def plan_course(scene: Scene, settings: Settings, fade: float) -> None:
-    """Fill `scene.course`, for a driver whose turn dies away at `fade` per second."""
+    """Fill `scene.course`, for a driver whose yaw rate decays at `fade` per second, or grows if that is negative."""
     pose, velocity, (vx, vy, w) = scene.pose, scene.velocity, scene.nominal
     for k in range(len(scene.course)):
         wanted = clipped(Twist(vx, vy, w * math.exp(-fade * k * scene.step)), settings.limits)
@@ -97,22 +97,22 @@ def roll_out(scene: Scene, settings: Settings, outline: Outline, manoeuvre: Mano
     """Drive `manoeuvre`, waiting wherever it is blocked. Gives up once it is sure to cost `to_beat`."""
     pose, twist, horizon = scene.pose, scene.velocity, scene.step * _STEPS
     for row in scene.near:
-        row[DUE] = row[ROOM] - _watch_distance(scene, settings, row, horizon)
+        row[NEXT_CHECK] = row[ROOM] - _relevant_distance(scene, settings, row, horizon)
     goal_x, goal_y = _leading_point(scene, outline, pose_of(scene.course[_STEPS]))
     lead = norm(*_leading_point(scene, outline, Pose(0.0, 0.0, 0.0)))
     fastest = max(speed_of(twist), speed_of(scene.nominal), speed_of(manoeuvre.first))
     score, travel = Score(0.0, -1, math.inf, 0), 0.0
     for k in range(_STEPS):
         time = (k + 1) * scene.step
-        wanted = after_dead_band(clipped(_wanted(scene, manoeuvre, k, pose.yaw), settings.limits), settings.limits)
+        wanted = after_dead_band(clipped(_command_at(scene, manoeuvre, k, pose.yaw), settings.limits), settings.limits)
         twist = ramp(twist, wanted, settings.limits, scene.step)
         ahead, stride = moved(pose, twist, scene.step), point_speed(twist, outline.radius) * scene.step
         step = _Step(pose, twist, frame_at(ahead.x, ahead.y, ahead.yaw), time, travel + stride)
-        score, share, futile = _score_step(scene, settings, outline, step, score)
+        score, share, stays_blocked = _score_step(scene, settings, outline, step, score)
         pose, twist = (ahead, twist) if share == 1 else (moved(pose, twist, share * scene.step), REST)
         travel += (2 - share) * stride  # the way back from `ahead` counts too
         out_of_reach = norm(goal_x - pose.x, goal_y - pose.y) - lead - fastest * (horizon - time)
-        if futile or score.cost + max(out_of_reach, 0.0) > to_beat:
+        if stays_blocked or score.cost + max(out_of_reach, 0.0) > to_beat:
             break
     return Score(score.cost + shortfall(scene, outline, pose), score.blocker, score.closest, score.work)
 
@@ -121,29 +121,30 @@ def roll_out(scene: Scene, settings: Settings, outline: Outline, manoeuvre: Mano
 def _score_step(
     scene: Scene, settings: Settings, outline: Outline, step: _Step, so_far: Score
 ) -> tuple[Score, float, bool]:
-    """Add a step's encounters to a score. Also says what share of it can be driven, and whether waiting is futile."""
+    """Add a step's encounters to a score. Also returns the share that can be driven, and whether it stays blocked."""
     threat, blocker, closest, work = so_far
-    share, futile = 1.0, False
+    share, stays_blocked = 1.0, False
     for row in scene.near:
-        spent = step.travel + row[SPEED] * step.time
-        if spent < row[DUE]:
+        approached = step.travel + row[SPEED] * step.time
+        if approached < row[NEXT_CHECK]:
             continue
-        watched = _watch_distance(scene, settings, row, step.time)
-        contact, effort = _contact_within(outline, step.frame, row, step.time, watched)
-        row[DUE] = spent + contact.distance - _watch_distance(scene, settings, row, scene.step * _STEPS)
+        relevant = _relevant_distance(scene, settings, row, step.time)
+        contact, effort = _contact_within(outline, step.frame, row, step.time, relevant)
+        row[NEXT_CHECK] = approached + contact.distance - _relevant_distance(scene, settings, row, scene.step * _STEPS)
         work += effort
         keep = settings.margin + _SPARE + row[PACE] * scene.from_walkers
-        if contact.distance < keep and share > 0 and _closes(settings, outline, step.twist, contact):
-            share = min(share, _free_share(outline, row, step, scene.step, contact, keep))
-            work += effort * (row[PACE] == 0)
-            futile |= row[PACE] == 0 and not scene.dodging
-            blocker = int(row[ROW]) if blocker < 0 else blocker
-        if scene.dodging and row[PACE] > 0 and contact.distance < watched:
-            closest, depth = min(closest, contact.distance), min(1 - contact.distance / watched, 1.0)
+        if contact.distance < keep and share > 0:
+            free = _free_share(settings, outline, row, step, scene.step, contact, keep)
+            if free < 1:
+                share, work = min(share, free), work + effort * (row[PACE] == 0)
+                stays_blocked |= row[PACE] == 0 and not scene.dodging
+                blocker = int(row[ROW]) if blocker < 0 else blocker
+        if scene.dodging and row[PACE] > 0 and contact.distance < relevant:
+            closest, depth = min(closest, contact.distance), min(1 - contact.distance / relevant, 1.0)
             threat += _THREAT_COST * scene.step * math.exp(-_THREAT_FADE * step.time) * depth
         if share == 0 and not scene.dodging:
             break
-    return Score(threat, blocker, closest, work + _STEP_WORK), share, futile
+    return Score(threat, blocker, closest, work + _STEP_WORK), share, stays_blocked
 
 
 @kernel
@@ -153,21 +154,28 @@ def _closes(settings: Settings, outline: Outline, twist: Twist, contact: Contact
 
 
 @kernel
-def _free_share(outline: Outline, row: Array, step: _Step, seconds: float, at_end: Contact, keep: float) -> float:
-    """How much of a blocked step stays `keep` from an obstacle.
+def _free_share(
+    settings: Settings, outline: Outline, row: Array, step: _Step, seconds: float, at_end: Contact, keep: float
+) -> float:
+    """The share that can be driven of a step that ends within `keep` of an obstacle; 1 if it does not close on it.
 
-    For a still one it is judged from the start, since the end may lie deep inside and centimetres decide a door.
+    A still obstacle is judged from the step's start. At its end, the front may have passed through a thin wall.
     """
+    closes = _closes(settings, outline, step.twist, at_end)
+    if not closes and (at_end.distance >= 0 or row[PACE] > 0):
+        return 1.0
     if row[PACE] > 0:
         return max(1 - (keep - at_end.distance) / ((closing_speed(step.twist, at_end) + row[SPEED]) * seconds), 0.0)
     start = frame_at(step.pose.x, step.pose.y, step.pose.yaw)
     contact = boundary_contact(outline, seen_from(start, row, step.time - seconds), keep)
     closing = closing_speed(step.twist, contact) + row[SPEED]
-    return min(max((contact.distance - keep) / (closing * seconds), 0.0), 0.99) if closing > 0 else 0.0
+    if closing <= 0:
+        return 1.0 if contact.distance < 0 and not closes else 0.0
+    return min(max((contact.distance - keep) / (closing * seconds), 0.0), 0.99)
 
 
 @kernel
-def _wanted(scene: Scene, manoeuvre: Manoeuvre, step: int, yaw: float) -> Twist:
+def _command_at(scene: Scene, manoeuvre: Manoeuvre, step: int, yaw: float) -> Twist:
     course_yaw, course_yaw_rate = scene.course[step].yaw, scene.course[step].w
     if step * scene.step < manoeuvre.seconds - 1e-9:
         return Twist(manoeuvre.first.vx, manoeuvre.first.vy, manoeuvre.first.w + course_yaw_rate - scene.nominal.w)
@@ -178,8 +186,9 @@ def _wanted(scene: Scene, manoeuvre: Manoeuvre, step: int, yaw: float) -> Twist:
 
 
 @kernel
-def _watch_distance(scene: Scene, settings: Settings, row: Array, time: float) -> float:
-    return settings.margin + _SPARE + row[PACE] * (FROM_WALKERS + scene.dodging * _COMFORT_GROWTH * time)
+def _relevant_distance(scene: Scene, settings: Settings, row: Array, time: float) -> float:
+    """The distance from an obstacle, `time` seconds on, beyond which it neither blocks nor threatens."""
+    return settings.margin + _SPARE + row[PACE] * (FROM_WALKERS + scene.dodging * _DISTANCE_GROWTH * time)
 
 
 @kernel

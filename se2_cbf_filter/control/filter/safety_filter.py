@@ -46,7 +46,7 @@ class SafetyFilter:
         lookahead: s for which manoeuvres are tried when the command's own path is blocked; 0 for none.
         solver: "osqp" or "daqp".
         keep_curve: only slow down along the commanded arc, and never steer. Turns the look-ahead off.
-        velocity_uncertainty: m/s at which a moving obstacle may stray from what its track predicts. One
+        velocity_uncertainty: m/s at which a moving obstacle may depart from what its track predicts. One
             whose velocity has been changing is given up to three times this.
         blind_speed: m/s at which the outline may enter space that no sensor has shown free. It applies to
             obstacles from a `ScanTracker` or a `Pipeline`'s sensors, which know where they have looked.
@@ -119,7 +119,7 @@ class SafetyFilter:
             InvalidInput: for an argument that cannot be used. Nothing has changed then; call `brake`.
         """
         inputs = self._inputs = self._checked(pose, velocity, nominal, obstacles, elapsed, pose_age, obstacle_age)
-        if len(obstacles) > len(self._work.straying):
+        if len(obstacles) > len(self._work.error_growth):
             self._work = self._work.with_room_for(len(obstacles))
         arguments = self._work, self._settings, self._outline, inputs
         rows = self._plan(*arguments)

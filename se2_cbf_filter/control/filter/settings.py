@@ -1,4 +1,4 @@
-"""What the filter's kernels are told: once, and on each tick."""
+"""The arguments of the filter's kernels: the settings, and the inputs of each tick."""
 
 from __future__ import annotations
 
@@ -86,6 +86,6 @@ class Situation(NamedTuple):
     velocity: Twist  # without its noise
     pose_age: float
     obstacle_age: float
-    hold: float  # s for which the next command may stand
+    hold: float  # s for which the next command may stay in force
     obstacles: Array
-    straying: np.ndarray  # a `STRAYING` record for each obstacle
+    error_growth: np.ndarray  # an `ERROR_GROWTH` record for each obstacle

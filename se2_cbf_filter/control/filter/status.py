@@ -12,7 +12,7 @@ from .settings import Settings
 PASSED, LIMITED, MODIFIED, STEERING, EVADING, BRAKING, BLOCKED, INSIDE_MARGIN, OVERLAP, SOLVER_FAILED = range(10)
 
 STANDSTILL = 0.005  # m/s
-_INSIDE = 0.9  # of the margin; a robot that has docked at it, give or take, is not inside it
+_INSIDE = 0.9  # of the margin; a robot that has docked a little too near is not reported
 
 
 @kernel
@@ -26,6 +26,7 @@ def what_changed(
     evading: bool,
     refused: bool,
 ) -> int:
+    """The twists are those that `tick.py` names. `refused` says that the stopping check refused a command."""
     if command == nominal:
         return PASSED
     asked = within_limits(nominal, settings)

@@ -3,7 +3,7 @@
 A command passes if holding it and then braking never brings an advancing part of the outline
 
 - within half the margin of a still obstacle while closing on it,
-- within half the margin of anywhere that a moving obstacle may have got to, or have stopped on its way, or
+- within half the margin of anywhere that a moving obstacle may be, whether it goes on or stops on its way, or
 - into unseen space faster than `blind_speed`, with a tolerance of 15 %.
 
 docs/promise.md says why that is enough.
@@ -73,14 +73,14 @@ def _delays_to_try(settings: Settings, outline: Outline, history: np.ndarray, co
     """Enough dead times, from the latency down to 0, that their paths lie about a margin apart.
 
     Commands in flight that differ from `command` only in speed lengthen the path and leave its shape.
-    Those that turn or sidestep otherwise fan the paths out.
+    Those with another turn or sideways speed spread the paths apart.
     """
     if settings.latency == 0:
         return 1
     lever = outline.radius + speed_of(command) ** 2 / (2 * settings.limits.decel)
-    fan = newer = 0.0
+    spread = newer = 0.0
     for index in range(sent_within(history, settings.latency) + 1):
         sent, age = twist_of(history[index]), min(history[index].age, settings.latency)
-        fan += (age - newer) * (abs(sent.w - command.w) * lever + abs(sent.vy - command.vy))
+        spread += (age - newer) * (abs(sent.w - command.w) * lever + abs(sent.vy - command.vy))
         newer = age
-    return 2 + int(min(fan / settings.margin, _MAX_DELAYS - 2))
+    return 2 + int(min(spread / settings.margin, _MAX_DELAYS - 2))

@@ -1,13 +1,21 @@
-"""One tick of the filter, in the two compiled halves that lie before and after the QP solver."""
+"""One tick of the filter, in the two compiled halves that lie before and after the QP solver.
+
+A command passes through these names, all twists in the base frame:
+
+    nominal   what the driver sent
+    asked     that, within the base's speed limits
+    target    that, or the start of a manoeuvre round what blocks it (`lookahead.py`)
+    goal      the nearest twist that keeps the margin (`barrier_qp.py`), slowed for unseen space (`unseen.py`)
+    command   a step towards it that the base can make, and can stop from (`policy.py`)
+"""
 
 from __future__ import annotations
 
 from ..._compile import kernel
 from ...geometry.distance import nearest_obstacle, nearest_point
 from ...geometry.ellipses import frame_at, seen_from
-from ...geometry.free_space import FreeSpace
 from ...geometry.outline import Outline, contains
-from ...models.motion import REST, Pose, Twist, blend, point_speed, pose_of, set_pose, speed_of, twist_at
+from ...models.motion import REST, blend, point_speed, pose_of, set_pose, speed_of, twist_at
 from ..qp import TARGET
 from .barrier_qp import build_qp, share_along_arc, solution
 from .candidates import braking, outside_dead_band, within_limits
@@ -19,11 +27,11 @@ from .prediction import predicted_pose, slowest_response, trace_stop
 from .settings import Inputs, Settings, Situation
 from .status import LIMITED, PASSED, SOLVER_FAILED, STANDSTILL, too_near, what_changed
 from .stopping import UNSEEN
-from .uncertainty import estimate_straying
+from .uncertainty import estimate_error_growth
 from .unseen import share_in_sight
 from .workspace import Workspace, advance_clock, send, situation_of, start
 
-# How the solver fared.
+# What the solver did.
 NOT_NEEDED, SOLVED, FAILED = range(3)
 
 _CRAWL = 0.15  # m/s, the top speed with an obstacle's centre inside the footprint
@@ -36,21 +44,16 @@ def plan(work: Workspace, settings: Settings, outline: Outline, inputs: Inputs) 
     if not state.running:
         start(work, settings, inputs)
     advance_clock(work, settings, inputs.elapsed)
-    estimate_straying(work.watch, inputs, settings.velocity_uncertainty, work.straying)
+    estimate_error_growth(work.past_tracks, inputs, settings.velocity_uncertainty, work.error_growth)
     situation = situation_of(work, settings, inputs)
     pose = predicted_pose(work.path, settings, situation, work.history)
-    target = asked = within_limits(inputs.nominal, settings)
-    blocker = -1
+    target, blocker = within_limits(inputs.nominal, settings), -1
     if settings.lookahead > 0 and not settings.keep_curve:
         last = last_command(work.history)
-        target, blocker = look_ahead(work.near, work.course, state, settings, outline, situation, pose, last, asked)
-    drive_on = not is_evading(state) and _steers_out_of_sight(settings, outline, inputs.free_space, pose, asked, target)
-    for aim in (asked if drive_on else target, target):  # drive on only while no barrier row objects
-        state.rows, limiting = build_qp(
-            work.problem, work.features, work.path, settings, outline, situation, pose, aim, blocker < 0
-        )
-        if aim == target or limiting < 0:
-            break
+        target, blocker = look_ahead(work.near, work.course, state, settings, outline, situation, pose, last, target)
+    state.rows, limiting = build_qp(
+        work.problem, work.features, work.path, settings, outline, situation, pose, target, blocker < 0
+    )
     state.limiting = limiting if limiting >= 0 else blocker
     set_pose(state, pose)
     return state.rows if limiting >= 0 and not settings.keep_curve else 0
@@ -70,10 +73,11 @@ def commit(
     clearance, nearest = nearest_obstacle(outline, frame, inputs.obstacles, inputs.obstacle_age - inputs.pose_age)
 
     asked, target = within_limits(inputs.nominal, settings), twist_at(work.problem.vectors[TARGET], 0)
-    goal = blend(REST, target, share_along_arc(work.problem, state.rows, target))
     if solver == SOLVED:
         goal = solution(work.problem, settings)
-    if clearance < 0 and _holds_a_centre(outline, situation):
+    else:
+        goal = blend(REST, target, share_along_arc(work.problem, state.rows, target))
+    if clearance < 0 and _contains_a_centre(outline, situation):
         goal = blend(REST, goal, _CRAWL / max(point_speed(goal, outline.radius), _CRAWL))
     in_sight = share_in_sight(settings, outline, inputs.free_space, pose_of(state), goal)
     goal = outside_dead_band(blend(REST, goal, in_sight), settings.limits)
@@ -118,18 +122,8 @@ def trace_last_stop(work: Workspace, settings: Settings, outline: Outline, input
 
 
 @kernel
-def _steers_out_of_sight(
-    settings: Settings, outline: Outline, space: FreeSpace, pose: Pose, asked: Twist, target: Twist
-) -> bool:
-    """Whether steering means crawling into unseen space, which driving on as `asked` may first bring into view."""
-    if target == asked or share_in_sight(settings, outline, space, pose, target) >= 0.5:
-        return False
-    return share_in_sight(settings, outline, space, pose, asked) == 1
-
-
-@kernel
-def _holds_a_centre(outline: Outline, situation: Situation) -> bool:
-    """If so, something is on the robot, or in front of its sensor, and the picture is in doubt."""
+def _contains_a_centre(outline: Outline, situation: Situation) -> bool:
+    """Whether an obstacle's centre is inside the outline. Then something lies on the robot or covers a sensor."""
     frame = frame_at(situation.pose.x, situation.pose.y, situation.pose.yaw)
     for index in range(len(situation.obstacles)):
         ellipse = seen_from(frame, situation.obstacles[index], situation.obstacle_age - situation.pose_age)

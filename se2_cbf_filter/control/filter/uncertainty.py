@@ -1,14 +1,14 @@
-"""How far each obstacle may stray from its predicted place.
+"""The prediction error: how far each obstacle may be from the place that its track predicts.
 
-**A track that comes with an uncertainty** strays by that much a second from the start. On top of that it may
-accelerate, as a walker does, until its velocity has changed by `velocity_uncertainty`. Over a short stop that is
+**A track that comes with an uncertainty** has an error that grows at that rate from the start. The obstacle may also
+accelerate, as a walker does, until its velocity has changed by `velocity_uncertainty`. Over a short stop that adds
 little. With neither a velocity nor an uncertainty, it stays where it is.
 
-**A track without one** strays at `velocity_uncertainty` from the moment it was seen. One that barely moves may be a
-person standing or a post seen through noise; it may set off as fast, but takes a moment to. One that has had no
-velocity at all for a few seconds, or a long one with only noise, stays where it is predicted. One whose velocity has
-just changed is given up to three times the room. Obstacles need no ids for that: each is taken for the one that the
-last tick expected in its place.
+**A track without one** has an error that grows at `velocity_uncertainty` from the moment it was seen. One that barely
+moves may be a person standing or a post seen through noise, so its error starts a moment later. One that has had no
+velocity at all for a few seconds, or a long one with only noise, has no error. One whose velocity has just changed
+has up to three times the error. That needs no ids: each track is matched to the one that the last tick predicted at
+its place.
 """
 
 from __future__ import annotations
@@ -22,33 +22,33 @@ from ..._compile import kernel
 from ...geometry.ellipses import VX, VY, A, B, X, Y, norm, surface_speed
 from .settings import Inputs
 
-STRAYING = np.dtype([(name, float) for name in ("onset", "first_rate", "top_rate")])
-"""From `onset` s after it was seen, an obstacle strays at `first_rate`, which grows evenly to `top_rate`, m/s."""
+ERROR_GROWTH = np.dtype([(name, float) for name in ("onset", "first_rate", "top_rate")])
+"""From `onset` s after it was seen, an obstacle's error grows at `first_rate`, rising evenly to `top_rate`, m/s."""
 
-WATCHED = np.dtype([(name, float) for name in ("x", "y", "vx", "vy", "mean_vx", "mean_vy", "variation")])
+PAST_TRACK = np.dtype([(name, float) for name in ("x", "y", "vx", "vy", "mean_vx", "mean_vy", "variation")])
 """`variation` is the most, m/s, that the velocity has lately departed from its mean. A negative one ends a list."""
 
 _ACCELERATION_TIME = 1.6  # s in which a walker's velocity changes by `velocity_uncertainty`
 
-_MAX_WATCHED = 128  # obstacles,
-_WATCH_RANGE = 6.0  # within this many m of the robot
+_MAX_TRACKS = 128  # obstacles,
+_TRACK_RANGE = 6.0  # within this many m of the robot
 _SAME_PLACE = 0.25  # m
 _MEAN_OVER, _VARIATION_FADE = 0.5, 1.0  # s
 _DOUBLING = 0.2  # m/s of variation that adds `velocity_uncertainty` once more,
 _MAX_FACTOR = 3.0  # up to this many times in all
 _NO_VARIATION = 0.005  # m/s
-_NEW_VARIATION = 0.12  # m/s, that of a moving obstacle that has no past
+_NEW_VARIATION = 0.12  # m/s, that of a moving obstacle that the last tick did not have
 
-_NOISE, _WALKING = 0.06, 0.25  # m/s
-_WALL = 1.0  # m, the longer semi-axis
-_SETTING_OFF = 0.15  # s
+_NOISE, _WALKING = 0.06, 0.25  # m/s: a speed under the first is noise, and one over the second is motion
+_WALL = 1.0  # m, the longer semi-axis of something that is too long to be a person
+_SETTING_OFF = 0.15  # s that someone who stands takes to start moving
 
 
-def empty_watch() -> np.ndarray:
-    """Two watch lists: the last tick's, and room for the next."""
-    watch = np.zeros((2, _MAX_WATCHED + 1), WATCHED)
-    watch["variation"] = -1.0
-    return watch
+def empty_past_tracks() -> np.ndarray:
+    """Two lists of tracks: the last tick's, and room for the next."""
+    past_tracks = np.zeros((2, _MAX_TRACKS + 1), PAST_TRACK)
+    past_tracks["variation"] = -1.0
+    return past_tracks
 
 
 @kernel
@@ -58,21 +58,21 @@ def motion_weight(speed: float) -> float:
 
 
 @kernel
-def strayed(straying: Any, time: float) -> float:
+def prediction_error(error_growth: Any, time: float) -> float:
     """How far an obstacle may be from its predicted place, `time` seconds after it was seen."""
-    seconds = max(time - straying.onset, 0.0)
+    seconds = max(time - error_growth.onset, 0.0)
     growing = min(seconds, _ACCELERATION_TIME)
-    return straying.top_rate * seconds - (straying.top_rate - straying.first_rate) * (
+    return error_growth.top_rate * seconds - (error_growth.top_rate - error_growth.first_rate) * (
         growing - growing * growing / (2 * _ACCELERATION_TIME)
     )
 
 
 @kernel
-def pass_watch(watch: np.ndarray, seconds: float) -> None:
+def advance_past_tracks(past_tracks: np.ndarray, seconds: float) -> None:
     """Let time pass for the obstacles of the last tick."""
     weight, fade = 1 - math.exp(-seconds / _MEAN_OVER), math.exp(-seconds / _VARIATION_FADE)
-    for index in range(_length(watch[0])):
-        one = watch[0, index]
+    for index in range(_length(past_tracks[0])):
+        one = past_tracks[0, index]
         one.x, one.y = one.x + seconds * one.vx, one.y + seconds * one.vy
         one.mean_vx += weight * (one.vx - one.mean_vx)
         one.mean_vy += weight * (one.vy - one.mean_vy)
@@ -80,19 +80,21 @@ def pass_watch(watch: np.ndarray, seconds: float) -> None:
 
 
 @kernel
-def estimate_straying(watch: np.ndarray, inputs: Inputs, uncertainty: float, straying: np.ndarray) -> None:
-    """Fill `straying`, and watch the near obstacles that have no uncertainty of their own until the next tick."""
-    before, after, age = watch[0, : _length(watch[0])], watch[1], inputs.obstacle_age
+def estimate_error_growth(
+    past_tracks: np.ndarray, inputs: Inputs, uncertainty: float, error_growth: np.ndarray
+) -> None:
+    """Fill `error_growth`, and keep the near tracks that have no uncertainty of their own for the next tick."""
+    before, after, age = past_tracks[0, : _length(past_tracks[0])], past_tracks[1], inputs.obstacle_age
     count = hint = 0
     for index in range(len(inputs.obstacles)):
-        obstacle, own, found = inputs.obstacles[index], inputs.uncertainty[index], straying[index]
+        obstacle, own, found = inputs.obstacles[index], inputs.uncertainty[index], error_growth[index]
         speed, size = surface_speed(obstacle), max(obstacle[A], obstacle[B])
         if own >= 0:
             found.onset, found.first_rate, found.top_rate = 0.0, own, own + uncertainty * (own + speed > 0)
             continue
         x, y = obstacle[X] + age * obstacle[VX], obstacle[Y] + age * obstacle[VY]
         variation = min(speed, _NEW_VARIATION)
-        if count < _MAX_WATCHED and (x - inputs.pose.x) ** 2 + (y - inputs.pose.y) ** 2 < (_WATCH_RANGE + size) ** 2:
+        if count < _MAX_TRACKS and (x - inputs.pose.x) ** 2 + (y - inputs.pose.y) ** 2 < (_TRACK_RANGE + size) ** 2:
             one = after[count]
             one.x, one.y, one.vx, one.vy, one.variation = x, y, obstacle[VX], obstacle[VY], variation
             hint = _inherit(before, hint, one)
@@ -104,7 +106,7 @@ def estimate_straying(watch: np.ndarray, inputs: Inputs, uncertainty: float, str
         found.onset = _SETTING_OFF * (1 - motion_weight(speed))
     after[count].variation = -1.0
     for index in range(count + 1):
-        watch[0, index] = after[index]
+        past_tracks[0, index] = after[index]
 
 
 @kernel
@@ -126,8 +128,8 @@ def _inherit(before: np.ndarray, hint: int, one: Any) -> int:
 
 
 @kernel
-def _length(watch_list: np.ndarray) -> int:
+def _length(tracks: np.ndarray) -> int:
     count = 0
-    while watch_list[count].variation >= 0:
+    while tracks[count].variation >= 0:
         count += 1
     return count

@@ -45,7 +45,7 @@ def enters_unseen(
 def share_in_sight(settings: Settings, outline: Outline, space: FreeSpace, pose: Pose, twist: Twist) -> float:
     """The largest share of `twist` from which the robot slows, along that arc, to `blind_speed` where it must.
 
-    It slows as the barrier does for an obstacle, so that the stopping check need not step in.
+    It slows as the barrier does for an obstacle, so that the stopping check passes.
     """
     speed = point_speed(twist, outline.radius)
     if not len(space.cells) or speed <= settings.blind_speed:

@@ -21,23 +21,22 @@ from .nearby import empty_near
 from .prediction import empty_path
 from .rollout import empty_course
 from .settings import Inputs, Settings, Situation
-from .uncertainty import STRAYING, empty_watch, pass_watch
+from .uncertainty import ERROR_GROWTH, advance_past_tracks, empty_past_tracks
 
 STATE = np.dtype(
     [
         ("running", bool),  # false until a tick has filled the history
-        ("hold", float),  # s for which a command may stand: a period, or longer after late ticks
-        ("ramp_time", float),  # s of acceleration saved up, so that the ramp is the same at any rate of ticks
-        ("steering", float),  # rad, where a car's wheels have got to
+        ("hold", float),  # s for which a command may stay in force: a period, or longer after late ticks
+        ("ramp_time", float),  # s of acceleration not yet used, so that the ramp is the same at any rate of ticks
+        ("steering", float),  # rad, the angle that a car's wheels have reached
         ("side", float),  # on which the look-ahead last passed
         ("manoeuvre", int),  # that it last chose, or -1
         ("searches", int),  # that it has made in a row
-        ("slowed", bool),  # since they began, the robot has been down to half the nominal speed
-        ("stalled", bool),  # the barrier let the robot go nowhere
+        ("stalled", bool),  # the barrier allowed no motion towards the target
         *TWIST_FIELDS,  # the velocity of a base that follows the commands at its limits, and without delay
         *POSE_FIELDS,  # from `plan` for `commit`: where a command sent now takes effect,
         ("rows", int),  # the size of the QP,
-        ("limiting", int),  # and the obstacle that most holds the command back, or -1
+        ("limiting", int),  # and the obstacle that limits the command most, or -1
     ],
     align=True,
 )
@@ -53,8 +52,8 @@ class Workspace(NamedTuple):
 
     state: np.ndarray  # one `STATE`
     history: np.ndarray
-    watch: np.ndarray
-    straying: np.ndarray  # the one buffer that depends on the number of obstacles
+    past_tracks: np.ndarray
+    error_growth: np.ndarray  # the one buffer that depends on the number of obstacles
     path: np.ndarray
     near: Array
     course: np.ndarray
@@ -67,8 +66,8 @@ class Workspace(NamedTuple):
         return cls(
             np.zeros(1, STATE),
             history,
-            empty_watch(),
-            np.zeros(256, STRAYING),
+            empty_past_tracks(),
+            np.zeros(256, ERROR_GROWTH),
             empty_path(settings, history),
             empty_near(),
             empty_course(),
@@ -82,7 +81,7 @@ class Workspace(NamedTuple):
         return self._replace(history=history, path=empty_path(settings, history))
 
     def with_room_for(self, obstacles: int) -> Workspace:
-        return self._replace(straying=np.zeros(2 * obstacles, STRAYING))
+        return self._replace(error_growth=np.zeros(2 * obstacles, ERROR_GROWTH))
 
 
 @kernel
@@ -105,7 +104,7 @@ def advance_clock(work: Workspace, settings: Settings, elapsed: float) -> None:
     """Let `elapsed` seconds pass. After a late tick on the move, expect more of them for a while."""
     state, last, limits = work.state[0], last_command(work.history), settings.limits
     pass_time(work.history, elapsed)
-    pass_watch(work.watch, elapsed)
+    advance_past_tracks(work.past_tracks, elapsed)
     gap = min(elapsed, _LONGEST_HOLD) if last != REST else 0.0
     state.hold = max(settings.period, gap, state.hold * math.exp(-elapsed / _HOLD_FADE))
     state.ramp_time = min(state.ramp_time + elapsed, max(settings.period, gap))
@@ -130,11 +129,11 @@ def situation_of(work: Workspace, settings: Settings, inputs: Inputs) -> Situati
     if abs(vx) < _ODOMETRY_NOISE:  # too slow for the odometry to show the steering
         velocity = with_steering(velocity, state.steering, settings.limits)
     return Situation(
-        inputs.pose, velocity, inputs.pose_age, inputs.obstacle_age, state.hold, inputs.obstacles, work.straying
+        inputs.pose, velocity, inputs.pose_age, inputs.obstacle_age, state.hold, inputs.obstacles, work.error_growth
     )
 
 
 @kernel
 def _denoised(measured: float, commanded: float) -> float:
-    """Noise on an axis at rest would look like closing, and pin the robot next to a wall."""
+    """Noise on an axis at rest would look like closing, and block the robot next to a wall."""
     return 0.0 if commanded == 0 and abs(measured) < _ODOMETRY_NOISE else measured

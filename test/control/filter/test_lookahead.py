@@ -90,6 +90,12 @@ def test_docking_slowly_at_a_table_or_a_wall_stays_straight(half_width):
     np.testing.assert_allclose(trip.pose, (0.95, 0, 0), atol=0.01)
 
 
+@pytest.mark.parametrize("speed", [0.3, 0.6, 0.8, 1.0])
+def test_no_manoeuvre_gains_by_stepping_through_a_thin_wall(speed):
+    for gap in (0.6, 1, 1.37, 2, 3.1):
+        assert Status.STEERING not in drive(wall_ahead(gap), (speed, 0), gap / speed + 1.5).statuses, gap
+
+
 def test_the_nearest_obstacles_are_kept_among_very_many():
     far = np.column_stack([np.linspace(-2, 2, 500), np.full(500, -2.0)])
     trip = drive(Ellipses([*far, (3, 0.1)], np.full((501, 2), 0.1)), (1, 0), 5)

@@ -75,7 +75,7 @@ def test_nor_when_what_moves_stops_dead_in_its_way(uncertainty):
             table[near & (random.random(len(table)) < 2 * period), VX:] = 0
             return Ellipses.from_table(table)
 
-        world._obstacles_at = obstacles_at
+        world.obstacles_at = obstacles_at
         episode.play(filtering(guard))
         assert not [touch for touch in world.touches if touch.at_fault], seed
         stops += np.count_nonzero(~world.obstacles.velocity.any(axis=1))
@@ -95,7 +95,7 @@ def test_a_walker_may_stop_anywhere_on_the_way(walking, own_uncertainty):
 
         trip = drive(walker, (1.2, 0), stops + 2, model=Unicycle(max_decel=0.7), keep_curve=True)
         assert not [touch for touch in trip.touches if touch.at_fault], stops
-        assert trip.pose[0] > 1.8
+        assert trip.pose[0] > walker(stops).center[0, 0] - NOSE - 1, stops  # standing still does not pass
 
 
 @pytest.mark.parametrize("moving", [False, True])
