@@ -18,7 +18,6 @@ BETWEEN_RAYS = 5  # the rays around it return from beyond, but none meets it
 HIDDEN = 6  # behind something, or out of view
 
 _PLANE = 0.04  # m above and below a single row, that it sees
-_THINNEST = 0.011  # m. A wider pixel can hold both a pole that is too near to measure, and a return from beyond it.
 
 
 class Layers(NamedTuple):
@@ -77,8 +76,6 @@ def evidence_at(view: View, place: Place, low: float, high: float, radius: float
         return HIDDEN
     if silent:
         return MASKED if masked else TOO_NEAR if too_near else NO_RETURN
-    if too_near and strict and header.kind == DEPTH and distance * header.increment > _THINNEST:
-        return HIDDEN
     return FREE if rays else BETWEEN_RAYS if strict else HIDDEN
 
 

@@ -112,11 +112,12 @@ class ScanTracker:
 
 @kernel
 def _add_missed(memory: Memory, sensor: Sensor, slot: int, beams: np.ndarray, points: Array) -> None:
-    """Cover, for this scan only, the returns that lie off their beam's end."""
+    """Cover, for this scan only, the returns that lie off their beam's end or at the rim of their point."""
     header = sensor.headers[slot]
     for k in range(len(points)):
         (x, y), found = to_fixed(header, 0.0, points[k, 0], points[k, 1]), sensor.returns[beams[k], 0]
         error = norm(x - found.x, y - found.y) if sensor.columns[beams[k]].returns else math.inf
-        if error > 0.002:
+        own = memory.points[found.point]
+        if error > 0.002 or found.point < 0 or norm(x - own.x, y - own.y) > 0.7 * own.radius:
             point = memory.points[add_point(memory, LASER, 0, x, y, 0.005, header.time)]
             point.transient, point.track = True, found.track if error < 0.01 else -1

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from se2_cbf_filter import Footprint, Pipeline, signed_distance
+from se2_cbf_filter.geometry.free_space import is_free
 from se2_cbf_filter.sim import messages
 
 DOT = Footprint.circle(1e-4)
@@ -64,6 +65,14 @@ class Robot:
         assert not self.problem()
         obstacles = self.pipeline.surroundings.obstacles(self.now)[0]
         return signed_distance(DOT, (x, y, 0), obstacles).distance.min(initial=math.inf)
+
+    def is_free(self, x, y=0.0):
+        assert not self.problem()
+        return is_free(self.pipeline.surroundings.sensing.perception.map.free_space, x, y)
+
+    def doubts(self, x, y=0.0):
+        """Whether the robot would enter a place at `blind_speed`."""
+        return not self.knows(x, y) and not self.is_free(x, y)
 
     def knows(self, x, y=0.0):
         return self.gap(x, y) < 0.03
@@ -236,10 +245,16 @@ def test_a_scan_that_stays_the_same_while_the_robot_moves_is_a_fault(pose):
     assert "stays the same" in robot.problem()
 
 
-@pytest.mark.parametrize(
-    ("had", "lost", "is_fault"), [(300, 120, True), (300, 60, False), (40, 40, True), (4, 4, False)]
-)
-def test_a_wide_sector_or_nearly_all_that_was_in_view_cannot_vanish_at_once(had, lost, is_fault):
+def test_a_sector_that_turns_dark_is_doubted():
+    robot = Robot()
+    for first in [0] * 6 + [120] * 5:
+        robot.scan({beam - 150: 2.0 for beam in range(first, 300)}, rest=math.inf)
+    assert robot.doubts(0.0, -2.0)
+    assert robot.knows(0.0, 2.0)
+
+
+@pytest.mark.parametrize(("had", "lost", "is_fault"), [(300, 280, True), (300, 60, False), (40, 40, True), (4, 4, False)])
+def test_nearly_all_that_was_in_view_cannot_vanish_at_once(had, lost, is_fault):
     robot = Robot()
     for first in [0] * 6 + [lost]:
         robot.scan({beam - 150: 2.0 for beam in range(first, had)}, rest=math.inf)
@@ -267,13 +282,14 @@ def test_a_dense_or_a_sparse_cloud_clears_what_has_gone(spacing):
     assert not robot.knows(1.0)
 
 
-def test_a_single_point_of_a_dense_cloud_counts():
+def test_a_single_point_of_a_dense_cloud_counts_when_it_is_seen_again():
     for left, up in np.random.default_rng(0).uniform(-0.3, 0.3, (8, 2)):
         robot = Robot("pointcloud")
-        robot.cloud(
-            lambda y, z, at=(left, up): np.where((abs(y - at[0]) < 0.001) & (abs(z - at[1]) < 0.001), 1, 3), 0.002
-        )
-        assert robot.knows(1.0, left)
+        for again in (False, True):
+            robot.cloud(
+                lambda y, z, at=(left, up): np.where((abs(y - at[0]) < 0.001) & (abs(z - at[1]) < 0.001), 1, 3), 0.002
+            )
+            assert robot.knows(1.0, left) == again
 
 
 @pytest.mark.parametrize("depths", [(1.0, 1.018), (1.018, 1.0)])
@@ -298,13 +314,14 @@ def test_what_has_just_left_the_edge_of_a_cameras_view_stays():
     assert robot.knows(1.0)
 
 
-def test_a_tall_thing_that_has_gone_is_cleared_by_looking_at_each_half_in_turn():
+def test_a_tall_thing_is_doubted_when_one_half_has_gone_and_cleared_with_the_other():
     robot = Robot("pointcloud")
     robot.cloud(board(1.5, -0.2, 0.2))
     robot.cloud(board(1.0, 0.05, 0.4))
-    assert robot.knows(1.5)
-    robot.cloud(board(1.0, -0.4, -0.15))
-    assert not robot.knows(1.5)
+    assert robot.doubts(1.5)
+    for _ in range(3):
+        robot.cloud(board(3.0))
+    assert robot.is_free(1.5)
 
 
 def test_what_slips_out_of_a_sonars_cone_bit_by_bit_stays_known():

@@ -49,6 +49,8 @@ _LEAST_GAIN = 0.25  # of a new range, in a point's average
 _TENTATIVE_FOR = 0.5  # s
 _BRIEFLY = 1.0  # s. What was seen for less, next to something that moves, may have been a part of that.
 _HEIGHT_ERROR = 3  # layers. Fewer may seem to have gone only because the ground's height was wrong.
+_THIN = 3  # columns
+_FINE_PIXEL = 0.011  # m. A wider one can hold both a pole that is too near to measure, and a return from beyond it.
 _SPECKLE_GAIN = 0.1
 
 
@@ -74,7 +76,7 @@ def revisit_points(memory: Memory, config: Config, sensor: Sensor, movers: Array
                 _miss(memory, sensor, point, place, radius, movers)
                 false_returns += once and point.state == GONE and point.misses > 0
         if point.state == TENTATIVE and point.sensor == state.number and header.time - point.seen > _TENTATIVE_FOR:
-            point.state = GONE
+            point.state, false_returns = GONE, false_returns + (point.hits == 1)
     state.speckle += _SPECKLE_GAIN * (false_returns - state.speckle) * (header.kind != RANGER)
 
 
@@ -90,8 +92,8 @@ def add_points(memory: Memory, config: Config, sensor: Sensor) -> None:
             place, layers = Place(float(column), float(found.depth)), layers_between(found.low, found.high)
             index = add_point(memory, header.kind, state.number, 0.0, 0.0, _radius(config, header, place), header.time)
             point, count = memory.points[index], 0
-            point.layers, point.drop, point.track, point.transient = layers, found.drop, found.track, found.transient
-            copy_anchor(found, point)
+            point.layers, point.drop, point.track = layers, found.drop, found.track
+            _describe(found, point)
             width = int(_spacing(config, place.distance) / (abs(header.increment) * place.distance))
             for other in range(column, min(column + width + 1, header.columns)):
                 j = _match(sensor, other, point, place.distance, _depth_spread(config, header, place.distance))
@@ -103,6 +105,12 @@ def add_points(memory: Memory, config: Config, sensor: Sensor) -> None:
             point.hits = min(found.sightings + 1, 255)
             if not (config.cover_all or found.track >= 0 or _is_believed(state, point, found)):
                 point.state = TENTATIVE
+
+
+@kernel
+def _describe(found: Any, point: Any) -> None:
+    point.transient, point.thin = found.transient, point.kind == DEPTH and found.width <= _THIN
+    copy_anchor(found, point)
 
 
 @kernel
@@ -176,8 +184,8 @@ def _see_again(memory: Memory, config: Config, sensor: Sensor, index: int, place
         return True
     x, y = point.x + change / distance * (point.x - header.x), point.y + change / distance * (point.y - header.y)
     refresh(memory, point, x, y, _radius(config, header, moved), header.time)
-    copy_anchor(found, point)
-    point.sensor, point.transient = sensor.state[0].number, found.transient
+    _describe(found, point)
+    point.sensor = sensor.state[0].number
     if point.state != TENTATIVE or _is_believed(sensor.state[0], point, found):
         point.state = CONFIRMED
     return True
@@ -231,13 +239,14 @@ def _miss(memory: Memory, sensor: Sensor, point: Any, place: Place, radius: floa
         if point.misses >= (1 if point.state == TENTATIVE else MISSES):
             point.state = GONE
         return
-    layers = evidence_by_layer(
-        view, place, point.layers, radius + _POSE_ERROR, depth, point.state != DOUBTFUL and not watched
-    )
+    strict = point.state != DOUBTFUL and not watched
+    if strict and point.thin and _FINE_PIXEL < place.distance * header.increment < header.near * header.increment:
+        return
+    layers = evidence_by_layer(view, place, point.layers, radius + _POSE_ERROR, depth, strict)
     no_return, blind = (layers.no_return | layers.blind, 0) if watched else (layers.no_return, layers.blind)
-    if point.state == TENTATIVE and layers.free | no_return | blind:
+    if point.state == TENTATIVE and layers.free | no_return:
         point.state, point.misses = GONE, not _pass_on_sightings(sensor, point, place, radius + _POSE_ERROR, depth)
-    if point.state == GONE:
+    if point.state <= TENTATIVE:
         return
     if count_layers(blind) >= count_layers(layers.free | no_return):
         if blind and point.seen - point.first_seen < _BRIEFLY and _near_a_mover(point, movers):
@@ -296,7 +305,7 @@ def _spacing(config: Config, distance: float) -> float:
 
     Points that must cover their returns whole are finer, or they would narrow a door by their own size.
     """
-    return (0.004 if config.cover_all else 0.01) + 0.004 * distance
+    return (0.002 if config.cover_all else 0.01) + 0.004 * distance
 
 
 @kernel

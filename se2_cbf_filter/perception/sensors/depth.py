@@ -177,14 +177,15 @@ def finish_returns(sensor: Sensor, config: SensorConfig) -> None:
         for index in range(COLUMNS) if step > 0 else range(COLUMNS - 1, -1, -1):
             other = neighbour(sensor, header, index, -step) if columns[index].returns else -1
             for k in range(columns[index].returns):
-                found, joined = returns[index, k], 0
+                found, size, width = returns[index, k], 0, 0
                 found.point, found.partial = -1, found.high - found.low < 2 * LAYER
                 for j in range(columns[other].returns if other >= 0 and (index - other) * step > 0 else 0):
                     beside = returns[other, j]
                     overlap = beside.low - 2 * LAYER < found.high and found.low - 2 * LAYER < beside.high
                     if overlap and abs(beside.depth - found.depth) <= range_tolerance(header, found.depth):
-                        joined = max(joined, beside.size)
-                found.size = found.size + joined if step > 0 else max(found.size, joined)
+                        size, width = max(size, beside.size), max(width, beside.width)
+                found.size = found.size + size if step > 0 else max(found.size, size)
+                found.width = found.width + width if step > 0 else max(found.width, width)
     for index in range(COLUMNS):
         column = columns[index]
         if column.gap:

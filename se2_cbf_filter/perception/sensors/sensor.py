@@ -23,6 +23,7 @@ RETURN = np.dtype(
         ("low", np.float32),  # m above the ground
         ("high", np.float32),
         ("size", np.int32),  # pixels of the surface that it lies on
+        ("width", np.int16),  # columns of it, for a depth sensor
         ("drop", bool),  # it is the edge of a drop
         ("partial", bool),  # the thing may begin nearer, as the top of a table does
         # Filled in by the tracking.
@@ -198,7 +199,7 @@ def near_limit(state: Any, stated: float) -> float:
 def set_return(found: Any, u: float, v: float, depth: float, height: float) -> None:
     found.u, found.v, found.depth, found.low, found.high, found.size = u, v, depth, height, height, 1
     found.drop = found.partial = found.still = found.new = found.transient = False
-    found.track, found.point, found.sightings, found.anchor_kind = -1, -1, 0, -1
+    found.track, found.point, found.sightings, found.anchor_kind, found.width = -1, -1, 0, -1, 1
 
 
 @kernel
