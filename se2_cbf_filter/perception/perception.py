@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
 from .._checks import Array
+from .._compile import specialised
 from ..errors import InvalidInput
 from ..geometry.footprint import Footprint
 from ..geometry.free_space import BODY, FLOOR, SensedEllipses
@@ -28,6 +29,9 @@ from .sensors.sensor import Sensor
 from .stages import Map, Timing, integrate, view_of_cloud, view_of_range, view_of_scan
 from .view import COLUMNS, DEPTH, LASER
 
+T = TypeVar("T")
+
+_SPECIALISED: dict[object, Callable[..., object]] = {}
 _NO_BODY = outline_of(np.zeros((1, 2)))
 _MAX_SENSORS = 60
 _SOURCE_BITS = BODY.bit_length() - 1
@@ -84,7 +88,6 @@ class Perception:
         self.devices: list[Device] = []
         self._leader: Device | None = None
         self._lasers, self._output, self._excluded = 0, Output.empty(), False
-        self._origins = self.map.memory.points[:0]
 
     def configure(self, config: Config, body: Footprint | None, padding: float, needs_floor: bool) -> None:
         """With `needs_floor`, space is free only where the floor has been seen too."""
@@ -105,6 +108,11 @@ class Perception:
         """The base's true turn over the odometry's."""
         return float(self.map.localisation.state["turn_ratio"][0])
 
+    @property
+    def distance_ratio(self) -> float:
+        """The same for the distance, over the last few metres."""
+        return float(self.map.localisation.state["distance_ratio"][0])
+
     def clear(self) -> None:
         """Forget all that was seen."""
         world = self.map
@@ -124,7 +132,7 @@ class Perception:
 
     def doubt(self, row: int) -> None:
         """Make the points doubtful that lie around a row of the last `obstacles`, and that no sensor sees now."""
-        points, middle = self.map.memory.used(), self._origins[row]
+        points, middle = self.map.memory.used(), self.map.memory.points[self._output.nearest[row]]
         near = np.hypot(points["x"] - middle["x"], points["y"] - middle["y"]) < _DOUBT_WITHIN
         unseen = points["seen"] < self._times()[points["sensor"]] - STEADY
         points["state"][near & unseen & ~points["drop"] & (points["state"] == CONFIRMED)] = DOUBTFUL
@@ -147,7 +155,9 @@ class Perception:
         if (data := ranges.tobytes()) != device.last_scan[0]:
             device.last_scan = data, np.full(4, math.nan)
         since = device.last_scan[1]
-        _refuse_blind(view_of_scan(self.map, device.sensor, device.settings, trajectory, timing, layout, ranges, since))
+        _refuse_blind(
+            _call(view_of_scan, self.map, device.sensor, device.settings, trajectory, timing, layout, ranges, since)
+        )
 
     def add_cloud(
         self, device: Device, trajectory: Array, timing: Timing, mount: Sequence[float], cloud: Cloud, turned: Array
@@ -177,7 +187,7 @@ class Perception:
             not leader or device.kind < leader.kind or leader.time < device.time - _LONGEST_GAP
         ):
             self._leader = leader = device
-        device.time = integrate(self.map, device.sensor, trajectory, device is leader, self._lasers)
+        device.time = _call(integrate, self.map, device.sensor, trajectory, device is leader, self._lasers)
         self.version += 1
         if self.map.memory.state[0]["overflowed"]:
             raise InvalidInput(f"one measurement has over {CAPACITY // 2} separate points")
@@ -190,14 +200,16 @@ class Perception:
         for zone in zones:
             exclude(world.memory, world.free_space, zone)
         self._excluded = bool(zones)
-        rows, count, time = fill_output(world, output, max((each.time for each in self.devices), default=-math.inf))
-        self._origins, points = world.memory.points[output.nearest[:rows]], output.points[:count].copy()
+        rows, count, time = _call(
+            fill_output, world, output, max((each.time for each in self.devices), default=-math.inf)
+        )
+        points = output.points[:count].copy()
         table, ids, uncertainty = output.table[:rows].copy(), output.ids[:rows].copy(), output.uncertainty[:rows].copy()
         return SensedEllipses(table, ids, uncertainty, world.free_space, points, rows), time
 
     def origin(self, row: int) -> Origin:
         """Of a row of the last `obstacles`."""
-        point = self._origins[row]
+        point = self.map.memory.points[self._output.nearest[row]]
         device = self.devices[point["sensor"]]
         is_seen = point["seen"] >= device.time - STEADY or point["track"] >= 0
         return Origin(device, None if is_seen else float(point["seen"]), bool(point["drop"]))
@@ -226,6 +238,13 @@ class Perception:
     def _prepare(self, device: Device, timing: Timing) -> None:
         if abs(timing.stamp - device.time) > _LONGEST_GAP:
             device.sensor.forget_views()
+
+
+def _call(function: Callable[..., T], *arguments: object) -> T:
+    """Call a kernel whose arguments always have the same types. Checking them would take longer than a small scan."""
+    if function not in _SPECIALISED:
+        _SPECIALISED[function] = specialised(function, *arguments)
+    return cast(T, _SPECIALISED[function](*arguments))
 
 
 def _refuse_blind(sight: int) -> None:

@@ -34,6 +34,7 @@ _STATE = np.dtype(
         ("moved_at", float),  # s, when the odometry last showed motion
         ("turn_ratio", float),  # the true turn over the odometry's
         ("ratio_variance", float),
+        ("distance_ratio", float),
     ]
 )
 
@@ -45,6 +46,7 @@ _EVERY, _LONGEST = 0.07, 0.5  # s between fixes, at least and at most
 _SHIFT_ERROR, _TURN_ERROR = 0.15, 0.1  # the odometry's deviation, m and rad for each m or rad
 _LOST = 0.2  # m and rad, the same when a match has failed
 _GOOD = 0.6  # the share of the compared points that fit in a good match
+_SLIP_OVER = 2.0  # m
 _OFFSETS = -0.3, 0.15  # s, that a stamp may need
 _DIRECTION_WEIGHT = 25.0  # one over the variance at which the direction of the sweep is known
 
@@ -65,7 +67,8 @@ class Localisation(NamedTuple):
     @classmethod
     def empty(cls) -> Localisation:
         state = np.zeros(1, _STATE)
-        state["time"], state["moved_at"], state["turn_ratio"], state["ratio_variance"] = -math.inf, -math.inf, 1.0, 0.01
+        state["time"] = state["moved_at"] = -math.inf
+        state["turn_ratio"], state["ratio_variance"], state["distance_ratio"] = 1.0, 0.01, 1.0
         return cls(state, np.zeros((_SAMPLES, 2)), np.zeros((4, 9)))
 
 
@@ -129,6 +132,8 @@ def register(localisation: Localisation, memory: Memory, sensor: Sensor, traject
         if fit.is_good and system[2, 7] < turn * turn / 4:
             _learn_slip_and_offset(fix, state, fit.turn, system[2, 7], turned if leads else 0.0, change)
             _learn_direction(state, header, fit.direction, system[3, 8])
+        if leads and fit.is_good:
+            _learn_distance(fix, predicted, base_pose(header))
         if leads and not fit.is_good:
             _recover(localisation, sensor, count, predicted, fit)
         elif not leads:
@@ -176,8 +181,7 @@ def _sample(memory: Memory, header: Any, samples: Array) -> int:
 
 
 @kernel
-def _match(
-    localisation: Localisation, sensor: Sensor, count: int, shift: float, turn: float) -> Fit:
+def _match(localisation: Localisation, sensor: Sensor, count: int, shift: float, turn: float) -> Fit:
     """Move the view onto the samples, given the deviations of its position and its heading."""
     header, state, system = current(sensor).header, sensor.state[0], localisation.system
     # The points were placed by earlier sweeps, so a wrong direction shows only in how the motion has changed since.
@@ -248,6 +252,14 @@ def _learn_slip_and_offset(fix: Any, state: Any, error: float, variance: float, 
     state.offset = min(max(state.offset + offset_gain * error, _OFFSETS[0]), _OFFSETS[1])
     fix.ratio_variance *= 1 - ratio_gain * turned
     state.offset_variance *= 1 - offset_gain * change
+
+
+@kernel
+def _learn_distance(fix: Any, predicted: Pose, found: Pose) -> None:
+    """A running mean of the distance found over the distance predicted, weighted by the latter."""
+    dx, dy = predicted.x - fix.x, predicted.y - fix.y
+    along = (dx * (found.x - fix.x) + dy * (found.y - fix.y)) / (norm(dx, dy) + 1e-9)
+    fix.distance_ratio += (along - fix.distance_ratio * norm(dx, dy)) / max(_SLIP_OVER, norm(dx, dy))
 
 
 @kernel

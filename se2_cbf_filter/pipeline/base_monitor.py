@@ -20,6 +20,7 @@ _INTERVALS = 0.09, 0.6  # s between the two poses that give a velocity: at least
 _FIT_EVERY = 0.15  # s
 _CLEARLY = 2.5, 0.003  # A model is clearly worse than the best with this many times its error, and this much more.
 _MISFIT = 0.08  # of the top speed. A model whose root mean square error is larger does not explain the base.
+NOTABLE_SLIP = 0.1  # the share by which the odometry must be wrong
 _GAIN_TOLERANCE = 1.01  # by which a gain that has been taken on may be off
 _MOVING = 0.1  # of the top speed. A base that does not move at all is not a late one.
 _LEVER = 0.3  # m, at which a yaw rate counts as a speed
@@ -79,13 +80,14 @@ class BaseMonitor:
         stated, limits: those arguments, and that model's limits.
         latency, model: what to assume of the base: as stated, unless it is measured to be clearly later or weaker.
         gains: the speed and the yaw rate that the base makes, over those that it is sent: 1, unless clearly more.
+        turn_ratio: the true turn over the odometry's: 1, unless the wheels clearly slip. It is a part of the gain.
         refusal: why the filter could not take on `latency` and `model`, if it could not. Its owner sets this.
     """
 
     def __init__(self, model: Drive, latency: float) -> None:
         self.stated = self.model, self.latency = model, latency
         self.limits = limits = model.limits()
-        self.gains = 1.0, 1.0
+        self.gains, self.turn_ratio = (1.0, 1.0), 1.0
         self.refusal = ""
         self._axes = [_Axis(limits.forward, limits.accel, limits.decel, latency)]
         if not limits.wheelbase:
@@ -118,6 +120,13 @@ class BaseMonitor:
         self._fitted_at = state.stamp
         changed = [axis.refit(velocities[k]) for k, axis in enumerate(self._axes)]
         return any(changed) and self._assume()
+
+    def allow_for_slip(self, turn_ratio: float) -> bool:
+        """Take the turn ratio that the sensors show. Says whether what to assume has changed."""
+        if abs(turn_ratio - self.turn_ratio) < NOTABLE_SLIP or self.limits.wheelbase:
+            return False
+        self.turn_ratio = round(turn_ratio, 2) if abs(turn_ratio - 1) >= NOTABLE_SLIP else 1.0
+        return self._assume()
 
     def made_of(self, command: Twist) -> Twist:
         """The velocity that the base reaches under `command`."""
@@ -191,13 +200,14 @@ class BaseMonitor:
         """Take on what the axes show. Says whether that changes anything."""
         before, limits = (self.model, self.latency, self.gains), self.limits
         linear, yaw = self._axes[0].assumed(), self._axes[-1].assumed()  # A car's turn grows with its speed.
-        self.latency, self.gains = max(linear.latency, yaw.latency), (linear.gain, yaw.gain)
+        self.latency, self.gains = max(linear.latency, yaw.latency), (linear.gain, yaw.gain * self.turn_ratio)
         self.model = dataclasses.replace(
             self.stated[0],
             max_accel=linear.accel,
             max_decel=linear.decel,
-            max_yaw_accel=limits.yaw_accel if limits.wheelbase else min(yaw.accel, yaw.decel),
+            max_yaw_rate=self.stated[0].max_yaw_rate * self.turn_ratio,
+            max_yaw_accel=limits.yaw_accel if limits.wheelbase else min(yaw.accel, yaw.decel) * self.turn_ratio,
             min_speed=min(linear.gain * limits.min_speed, limits.forward),
-            min_yaw_rate=min(yaw.gain * limits.min_yaw_rate, limits.yaw_rate),
+            min_yaw_rate=min(yaw.gain * limits.min_yaw_rate, limits.yaw_rate) * self.turn_ratio,
         )
         return (self.model, self.latency, self.gains) != before

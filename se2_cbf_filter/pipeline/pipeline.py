@@ -101,8 +101,9 @@ class Pipeline:
         now = _seconds(now)
         self._decision = self._decide(now, clock_problem)
         filtered = None if self.bypassed else self._decision.twist
-        if self.base_monitor.update(
-            now, self.command.value if self.open_loop else filtered, self.surroundings.odometry.value
+        sent, around = self.command.value if self.open_loop else filtered, self.surroundings
+        if self.base_monitor.update(now, sent, around.odometry.value) | self.base_monitor.allow_for_slip(
+            around.turn_ratio
         ):
             try:
                 self._filter.reconfigure(measured=self.base_monitor.model, latency=self.base_monitor.latency)
@@ -167,7 +168,8 @@ class Pipeline:
             notes.append("linear.y is ignored; if the base can move sideways, set the parameter drive to holonomic")
         if not any(source.enabled for source in self.surroundings.sources):
             notes.append("every source is disabled, so nothing is guarded")
-        return notes + self.base_monitor.warnings()
+        sensing = self.surroundings.sensing
+        return notes + self.base_monitor.warnings() + (sensing.notes() if sensing else [])
 
     def _apply(self, values: Values) -> None:
         self.values, self.command.timeout = dict(values), values["nominal_timeout"]
@@ -205,7 +207,7 @@ class Pipeline:
         began = time.perf_counter()
         result = self._filter.step(
             state.pose,
-            state.twist[axes],
+            (*state.twist[:2], state.twist[2] * self.base_monitor.turn_ratio)[axes],
             nominal[axes],
             obstacles,
             elapsed=elapsed,
@@ -215,6 +217,9 @@ class Pipeline:
         self.step_seconds.append(time.perf_counter() - began)
         twist = self._twist(result.command)
         obstacle = "" if result.limiting is None else around.describe(obstacles, result.limiting, now)
+        if around.sensing:
+            is_held = any(nominal) and math.hypot(twist.vx, twist.vy) < self.values["blind_speed"] / 4
+            around.sensing.note_blocked(result.limiting if is_held else None, now)
         reason = reason_for(result, obstacle, nominal, self.base_monitor.limits, self.values["blind_speed"])
         if zone is None:
             return Decision(twist, result.status.value, reason, result, obstacles)

@@ -20,10 +20,10 @@ from ..parameters.zones import zones_from
 from ..perception.config import Config
 from ..perception.perception import Perception
 from ..perception.warm_up import warm_up_sensors
+from .base_monitor import NOTABLE_SLIP
 
 _LONGEST_LAG = 0.8  # s, beyond the stated latency, that ticks, scans and a late base may add to a stop
 _LEAST_RANGE = 4.0  # m
-_NOTABLE_SLIP = 0.1
 _UNKNOWN_ROBOT = Config(max_range=15.0, free_range=0.5, track_range=15.0)  # for a node that only passes obstacles on
 
 
@@ -104,9 +104,12 @@ class Sensing:
 
     def notes(self) -> list[str]:
         """What the user should mend."""
-        ratio = self.perception.turn_ratio
-        slip = f"the wheels slip: the base turns {ratio:.0%} of what the odometry says"
-        return [slip] if abs(ratio - 1) > _NOTABLE_SLIP else []
+        ratios = {"turns": self.perception.turn_ratio, "drives": self.perception.distance_ratio}
+        return [
+            f"the wheels slip, or are not calibrated: the base {verb} {ratio:.0%} of what the odometry says"
+            for verb, ratio in ratios.items()
+            if abs(ratio - 1) > NOTABLE_SLIP
+        ]
 
 
 def _config_for(values: Values, body: Footprint | None) -> Config:

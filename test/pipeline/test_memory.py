@@ -253,7 +253,9 @@ def test_a_sector_that_turns_dark_is_doubted():
     assert robot.knows(0.0, 2.0)
 
 
-@pytest.mark.parametrize(("had", "lost", "is_fault"), [(300, 280, True), (300, 60, False), (40, 40, True), (4, 4, False)])
+@pytest.mark.parametrize(
+    ("had", "lost", "is_fault"), [(300, 280, True), (300, 60, False), (40, 40, True), (4, 4, False)]
+)
 def test_nearly_all_that_was_in_view_cannot_vanish_at_once(had, lost, is_fault):
     robot = Robot()
     for first in [0] * 6 + [lost]:

@@ -23,7 +23,6 @@ from ..view import (
     RANGER,
     Place,
     columns_around,
-    layers_between,
     locate,
     range_tolerance,
     sweep_error,
@@ -89,10 +88,10 @@ def add_points(memory: Memory, config: Config, sensor: Sensor) -> None:
             found = sensor.returns[column, k]
             if found.point >= 0 or (found.depth > config.max_range and found.track < 0):
                 continue
-            place, layers = Place(float(column), float(found.depth)), layers_between(found.low, found.high)
+            place = Place(float(column), float(found.depth))
             index = add_point(memory, header.kind, state.number, 0.0, 0.0, _radius(config, header, place), header.time)
             point, count = memory.points[index], 0
-            point.layers, point.drop, point.track = layers, found.drop, found.track
+            point.layers, point.drop, point.track = found.layers, found.drop, found.track
             _describe(found, point)
             width = int(_spacing(config, place.distance) / (abs(header.increment) * place.distance))
             for other in range(column, min(column + width + 1, header.columns)):
@@ -141,7 +140,7 @@ def _match(sensor: Sensor, column: int, point: Any, distance: float, tolerance: 
     for k in range(sensor.columns[column].returns if column >= 0 else 0):
         found = sensor.returns[column, k]
         error = abs(found.depth - distance)
-        if error <= tolerance and found.drop == point.drop and layers_between(found.low, found.high) & layers:
+        if error <= tolerance and found.drop == point.drop and found.layers & layers:
             best, tolerance = k, error
     return best
 
@@ -194,23 +193,24 @@ def _see_again(memory: Memory, config: Config, sensor: Sensor, index: int, place
 @kernel
 def _represent(config: Config, sensor: Sensor, point: Any, index: int, place: Place) -> bool:
     """Give a point the returns around its place. Says whether one on either side of it had no point yet."""
-    header, spacing, needed = current(sensor).header, _spacing(config, place.distance), False
-    first, last = columns_around(header, place, spacing)
-    for at in range(first, last + 1):
-        column, aside = wrapped(header, at), abs(at - place.column)
-        j = _match(sensor, column, point, place.distance, _depth_spread(config, header, place.distance))
-        nearest = header.kind == DEPTH and aside <= 0.5  # its return may lie anywhere in the column
-        if j >= 0 and (nearest or aside * abs(header.increment) * place.distance <= spacing):
-            found = sensor.returns[column, j]
-            if found.point < 0 and found.track < 0 and (needed or aside < 1):
-                needed, found.point = True, index
-                point.layers |= layers_between(found.low, found.high)
-    for at in range(first, math.floor(place.column) if needed else first):
-        column = wrapped(header, at)
-        j = _match(sensor, column, point, place.distance, _depth_spread(config, header, place.distance))
-        if j >= 0 and sensor.returns[column, j].track < 0:
-            sensor.returns[column, j].point = index
-    return needed
+    header, layers = current(sensor).header, 0
+    width = _spacing(config, place.distance) / (abs(header.increment) * place.distance)
+    width = max(width, 0.5) if header.kind == DEPTH else width  # its return may lie anywhere in the column
+    first, last, spread = (
+        math.ceil(place.column - width),
+        math.floor(place.column + width),
+        _depth_spread(config, header, place.distance),
+    )
+    for own in (True, False):
+        for at in range(first, last + 1):
+            column = wrapped(header, at)
+            j = _match(sensor, column, point, place.distance, spread) if (abs(at - place.column) < 1) == own else -1
+            if j >= 0 and sensor.returns[column, j].point < 0 and sensor.returns[column, j].track < 0:
+                sensor.returns[column, j].point, layers = index, layers | sensor.returns[column, j].layers
+        if not layers:
+            return False
+    point.layers |= layers
+    return True
 
 
 @kernel

@@ -18,12 +18,13 @@ from .sensor import Sensor, current, near_limit, neighbour, set_return
 INCREMENT = math.tau / COLUMNS
 ANGLE_MIN = INCREMENT / 2 - math.pi
 
-_BATCH = 512  # points that are drawn at a time
+_BATCH = 1024  # points that are drawn at a time
 _NEAREST, _FARTHEST = 1e-3, 1e3  # m, between which a point is valid
 _WIDEST_GAP = 8  # pixels between the rays of a sparse sensor
 _CAMERA = 170  # columns. A sensor with a narrower view measures depth along its axis, and its noise grows faster.
 _CAMERA_NOISE = 0.01  # 1/m, three deviations of a stereo camera's
 _F = np.float32
+_ONE_DIRECTION = _F(math.cos(0.6 * INCREMENT) ** 2)  # the squared cosine between the first and last of four points
 
 NO_TIMES = np.zeros(0, _F)
 
@@ -58,24 +59,22 @@ def draw(canvas: Canvas, cloud: Cloud, header: Any, config: SensorConfig) -> Non
     squares, xs, ys, zs, indices = canvas.squares, canvas.batch[0], canvas.batch[1], canvas.batch[2], canvas.indices
     for index in range(len(squares)):
         squares[index] = math.inf
-    squares[-1] = -1.0
-    height, width, row_step, step, x_at, y_at, z_at = cloud.layout
-    from_x, from_y, from_z, batch_squares = cloud.data[x_at:], cloud.data[y_at:], cloud.data[z_at:], canvas.batch[3]
+    height, width, batch_squares = cloud.layout[0], cloud.layout[1], canvas.batch[3]
     for line in range(height):
         for first in range(0, width, _BATCH):
-            count, start = min(_BATCH, width - first), line * row_step + first * step
-            for k in range(count):
-                at = np.uintp(start + k * step)
-                xs[k], ys[k], zs[k] = from_x[at], from_y[at], from_z[at]
+            count = _gather(
+                canvas.batch, cloud, line, first, min(first + _BATCH, width), _F(max(config.min_range, _NEAREST) ** 2)
+            )
             _transform(canvas.batch, count, cloud, config)
             if len(cloud.times):
                 _deskew(canvas.batch, cloud.times[line * width + first :], count, header)
             _find_pixels(canvas.batch, indices, count)
-            for k in range(count):
+            for k in range(count):  # without a branch, which the processor would mispredict half of the time
                 at = np.uintp(indices[k])
-                if batch_squares[k] < squares[at]:
-                    squares[at] = batch_squares[k]
-                    canvas.points[at, 0], canvas.points[at, 1], canvas.points[at, 2] = xs[k], ys[k], zs[k]
+                point, new = canvas.points[at], _F(batch_squares[k] < squares[at])
+                old, squares[at] = _F(1) - new, min(squares[at], batch_squares[k])
+                point[0], point[1] = old * point[0] + new * xs[k], old * point[1] + new * ys[k]
+                point[2] = old * point[2] + new * zs[k]
 
 
 @kernel
@@ -243,6 +242,44 @@ def _longest_dropout(sensor: Sensor) -> int:
                 followed, unfollowed = followed + (returned and not silent), unfollowed + (returned and silent)
                 returned = not silent
     return min(round(math.log(0.03) / math.log((unfollowed + 1) / (followed + unfollowed + 2))) or 1, _WIDEST_GAP)
+
+
+@kernel
+def _gather(batch: np.ndarray, cloud: Cloud, line: int, first: int, end: int, least: float) -> int:
+    """Copy a part of a row to the batch, and return how many points that gave.
+
+    A camera has many points in each pixel. So of four in a row that lie in one direction, only the nearest is taken.
+    """
+    _, _, row_step, step, x_at, y_at, z_at = cloud.layout
+    from_x, from_y, from_z, xs, ys, zs = (
+        cloud.data[x_at:],
+        cloud.data[y_at:],
+        cloud.data[z_at:],
+        batch[0],
+        batch[1],
+        batch[2],
+    )
+    thins = not (len(cloud.times) or cloud.origin[0] or cloud.origin[1] or cloud.origin[2])
+    count, one, i = np.uintp(0), np.uintp(step), np.uintp(line * row_step + first * step)
+    for _ in range((end - first) // 4 if thins else 0):
+        j, k, m = i + one, i + one + one, i + one + one + one
+        a, b, c, x, y, z = from_x[i], from_y[i], from_z[i], from_x[m], from_y[m], from_z[m]
+        dot, square = a * x + b * y + c * z, a * a + b * b + c * c
+        if dot * abs(dot) > _ONE_DIRECTION * square * (x * x + y * y + z * z):
+            along = from_z if c * c > a * a else from_x
+            nearest = min(min(min(abs(along[i]), abs(along[m])), abs(along[j])), abs(along[k]))
+            if nearest * nearest * square > least * along[i] * along[i]:
+                scale = nearest / abs(along[i] + along[m])
+                xs[count], ys[count], zs[count] = scale * (a + x), scale * (b + y), scale * (c + z)
+                count, i = count + np.uintp(1), m + one
+                continue
+        for at in (i, j, k, m):
+            xs[count], ys[count], zs[count] = from_x[at], from_y[at], from_z[at]
+            count += np.uintp(not math.isnan(from_z[at]))
+        i = m + one
+    for _ in range((end - first) % 4 if thins else end - first):
+        xs[count], ys[count], zs[count], count, i = from_x[i], from_y[i], from_z[i], count + np.uintp(1), i + one
+    return np.intp(count)
 
 
 @kernel

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._compile import kernel
+from ...geometry.free_space import CELL
 from ..config import SensorConfig
 from ..map.body import Body, on_body
 from ..view import BLOCKED, GAP, NO_READING, NO_RETURN, OBSTACLE, TOO_CLOSE, range_tolerance, wrapped
@@ -82,7 +83,7 @@ def read_scan(sensor: Sensor, config: SensorConfig, body: Body, layout: ScanLayo
     header.near = near_limit(state, header.range_min)
     header.far = min(layout.range_max, config.max_range)
     _fill_dropouts(sensor)
-    _find_out_of_range(sensor)
+    _bridge_silence(sensor)
     _measure_surfaces(sensor)
     return valid
 
@@ -106,22 +107,32 @@ def _fill_dropouts(sensor: Sensor) -> None:
 
 
 @kernel
-def _find_out_of_range(sensor: Sensor) -> None:
-    """Beams without a reading are not masked if the surfaces on both sides of them run out of range, as in a corridor."""
+def _bridge_silence(sensor: Sensor) -> None:
+    """Beams that have never had a reading may be masked. The returns on both sides of them can say otherwise.
+
+    If those run out of range, as in a corridor, so do the beams between. Else the space between is free for as far
+    as it is narrower than a cell.
+    """
     view = current(sensor)
-    header, pixels, last = view.header, view.pixels, -1
+    header, pixels, columns, last = view.header, view.pixels, sensor.columns, -1
     for at in range(2 * header.columns if wrapped(header, header.columns) == 0 else header.columns):
-        index = at % header.columns
+        index = at if at < header.columns else at - header.columns
         if pixels[index, 0].kind in (NO_READING, NO_RETURN, GAP):
             continue
-        is_far = pixels[index, 0].kind == OBSTACLE and pixels[index, 0].depth > _NEARLY_OUT_OF_RANGE * header.far
-        for between in range(last + 1, at if is_far and last >= 0 else 0):
-            pixel = pixels[between % header.columns, 0]
-            if pixel.kind == NO_READING:
-                pixel.kind, sensor.columns[between % header.columns].free_to = NO_RETURN, header.far
-        last = at if is_far else -1
+        if last >= 0 and at - last > 1:
+            nearer = min(columns[last].free_to, columns[index].free_to)
+            is_far, narrow = (
+                nearer > _NEARLY_OUT_OF_RANGE * header.far,
+                CELL / ((at - last - 1) * abs(header.increment)),
+            )
+            for between in range(last + 1, at):
+                pixel, column = pixels[between % header.columns, 0], columns[between % header.columns]
+                if pixel.kind == NO_READING:
+                    pixel.kind = NO_RETURN if is_far else NO_READING
+                    column.free_to = max(column.free_to, header.far if is_far else min(nearer, narrow))
         if at >= header.columns:
             break
+        last = at
 
 
 @kernel

@@ -8,7 +8,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._compile import inlined, kernel
-from ..view import BINS, BLOCKED, COLUMNS, DEPTH, HEADER, LASER, PIXEL, ROWS, SECTOR, View, to_fixed, wrapped
+from ..view import (
+    BINS,
+    BLOCKED,
+    COLUMNS,
+    DEPTH,
+    HEADER,
+    LASER,
+    PIXEL,
+    ROWS,
+    SECTOR,
+    View,
+    layers_between,
+    to_fixed,
+    wrapped,
+)
 
 ANCHOR_FIELDS = [("anchor_x", float), ("anchor_y", float), ("anchor_height", np.float32), ("anchor_kind", np.int8)]
 """A part of the same thing that is easier to check, and the kind of sensor that saw it; -1 for none."""
@@ -17,6 +31,7 @@ RETURN = np.dtype(
     [
         ("x", float),  # in the fixed frame
         ("y", float),
+        ("layers", int),
         ("u", np.float32),  # from the sensor, along the base's axes
         ("v", np.float32),
         ("depth", np.float32),
@@ -210,6 +225,7 @@ def place_returns(sensor: Sensor) -> None:
         for k in range(sensor.columns[column].returns):
             found = sensor.returns[column, k]
             found.x, found.y = to_fixed(header, float(column), float(found.u), float(found.v))
+            found.layers = layers_between(found.low, found.high)
 
 
 @kernel
