@@ -72,9 +72,8 @@ def collides(
         if trusted:
             swept = predicted_at(frame, obstacle, age + time, 0.0)
         else:
-            swept = swept_until(
-                frame, obstacle, age + time, 0.0 if leg.settling else prediction_error(error_growth, age + time)
-            )
+            error = 0.0 if leg.settling else prediction_error(error_growth, age + time)
+            swept = swept_until(frame, obstacle, age + time, error)
         room = bound_from_outline(outline, swept) - guard
         if room > resolution:
             time += (room + resolution) / rate
