@@ -30,7 +30,7 @@ from ..sim.scenario import Scenario
 from ..sim.sensor import RangeSensor, Sensor
 from .processes import keep_dds_private, node_process
 from .runtime.tf_listener import TFMessage
-from .simulator_node import MESSAGE_TYPES
+from .simulator_node import topics_of
 
 _START_WITHIN = 120.0  # s
 _OWN_TF = ["-r", "/tf:=tf", "-r", "/tf_static:=tf_static"]
@@ -47,8 +47,8 @@ class _Recorder(Node):
         self._pipeline = pipeline
         mounted = [sensor for sensor in sensors if isinstance(sensor, RangeSensor)]
         self._receive("tf_static", Message(transforms=[sensor.transform() for sensor in mounted]))
-        for topic, source_type in [("odom", None), *((sensor.topic, sensor.source_type) for sensor in mounted)]:
-            self.create_subscription(MESSAGE_TYPES[source_type], topic, partial(self._receive, topic), 10)
+        for topic, kind in [("odom", Odometry), *(each for sensor in mounted for each in topics_of(sensor).items())]:
+            self.create_subscription(kind, topic, partial(self._receive, topic), 10)
         self.create_subscription(Odometry, "ground_truth", self._on_truth, 50)
         self.create_subscription(Twist, "cmd_vel_nominal", partial(self._on_command, "asked"), 10)
         self.create_subscription(Twist, "cmd_vel", partial(self._on_command, "sent"), 10)
@@ -102,7 +102,7 @@ def mount_parameters(sensors: Sequence[Sensor]) -> dict[str, Any] | None:
     mounted = [sensor for sensor in sensors if isinstance(sensor, RangeSensor)]
     if TFMessage is not None or not mounted:
         return {}
-    if len(mounted) > 1 or not isinstance(mounted[0], Laser):
+    if len(mounted) > 1 or not isinstance(mounted[0], Laser) or mounted[0].pitch or mounted[0].roll:
         return None
     x, y, _, yaw = map(float, mounted[0].mount)
     return {"laser_from_tf": False, "laser_pose": [x, y, yaw]}
