@@ -10,7 +10,7 @@ unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
 # A sourced ROS installation would be mixed with the wheels.
 unexport PYTHONPATH AMENT_PREFIX_PATH ROS_DISTRO
 
-.PHONY: demo compile test test-oldest lint benchmark
+.PHONY: demo compile test test-oldest lint benchmark gazebo
 
 demo: $(VENV)/.ready
 	$(BIN)/se2_cbf_filter demo --laser $(ARGS)
@@ -35,6 +35,16 @@ lint: $(VENV)/.ready-lint
 benchmark: $(VENV)/.ready-benchmark
 	$(BIN)/python benchmarks/safety.py
 	$(BIN)/python benchmarks/speed.py
+
+# PYTHON must have Gazebo's bindings: see docs/simulator.md.
+gazebo: .venv-gazebo/.ready
+	.venv-gazebo/bin/python benchmarks/in_gazebo.py $(ARGS)
+
+.venv-gazebo/.ready: setup.py pyproject.toml
+	@$(PYTHON) -c "import gz.sim" 2>/dev/null || { echo "$(PYTHON) cannot import gz.sim; see docs/simulator.md"; exit 2; }
+	$(PYTHON) -m venv --clear --system-site-packages .venv-gazebo
+	.venv-gazebo/bin/python -m pip install --quiet --editable .
+	touch $@
 
 $(VENV)/.ready: setup.py pyproject.toml
 	$(PYTHON) -m venv $(VENV)

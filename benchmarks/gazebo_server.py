@@ -1,0 +1,150 @@
+"""Runs gazebo/world.sdf in this process, a tick at a time, and gives its messages as ros_gz_bridge would."""
+
+from __future__ import annotations
+
+import math
+import os
+import threading
+import time
+from functools import partial
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from se2_cbf_filter import Se2CbfError
+from se2_cbf_filter.sim import messages
+from se2_cbf_filter.sim.messages import Message
+
+FILES = Path(__file__).parents[1] / "gazebo"
+TICK = 0.05  # s
+SENSOR_TOPICS = ("odom", "scan", "camera/camera_info", "camera/depth")
+
+_PERIODS = {"odom": 0.02, "ground_truth": 0.02, "scan": 0.1, "camera/depth": 0.1, "camera/camera_info": 0.1}  # s
+_PATIENCE = 300.0  # s of real time for a message
+
+
+def mounts() -> Message:
+    """What gazebo.launch.py publishes on tf_static."""
+    transforms = []
+    for frame in ElementTree.parse(FILES / "robot.sdf").iter("frame"):
+        pose = np.array(frame.findtext("pose", "").split(), float)
+        rotation = Rotation.from_euler("xyz", pose[3:]).as_matrix()
+        transforms.append(messages.mount(frame.attrib["name"], pose[:3], rotation))
+    return Message(transforms=transforms)
+
+
+class Gazebo:
+    """Attributes:
+    now: the simulated time, s.
+    touched: the names of the links that the robot's body touched in the last tick.
+    """
+
+    def __init__(self) -> None:
+        # Keep to this host, and away from any other Gazebo on it.
+        os.environ.update(GZ_IP="127.0.0.1", GZ_PARTITION=f"se2_cbf_benchmark_{os.getpid()}")
+        try:
+            from gz import sim, transport
+            from gz.msgs import camera_info_pb2, contacts_pb2, image_pb2, laserscan_pb2, odometry_pb2, twist_pb2
+        except ImportError as error:
+            raise Se2CbfError(f"this needs Gazebo 10 with its Python bindings; see docs/simulator.md ({error})") from None
+
+        self.now, self.touched = 0.0, set[str]()
+        self._inbox: list[tuple[str, Any]] = []
+        self._latest: dict[str, Any] = {}
+        self._arrival, self._node, self._twist = threading.Condition(), transport.Node(), twist_pb2.Twist
+        for topic, kind in {
+            "odom": odometry_pb2.Odometry,
+            "ground_truth": odometry_pb2.Odometry,
+            "scan": laserscan_pb2.LaserScan,
+            "camera/depth": image_pb2.Image,
+            "camera/camera_info": camera_info_pb2.CameraInfo,
+            "contacts": contacts_pb2.Contacts,
+        }.items():
+            self._node.subscribe(kind, topic, partial(self._receive, topic))
+        self._commands = self._node.advertise("cmd_vel_safe", self._twist)
+        self._step = float(ElementTree.parse(FILES / "world.sdf").findtext(".//max_step_size", ""))
+        self._fixture = sim.TestFixture(str(FILES / "world.sdf"))
+        self._fixture.finalize()
+        deadline = time.monotonic() + _PATIENCE
+        while silent := _PERIODS.keys() - self._latest.keys():  # the renderer starts in a thread of its own
+            if time.monotonic() > deadline:
+                raise Se2CbfError(f"Gazebo sends nothing on {', '.join(sorted(silent))}; can it render with EGL?")
+            self._run()
+            time.sleep(0.1)
+
+    @property
+    def pose(self) -> np.ndarray:
+        """The robot's true x, y and yaw."""
+        pose = self._latest["ground_truth"].pose
+        turn = Rotation.from_quat([getattr(pose.orientation, axis) for axis in "xyzw"])
+        return np.array([pose.position.x, pose.position.y, turn.as_euler("xyz")[2]])
+
+    def step(self, v: float, w: float) -> list[tuple[str, Message]]:
+        """Drive for a tick, and return its messages on `SENSOR_TOPICS`, oldest first."""
+        self._commands.publish(self._twist(linear={"x": v}, angular={"z": w}))
+        time.sleep(0.002)  # another thread delivers it
+        self._run()
+        with self._arrival:
+            if not self._arrival.wait_for(self._up_to_date, _PATIENCE):
+                raise Se2CbfError("Gazebo has stopped publishing")
+            arrived, self._inbox = self._inbox, []
+        contacts = [each for topic, message in arrived if topic == "contacts" for each in message.contact]
+        self.touched = {contact.collision2.name.split("::")[1] for contact in contacts}
+        sensed = [(topic, message) for topic, message in arrived if topic in SENSOR_TOPICS]
+        sensed.sort(key=lambda pair: (_stamp(pair[1]), SENSOR_TOPICS.index(pair[0])))
+        return [(topic, _as_ros(topic, message)) for topic, message in sensed]
+
+    def place(self, x: float, y: float, z: float, yaw: float) -> None:
+        """Stop the robot, move it, and let it settle. The odometry does not notice the move."""
+        from gz.msgs.boolean_pb2 import Boolean
+        from gz.msgs.pose_pb2 import Pose
+
+        while abs((twist := self._latest["odom"].twist).linear.x) + abs(twist.angular.z) > 1e-3:
+            self.step(0.0, 0.0)
+        turn = {"z": math.sin(yaw / 2), "w": math.cos(yaw / 2)}
+        pose = Pose(name="robot", position={"x": x, "y": y, "z": z}, orientation=turn)
+        self._node.request("/world/rooms/set_pose", pose, Pose, Boolean, 5000)
+        for _ in range(6):
+            self.step(0.0, 0.0)
+        if math.dist(self.pose[:2], (x, y)) > 0.1:
+            raise Se2CbfError("Gazebo did not move the robot to its start")
+
+    def _receive(self, topic: str, message: Any) -> None:
+        with self._arrival:
+            self._inbox.append((topic, message))
+            self._latest[topic] = message
+            self._arrival.notify()
+
+    def _run(self) -> None:
+        self._fixture.server().run(True, round(TICK / self._step), False)
+        self.now += TICK
+
+    def _up_to_date(self) -> bool:
+        ages = {topic: self.now - _stamp(self._latest[topic]) for topic in _PERIODS}
+        return all(ages[topic] < period - self._step / 2 for topic, period in _PERIODS.items())
+
+
+def _stamp(message: Any) -> float:
+    return message.header.stamp.sec + 1e-9 * message.header.stamp.nsec
+
+
+def _as_ros(topic: str, message: Any) -> Message:
+    labels = {entry.key: entry.value[0] for entry in message.header.data}
+    stamp, frame = _stamp(message), labels["frame_id"]
+    header = messages.header(stamp, frame)
+    if topic == "odom":
+        pose, twist = Message(pose=message.pose), Message(twist=message.twist)
+        return Message(header=header, child_frame_id=labels["child_frame_id"], pose=pose, twist=twist)
+    if topic == "scan":
+        angles = {"angle_min": message.angle_min, "angle_max": message.angle_max, "angle_increment": message.angle_step}
+        limits = {"range_min": message.range_min, "range_max": message.range_max}
+        ranges = np.array(message.ranges, np.float32)
+        return Message(header=header, ranges=ranges, time_increment=0.0, scan_time=0.0, **angles, **limits)
+    if topic == "camera/depth":
+        return messages.image(stamp, frame, "32FC1", np.frombuffer(message.data, "<f4").reshape(message.height, -1))
+    info = messages.camera_info(stamp, frame, message.width, message.height, message.intrinsics.k[0])
+    info.k, info.p = np.array(message.intrinsics.k), np.array(message.projection.p)
+    return info
