@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+import tempfile
 import threading
 import time
 from functools import partial
@@ -23,7 +24,7 @@ TICK = 0.05  # s
 SENSOR_TOPICS = ("odom", "scan", "camera/camera_info", "camera/depth")
 
 _PERIODS = {"odom": 0.02, "ground_truth": 0.02, "scan": 0.1, "camera/depth": 0.1, "camera/camera_info": 0.1}  # s
-_PATIENCE = 300.0  # s of real time for a message
+_PATIENCE = 120.0  # s of real time for a message
 
 
 def mounts() -> Message:
@@ -45,11 +46,14 @@ class Gazebo:
     def __init__(self) -> None:
         # Keep to this host, and away from any other Gazebo on it.
         os.environ.update(GZ_IP="127.0.0.1", GZ_PARTITION=f"se2_cbf_benchmark_{os.getpid()}")
+        os.environ["GZ_SIM_RESOURCE_PATH"] = str(FILES)
         try:
             from gz import sim, transport
             from gz.msgs import camera_info_pb2, contacts_pb2, image_pb2, laserscan_pb2, odometry_pb2, twist_pb2
         except ImportError as error:
-            raise Se2CbfError(f"this needs Gazebo 10 with its Python bindings; see docs/simulator.md ({error})") from None
+            raise Se2CbfError(
+                f"this needs Gazebo 10 with its Python bindings; see docs/simulator.md ({error})"
+            ) from None
 
         self.now, self.touched = 0.0, set[str]()
         self._inbox: list[tuple[str, Any]] = []
@@ -65,9 +69,13 @@ class Gazebo:
         }.items():
             self._node.subscribe(kind, topic, partial(self._receive, topic))
         self._commands = self._node.advertise("cmd_vel_safe", self._twist)
-        self._step = float(ElementTree.parse(FILES / "world.sdf").findtext(".//max_step_size", ""))
-        self._fixture = sim.TestFixture(str(FILES / "world.sdf"))
-        self._fixture.finalize()
+        world = ElementTree.parse(FILES / "world.sdf")
+        self._step = float(world.findtext(".//max_step_size", ""))
+        next(world.iter("real_time_factor")).text = "0"  # as fast as it can
+        with tempfile.NamedTemporaryFile(suffix=".sdf") as file:
+            world.write(file.name)
+            self._fixture = sim.TestFixture(file.name)
+            self._fixture.finalize()
         deadline = time.monotonic() + _PATIENCE
         while silent := _PERIODS.keys() - self._latest.keys():  # the renderer starts in a thread of its own
             if time.monotonic() > deadline:
@@ -119,7 +127,8 @@ class Gazebo:
             self._arrival.notify()
 
     def _run(self) -> None:
-        self._fixture.server().run(True, round(TICK / self._step), False)
+        if not self._fixture.server().run(True, round(TICK / self._step), False):
+            raise Se2CbfError("Gazebo does not run; its own messages above say why")
         self.now += TICK
 
     def _up_to_date(self) -> bool:

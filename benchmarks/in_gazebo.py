@@ -20,7 +20,7 @@ from se2_cbf_filter.parameters.filter import drive_from
 from se2_cbf_filter.sim import messages
 from se2_cbf_filter.sim.driver import WaypointDriver
 
-RAM_SECONDS, ROUTE_SECONDS = 8.0, 25.0
+RAM_SECONDS, ROUTE_SECONDS = 15.0, 25.0
 SCATTER = 0.15  # m and rad, by which a start differs from the drive's at most
 LANDING = 0.3  # m above the floor
 

@@ -37,12 +37,12 @@ def processes(context: LaunchContext) -> list[Action]:
         raise FileNotFoundError("the command gz is not on the PATH; install Gazebo Harmonic or later, and ros_gz")
 
     needed, clock = {"output": "screen", "on_exit": Shutdown()}, {"use_sim_time": True}
-    headless = [] if on["gui"] else ["-s", "--headless-rendering"]
+    gazebo = ["gz", "sim", "-r", *([] if on["gui"] else ["-s", "--headless-rendering"]), str(FILES / "world.sdf")]
     topics = {"config_file": str(FILES / "bridge.yaml")}
     overrides = clock | {"bypass": not on["filter"]}
     node = "safety_filter_node"  # as its name too, or the node's own section of the file would beat the overrides
     started = [
-        ExecuteProcess(cmd=["gz", "sim", "-r", *headless, str(FILES / "world.sdf")], **needed),
+        ExecuteProcess(cmd=gazebo, additional_env={"GZ_SIM_RESOURCE_PATH": str(FILES)}, **needed),
         Node(package="ros_gz_bridge", executable="parameter_bridge", parameters=[topics], **needed),
         *map(mount, ElementTree.parse(FILES / "robot.sdf").iter("frame")),
         Node(package=PACKAGE, executable=node, name=node, parameters=[file, overrides], **needed),
