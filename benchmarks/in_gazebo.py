@@ -12,7 +12,7 @@ import sys
 from typing import NamedTuple
 
 import numpy as np
-from gazebo_server import FILES, TICK, Gazebo, mounts
+from gazebo_server import FILES, Gazebo, mounts
 from tables import heading, row
 
 from se2_cbf_filter import Pipeline, Se2CbfError
