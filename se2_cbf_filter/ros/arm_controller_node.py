@@ -65,7 +65,7 @@ class ArmControllerNode(CommandingNode):
         pipeline, canvas = self._pipeline, self._canvas
         arm, angles, colour = pipeline.arm, pipeline.angles, _COLOURS[pipeline.level]
         canvas.ellipses(pipeline.obstacles(now), arm.base[:2])
-        canvas.text("status", pipeline.state, arm.base[:2] - (0, 0.4), colour)
+        canvas.caption({"status": (pipeline.state, colour)}, arm.base[:2] - (0, 0.3))
         if pipeline.goal is not None:
             canvas.line("goal", arm.joints(pipeline.goal), GREEN)
         if angles is not None:

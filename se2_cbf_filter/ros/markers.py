@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -29,8 +30,13 @@ MAX_DRAWN = 200
 _MAX_DOTS = 600  # a message's point takes Python some microseconds
 _FREE_WITHIN, _FREE_STEP = 2.4, 4  # m, and cells to a square
 _TRAIL_POINTS, _TRAIL_STEP = 400, 0.05  # m
+_TRAIL_JUMP = 2.0  # m. A longer step was not driven: the odometry was reset, or nobody was watching.
 _ARC_SECONDS = 1.0
 _LIFETIME = 2  # s; a node that has died leaves nothing on the screen
+_TEXT_HEIGHT, _LINE_HEIGHT, _TEXT_COLUMNS = 0.18, 0.19, 56  # m, m, characters
+_CAPTION_GAP = 0.5  # m below the robot, so that it hides nothing that is about to be touched
+_ARROW_HEAD = [(-0.1, 0.06), (0.0, 0.0), (-0.1, -0.06)]  # m, for an arrow along x
+_CIRCLE = np.column_stack([np.cos(np.linspace(0, 2 * np.pi, 25)), np.sin(np.linspace(0, 2 * np.pi, 25))])
 
 
 class Canvas:
@@ -44,6 +50,7 @@ class Canvas:
         """A marker for the next array. It is the last array's, if that had one: a new one is 30 times slower."""
         marker = self._last.pop((namespace, index), None) or Marker(ns=namespace, id=index)
         marker.type, marker.lifetime.sec = kind, _LIFETIME
+        marker.frame_locked = True  # or, in another fixed frame, RViz hides a marker that is newer than TF
         marker.color.r, marker.color.g, marker.color.b, marker.color.a = *colour, alpha
         self._drawn[namespace, index] = marker
         return marker
@@ -55,19 +62,28 @@ class Canvas:
             marker.scale.x, marker.points = width, [Point(x=x, y=y, z=0.05) for x, y in corners]
 
     def dots(self, namespace: str, points: Array, colour: Colour, size: float, alpha: float = 1.0) -> None:
-        """Flat squares at (K, 2) points; of very many, an even share."""
+        """Squares at (K, 2) points; of very many, an even share."""
         if len(points):
-            marker, shown = (
-                self.marker(namespace, 0, Marker.CUBE_LIST, colour, alpha),
-                points[:: 1 + len(points) // _MAX_DOTS],
-            )
-            marker.scale.x, marker.scale.y, marker.scale.z = size, size, 0.002
+            marker = self.marker(namespace, 0, Marker.POINTS, colour, alpha)  # RViz would darken a CUBE_LIST
+            marker.scale.x = marker.scale.y = size
+            shown = points[:: 1 + len(points) // _MAX_DOTS]
             marker.points = [Point(x=x, y=y, z=0.0 if alpha < 1 else 0.04) for x, y in shown.tolist()]
 
-    def text(self, namespace: str, words: str, at: ArrayLike, colour: Colour) -> None:
-        marker = self.marker(namespace, 0, Marker.TEXT_VIEW_FACING, colour)
-        marker.pose.position.x, marker.pose.position.y = np.asarray(at, float).tolist()
-        marker.text, marker.pose.position.z, marker.scale.z = words, 0.6, 0.2
+    def caption(self, paragraphs: Mapping[str, tuple[str, Colour]], top: ArrayLike) -> None:
+        """Texts and their colours by namespace, one under another, on a white background that starts at `top`."""
+        (x, y), rows, columns = np.asarray(top, float).tolist(), 0, 0
+        for namespace, (words, colour) in paragraphs.items():
+            escaped = words.encode("ascii", "backslashreplace").decode()  # RViz's font has only ASCII
+            if lines := textwrap.wrap(escaped, _TEXT_COLUMNS, max_lines=4):
+                marker = self.marker(namespace, 0, Marker.TEXT_VIEW_FACING, _darker(colour))
+                marker.pose.position = Point(x=x, y=y - _LINE_HEIGHT * (rows + 0.5 + len(lines) / 2), z=1.05)
+                marker.text, marker.scale.z = "\n".join(lines), _TEXT_HEIGHT
+                marker.scale.x = _TEXT_HEIGHT / 2  # the width of a space, which is otherwise over a metre
+                rows, columns = rows + len(lines), max(columns, *map(len, lines))
+        background = self.marker("text background", 0, Marker.LINE_STRIP, (1.0, 1.0, 1.0), 0.85)  # a line is not shaded
+        background.scale.x = height = _LINE_HEIGHT * (rows + 1)
+        reach = _TEXT_HEIGHT * (columns / 4 + 0.5)
+        background.points = [Point(x=end, y=y - height / 2, z=1.0) for end in (x - reach, x + reach)]
 
     def ellipses(self, obstacles: Ellipses, around: ArrayLike) -> None:
         """With arrows to where they will be in a second."""
@@ -111,21 +127,31 @@ class FilterPicture(Canvas):
         colour = (
             STATUS_COLOURS[decision.result.status] if decision.result else GREY if decision.state == "idle" else RED
         )
+        colour, state = (PURPLE, "BYPASSED") if bypassed else (colour, decision.state)
         corners = placed(footprint.vertices, pose)
-        self.line("footprint", np.vstack([corners, corners[:1]]), PURPLE if bypassed else colour, 0.04)
-        label_at = pose[:2] + np.array([0, footprint.radius + 0.2])
-        self.text("status", "BYPASSED" if bypassed else decision.state, label_at, PURPLE if bypassed else colour)
+        self.line("footprint", np.vstack([corners, corners[:1]]), colour, 0.04)
+        paragraphs = {
+            "asked": (f"asked: {_in_words(nominal)}", SLATE),
+            "sent": (f"sent: {_in_words(decision.twist)}", colour),
+            "status": (state, colour),
+            "reason": (decision.reason, SLATE),
+        }
+        self.caption(paragraphs, pose[:2] - (0, footprint.radius + _CAPTION_GAP))
+        for namespace, twist, shade, width in (
+            ("nominal", nominal, SLATE, 0.02),
+            ("filtered", decision.twist, colour, 0.04),
+        ):
+            if twist is not None and any(twist):
+                self.line(namespace, _arrow(pose, twist, footprint), shade, width)
         self.ellipses(obstacles, pose[:2])
         if len(obstacles):
             gaps = signed_distance(footprint, pose, obstacles)
             nearest = gaps.distance.argmin()
-            self.line("nearest", [gaps.robot_point[nearest], gaps.obstacle_point[nearest]], RED)
-        for namespace, twist, shade in (("nominal", nominal, GREY), ("filtered", decision.twist, colour)):
-            if twist is not None and any(twist):
-                self.line(namespace, _arc(pose, twist, footprint), shade, 0.03)
-        if not self._trail or np.linalg.norm(pose[:2] - self._trail[-1]) > _TRAIL_STEP:
-            self._trail.append(pose[:2])
-        self.line("trail", list(self._trail), BLUE)
+            self.line("nearest", [gaps.robot_point[nearest], gaps.obstacle_point[nearest]], GREY, 0.01)
+        if decision.result and decision.result.limiting is not None and decision.obstacles is not None:
+            x, y, a, b, yaw = decision.obstacles.table[decision.result.limiting, :5]
+            self.line("limiting", placed(_CIRCLE * (a + 0.06, b + 0.06), (x, y, yaw)), colour, 0.03)
+        self._draw_trail(pose[:2])
 
     def draw_zones(self, zones: Iterable[ZoneOutline], pose: Array) -> None:
         """Thin and grey while empty. Each has its own namespace, by which RViz lists it."""
@@ -146,12 +172,36 @@ class FilterPicture(Canvas):
             free_squares(free_space, pose[0], pose[1], _FREE_WITHIN, _FREE_STEP),
             GREEN,
             _FREE_STEP * CELL,
-            0.15,
+            0.25,
         )
 
+    def _draw_trail(self, place: Array) -> None:
+        step = np.linalg.norm(place - self._trail[-1]) if self._trail else np.inf
+        if step > _TRAIL_JUMP:
+            self._trail.clear()
+        if step > _TRAIL_STEP:
+            self._trail.append(place)
+        self.line("trail", list(self._trail), BLUE, 0.01)
 
-def _arc(pose: Array, twist: Twist, footprint: Footprint) -> Array:
-    """Where a twist takes the robot's nose, which shows a turn on the spot too."""
-    nose = [(footprint.vertices[:, 0].max(), 0.0)]
+
+def _darker(colour: Colour) -> Colour:
+    """For text, since amber is hard to read on white."""
+    red, green, blue = (0.75 * part for part in colour)
+    return red, green, blue
+
+
+def _in_words(twist: Twist | None) -> str:
+    if twist is None:
+        return "nothing"
+    vx, vy, w = (round(value, 2) + 0.0 for value in twist)  # the sum turns -0.0 into 0.0
+    return f"{vx:.2f} m/s, " + (f"{vy:.2f} m/s left, " if vy else "") + f"{w:.2f} rad/s"
+
+
+def _arrow(pose: Array, twist: Twist, footprint: Footprint) -> Array:
+    """Where a twist takes the robot's nose, or in reverse its tail. That shows a turn on the spot too."""
+    along = footprint.vertices[:, 0]
+    end = [(along.min() if twist.vx < 0 else along.max(), 0.0)]
     poses = [moved(Pose(*pose), twist, seconds) for seconds in np.linspace(0, _ARC_SECONDS, 9)]
-    return np.vstack([placed(nose, each) for each in poses])
+    arc = np.vstack([placed(end, each) for each in poses])
+    dx, dy = arc[-1] - arc[-2]
+    return np.vstack([arc, placed(_ARROW_HEAD, (*arc[-1], np.arctan2(dy, dx)))])

@@ -18,7 +18,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from ..parameters.table import Parameter
 from ..pipeline.diagnostics import ERROR, OK, Report
-from ..pipeline.palette import GREY, RED
+from ..pipeline.palette import GREY, SLATE
 from ..sim import messages
 from ..sim.camera import DepthImageCamera
 from ..sim.floor import Floor
@@ -188,15 +188,15 @@ def topics_of(sensor: Sensor) -> dict[str, Any]:
 
 
 def _floor_markers(floor: Floor, frame: str) -> MarkerArray:
-    """Its ramps and steps in grey, and its edges in red."""
+    """Its ramps and steps in grey, and its edges in dark grey. They lie flat, under the filter's markers."""
     triangles = [rectangle.corners()[[0, 1, 2, 0, 2, 3]] for rectangle in floor.rectangles]
     markers = []
     for name, kind, colour, scale, points in (
-        ("floor", Marker.TRIANGLE_LIST, (*GREY, 0.4), 1.0, np.vstack(triangles)),
-        ("edges", Marker.LINE_LIST, (*RED, 1.0), 0.03, floor.edge_ends().reshape(-1, 3)),
+        ("floor", Marker.TRIANGLE_LIST, (*GREY, 0.2), 1.0, np.vstack(triangles)),
+        ("edges", Marker.LINE_LIST, (*SLATE, 1.0), 0.02, floor.edge_ends().reshape(-1, 3)),
     ):
-        marker = Marker(ns=name, type=kind, scale=Vector3(x=scale, y=scale, z=scale))
-        marker.header.frame_id, marker.points = frame, [Point(x=x, y=y, z=z) for x, y, z in points.tolist()]
+        marker = Marker(ns=name, type=kind, frame_locked=True, scale=Vector3(x=scale, y=scale, z=scale))
+        marker.header.frame_id, marker.points = frame, [Point(x=x, y=y, z=-0.02) for x, y, _ in points.tolist()]
         marker.color.r, marker.color.g, marker.color.b, marker.color.a = colour
         markers += [marker] if marker.points else []
     return MarkerArray(markers=markers)

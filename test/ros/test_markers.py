@@ -12,10 +12,13 @@ from se2_cbf_filter.ros.markers import FilterPicture
 ADD, DELETE = 0, 2
 
 
-def draw(picture, obstacles, x=0.0):
-    footprint, pose, twist = Footprint(CHAIR), np.array([x, 0, 0]), Twist(0.05, 0.0, 0.0)
-    result = SafetyFilter(footprint, Unicycle()).step(pose, (0, 0), (0.05, 0), obstacles)
-    picture.draw(footprint, pose, obstacles, twist, Decision(twist, result.status.value, result=result), False)
+def draw(picture, obstacles, x=0.0, speed=0.05, reason=""):
+    footprint, pose = Footprint(CHAIR), np.array([x, 0, 0])
+    result = SafetyFilter(footprint, Unicycle(), keep_curve=True).step(pose, (0, 0), (speed, 0), obstacles)
+    decision = Decision(
+        Twist(result.command[0], 0.0, result.command[1]), result.status.value, reason, result, obstacles
+    )
+    picture.draw(footprint, pose, obstacles, Twist(speed, 0.0, 0.0), decision, False)
     return {(marker.ns, marker.id): marker for marker in picture.finish("odom", header(1).stamp).markers}
 
 
@@ -28,7 +31,8 @@ def test_everything_is_drawn_and_what_vanishes_is_deleted():
     draw(picture, both, -1)
     drawn = draw(picture, both)
     kinds = {"footprint", "status", "obstacles", "velocities", "nearest", "nominal", "filtered", "trail"}
-    assert {namespace for namespace, _ in drawn} == kinds
+    assert {namespace for namespace, _ in drawn} == kinds | {"asked", "sent", "text background"}
+    assert all(marker.frame_locked for marker in drawn.values())
     assert [(point.x, point.y) for point in drawn["nearest", 0].points] == [(0.7, 0), (4, 0)]
     assert (drawn["obstacles", 0].scale.y, colour(drawn["footprint", 0])) == (4, GREEN)
     drawn = draw(picture, Ellipses([(0.8, 0)], [(0.09, 0.09)]))
@@ -39,6 +43,36 @@ def test_everything_is_drawn_and_what_vanishes_is_deleted():
     ]
     assert colour(drawn["footprint", 0]) == RED
     assert draw(picture, both)["obstacles", 1].action == ADD
+
+
+def test_it_says_what_was_asked_what_was_sent_and_why_and_circles_the_cause():
+    posts = Ellipses([(0, 0.5), (0.85, 0)], [(0.1, 0.1), (0.1, 0.1)])
+    drawn = draw(FilterPicture(), posts, speed=0.8, reason="a post")
+    texts = [drawn[name, 0] for name in ("asked", "sent", "status", "reason")]
+    expected = ["asked: 0.80 m/s, 0.00 rad/s", "sent: 0.00 m/s, 0.00 rad/s", "blocked", "a post"]
+    assert [each.text for each in texts] == expected
+    assert all(0 < each.scale.x < each.scale.z for each in texts)  # the width of a space
+    assert np.diff([each.pose.position.y for each in texts]).max() <= -texts[0].scale.z
+    assert all(0.1 < np.hypot(point.x - 0.85, point.y) < 0.2 for point in drawn["limiting", 0].points)
+
+
+def test_a_long_reason_in_any_alphabet_fits_its_background():
+    drawn = draw(FilterPicture(), Ellipses([(5, 0)], [(1, 1)]), reason="no transform from 'l\u00e4ser'\n" * 100)
+    text, background = drawn["reason", 0], drawn["text background", 0]
+    assert text.text.startswith("no transform from 'l\\xe4ser' no")
+    assert len(lines := text.text.splitlines()) == 4
+    assert text.pose.position.y - len(lines) * text.scale.z / 2 > background.points[0].y - background.scale.x / 2
+
+
+def test_a_reverse_command_is_drawn_from_the_tail():
+    arrow = draw(FilterPicture(), Ellipses([(5, 0)], [(1, 1)]), speed=-0.5)["nominal", 0].points
+    assert (arrow[0].x, min(point.x for point in arrow)) == (-0.3, -0.8)
+
+
+def test_the_trail_does_not_cross_a_jump_of_the_odometry():
+    picture, far = FilterPicture(), Ellipses([(0, 9)], [(1, 1)])
+    trails = [draw(picture, far, x).get(("trail", 0)) for x in (5.0, 5.5, 0.0, 0.5)]
+    assert [point.x for point in trails[-1].points] == [0, 0.5]
 
 
 def test_returns_remembered_points_and_free_space_are_drawn():

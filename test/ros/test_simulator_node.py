@@ -88,6 +88,7 @@ def test_it_publishes_the_floor_and_what_sees_it_and_reports_a_fall(bench, tmp_p
     assert (info.k[2], info.k[5], cloud.height, cloud.fields[4].name) == (4, 2, 16, "t")
     assert (ranger.range, odometry.pose.pose.position.z) == pytest.approx((0.2, 0.15))
     assert {marker.ns: len(marker.points) for marker in drawn[0].markers} == {"floor": 6, "edges": 8}
+    assert max(point.z for marker in drawn[0].markers for point in marker.points) < 0  # or it hides the filter's
     bench.repeat(Twist, "cmd_vel", lambda: twist(0.5))
     bench.until(lambda: bench.report(SIMULATOR).get("falls") == "1")
     assert "fall over a step down" in bench.log
