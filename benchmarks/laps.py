@@ -5,14 +5,14 @@ The room repeats around the circle, so a few rendered scans and clouds serve for
 
 from __future__ import annotations
 
-import array
 import contextlib
+import functools
 import math
 import multiprocessing
 import os
 import time
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -26,20 +26,22 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.time import Time
 from robots import ROBOTS
 from scenes import furniture
-from sensor_msgs.msg import CameraInfo, Image, LaserScan, PointCloud2
+from sensor_msgs.msg import LaserScan
 
 from se2_cbf_filter import Ellipses, signed_distance
 from se2_cbf_filter.geometry.ellipses import joined
 from se2_cbf_filter.geometry.poses import placed
 from se2_cbf_filter.ros.runtime.allocator import keep_freed_memory
 from se2_cbf_filter.ros.runtime.tf_listener import TFMessage
-from se2_cbf_filter.ros.simulator_node import ros_message
+from se2_cbf_filter.ros.simulator_node import ros_message, topics_of
 from se2_cbf_filter.sim import messages
+from se2_cbf_filter.sim.camera import DepthImageCamera
 from se2_cbf_filter.sim.sensor import RangeSensor
 
 ROBOT = ROBOTS["wheelchair"]
 LASER = replace(ROBOT.laser, beams=1080, delay=0, sweep="instant")
 CAMERA = replace(ROBOT.camera, width=848, height=480, rate=LASER.rate, delay=0)
+CAMERAS = {camera.source_type: camera for camera in (CAMERA, DepthImageCamera(**asdict(CAMERA)))}
 LARGE_MESSAGES = Path(__file__).parents[1] / "config" / "large_messages.xml"
 
 _SECTORS, _FRAMES = 8, 24  # times that the room repeats, and measurements in each
@@ -64,10 +66,10 @@ def _room() -> Ellipses:
     return Ellipses.from_table(joined(turned).table)
 
 
-def rendered(sensor: RangeSensor) -> list[messages.Message]:
-    """What a sensor measures in one sector of the room."""
+def _rendered(sensor: RangeSensor) -> list[dict[str, messages.Message]]:
+    """What a sensor sends in one sector of the room, by topic."""
     room, random = _room(), np.random.default_rng(0)
-    return [sensor.read(ROBOT.world(room, _pose_at(k / sensor.rate)), 0.0, 0.0, random) for k in range(_FRAMES)]
+    return [sensor.read_all(ROBOT.world(room, _pose_at(k / sensor.rate)), 0, 0, random) for k in range(_FRAMES)]
 
 
 class Base(Node):
@@ -75,7 +77,7 @@ class Base(Node):
 
     def __init__(self, namespace: str) -> None:
         super().__init__("base", namespace=namespace)
-        self._scans = [ros_message(LaserScan(), scan, {}) for scan in rendered(LASER)]
+        self._scans = [ros_message(LaserScan(), sent[LASER.topic], {}) for sent in _rendered(LASER)]
         self._odometry = self.create_publisher(Odometry, "odom", 10)
         self._laser = self.create_publisher(LaserScan, LASER.topic, 5)
         self._driver = self.create_publisher(Twist, "cmd_vel_nominal", 1)
@@ -130,9 +132,10 @@ class Base(Node):
 
 
 @contextlib.contextmanager
-def camera(namespace: str, source_type: str, clouds: list[messages.Message]) -> Iterator[None]:
-    """A process that publishes reliably, as a "pointcloud" or a "depth_image"."""
-    process = multiprocessing.get_context("spawn").Process(target=_publish, args=(namespace, source_type, clouds))
+def camera(namespace: str, source_type: str) -> Iterator[None]:
+    """A process that publishes one of `CAMERAS` reliably."""
+    arguments = namespace, CAMERAS[source_type], _camera_frames(source_type)
+    process = multiprocessing.get_context("spawn").Process(target=_publish, args=arguments)
     process.start()
     try:
         yield
@@ -141,36 +144,25 @@ def camera(namespace: str, source_type: str, clouds: list[messages.Message]) -> 
         process.join()
 
 
-def _publish(namespace: str, source_type: str, clouds: list[messages.Message]) -> None:
+@functools.cache
+def _camera_frames(source_type: str) -> list[dict[str, messages.Message]]:
+    return _rendered(CAMERAS[source_type])
+
+
+def _publish(namespace: str, sensor: RangeSensor, rendered: list[dict[str, messages.Message]]) -> None:
     os.environ["FASTRTPS_DEFAULT_PROFILES_FILE"] = str(LARGE_MESSAGES)  # or Nav2, being best-effort, gets few of them
     keep_freed_memory()
     rclpy.init(args=[], signal_handler_options=rclpy.signals.SignalHandlerOptions.NO)
     node = Node("camera", namespace=namespace)
-    if source_type == "pointcloud":
-        topics = {CAMERA.topic: [ros_message(PointCloud2(), cloud, {}) for cloud in clouds]}
-    else:
-        topics = {"camera_info": [_camera_info()], CAMERA.topic: [_depth_image(cloud) for cloud in clouds]}
-    outputs = [(node.create_publisher(type(frames[0]), topic, 2), frames) for topic, frames in topics.items()]
+    outputs = [
+        (node.create_publisher(kind, topic, 2), [ros_message(kind(), sent[topic], {}) for sent in rendered])
+        for topic, kind in topics_of(sensor).items()
+    ]
     while multiprocessing.parent_process().is_alive():
         count = _next_count(1 / CAMERA.rate)
         time.sleep(max(count / CAMERA.rate - time.time(), 0))
         for publisher, frames in outputs:
             publisher.publish(_stamped(frames[count % len(frames)], count))
-
-
-def _depth_image(cloud: messages.Message) -> Image:
-    millimetres = np.nan_to_num(1000 * np.frombuffer(cloud.data, "<f4")[2::4]).round().astype("<u2")
-    image = Image(height=cloud.height, width=cloud.width, encoding="16UC1", step=2 * cloud.width)
-    image.header.frame_id, image.data = CAMERA.frame, array.array("B", millimetres.tobytes())
-    return image
-
-
-def _camera_info() -> CameraInfo:
-    focal, x, y = CAMERA.width / 2 / math.tan(CAMERA.fov / 2), (CAMERA.width - 1) / 2, (CAMERA.height - 1) / 2
-    projection = np.array([[focal, 0, x, 0], [0, focal, y, 0], [0, 0, 1, 0]])
-    info = CameraInfo(height=CAMERA.height, width=CAMERA.width, k=projection[:, :3].ravel(), p=projection.ravel())
-    info.header.frame_id = CAMERA.frame
-    return info
 
 
 def _next_count(period: float) -> int:

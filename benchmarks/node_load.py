@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 import contextlib
-import functools
 import os
 import subprocess
 import sys
@@ -19,7 +18,7 @@ import numpy as np
 import psutil
 import rclpy
 from ament_index_python import PackageNotFoundError, get_package_prefix
-from laps import CAMERA, LASER, ROBOT
+from laps import CAMERA, CAMERAS, LASER, ROBOT
 from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import ChangeState
 from tables import heading, row
@@ -53,7 +52,7 @@ def cost(node: str, load: str, seconds: float) -> Cost:
         Pipeline(_filter_values(load))  # compiles the kernels, so that the node need only load them
     with contextlib.ExitStack() as stack:
         if load != "scan":
-            stack.enter_context(laps.camera(NAMESPACE, load, _clouds()))
+            stack.enter_context(laps.camera(NAMESPACE, load))
         rclpy.init(args=[], signal_handler_options=rclpy.signals.SignalHandlerOptions.NO)
         stack.callback(rclpy.try_shutdown)
         base, log = laps.Base(NAMESPACE), stack.enter_context(tempfile.NamedTemporaryFile("a"))
@@ -82,15 +81,8 @@ def _require(working: bool, node: str, log: IO[str]) -> None:
         raise Se2CbfError(f"{NODES[node]} lets no command through; it said:\n{Path(log.name).read_text()}")
 
 
-@functools.cache
-def _clouds() -> list[Any]:
-    return laps.rendered(CAMERA)
-
-
 def _filter_values(load: str) -> dict[str, Any]:
-    values = filter_parameters(ROBOT.footprint, ROBOT.model, [LASER] if load == "scan" else [LASER, CAMERA])
-    if load != "scan":
-        values[f"{CAMERA.topic}.type"] = load
+    values = filter_parameters(ROBOT.footprint, ROBOT.model, [LASER] if load == "scan" else [LASER, CAMERAS[load]])
     if laps.TFMessage is None:
         values |= {"laser_from_tf": False, "laser_pose": [float(LASER.mount[k]) for k in (0, 1, 3)]}
     return values | {"latency": ROBOT.delay + ROBOT.lag}

@@ -3,38 +3,109 @@
 from __future__ import annotations
 
 import argparse
+import os
 import sys
 import tempfile
-from dataclasses import asdict
+import time
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+from pathlib import Path
 
 import numpy as np
 import psutil
-from node_load import LASER, NAMESPACE, ROBOT, node_values, simulated_robot
-from robots import ODOMETER
+import rclpy
+from geometry_msgs.msg import TransformStamped, Twist
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from robots import ODOMETER, ROBOTS
 from scenes import furniture
 from tqdm import trange
 from visualization_msgs.msg import MarkerArray
 
-from se2_cbf_filter import Ellipses
+from se2_cbf_filter import Ellipses, Pipeline
 from se2_cbf_filter.inputs.transforms import Transform
-from se2_cbf_filter.ros.processes import node_process
+from se2_cbf_filter.ros.processes import keep_dds_private, node_process
+from se2_cbf_filter.ros.runtime.spinner import Spinner
+from se2_cbf_filter.ros.runtime.tf_listener import TFMessage
+from se2_cbf_filter.ros.simulator_node import MESSAGE_TYPES, ros_message
 from se2_cbf_filter.sim import messages
 from se2_cbf_filter.sim.camera import DepthCamera
 from se2_cbf_filter.sim.driver import RammingDriver
+from se2_cbf_filter.sim.run import filter_parameters
+from se2_cbf_filter.sim.sensor import Sensor
 from se2_cbf_filter.sim.world import World
 
+NAMESPACE = f"/se2_cbf_soak_{os.getpid()}"
+ROBOT = ROBOTS["wheelchair"]
+LASER = replace(ROBOT.laser, beams=1080, delay=0)
 RESTART_EVERY = 7  # s; each time a publisher is down for one
 SLOW = 0.15  # m/s. The robot may enter space that it has not seen at blind_speed, which is less.
 
+_TRANSPORT = 0.05  # s that DDS adds to the base's delay
+_COMMAND_PERIOD = 0.05  # s
+
 
 class CameraInBaseFrame(DepthCamera):
-    """So that the soak needs no TF, which the ROS wheels lack."""
+    """Used where TF is missing, as it is from the ROS wheels."""
 
     def read(self, world: World, time: float, stamp: float, random: np.random.Generator) -> messages.Message:
         cloud = super().read(world, time, stamp, random)
         optical = np.frombuffer(cloud.data, "<f4").reshape(cloud.height, cloud.width, -1)[..., :3]
         points = Transform(self.rotation(), np.array(self.mount[:3])).apply(optical)
         return messages.cloud(stamp, messages.BASE_FRAME, "xyz", points.astype("<f4"))
+
+
+class SimulatedRobot(Node):
+    """Publishes its sensors and a ramming driver's commands, obeys cmd_vel, and asks for the markers."""
+
+    def __init__(self, world: World, sensors: Sequence[Sensor], random: np.random.Generator) -> None:
+        super().__init__("robot", namespace=NAMESPACE)
+        self._world, self._random, self._driver = world, random, RammingDriver(world, random)
+        self._types = {sensor.topic: MESSAGE_TYPES[sensor.source_type] for sensor in sensors}
+        self._types["cmd_vel_nominal"] = Twist
+        self.outputs = {topic: self.create_publisher(kind, topic, 1) for topic, kind in self._types.items()}
+        if TFMessage:
+            mounts = [ros_message(TransformStamped(), each.transform(), {}) for each in sensors if each.source_type]
+            latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+            self.create_publisher(TFMessage, "/tf_static", latched).publish(TFMessage(transforms=mounts))
+        self.create_subscription(Twist, "cmd_vel", self._on_answer, 10)
+        self.create_subscription(MarkerArray, "safety_filter_node/markers", lambda _: None, 1, raw=True)
+        for sensor in sensors:
+            self.create_timer(1 / sensor.rate, lambda sensor=sensor: self._sense(sensor))
+        self.create_timer(_COMMAND_PERIOD, self._command)
+        self._spinner, self._began = Spinner(self), time.time()
+
+    def toggle(self, topic: str) -> None:
+        """Stop a publisher, or start it again."""
+        if topic in self.outputs:
+            self.destroy_publisher(self.outputs.pop(topic))
+        else:
+            self.outputs[topic] = self.create_publisher(self._types[topic], topic, 1)
+
+    def drive(self, seconds: float) -> None:
+        end = time.monotonic() + seconds
+        while time.monotonic() < end:
+            self._spinner.spin_once()
+
+    def _catch_up(self) -> None:
+        self._world.advance(max(time.time() - self._began - self._world.time, 0))
+
+    def _sense(self, sensor: Sensor) -> None:
+        self._catch_up()
+        measured = self._world.time - sensor.delay
+        self._publish(sensor.topic, sensor.read(self._world, measured, self._began + measured, self._random))
+
+    def _command(self) -> None:
+        world = self._world
+        self._publish("cmd_vel_nominal", messages.twist(world.model.twist(self._driver.command(world.pose))))
+
+    def _publish(self, topic: str, plain: messages.Message) -> None:
+        if topic in self.outputs:
+            self.outputs[topic].publish(ros_message(self._types[topic](), plain, {}))
+
+    def _on_answer(self, twist: Twist) -> None:
+        self._catch_up()
+        self._world.send((twist.linear.x, twist.angular.z))
 
 
 def renewed(obstacles: Ellipses, pose: np.ndarray, random: np.random.Generator) -> Ellipses:
@@ -50,14 +121,21 @@ def soak(seconds: int) -> bool:
     random, memory, travelled = np.random.default_rng(0), [], 0.0
     pieces = [renewed(Ellipses(), np.zeros(3), random)]
     world = World(ROBOT.footprint, ROBOT.model, (0, 0, 0), lambda time: pieces[0], ROBOT.delay, lag=ROBOT.lag)
-    sensors = [ODOMETER, LASER, CameraInBaseFrame(**asdict(ROBOT.camera))]
+    sensors = [ODOMETER, LASER, ROBOT.camera if TFMessage else CameraInBaseFrame(**asdict(ROBOT.camera))]
+    values = filter_parameters(ROBOT.footprint, ROBOT.model, sensors)
+    values["latency"] = ROBOT.delay + ROBOT.lag + _TRANSPORT
+    if not TFMessage:
+        values |= {"laser_from_tf": False, "laser_pose": [float(LASER.mount[k]) for k in (0, 1, 3)]}
+    Pipeline(values)  # compiles the kernels, so that the node need only load them
+    keep_dds_private()
+    rclpy.init(args=[], signal_handler_options=rclpy.signals.SignalHandlerOptions.NO)
     with (
-        tempfile.TemporaryFile("w+") as log,
-        simulated_robot(world, RammingDriver(world, random), sensors) as robot,
-        node_process("safety_filter_node", NAMESPACE, node_values(sensors), log) as process,
+        tempfile.NamedTemporaryFile("a") as log,
+        node_process("safety_filter_node", NAMESPACE, values, log) as process,
     ):
-        robot.create_subscription(MarkerArray, "safety_filter_node/markers", lambda _: None, 1, raw=True)
-        robot.wait_for(process)
+        while process.poll() is None and "ready" not in Path(log.name).read_text():
+            time.sleep(0.1)
+        robot = SimulatedRobot(world, sensors, random)
         topics = list(robot.outputs)
         for second in trange(seconds, mininterval=5):
             if process.poll() is not None:
@@ -68,15 +146,16 @@ def soak(seconds: int) -> bool:
             pieces[0], before = renewed(pieces[0], world.pose, random), world.pose[:2]
             robot.drive(1)
             travelled += np.linalg.norm(world.pose[:2] - before)
-        log.seek(0)
-        healthy = process.poll() is None and "Traceback" not in log.read()
-    early, late = memory[len(memory) // 10], memory[-1]
+        robot.destroy_node()
+        rclpy.shutdown()
+        if "Traceback" in (said := Path(log.name).read_text()) or process.poll() is not None:
+            print(f"the node failed; it said:\n{said}")
+            return False
+    tenths = [part.max() for part in np.array_split(memory, min(10, len(memory)))]
     fast = sum(touch.closing_speed > SLOW for touch in world.touches)
     print(f"drove {travelled:.0f} m; contacts {len(world.touches)}, {fast} over {SLOW} m/s")
-    print(
-        f"node {'healthy' if healthy else 'FAILED'}; {early:.1f} MB after a tenth of the time, {late:.1f} MB at the end"
-    )
-    return healthy and not fast and late < early + 5
+    print("the node's most memory in each tenth of the time (MB):", *(f"{each:.1f}" for each in tenths))
+    return travelled > 0 and not fast and tenths[-1] < tenths[0] + 5
 
 
 if __name__ == "__main__":

@@ -92,10 +92,12 @@ class SafetyFilterNode(CommandingNode):
             return None
         obstacles, _ = around.obstacles(now)
         nominal = None if pipeline.command.problem(now) else pipeline.command.value
+        pose = np.array(state.pose)
         if around.sensing:
             free_space = around.sensing.perception.map.free_space
-            self.picture.draw_memory(around.returns(), around.remembered(), free_space, np.array(state.pose))
-        self.picture.draw(footprint, np.array(state.pose), obstacles, nominal, self._decision, pipeline.bypassed)
+            self.picture.draw_memory(around.returns(), around.remembered(), free_space, pose)
+        self.picture.draw_zones(pipeline.zone_outlines(), pose)
+        self.picture.draw(footprint, pose, obstacles, nominal, self._decision, pipeline.bypassed)
         return self.picture.finish(state.frame, self.get_clock().now().to_msg())
 
     def _receive(self, topic: str, message: Any) -> None:

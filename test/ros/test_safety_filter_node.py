@@ -186,6 +186,26 @@ def test_parameters_the_bypass_and_the_footprint_change_live(bench):
     robot.gets(0)
 
 
+def test_a_zone_is_switched_drawn_and_named_while_running(bench):
+    zone = {"type": "circle", "radius": 4.0, "action_type": "limit", "linear_limit": 0.25, "enabled": False}
+    robot = Robot(bench, polygons=["near"], **{f"near.{name}": value for name, value in zone.items()})
+    robot.obstacles, markers = Ellipses([(0, 3)], [(0.1, 0.1)]), bench.record(MarkerArray, f"{NODE}/markers")
+
+    def outline():
+        shown = [marker for marker in markers[-1].markers if marker.action != marker.DELETE] if markers else []
+        return [point for marker in shown if marker.ns == "zone near" for point in marker.points]
+
+    robot.gets(0.5)
+    assert bench.set_parameter(NODE, "near.enabled", True).successful
+    robot.gets(0.25)
+    robot.is_told("near")
+    bench.until(outline, 20)
+    assert all(math.hypot(point.x, point.y) == pytest.approx(4, rel=0.02) for point in outline())
+    assert bench.set_parameter(NODE, "near.enabled", False).successful
+    robot.gets(0.5)
+    bench.until(lambda: not outline(), 20)
+
+
 def test_a_simulated_clock_may_be_late_slow_paused_or_looped(bench):
     clock = {"now": 0.0, "step": 0.0}
 
