@@ -2,11 +2,13 @@
 
 import array
 import signal
+from types import SimpleNamespace
 
 import pytest
 
 from ros_messages import header, odometry, table
 from se2_cbf_filter import Ellipses
+from se2_cbf_filter.ros.runtime.large_topic import LargeTopic
 
 from nav_msgs.msg import Odometry  # isort: skip
 from rclpy.qos import QoSProfile, ReliabilityPolicy  # isort: skip
@@ -90,3 +92,14 @@ def test_losses_from_a_best_effort_publisher_are_reported_with_the_remedy(bench,
 def test_a_best_effort_publisher_from_which_nothing_arrives_is_reported_too(bench, node):
     Tracker(bench, BEST_EFFORT, 0).timer.cancel()
     says(bench, "/obstacles, and its publisher is best-effort; if it sends large messages, make it reliable")
+
+
+def test_losses_before_the_first_check_of_a_new_publisher_count(bench):
+    topic = LargeTopic(bench.node, PointCloud2, "obstacles", lambda _: None, 1)
+    lost = SimpleNamespace(total_count=0)
+    topic._losses = SimpleNamespace(take_event=lambda: lost)
+    assert topic.check() is None
+    Tracker(bench, BEST_EFFORT, 0)
+    bench.until(lambda: bench.node.count_publishers("obstacles"))
+    lost.total_count = 100
+    assert "are lost" in topic.check()

@@ -36,6 +36,7 @@ class LargeTopic:
         offered = {peer.qos_profile.reliability for peer in self._node.get_publishers_info_by_topic(self._topic)}
         if not offered:
             self._counts.clear()
+            self._count()  # or what a new publisher loses before the next check would be missed
             return None
         reliable = offered == {ReliabilityPolicy.RELIABLE}
         wanted = ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT
@@ -43,7 +44,7 @@ class LargeTopic:
             self._losses = None  # it would keep the subscription alive
             self._node.destroy_subscription(self._subscription)
             self._subscribe(wanted)
-        self._counts.append((self._arrived, self._losses.take_event().total_count if self._losses else 0))
+        self._count()
         arrived, lost = (last - first for first, last in zip(self._counts[0], self._counts[-1], strict=True))
         topic = self._subscription.topic_name
         remedy = _SEGMENT if reliable else f"make it reliable, or {_SEGMENT}"
@@ -59,11 +60,14 @@ class LargeTopic:
         qos = QoSProfile(depth=self._depth, reliability=reliability)
         self._subscription = subscribe(self._node, self._kind, self._topic, self._on_message, qos)
         self._arrived = 0
-        self._counts: deque[tuple[int, int]] = deque(maxlen=_CHECKS)  # arrived and lost, in all
+        self._counts: deque[tuple[int, int]] = deque([(0, 0)], _CHECKS)  # arrived and lost, in all
         self._losses: Any = None
         with contextlib.suppress(rcl.UnsupportedEventTypeError):
             lost = rcl.rcl_subscription_event_type_t.RCL_SUBSCRIPTION_MESSAGE_LOST
             self._losses = _Event(self._subscription.handle, lost)
+
+    def _count(self) -> None:
+        self._counts.append((self._arrived, self._losses.take_event().total_count if self._losses else 0))
 
     def _on_message(self, message: Any) -> None:
         self._arrived += 1
