@@ -1,6 +1,7 @@
 """Large messages, at the real node over DDS."""
 
 import array
+import itertools
 import signal
 from types import SimpleNamespace
 
@@ -8,6 +9,7 @@ import pytest
 
 from ros_messages import header, odometry, table
 from se2_cbf_filter import Ellipses
+from se2_cbf_filter.ros.runtime import large_topic
 from se2_cbf_filter.ros.runtime.large_topic import LargeTopic
 
 from nav_msgs.msg import Odometry  # isort: skip
@@ -103,3 +105,27 @@ def test_losses_before_the_first_check_of_a_new_publisher_count(bench):
     bench.until(lambda: bench.node.count_publishers("obstacles"))
     lost.total_count = 100
     assert "are lost" in topic.check()
+
+
+@pytest.mark.parametrize(
+    ("gaps", "size", "reported"),
+    [
+        ([0.1, 0.1, 0.8] * 4, 600_000, True),
+        ([0.1, 0.1, 0.8] * 4, 1000, False),
+        ([0.1, 0.1, 0.8] * 4 + [0.1] * 50, 600_000, False),
+        ([0.1] * 6 + [3.0] + [0.1] * 6, 600_000, False),
+        ([0.001, 0.13] * 6, 600_000, False),
+        ([1.0] * 12, 600_000, False),
+    ],
+    ids=["pauses", "small", "recovered", "once", "in pairs", "slow"],
+)
+def test_pauses_of_a_reliable_publisher_are_reported_with_the_remedy(bench, monkeypatch, gaps, size, reported):
+    topic = LargeTopic(bench.node, PointCloud2, "obstacles", lambda _: None, 1)
+    Tracker(bench, RELIABLE, 0).timer.cancel()
+    bench.until(lambda: bench.node.count_publishers("obstacles"))
+    assert topic.check() is None
+    monkeypatch.setattr(large_topic, "time", SimpleNamespace(monotonic=itertools.accumulate(gaps).__next__))
+    for _ in gaps:
+        topic._on_message(SimpleNamespace(data=bytes(size)))
+    said = topic.check()
+    assert "pause for up to 0.8 s, and its publisher is reliable: start it with" in said if reported else said is None

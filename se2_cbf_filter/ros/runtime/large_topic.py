@@ -3,21 +3,27 @@
 from __future__ import annotations
 
 import contextlib
+import time
 from collections import deque
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from rclpy.impl.implementation_singleton import rclpy_implementation as rcl
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
+from ..._checks import Array
 from .subscribing import subscribe
 
 _CHECKS = 6  # over which losses are counted
 _TOLERATED = 0.1  # share of the messages that may be lost
+_DEFAULT_SEGMENT = 512 << 10  # bytes of shared memory that Fast DDS gives a publisher
+_TIMED = 50  # messages among which pauses are counted
+_LEAST_PAUSE = 0.25  # s
 
 _Event = getattr(rcl, "EventHandle", None) or rcl.QoSEvent  # the second is Humble's
-_SEGMENT = "start it with FASTRTPS_DEFAULT_PROFILES_FILE naming this package's config/large_messages.xml"
+_PROFILE = "start it with FASTRTPS_DEFAULT_PROFILES_FILE naming this package's config/large_messages.xml"
 
 
 class LargeTopic:
@@ -36,6 +42,7 @@ class LargeTopic:
         offered = {peer.qos_profile.reliability for peer in self._node.get_publishers_info_by_topic(self._topic)}
         if not offered:
             self._counts.clear()
+            self._arrivals.clear()
             self._count()  # or what a new publisher loses before the next check would be missed
             return None
         reliable = offered == {ReliabilityPolicy.RELIABLE}
@@ -47,10 +54,13 @@ class LargeTopic:
         self._count()
         arrived, lost = (last - first for first, last in zip(self._counts[0], self._counts[-1], strict=True))
         topic = self._subscription.topic_name
-        remedy = _SEGMENT if reliable else f"make it reliable, or {_SEGMENT}"
+        remedy = _PROFILE if reliable else f"make it reliable, or {_PROFILE}"
         publisher = f"its publisher is {'reliable' if reliable else 'best-effort'}"
         if lost > max(_TOLERATED * (arrived + lost), 2):
             return f"{lost / (arrived + lost):.0%} of the messages on {topic} are lost, and {publisher}: {remedy}"
+        # A reliable publisher that cannot repeat its fragments in time skips the message, and DDS counts no loss.
+        if len(pauses := _pauses(np.diff(list(self._arrivals)))) > 2:
+            return f"the large messages on {topic} pause for up to {pauses.max():.1f} s, and {publisher}: {remedy}"
         # DDS learns of a loss only from a later message that arrives whole.
         if not (reliable or self._arrived) and len(self._counts) == _CHECKS:
             return f"nothing has arrived on {topic}, and {publisher}; if it sends large messages, {remedy}"
@@ -61,6 +71,7 @@ class LargeTopic:
         self._subscription = subscribe(self._node, self._kind, self._topic, self._on_message, qos)
         self._arrived = 0
         self._counts: deque[tuple[int, int]] = deque([(0, 0)], _CHECKS)  # arrived and lost, in all
+        self._arrivals: deque[float] = deque(maxlen=_TIMED)  # of messages that overflow the default segment
         self._losses: Any = None
         with contextlib.suppress(rcl.UnsupportedEventTypeError):
             lost = rcl.rcl_subscription_event_type_t.RCL_SUBSCRIPTION_MESSAGE_LOST
@@ -71,4 +82,11 @@ class LargeTopic:
 
     def _on_message(self, message: Any) -> None:
         self._arrived += 1
+        if len(getattr(message, "data", ())) > _DEFAULT_SEGMENT:
+            self._arrivals.append(time.monotonic())
         self._callback(message)
+
+
+def _pauses(gaps: Array) -> Array:
+    """Those that are three times as long as the usual ones."""
+    return gaps[gaps > max(3 * np.sort(gaps)[len(gaps) // 4], _LEAST_PAUSE)] if len(gaps) else gaps
