@@ -1,12 +1,16 @@
 """Large messages, at the real node over DDS."""
 
 import array
+import itertools
 import signal
+from types import SimpleNamespace
 
 import pytest
 
 from ros_messages import header, odometry, table
 from se2_cbf_filter import Ellipses
+from se2_cbf_filter.ros.runtime import large_topic
+from se2_cbf_filter.ros.runtime.large_topic import LargeTopic
 
 from nav_msgs.msg import Odometry  # isort: skip
 from rclpy.qos import QoSProfile, ReliabilityPolicy  # isort: skip
@@ -90,3 +94,38 @@ def test_losses_from_a_best_effort_publisher_are_reported_with_the_remedy(bench,
 def test_a_best_effort_publisher_from_which_nothing_arrives_is_reported_too(bench, node):
     Tracker(bench, BEST_EFFORT, 0).timer.cancel()
     says(bench, "/obstacles, and its publisher is best-effort; if it sends large messages, make it reliable")
+
+
+def test_losses_before_the_first_check_of_a_new_publisher_count(bench):
+    topic = LargeTopic(bench.node, PointCloud2, "obstacles", lambda _: None, 1)
+    lost = SimpleNamespace(total_count=0)
+    topic._losses = SimpleNamespace(take_event=lambda: lost)
+    assert topic.check() is None
+    Tracker(bench, BEST_EFFORT, 0)
+    bench.until(lambda: bench.node.count_publishers("obstacles"))
+    lost.total_count = 100
+    assert "are lost" in topic.check()
+
+
+@pytest.mark.parametrize(
+    ("gaps", "size", "reported"),
+    [
+        ([0.1, 0.1, 0.8] * 4, 600_000, True),
+        ([0.1, 0.1, 0.8] * 4, 1000, False),
+        ([0.1, 0.1, 0.8] * 4 + [0.1] * 50, 600_000, False),
+        ([0.1] * 6 + [3.0] + [0.1] * 6, 600_000, False),
+        ([0.001, 0.13] * 6, 600_000, False),
+        ([1.0] * 12, 600_000, False),
+    ],
+    ids=["pauses", "small", "recovered", "once", "in pairs", "slow"],
+)
+def test_pauses_of_a_reliable_publisher_are_reported_with_the_remedy(bench, monkeypatch, gaps, size, reported):
+    topic = LargeTopic(bench.node, PointCloud2, "obstacles", lambda _: None, 1)
+    Tracker(bench, RELIABLE, 0).timer.cancel()
+    bench.until(lambda: bench.node.count_publishers("obstacles"))
+    assert topic.check() is None
+    monkeypatch.setattr(large_topic, "time", SimpleNamespace(monotonic=itertools.accumulate(gaps).__next__))
+    for _ in gaps:
+        topic._on_message(SimpleNamespace(data=bytes(size)))
+    said = topic.check()
+    assert "pause for up to 0.8 s, and its publisher is reliable: start it with" in said if reported else said is None
