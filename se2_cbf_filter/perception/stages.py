@@ -17,7 +17,7 @@ from ..geometry.ellipses import frame_at, into
 from ..geometry.free_space import CELL, FreeSpace
 from .config import Config, SensorConfig
 from .ground import GroundBuffers, add_drops, segment
-from .map.anchors import find_anchors
+from .map.anchors import GRID, check_anchors, find_anchors
 from .map.blind_zone import explain_silence
 from .map.body import Body
 from .map.cover import CoverBuffers
@@ -31,7 +31,7 @@ from .sensors.laser import ScanLayout, read_scan
 from .sensors.range import Cone, read_range
 from .sensors.sensor import Sensor, append, current, exists, place_returns, previous, start_view
 from .tracking.motion import MAX_CLUSTERS, MAX_TRACKS, track_view
-from .tracking.movers import list_places, revisit_movers
+from .tracking.movers import list_paths, revisit_movers
 from .tracking.tracker import Tracker
 from .trajectory import pose_at
 from .view import COLUMNS, LASER, RANGER, TOO_CLOSE
@@ -49,13 +49,14 @@ class Map(NamedTuple):
     tracker: Tracker
     localisation: Localisation
     buffers: CoverBuffers
+    paths: Array  # for `list_paths`
+    grid: np.ndarray  # for `check_anchors`
 
     @classmethod
     def empty(cls, config: Config, body: Body) -> Map:
         tracker = Tracker.empty(MAX_TRACKS, MAX_CLUSTERS)
-        return cls(
-            config, body, Memory.empty(), FreeSpace.unseen(), tracker, Localisation.empty(), CoverBuffers.empty()
-        )
+        buffers = CoverBuffers.empty(), np.zeros((MAX_TRACKS + 1, 5)), np.zeros((GRID, GRID), bool)
+        return cls(config, body, Memory.empty(), FreeSpace.unseen(), tracker, Localisation.empty(), *buffers)
 
 
 class Timing(NamedTuple):
@@ -82,8 +83,9 @@ def integrate(world: Map, sensor: Sensor, trajectory: Array, leads: bool, lasers
         track_view(world.tracker, config, sensor, lasers)
         revisit_movers(memory, world.tracker, sensor)
     find_anchors(memory, sensor, world.buffers.discs)
-    revisit_points(memory, config, sensor, world.buffers.discs[: list_places(world.tracker, world.buffers.discs)])
+    revisit_points(memory, config, sensor, world.paths[: list_paths(world.tracker, world.paths)])
     add_points(memory, config, sensor)
+    check_anchors(memory, config, header, world.grid)
     if header.kind != LASER or not 0 < header.stamp - previous(sensor, 0).header.stamp < _MARK_AFTER:
         mark_view(world.free_space, config, sensor)
     append(sensor)

@@ -146,9 +146,15 @@ class BaseMonitor:
             ("answers {:.2f} {} late", "latency", self.stated[1], self.latency, "s"),
             ("accelerates at {:.2f} {}", "max_accel", stated.accel, assumed.accel, "m/s^2"),
             ("brakes at {:.2f} {}", "max_decel", stated.decel, assumed.decel, "m/s^2"),
-            ("changes its turn at {:.2f} {}", "max_yaw_accel", stated.yaw_accel, assumed.yaw_accel, "rad/s^2"),
+            (
+                "changes its turn at {:.2f} {}",
+                "max_yaw_accel",
+                stated.yaw_accel,
+                assumed.yaw_accel / self.turn_ratio,
+                "rad/s^2",
+            ),
         ):
-            if value != said:
+            if not math.isclose(value, said):
                 found.append(f"the base {what.format(value, unit)} and {name} is {said:g}; {outcome}")
         for what, axis in zip(("runs", "turns"), self._axes, strict=False):
             if axis.gain > 1:

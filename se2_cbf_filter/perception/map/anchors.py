@@ -8,18 +8,22 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
+
 from ..._checks import Array
 from ..._compile import kernel
 from ...geometry.ellipses import norm
+from ...geometry.free_space import CELL, cell_of
 from ..config import Config
-from ..evidence import FREE, NO_RETURN, OCCUPIED, evidence_at
 from ..sensors.sensor import Sensor, current, is_large
-from ..view import DEPTH, LASER, LAYER, RANGER, View, locate, range_tolerance
+from ..view import DEPTH, LASER, RANGER
 from .memory import CONFIRMED, DOUBTFUL, GONE, MISSES, STEADY, Memory, grown_radius
 
-_WITHIN = 2.5  # m of the sensor. What is farther is seen again before it leaves the view.
+_WITHIN = 2.5  # m of the robot, within which anchors are checked
 _SAME_THING = 0.3  # m from a laser's point, or twice that along a surface
-_CLEAR_AROUND = 0.08  # m
+_ON_ARC = 0.08  # m
+
+GRID = 2 * round(_WITHIN / CELL) + 8
 
 
 @kernel
@@ -29,17 +33,15 @@ def find_anchors(memory: Memory, sensor: Sensor, scratch: Array) -> None:
     if header.kind == LASER:
         return
     for index in range(memory.state[0].count):
-        point = memory.points[index]
-        if point.kind == LASER and point.state == CONFIRMED and header.time - point.seen < STEADY:
-            near = (point.x - header.x) ** 2 + (point.y - header.y) ** 2 < (_WITHIN + _SAME_THING) ** 2
-            if near and not (count and norm(scratch[count - 1, 0] - point.x, scratch[count - 1, 1] - point.y) < 0.03):
-                scratch[count, 0], scratch[count, 1], scratch[count, 2] = point.x, point.y, _lowest(point.layers)
-                count += 1
+        point, last = memory.points[index], scratch[max(count - 1, 0)]
+        is_seen = point.kind == LASER and point.state == CONFIRMED and header.time - point.seen < STEADY
+        if is_seen and not (count and (last[0] - point.x) ** 2 + (last[1] - point.y) ** 2 < CELL * CELL):
+            scratch[count, 0], scratch[count, 1], scratch[count, 2], count = point.x, point.y, point.track, count + 1
     best, least = (-1, -1), _SAME_THING if header.kind == RANGER else _WITHIN
     for column in range(header.columns):
         for k in range(sensor.columns[column].returns):
             found = sensor.returns[column, k]
-            if found.depth < _WITHIN and not found.drop and found.track < 0:
+            if not found.drop and found.track < 0:
                 gap = _anchor_to_laser(found, scratch[:count])
                 cost = gap if header.kind == RANGER else found.depth
                 if cost < least and (header.kind == RANGER or (not found.partial and is_large(found, DEPTH, 2))):
@@ -49,34 +51,53 @@ def find_anchors(memory: Memory, sensor: Sensor, scratch: Array) -> None:
 
 
 @kernel
-def check_anchor(memory: Memory, config: Config, view: View, point: Any) -> None:
-    """Doubt a point that is out of view, if this view shows that its anchor has gone.
+def check_anchors(memory: Memory, config: Config, header: Any, grid: np.ndarray) -> None:
+    """Doubt each point out of view whose anchor, of this view's kind, has no confirmed point near it any more.
 
-    If its own sensor has also seen through a part of it, forget it.
+    If its own sensor has also seen through a part of it, forget it. `grid` is (`GRID`, `GRID`).
     """
-    header = view.header
-    if (
-        point.state < DOUBTFUL
-        or header.time - point.seen < STEADY
-        or norm(point.x - header.x, point.y - header.y) > _WITHIN
-    ):
-        return
-    place, half = locate(header, point.anchor_x, point.anchor_y), LAYER if header.kind == DEPTH else 0.0
-    radius = _CLEAR_AROUND + grown_radius(memory, config, point, place.distance) - point.radius
-    depth = max(radius, range_tolerance(header, place.distance))
-    evidence = evidence_at(view, place, point.anchor_height - half, point.anchor_height + half, radius, depth, False)
-    if evidence in (FREE, NO_RETURN):
-        point.anchor_misses = min(point.anchor_misses + 1, MISSES)
-    elif evidence == OCCUPIED:
-        point.anchor_misses = 0
-    if point.anchor_misses >= MISSES:
-        point.state = GONE if point.trimmed else DOUBTFUL
+    state, filled = memory.state[0], False
+    for index in range(state.count):
+        point = memory.points[index]
+        if point.anchor_kind != header.kind or point.state < DOUBTFUL or header.time - point.seen < STEADY:
+            continue
+        distance = norm(point.anchor_x - state.x, point.anchor_y - state.y)
+        if distance > _WITHIN:
+            continue
+        if not filled:
+            filled = _fill_grid(memory, header.kind, grid)
+        around, stays = 1 + int(grown_radius(memory, config, point, distance) / CELL), False
+        i, j = _cell(state, point.anchor_x, point.anchor_y)
+        for row in range(max(i - around, 0), min(i + around + 1, GRID)):
+            for column in range(max(j - around, 0), min(j + around + 1, GRID)):
+                stays |= grid[row, column]
+        point.anchor_misses = 0 if stays else min(point.anchor_misses + 1, MISSES)
+        if point.anchor_misses == MISSES:
+            point.state = GONE if point.trimmed else DOUBTFUL
+
+
+@kernel
+def _fill_grid(memory: Memory, kind: int, grid: np.ndarray) -> bool:
+    """Mark the cells around the robot that hold a confirmed point of a kind."""
+    for i in range(GRID):
+        for j in range(GRID):
+            grid[i, j] = False
+    for index in range(memory.state[0].count):
+        point = memory.points[index]
+        i, j = _cell(memory.state[0], point.x, point.y)
+        if point.kind == kind and point.state == CONFIRMED and 0 <= i < GRID and 0 <= j < GRID:
+            grid[i, j] = True
+    return True
+
+
+@kernel
+def _cell(state: Any, x: float, y: float) -> tuple[int, int]:
+    return cell_of(x) - cell_of(state.x) + GRID // 2, cell_of(y) - cell_of(state.y) + GRID // 2
 
 
 @kernel
 def copy_anchor(source: Any, target: Any) -> None:
-    target.anchor_x, target.anchor_y = source.anchor_x, source.anchor_y
-    target.anchor_height, target.anchor_kind = source.anchor_height, source.anchor_kind
+    target.anchor_x, target.anchor_y, target.anchor_kind = source.anchor_x, source.anchor_y, source.anchor_kind
 
 
 @kernel
@@ -88,8 +109,8 @@ def _anchor_to_laser(found: Any, points: Array) -> float:
         if square < least:
             least, nearest = square, index
     if nearest >= 0:
-        found.anchor_x, found.anchor_y, found.anchor_height = points[nearest, 0], points[nearest, 1], points[nearest, 2]
-        found.anchor_kind = LASER
+        found.anchor_x, found.anchor_y, found.anchor_kind = points[nearest, 0], points[nearest, 1], LASER
+        found.transient = points[nearest, 2] >= 0  # it is most likely a part of that mover
     return least**0.5
 
 
@@ -102,22 +123,16 @@ def _share(sensor: Sensor, best: tuple[int, int], least: float) -> None:
     header, chosen = current(sensor).header, sensor.returns[best[0], best[1]]
     if header.kind == DEPTH and chosen.anchor_kind < 0:
         chosen.anchor_x, chosen.anchor_y, chosen.anchor_kind = chosen.x, chosen.y, DEPTH
-        chosen.anchor_height = min(max(header.height, chosen.low + LAYER), chosen.high - LAYER)
     for column in range(header.columns):
         for k in range(sensor.columns[column].returns):
             found = sensor.returns[column, k]
+            same_surface = found.size == chosen.size and chosen.anchor_kind == DEPTH
             if header.kind == RANGER and not found.drop:
                 copy_anchor(chosen, found)
-                found.transient = least < _CLEAR_AROUND and not found.partial
-            elif found.anchor_kind < 0 and found.size == chosen.size and chosen.anchor_kind == DEPTH:
-                if norm(found.x - chosen.x, found.y - chosen.y) < 2 * _SAME_THING:
-                    copy_anchor(chosen, found)
-
-
-@kernel
-def _lowest(layers: int) -> float:
-    """The middle of the lowest of `layers`, m."""
-    layer = 0
-    while layers >> layer and not layers >> layer & 1:
-        layer += 1
-    return (layer + 0.5) * LAYER
+                found.transient |= least < _ON_ARC and not found.partial
+            elif (
+                found.anchor_kind < 0
+                and same_surface
+                and norm(found.x - chosen.x, found.y - chosen.y) < 2 * _SAME_THING
+            ):
+                copy_anchor(chosen, found)

@@ -93,8 +93,12 @@ def is_obstacle(point: Any) -> bool:
 
 @kernel
 def was_watched(memory: Memory, point: Any) -> bool:
-    """Whether a point was in steady view from where the robot stands now, which proves that the sensor sees there."""
-    return memory.state[0].moved_at <= point.steady_since <= point.seen - STEADY
+    """Whether the robot stood with a point in steady view, and is still there. Then the sensor does see that place."""
+    state = memory.state[0]
+    return (
+        point.steady_since <= point.seen - STEADY
+        and state.driven - point.driven + state.turned - point.turned < 3 * _JITTER
+    )
 
 
 @kernel

@@ -28,7 +28,7 @@ from ..view import (
     sweep_error,
     wrapped,
 )
-from .anchors import check_anchor, copy_anchor
+from .anchors import copy_anchor
 from .memory import (
     CONFIRMED,
     DOUBTFUL,
@@ -55,7 +55,7 @@ _SPECKLE_GAIN = 0.1
 
 @kernel
 def revisit_points(memory: Memory, config: Config, sensor: Sensor, movers: Array) -> None:
-    """Refresh, doubt or forget the still points. `movers` are (K, 3) discs in which something has been seen to move."""
+    """Refresh, doubt or forget the still points. `movers` are as `list_paths` gives them."""
     view, state, false_returns = current(sensor), sensor.state[0], 0
     header = view.header
     for index in range(memory.state[0].count):
@@ -63,8 +63,6 @@ def revisit_points(memory: Memory, config: Config, sensor: Sensor, movers: Array
         square = (point.x - header.x) ** 2 + (point.y - header.y) ** 2
         if point.state == GONE or point.track >= 0 or point.transient:
             continue
-        if point.anchor_kind == header.kind:
-            check_anchor(memory, config, view, point)
         if point.kind == header.kind and square < (config.max_range + 1) ** 2:
             place = locate(header, point.x, point.y)
             radius = grown_radius(memory, config, point, place.distance)
@@ -91,7 +89,12 @@ def add_points(memory: Memory, config: Config, sensor: Sensor) -> None:
             place = Place(float(column), float(found.depth))
             index = add_point(memory, header.kind, state.number, 0.0, 0.0, _radius(config, header, place), header.time)
             point, count = memory.points[index], 0
-            point.layers, point.drop, point.track = found.layers, found.drop, found.track
+            point.layers, point.drop, point.track, point.transient = (
+                found.layers,
+                found.drop,
+                found.track,
+                found.transient,
+            )
             _describe(found, point)
             width = int(_spacing(config, place.distance) / (abs(header.increment) * place.distance))
             for other in range(column, min(column + width + 1, header.columns)):
@@ -108,8 +111,10 @@ def add_points(memory: Memory, config: Config, sensor: Sensor) -> None:
 
 @kernel
 def _describe(found: Any, point: Any) -> None:
-    point.transient, point.thin = found.transient, point.kind == DEPTH and found.width <= _THIN
-    copy_anchor(found, point)
+    """A transient return makes no older point transient, nor changes its anchor."""
+    point.thin = point.kind == DEPTH and found.width <= _THIN
+    if not found.transient:
+        copy_anchor(found, point)
 
 
 @kernel
@@ -249,7 +254,8 @@ def _miss(memory: Memory, sensor: Sensor, point: Any, place: Place, radius: floa
     if point.state <= TENTATIVE:
         return
     if count_layers(blind) >= count_layers(layers.free | no_return):
-        if blind and point.seen - point.first_seen < _BRIEFLY and _near_a_mover(point, movers):
+        could_be_seen = place.distance > header.range_min + depth
+        if blind and (could_be_seen or point.seen - point.first_seen < _BRIEFLY) and _near_a_mover(point, movers):
             point.state = DOUBTFUL
         return
     point.misses = min(point.misses + max(count_layers(layers.free), 1), MISSES)  # each layer has rays of its own
@@ -288,7 +294,9 @@ def _pass_on_sightings(sensor: Sensor, point: Any, place: Place, radius: float, 
 @kernel
 def _near_a_mover(point: Any, movers: Array) -> bool:
     for index in range(len(movers)):
-        if norm(movers[index, 0] - point.x, movers[index, 1] - point.y) < movers[index, 2]:
+        x, y, dx, dy = point.x - movers[index, 0], point.y - movers[index, 1], movers[index, 2], movers[index, 3]
+        share = min(max((x * dx + y * dy) / (dx * dx + dy * dy + 1e-9), 0.0), 1.0)
+        if norm(x - share * dx, y - share * dy) < movers[index, 4]:
             return True
     return False
 
@@ -296,7 +304,7 @@ def _near_a_mover(point: Any, movers: Array) -> bool:
 @kernel
 def _is_believed(state: Any, point: Any, found: Any) -> bool:
     needed = sightings_needed(state)
-    return point.hits >= needed or is_large(found, point.kind, needed)
+    return point.hits >= needed or (is_large(found, point.kind, needed) and not found.partial)
 
 
 @kernel

@@ -24,7 +24,7 @@ from ..view import (
     wrapped,
 )
 
-ANCHOR_FIELDS = [("anchor_x", float), ("anchor_y", float), ("anchor_height", np.float32), ("anchor_kind", np.int8)]
+ANCHOR_FIELDS = [("anchor_x", float), ("anchor_y", float), ("anchor_kind", np.int8)]
 """A part of the same thing that is easier to check, and the kind of sensor that saw it; -1 for none."""
 
 RETURN = np.dtype(

@@ -10,7 +10,7 @@ import numpy as np
 from ..._compile import inlined, kernel
 from ...geometry.ellipses import norm
 from ..config import Config
-from ..evidence import TOO_NEAR, FREE, HIDDEN, NO_RETURN, OCCUPIED, evidence_at
+from ..evidence import FREE, HIDDEN, MASKED, NO_RETURN, OCCUPIED, TOO_NEAR, evidence_at
 from ..sensors.sensor import AGES, Sensor, current, exists, is_large, neighbour, older_by, previous, sightings_needed
 from ..view import DEPTH, LASER, LAYER, View, locate, range_tolerance, sweep_share, wrapped
 from .tracker import LEG, Tracker
@@ -55,13 +55,9 @@ def occupancy(view: View, x: float, y: float, z: float, tolerances: float) -> in
         return HIDDEN
     tolerance = tolerances * range_tolerance(header, place.distance)
     evidence = evidence_at(view, place, z - half, z + half, tolerance, tolerance, False)
-    return (
-        evidence
-        if evidence <= NO_RETURN
-        else NO_RETURN
-        if evidence == TOO_NEAR and place.distance > header.range_min
-        else HIDDEN
-    )
+    if evidence in (TOO_NEAR, MASKED):
+        return NO_RETURN if place.distance > header.range_min else HIDDEN
+    return evidence if evidence <= NO_RETURN else HIDDEN
 
 
 @kernel

@@ -53,14 +53,19 @@ def revisit_movers(memory: Memory, tracker: Tracker, sensor: Sensor) -> None:
 
 
 @kernel
-def list_places(tracker: Tracker, discs: Array) -> int:
-    """Fill in (K, 3) discs around each mover in view, and around where it was first seen. Returns how many."""
+def list_paths(tracker: Tracker, paths: Array) -> int:
+    """Fill in a row for each mover in view: where it was first seen, its way since, and half the width of that way."""
     count = 0
     for slot in range(len(tracker.tracks)):
-        track = tracker.tracks[slot]
-        for x, y in ((track.x, track.y), (track.first_x, track.first_y)):
-            if is_moving(track) and track.detection >= 0:
-                discs[count, 0], discs[count, 1], discs[count, 2], count = x, y, track.size / 2 + PERSON, count + 1
+        track, row = tracker.tracks[slot], paths[count]
+        if is_moving(track) and track.detection >= 0:
+            row[0], row[1], row[2], row[3] = (
+                track.first_x,
+                track.first_y,
+                track.x - track.first_x,
+                track.y - track.first_y,
+            )
+            row[4], count = (track.size + PERSON) / 2, count + 1
     return count
 
 
