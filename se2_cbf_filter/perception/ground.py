@@ -38,6 +38,7 @@ _FEWEST_BINS = 20
 _MOST_TILT = 0.09  # rise over run, by which the floor may depart from its usual tilt and still be fitted
 _TILT_DEVIATION, _LEVEL_DEVIATION, _FLOOR_NOISE = 0.035, 0.03, 0.012  # the fit's priors; its noise, m
 _MOUNTING_VIEWS = 300  # over which the tilt is averaged
+_AT_FLOORS_END = -1.0
 _SILENT_ROWS = 3  # without a return where the floor should be, that show a drop
 
 
@@ -74,7 +75,13 @@ def segment(sensor: Sensor, settings: SensorConfig, config: Config, canvas: Canv
         for index in range(sector * SECTOR, (sector + 1) * SECTOR):
             last = _classify(sensor, settings, canvas, index, floor, reach)
             silent = settings.max_drop and _falls_silent(sensor, index, last, floor[2], config.max_slope)
-            buffers.drops[index] = sensor.columns[index].floor_to if drop <= floor[1] or silent else drop
+            buffers.drops[index] = _AT_FLOORS_END if drop <= floor[1] or silent else drop
+    before = 0.0
+    for index in range(COLUMNS):  # a coarse image leaves holes in a column, which the next ones fill
+        column, after = sensor.columns[index], sensor.columns[(index + 1) % COLUMNS].floor_to
+        before, column.floor_to = column.floor_to, max(column.floor_to, min(before, after))
+        if buffers.drops[index] == _AT_FLOORS_END:
+            buffers.drops[index] = column.floor_to
 
 
 @kernel

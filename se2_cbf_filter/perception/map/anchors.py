@@ -41,7 +41,7 @@ def find_anchors(memory: Memory, sensor: Sensor, scratch: Array) -> None:
     for column in range(header.columns):
         for k in range(sensor.columns[column].returns):
             found = sensor.returns[column, k]
-            if not found.drop and found.track < 0:
+            if not found.drop:
                 gap = _anchor_to_laser(found, scratch[:count])
                 cost = gap if header.kind == RANGER else found.depth
                 if cost < least and (header.kind == RANGER or (not found.partial and is_large(found, DEPTH, 2))):
@@ -59,7 +59,12 @@ def check_anchors(memory: Memory, config: Config, header: Any, grid: np.ndarray)
     state, filled = memory.state[0], False
     for index in range(state.count):
         point = memory.points[index]
-        if point.anchor_kind != header.kind or point.state < DOUBTFUL or header.time - point.seen < STEADY:
+        if (
+            point.anchor_kind != header.kind
+            or point.state < DOUBTFUL
+            or point.track >= 0
+            or header.time - point.seen < STEADY
+        ):
             continue
         distance = norm(point.anchor_x - state.x, point.anchor_y - state.y)
         if distance > _WITHIN:
@@ -110,7 +115,7 @@ def _anchor_to_laser(found: Any, points: Array) -> float:
             least, nearest = square, index
     if nearest >= 0:
         found.anchor_x, found.anchor_y, found.anchor_kind = points[nearest, 0], points[nearest, 1], LASER
-        found.transient = points[nearest, 2] >= 0  # it is most likely a part of that mover
+        found.transient = points[nearest, 2] >= 0 > found.track  # it is most likely a part of that mover
     return least**0.5
 
 

@@ -35,23 +35,26 @@ def mark_body(space: FreeSpace, outline: Outline, pose: Pose, padding: float) ->
 
 @kernel
 def mark_view(space: FreeSpace, config: Config, sensor: Sensor) -> None:
-    """Casts rays as close together as the cells need, each as far as the shortest of the columns that it represents."""
+    """Casts rays as close together as the cells need, each as far as the shortest of the columns that it represents.
+
+    The floor is taken to be unbroken between the robot and the nearest floor in view.
+    """
     header, needs_floor = current(sensor).header, space.state[0].required != 0
     per_ray = 0.7 * CELL / config.free_range / abs(header.increment)
     stride, rays = max(int(per_ray), 1), math.ceil(1 / per_ray)
     for first in range(0, header.columns, stride):
         last = min(first + stride, header.columns) - 1
-        start, end, floor_start, floor_end = 0.0, config.free_range, 0.0, config.free_range if needs_floor else 0.0
+        start, end, floor_end = 0.0, config.free_range, config.free_range if needs_floor else 0.0
         for index in range(first, min(last + 1 + (rays > 1), header.columns)):
             column = sensor.columns[index]
             start, end = max(start, column.free_from), min(end, column.free_to)
-            floor_start, floor_end = max(floor_start, column.floor_from), min(floor_end, column.floor_to)
-        for ray in range(rays if end > start or floor_end > floor_start else 0):
+            floor_end = min(floor_end, column.floor_to)
+        for ray in range(rays if end > start or floor_end > 0 else 0):
             at = (first + last) / 2 + ray / rays
             bearing = header.angle_min + at * header.increment
             direction = math.cos(bearing), math.sin(bearing)
             _mark_between(space, header, at, direction, start, end, sensor.state[0].bit)
-            _mark_between(space, header, at, direction, floor_start, floor_end, FLOOR)
+            _mark_between(space, header, at, direction, 0.0, floor_end, FLOOR)
 
 
 @kernel

@@ -20,6 +20,7 @@ from ..sensors.sensor import Sensor, current, is_large, sightings_needed
 from ..view import (
     BLOCKED,
     DEPTH,
+    LASER,
     RANGER,
     Place,
     columns_around,
@@ -63,12 +64,15 @@ def revisit_points(memory: Memory, config: Config, sensor: Sensor, movers: Array
         square = (point.x - header.x) ** 2 + (point.y - header.y) ** 2
         if point.state == GONE or point.track >= 0 or point.transient:
             continue
-        if point.kind == header.kind and square < (config.max_range + 1) ** 2:
+        # A depth sensor settles what a laser left in doubt, such as a ramp that its beams met.
+        is_own = point.kind == header.kind
+        settles = point.state == DOUBTFUL and point.kind == LASER and header.kind == DEPTH
+        if (is_own or settles) and square < (config.max_range + 1) ** 2:
             place = locate(header, point.x, point.y)
             radius = grown_radius(memory, config, point, place.distance)
             if place.distance < HOUSING and not point.drop:  # the sensor itself is there now
                 point.state = GONE
-            elif _in_view(sensor, place) and not _see_again(memory, config, sensor, index, place, radius):
+            elif _in_view(sensor, place) and not (is_own and _see_again(memory, config, sensor, index, place, radius)):
                 once = point.state == TENTATIVE and point.hits == 1
                 _miss(memory, sensor, point, place, radius, movers)
                 false_returns += once and point.state == GONE and point.misses > 0

@@ -11,6 +11,7 @@ from ..._checks import Array
 from ..._compile import kernel
 from ...geometry.ellipses import VX, VY, YAW_RATE, A, B, X, Y, norm
 from ..evidence import count_layers, evidence_by_layer
+from ..map.anchors import copy_anchor
 from ..map.cover import DISC_X, DISC_Y, INDEX, RADIUS, CoverBuffers, cover
 from ..map.memory import GONE, STEADY, Memory, add_point, is_obstacle
 from ..sensors.sensor import Sensor, current
@@ -26,7 +27,7 @@ _SLACK = 0.05  # m by which the ellipses of a long thing may stand out from it
 def revisit_movers(memory: Memory, tracker: Tracker, sensor: Sensor) -> None:
     """A mover's points give way to newer ones, and are kept while it is hidden.
 
-    Those of one that has stepped into the sensor's blind zone become still points, where they were and where
+    Those of one that has stepped into the blind zone of the sensor that follows it become still points, where they were and where
     they would be now.
     """
     view, number = current(sensor), sensor.state[0].number
@@ -45,9 +46,11 @@ def revisit_movers(memory: Memory, tracker: Tracker, sensor: Sensor) -> None:
             x, y = point.x + seconds * track.vx, point.y + seconds * track.vy
             place = locate(view.header, x, y)
             layers = evidence_by_layer(view, place, point.layers, _BODY, _BODY, False)
-            if place.distance - _BODY < view.header.near and count_layers(layers.blind) > count_layers(layers.free):
+            is_lost = track.sensor == number and place.distance - _BODY < view.header.near
+            if is_lost and count_layers(layers.blind) > count_layers(layers.free):
                 moved = memory.points[add_point(memory, point.kind, number, x, y, point.radius, point.seen)]
                 moved.layers, point.track = point.layers, -1
+                copy_anchor(point, moved)
             elif layers.free | layers.no_return | layers.blind and not layers.beside:
                 point.state = GONE
 
