@@ -82,7 +82,12 @@ def test_the_parameter_reference_is_what_the_nodes_declare(ros):
         name = parameter.name.replace("obstacles.", "NAME.")
         return f"| `{name}`{' †' * parameter.fixed} | `{default}` | {allowed} | {parameter.description} |"
 
-    tables = filter_parameters({}), SCAN_TRACKER, simulator_node.PARAMETERS
+    of_filter = filter_parameters({})
+    tables = of_filter, [each for each in SCAN_TRACKER if each not in of_filter], simulator_node.PARAMETERS
+    assert all(
+        f"`{each.name}`" in (ROOT / "docs/parameters.md").read_text().split("## scan_tracker_node")[1]
+        for each in SCAN_TRACKER
+    )
     documented = [line for line in (ROOT / "docs/parameters.md").read_text().splitlines() if line.startswith("| `")]
     assert documented == [row(parameter) for table in tables for parameter in table]
 

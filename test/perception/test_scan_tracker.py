@@ -8,6 +8,7 @@ from scipy.spatial import cKDTree
 
 from se2_cbf_filter import Ellipses, Footprint, InvalidInput, ScanTracker, signed_distance
 from se2_cbf_filter.geometry.ellipses import joined
+from se2_cbf_filter.geometry.free_space import is_free
 from se2_cbf_filter.perception.laser import scan_points
 from se2_cbf_filter.sim.laser import ray_cast
 
@@ -382,3 +383,9 @@ def test_what_has_passed_over_the_laser_leaves_nothing_behind():
 
     *_, seen = watch_closely(world_at, 4, period=0.0497)
     assert np.hypot(*seen.center.T).min() > 1
+
+
+def test_the_sector_that_a_laser_does_not_see_is_not_free():
+    seen = Laser(field=math.pi).watch(ROOM, 0.3)[-1]
+    assert is_free(seen.free_space, 1.0, 0.0)
+    assert not is_free(seen.free_space, -1.0, 0.0)

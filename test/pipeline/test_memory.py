@@ -346,3 +346,75 @@ def test_a_sonar_that_reads_too_close_for_a_moment_leaves_nothing_behind():
     assert robot.knows(0.3)
     robot.sonar(math.inf)
     assert not robot.knows(0.3)
+
+
+@pytest.mark.parametrize("code", [math.nan, 0.0, 13.0])
+def test_a_masked_sector_neither_clears_nor_shows_free_space(code):
+    robot, mask = Robot(open_field=False), dict.fromkeys(range(60, 120), code)
+    robot.scan(mask | post(1.0))
+    assert not robot.is_free(0.3, 1.0)
+    for step in range(6):
+        robot.scan(mask | {-170: 4.0 + step / 100}, 0, 0, -math.pi / 2)
+    assert robot.knows(1.0)
+
+
+def test_a_corridor_that_runs_out_of_range_is_free_though_the_laser_sends_nan():
+    robot = Robot(open_field=False)
+    ranges = {beam: 1 / abs(math.sin(math.radians(beam + 0.01))) for beam in range(-180, 180)}
+    robot.scan({beam: reading if reading < 12 else math.nan for beam, reading in ranges.items()})
+    assert robot.is_free(2.0)
+
+
+def test_a_laser_that_understates_its_least_range_keeps_what_it_loses():
+    robot = Robot()
+    for x in np.arange(0, 1.0, 0.05):
+        near = dict.fromkeys(range(-20, 21), math.inf)
+        robot.scan(near | (post(1.5 - x) if 1.5 - x > 0.9 else {}), x, range_min=0.0, rest=5.0 + x / 100)
+    assert robot.knows(1.5)
+
+
+def test_a_source_that_is_switched_off_takes_its_free_space_with_it():
+    robot = Robot()
+    robot.scan({})
+    assert robot.is_free(1.0)
+    robot.pipeline.reconfigure({"s.enabled": False})
+    assert not robot.is_free(1.0)
+
+
+def test_echoes_whose_stamps_drift_apart_are_still_used():
+    robot, fields = Robot(), {"angle_min": -1.0, "angle_increment": 0.01, "range_min": 0.05, "range_max": 12.0}
+    mount = messages.mount("echo", (0, 0, 0.2), np.eye(3))
+    robot.pipeline.receive("tf_static", SimpleNamespace(transforms=[mount]), robot.now)
+    for lag, distance in [(0.0, 3.0)] * 3 + [(0.02, 1.0)] * 3:
+        robot.move()
+        for frame in ("low", "echo"):
+            robot.send(frame, ranges=np.full(201, distance, np.float32), **fields)
+            robot.now += lag
+    assert robot.knows(1.0)
+
+
+@pytest.mark.parametrize("code", [0.0, -1.0, math.nan])
+def test_a_sonars_code_for_no_echo_is_no_obstacle(code):
+    robot = Robot("range", open_field=False)
+    robot.sonar(code)
+    assert "open_field" in robot.problem()
+    robot.sonar(2.0)
+    robot.sonar(code)
+    assert robot.gap(0.3) > 1
+
+
+def test_what_trips_a_switch_stays_where_it_was_when_it_tripped():
+    robot = Robot("range")
+    for x in np.arange(0, 0.3, 0.01):
+        robot.move(x)
+        robot.send(range=-math.inf if x > 0.195 else math.inf, field_of_view=0.1, min_range=0.3, max_range=0.3)
+    assert robot.knows(0.49)
+    assert not robot.knows(0.42)
+
+
+@pytest.mark.parametrize(("top", "is_excluded"), [(0.3, True), (0.1, False)])
+def test_an_exclusion_zone_honours_its_heights(top, is_excluded):
+    zone = {"z.type": "circle", "z.radius": 1.2, "z.enabled": True, "z.max_height": top}
+    robot = Robot(**{"s.exclusion_zones": ["z"]}, **zone)
+    robot.scan(post(1.0))
+    assert robot.doubts(1.0) == is_excluded

@@ -1,0 +1,111 @@
+"""The scan matcher and the tracker, through a pipeline."""
+
+import math
+
+import numpy as np
+import pytest
+
+from driving import SQUARE, through_pipeline
+from se2_cbf_filter import Ellipses, Footprint, Unicycle
+from se2_cbf_filter.geometry.ellipses import joined
+from se2_cbf_filter.sim.camera import DepthCamera
+from se2_cbf_filter.sim.laser import Laser
+from se2_cbf_filter.sim.odometer import Odometer
+from se2_cbf_filter.sim.run import EPOCH
+from se2_cbf_filter.sim.world import World
+
+CORRIDOR = Ellipses([(0, 2), (0, -2)], [(300, 0.05), (300, 0.05)], ids=[5, 6])
+ROOM = joined([CORRIDOR, Ellipses([(4, 0), (-3, 0)], [(0.05, 30), (0.05, 30)], ids=[7, 8])])
+
+
+def loop_with(sensors, things_at=ROOM.after):
+    return through_pipeline(World(Footprint(SQUARE), Unicycle(), (0, 0, 0), things_at), sensors)
+
+
+def obstacles(loop):
+    return loop.pipeline.surroundings.obstacles(EPOCH + loop.world.time)[0]
+
+
+def weave(loop, seconds):
+    """Turn to and fro, and say in how many ticks something seemed to move."""
+    movers = 0
+    for tick in range(round(20 * seconds)):
+        loop.step((0.0, 1.2 * math.copysign(1, math.cos(tick / 12))))
+        movers += obstacles(loop).ids.any()
+    return movers
+
+
+@pytest.mark.parametrize("error", [0.0, 0.3])
+def test_slip_is_measured_named_and_allowed_for(error):
+    loop = loop_with([Laser(rate=10), Odometer(turn_error=error)])
+    assert not weave(loop, 6)
+    assert loop.pipeline.surroundings.turn_ratio == pytest.approx(1 / (1 + error), abs=0.03)
+    assert any("wheels slip" in note for note in loop.pipeline.notes()) == (error > 0)
+    assert (loop.pipeline.base_monitor.turn_ratio < 0.9) == (error > 0)
+
+
+def test_wheels_that_overstate_the_distance_are_named():
+    loop = loop_with([Laser(rate=10), Odometer(distance_error=0.3)])
+    for _ in range(100):
+        loop.step((0.6, 0))
+    assert any("the base drives 8" in note for note in loop.pipeline.notes())
+
+
+@pytest.mark.parametrize(
+    ("sweep", "shown"), [("counterclockwise", "first beam first"), ("clockwise", "last beam first")]
+)
+def test_the_direction_of_the_sweep_is_found(sweep, shown):
+    loop = loop_with([Laser(rate=10, sweep=sweep)])
+    weave(loop, 4)
+    assert loop.pipeline.diagnostics(EPOCH + loop.world.time).values["scan sweep"] == shown
+
+
+def test_late_stamps_are_found():
+    class Late(Laser):
+        def read(self, world, time, stamp, random):
+            return super().read(world, max(time - 0.08, 0), stamp, random)
+
+    loop = loop_with([Late(rate=10)])
+    weave(loop, 6)
+    shown = loop.pipeline.diagnostics(EPOCH + loop.world.time).values["scan stamp offset (s)"]
+    assert float(shown) == pytest.approx(-0.08, abs=0.02)
+
+
+def test_a_corridor_corrects_nothing_along_itself():
+    loop = loop_with([Laser(rate=10)], CORRIDOR.after)
+    for _ in range(120):
+        loop.step((1.0, 0))
+    assert abs(loop.pipeline.surroundings.sensing.perception.map.free_space.state["x"][0]) < 0.1
+
+
+def walker(time, until=math.inf):
+    return joined([ROOM, Ellipses([(3, -1.2 + 0.8 * min(time, until))], [(0.15, 0.15)], ids=[1])])
+
+
+def test_a_person_seen_by_a_laser_and_a_camera_is_one_track():
+    loop = loop_with([Laser(rate=10), DepthCamera(range_max=6.0)], walker)
+    for _ in range(40):
+        loop.step((0, 0))
+    seen = obstacles(loop)
+    assert np.count_nonzero(seen.ids) == 1
+    np.testing.assert_allclose(seen.velocity[0], (0, 0.8), atol=0.1)
+    assert 0 < seen.velocity_uncertainty[0] < 0.3
+
+
+def test_a_track_reacts_when_someone_stops():
+    loop = loop_with([Laser(rate=10)], lambda time: walker(time, until=1.5))
+    for _ in range(39):
+        loop.step((0, 0))
+    assert np.abs(obstacles(loop).velocity).max() < 0.2
+
+
+def test_a_long_thing_has_its_rate_of_turn():
+    def truck(time):
+        return joined([ROOM, Ellipses([(3 - 0.5 * time, 0)], [(0.02, 0.9)], yaw=0.2 * (time - 1.5), ids=[1])])
+
+    loop = loop_with([Laser(rate=10)], truck)
+    for _ in range(60):
+        loop.step((0, 0))
+    seen = obstacles(loop)
+    assert seen.ids.any()
+    np.testing.assert_allclose(seen.yaw_rate[seen.ids > 0], 0.2, atol=0.07)
