@@ -132,7 +132,7 @@ def _fit_tilt(state: Any, buffers: GroundBuffers, count: int) -> tuple[float, fl
         inliers = 0.0
         for sector in range(len(buffers.bins)):
             cos = sin = math.nan
-            last = count
+            last, before, at = count, math.nan, 0.0
             for index in range(count):
                 one = buffers.bins[sector, index]
                 if index < last and one.flat:
@@ -140,7 +140,10 @@ def _fit_tilt(state: Any, buffers: GroundBuffers, count: int) -> tuple[float, fl
                         cos, sin = _direction(sector)
                     u, v = one.distance * cos, one.distance * sin
                     height = one.z - usual_x * u - usual_y * v
+                    if abs(height - before) > _STEP + _MOST_TILT * (one.distance - at):  # another floor begins
+                        break
                     if abs(height) < _STEP + _MOST_TILT * one.distance:
+                        before, at = height, one.distance
                         last, scale = min(last, index + _NEAR_FLOOR), _FLOOR_NOISE + 0.04 * one.distance / 2**iteration
                         inliers += add_residual(system, (u, v, 1.0), x * u + y * v + z - height, _FLOOR_NOISE, scale)
         solve(system)

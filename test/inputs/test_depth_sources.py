@@ -53,11 +53,11 @@ def test_the_encoding_the_byte_order_and_the_row_step_are_honoured(encoding, num
 
 
 def test_binning_and_the_region_of_interest_are_honoured():
-    whole = messages.camera_info(NOW, "optical", 640, 480, 500.0)
+    whole = messages.camera_info(NOW, "optical", 640, 480, 200.0)
     whole.binning_x = whole.binning_y = 2
     whole.roi = SimpleNamespace(x_offset=320, y_offset=192, width=64, height=48)
     x, y, z = image_points(image()[1], read_intrinsics(whole))
-    assert (x[0] / z[0], y[0] / z[0]) == pytest.approx((1 / 500, -47 / 500), abs=1e-5)
+    assert (x[0] / z[0], y[0] / z[0]) == pytest.approx((1 / 200, -47 / 200), abs=1e-5)
 
 
 def test_the_nearest_pixel_of_a_block_counts():

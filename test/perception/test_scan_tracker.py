@@ -134,12 +134,14 @@ def test_corners_are_not_filled_in():
     assert not covered(probes[cKDTree(points).query(probes)[0] > 0.03], seen).any()
 
 
-def test_a_door_with_five_centimetres_to_spare_stays_open():
-    laser, body = Laser(), Footprint([(0.7, 0.35), (-0.3, 0.35), (-0.3, -0.35), (0.7, -0.35)])
+@pytest.mark.parametrize(("noise", "room"), [(0.0, 0.015), (0.005, 0.005)])
+def test_a_door_with_five_centimetres_to_spare_stays_open(noise, room):
+    """Of the 25 mm on each side, the ellipses take under 10. Every return is covered, so noise takes two deviations."""
+    laser, body = Laser(noise=noise), Footprint([(0.7, 0.35), (-0.3, 0.35), (-0.3, -0.35), (0.7, -0.35)])
     door = joined(walls((0, 3 * side), (0, 0.395 * side)) for side in (1, -1))
     for time in np.arange(0, 3, PERIOD):
         pose = (time - 2, 0, 0)
-        assert signed_distance(body, pose, laser.see(door, time, pose)).distance.min() > 0.01
+        assert signed_distance(body, pose, laser.see(door, time, pose)).distance.min() > room
 
 
 @pytest.mark.parametrize("field", [math.tau, math.pi])

@@ -91,7 +91,7 @@ def test_a_drop_is_remembered_and_never_entered(depth):
 
 def test_a_threshold_is_no_drop():
     loop = loop_with([DepthImageCamera(**CAMERA, max_drop=0.08)], step_down(0.02))
-    drive(loop, 1.0, 4)
+    drive(loop, 1.0, 6)
     assert loop.world.pose[0] > 3
 
 

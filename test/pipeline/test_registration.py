@@ -94,9 +94,9 @@ def test_a_person_seen_by_a_laser_and_a_camera_is_one_track():
 
 def test_a_track_reacts_when_someone_stops():
     loop = loop_with([Laser(rate=10)], lambda time: walker(time, until=1.5))
-    for _ in range(39):
+    for _ in range(45):
         loop.step((0, 0))
-    assert np.abs(obstacles(loop).velocity).max() < 0.2
+    assert np.abs(obstacles(loop).velocity).max() < 0.1
 
 
 def test_a_long_thing_has_its_rate_of_turn():

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from ..._compile import kernel
+from ...geometry.ellipses import norm
 from ..sensors.sensor import Sensor, current
 from ..view import DEPTH, LASER, NO_READING, NO_RETURN, RANGER, TOO_CLOSE, columns_around, locate, wrapped
 from .memory import CONFIRMED, Memory, is_obstacle
@@ -20,6 +21,8 @@ def explain_silence(memory: Memory, sensor: Sensor) -> bool:
     blind = max(header.near, header.range_min + _WIDTH)
     for index in range(memory.state[0].count):
         point = memory.points[index]
+        if point.drop and header.kind == DEPTH and norm(point.x - header.x, point.y - header.y) < header.far / 2:
+            explained = True  # the floor may end there, with nothing in range beyond it
         if (
             (point.x - header.x) ** 2 + (point.y - header.y) ** 2 > blind * blind
             or point.drop

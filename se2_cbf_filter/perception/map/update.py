@@ -181,7 +181,7 @@ def _see_again(memory: Memory, config: Config, sensor: Sensor, index: int, place
         change *= max(1 / (point.hits + 1), _LEAST_GAIN)
     moved = Place(place.column, distance + change)
     if not _represent(config, sensor, point, index, moved):
-        if at_edge:  # it represents what is just leaving the view
+        if at_edge or (nearer and found.point < 0):  # it represents what is just leaving the view
             return True
         if found.point >= 0:
             other = memory.points[found.point]
@@ -308,7 +308,7 @@ def _near_a_mover(point: Any, movers: Array) -> bool:
 @kernel
 def _is_believed(state: Any, point: Any, found: Any) -> bool:
     needed = sightings_needed(state)
-    return point.hits >= needed or (is_large(found, point.kind, needed) and not found.partial)
+    return point.hits >= needed or is_large(found, point.kind, needed)
 
 
 @kernel

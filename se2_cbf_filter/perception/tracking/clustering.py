@@ -42,22 +42,23 @@ def height_of(found: Any) -> float:
 
 @kernel
 def occupancy(view: View, x: float, y: float, z: float, tolerances: float) -> int:
-    """OCCUPIED, FREE, NO_RETURN or HIDDEN, for a place and so many `range_tolerance` around it.
-
-    A laser on a tilted base may meet the floor, which then seems to come and go.
-    """
+    """OCCUPIED, FREE, NO_RETURN or HIDDEN, for a place and so many `range_tolerance` around it."""
     header = view.header
     place, half = locate(header, x, y), LAYER if header.kind == DEPTH else 0.0
-    if (
-        header.kind != DEPTH
-        and header.tilt_x * (x - header.x) + header.tilt_y * (y - header.y) < -0.7 * abs(header.height) - 0.01
-    ):
+    if _may_meet_floor(header, x, y):
         return HIDDEN
     tolerance = tolerances * range_tolerance(header, place.distance)
     evidence = evidence_at(view, place, z - half, z + half, tolerance, tolerance, False)
     if evidence in (TOO_NEAR, MASKED):
         return NO_RETURN if place.distance > header.range_min else HIDDEN
     return evidence if evidence <= NO_RETURN else HIDDEN
+
+
+@kernel
+def _may_meet_floor(header: Any, x: float, y: float) -> bool:
+    """Whether the base is tilted so far that a laser's beam nears the floor there, which then seems to come and go."""
+    fall = header.tilt_x * (header.x - x) + header.tilt_y * (header.y - y)
+    return header.kind == LASER and fall > max(abs(header.height) - LAYER, LAYER)
 
 
 @kernel
@@ -73,6 +74,8 @@ def find_still(sensor: Sensor, config: Config) -> None:
         for k in range(column.returns):
             found = sensor.returns[index, k]
             if not found.partial and found.depth <= config.track_range and is_large(found, header.kind, fewest):
+                if _may_meet_floor(header, found.x, found.y):
+                    break
                 if comparable and (found.x - x) ** 2 + (found.y - y) ** 2 > _TEST_EVERY**2:
                     x, y, z = found.x, found.y, height_of(found)
                     before = occupancy(old, x, y, z, 1.0)
@@ -181,7 +184,7 @@ def _open_ends(sensor: Sensor, first: int, last: int, gap: float) -> int:
 def _advances(sensor: Sensor, head: int, tail: int) -> bool:
     """Whether a long segment has taken up new room at its `head`, and has left room behind its `tail`."""
     one, end, length = front(sensor, head), front(sensor, tail), _distance(sensor, head, tail)
-    if one.still or length > _LONGEST:
+    if one.still or length > _LONGEST or not _open_ends(sensor, min(head, tail), max(head, tail), PERSON):
         return False
     inner, step = tail, 1 if head > tail else -1
     while inner != head and not (has_front(sensor, inner) and _distance(sensor, inner, tail) > LEG):

@@ -23,7 +23,7 @@ from .tracker import LEG, SHORTEST_STEP, Model, Tracker, associate, correct, dis
 MAX_TRACKS, MAX_CLUSTERS = 128, 256
 
 # A mover coasts for about as long as one person hides another.
-_MODEL = Model(noise=3e-4, new_speed=1.5, manoeuvre=0.7, widest_gate=1.2, coast=1.5, still_coast=0.4)
+_MODEL = Model(noise=3e-4, new_speed=1.5, manoeuvre=0.4, widest_gate=1.2, coast=1.5, still_coast=0.4)
 _HANDOVER = 0.25  # s without a correction by its sensor, after which another takes a track over
 _LEAST_SPEED = 0.25  # m/s
 _FEWEST_RETURNS = 2
