@@ -83,7 +83,7 @@ def _interpreted(function: F) -> F:
     return cast(F, call)
 
 
-class _Record(np.void):
+class _Record(np.void):  # type: ignore[misc]  # numpy marks it final, yet its own `np.record` extends it
     """An element of a structured array, with its fields as attributes. Unlike in `np.record`, one may be `size`."""
 
     def __getattribute__(self, name: str) -> Any:
