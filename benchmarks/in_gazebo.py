@@ -100,7 +100,7 @@ def compare(gazebo: Gazebo, name: str, count: int) -> bool:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--count", type=int, default=4, help="starts of each drive (default: 4)")
+    parser.add_argument("--count", type=int, default=3, help="starts of each drive (default: 3)")
     parser.add_argument("--only", choices=[*RAMS, *ROUTES], action="append", metavar="DRIVE", help="a row's name")
     options = parser.parse_args()
     if options.count < 1:
