@@ -35,7 +35,7 @@ _ARC_SECONDS = 1.0
 _LIFETIME = 2  # s; a node that has died leaves nothing on the screen
 _TEXT_HEIGHT, _LINE_HEIGHT, _TEXT_COLUMNS = 0.18, 0.19, 56  # m, m, characters
 _CAPTION_GAP = 0.5  # m below the robot, so that it hides nothing that is about to be touched
-_ARROW_HEAD = [(-0.1, 0.06), (0.0, 0.0), (-0.1, -0.06)]  # m, for an arrow along x
+_ARROW_HEAD = np.array([(-0.1, 0.06), (0.0, 0.0), (-0.1, -0.06)])  # m, for a long arrow along x
 _CIRCLE = np.column_stack([np.cos(np.linspace(0, 2 * np.pi, 25)), np.sin(np.linspace(0, 2 * np.pi, 25))])
 
 
@@ -203,5 +203,6 @@ def _arrow(pose: Array, twist: Twist, footprint: Footprint) -> Array:
     end = [(along.min() if twist.vx < 0 else along.max(), 0.0)]
     poses = [moved(Pose(*pose), twist, seconds) for seconds in np.linspace(0, _ARC_SECONDS, 9)]
     arc = np.vstack([placed(end, each) for each in poses])
-    dx, dy = arc[-1] - arc[-2]
-    return np.vstack([arc, placed(_ARROW_HEAD, (*arc[-1], np.arctan2(dy, dx)))])
+    steps = np.diff(arc, axis=0)
+    head = _ARROW_HEAD * min(np.linalg.norm(steps, axis=1).sum() / 0.3, 1)
+    return np.vstack([arc, placed(head, (*arc[-1], np.arctan2(steps[-1, 1], steps[-1, 0])))])

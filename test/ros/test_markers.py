@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 
 from brute_force import CHAIR
 from ros_messages import header
@@ -64,9 +65,10 @@ def test_a_long_reason_in_any_alphabet_fits_its_background():
     assert text.pose.position.y - len(lines) * text.scale.z / 2 > background.points[0].y - background.scale.x / 2
 
 
-def test_a_reverse_command_is_drawn_from_the_tail():
-    arrow = draw(FilterPicture(), Ellipses([(5, 0)], [(1, 1)]), speed=-0.5)["nominal", 0].points
-    assert (arrow[0].x, min(point.x for point in arrow)) == (-0.3, -0.8)
+@pytest.mark.parametrize(("speed", "span"), [(0.5, (0.7, 1.2)), (0.01, (0.7, 0.71)), (-0.5, (-0.8, -0.3))])
+def test_an_arrow_shows_a_seconds_travel_from_the_leading_end(speed, span):
+    along = [point.x for point in draw(FilterPicture(), Ellipses([(5, 0)], [(1, 1)]), speed=speed)["nominal", 0].points]
+    assert (min(along), max(along)) == pytest.approx(span)
 
 
 def test_the_trail_does_not_cross_a_jump_of_the_odometry():
