@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import textwrap
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -33,6 +33,7 @@ _TRAIL_POINTS, _TRAIL_STEP = 400, 0.05  # m
 _TRAIL_JUMP = 2.0  # m. A longer step was not driven: the odometry was reset, or nobody was watching.
 _ARC_SECONDS = 1.0
 _LIFETIME = 2  # s; a node that has died leaves nothing on the screen
+_DELETIONS = 10  # arrays that repeat a deletion, because a busy RViz skips some
 _TEXT_HEIGHT, _LINE_HEIGHT, _TEXT_COLUMNS = 0.18, 0.19, 56  # m, m, characters
 _CAPTION_GAP = 0.5  # m below the robot, so that it hides nothing that is about to be touched
 _ARROW_HEAD = np.array([(-0.1, 0.06), (0.0, 0.0), (-0.1, -0.06)])  # m, for a long arrow along x
@@ -44,12 +45,13 @@ class Canvas:
 
     def __init__(self) -> None:
         self._last: dict[tuple[str, int], Marker] = {}
+        self._deletions: Counter[tuple[str, int]] = Counter()
         self._drawn: dict[tuple[str, int], Marker] = {}
 
     def marker(self, namespace: str, index: int, kind: int, colour: Colour, alpha: float = 1.0) -> Marker:
         """A marker for the next array. It is the last array's, if that had one: a new one is 30 times slower."""
         marker = self._last.pop((namespace, index), None) or Marker(ns=namespace, id=index)
-        marker.type, marker.lifetime.sec = kind, _LIFETIME
+        marker.action, marker.type, marker.lifetime.sec = Marker.ADD, kind, _LIFETIME
         marker.frame_locked = True  # or, in another fixed frame, RViz hides a marker that is newer than TF
         marker.color.r, marker.color.g, marker.color.b, marker.color.a = *colour, alpha
         self._drawn[namespace, index] = marker
@@ -100,11 +102,13 @@ class Canvas:
 
     def finish(self, frame: str, stamp: Any) -> MarkerArray:
         for marker in self._last.values():
-            marker.action = Marker.DELETE
+            marker.action, marker.points = Marker.DELETE, []
         markers = [*self._last.values(), *self._drawn.values()]
         for marker in markers:
             marker.header.frame_id, marker.header.stamp = frame, stamp
-        self._last, self._drawn = self._drawn, {}
+        self._deletions = Counter({key: self._deletions[key] + 1 for key in self._last})
+        repeated = {key: marker for key, marker in self._last.items() if self._deletions[key] < _DELETIONS}
+        self._last, self._drawn = repeated | self._drawn, {}
         return MarkerArray(markers=markers)
 
 

@@ -46,6 +46,14 @@ def test_everything_is_drawn_and_what_vanishes_is_deleted():
     assert draw(picture, both)["obstacles", 1].action == ADD
 
 
+def test_a_deletion_is_repeated_for_a_while_in_case_rviz_skips_it():
+    picture, post = FilterPicture(), Ellipses([(5, 0)], [(1, 1)])
+    draw(picture, post)
+    arrows = [draw(picture, post, speed=0).get(("nominal", 0)) for _ in range(30)]
+    assert [(each.action, each.points) for each in arrows[:5]] == [(DELETE, [])] * 5
+    assert arrows[-1] is None
+
+
 def test_it_says_what_was_asked_what_was_sent_and_why_and_circles_the_cause():
     posts = Ellipses([(0, 0.5), (0.85, 0)], [(0.1, 0.1), (0.1, 0.1)])
     drawn = draw(FilterPicture(), posts, speed=0.8, reason="a post")
