@@ -20,6 +20,7 @@ from ..sensors.sensor import Sensor, current, is_large, sightings_needed
 from ..view import (
     BLOCKED,
     DEPTH,
+    LASER,
     RANGER,
     Place,
     columns_around,
@@ -28,7 +29,7 @@ from ..view import (
     sweep_error,
     wrapped,
 )
-from .anchors import check_anchor, copy_anchor
+from .anchors import copy_anchor
 from .memory import (
     CONFIRMED,
     DOUBTFUL,
@@ -55,7 +56,7 @@ _SPECKLE_GAIN = 0.1
 
 @kernel
 def revisit_points(memory: Memory, config: Config, sensor: Sensor, movers: Array) -> None:
-    """Refresh, doubt or forget the still points. `movers` are (K, 3) discs in which something has been seen to move."""
+    """Refresh, doubt or forget the still points. `movers` are as `list_paths` gives them."""
     view, state, false_returns = current(sensor), sensor.state[0], 0
     header = view.header
     for index in range(memory.state[0].count):
@@ -63,14 +64,15 @@ def revisit_points(memory: Memory, config: Config, sensor: Sensor, movers: Array
         square = (point.x - header.x) ** 2 + (point.y - header.y) ** 2
         if point.state == GONE or point.track >= 0 or point.transient:
             continue
-        if point.anchor_kind == header.kind:
-            check_anchor(memory, config, view, point)
-        if point.kind == header.kind and square < (config.max_range + 1) ** 2:
+        # A depth sensor settles what a laser left in doubt, such as a ramp that its beams met.
+        is_own = point.kind == header.kind
+        settles = point.state == DOUBTFUL and point.kind == LASER and header.kind == DEPTH
+        if (is_own or settles) and square < (config.max_range + 1) ** 2:
             place = locate(header, point.x, point.y)
             radius = grown_radius(memory, config, point, place.distance)
             if place.distance < HOUSING and not point.drop:  # the sensor itself is there now
                 point.state = GONE
-            elif _in_view(sensor, place) and not _see_again(memory, config, sensor, index, place, radius):
+            elif _in_view(sensor, place) and not (is_own and _see_again(memory, config, sensor, index, place, radius)):
                 once = point.state == TENTATIVE and point.hits == 1
                 _miss(memory, sensor, point, place, radius, movers)
                 false_returns += once and point.state == GONE and point.misses > 0
@@ -91,7 +93,12 @@ def add_points(memory: Memory, config: Config, sensor: Sensor) -> None:
             place = Place(float(column), float(found.depth))
             index = add_point(memory, header.kind, state.number, 0.0, 0.0, _radius(config, header, place), header.time)
             point, count = memory.points[index], 0
-            point.layers, point.drop, point.track = found.layers, found.drop, found.track
+            point.layers, point.drop, point.track, point.transient = (
+                found.layers,
+                found.drop,
+                found.track,
+                found.transient,
+            )
             _describe(found, point)
             width = int(_spacing(config, place.distance) / (abs(header.increment) * place.distance))
             for other in range(column, min(column + width + 1, header.columns)):
@@ -108,8 +115,10 @@ def add_points(memory: Memory, config: Config, sensor: Sensor) -> None:
 
 @kernel
 def _describe(found: Any, point: Any) -> None:
-    point.transient, point.thin = found.transient, point.kind == DEPTH and found.width <= _THIN
-    copy_anchor(found, point)
+    """A transient return makes no older point transient, nor changes its anchor."""
+    point.thin = point.kind == DEPTH and found.width <= _THIN
+    if not found.transient:
+        copy_anchor(found, point)
 
 
 @kernel
@@ -249,7 +258,8 @@ def _miss(memory: Memory, sensor: Sensor, point: Any, place: Place, radius: floa
     if point.state <= TENTATIVE:
         return
     if count_layers(blind) >= count_layers(layers.free | no_return):
-        if blind and point.seen - point.first_seen < _BRIEFLY and _near_a_mover(point, movers):
+        could_be_seen = place.distance > header.range_min + depth
+        if blind and (could_be_seen or point.seen - point.first_seen < _BRIEFLY) and _near_a_mover(point, movers):
             point.state = DOUBTFUL
         return
     point.misses = min(point.misses + max(count_layers(layers.free), 1), MISSES)  # each layer has rays of its own
@@ -288,7 +298,9 @@ def _pass_on_sightings(sensor: Sensor, point: Any, place: Place, radius: float, 
 @kernel
 def _near_a_mover(point: Any, movers: Array) -> bool:
     for index in range(len(movers)):
-        if norm(movers[index, 0] - point.x, movers[index, 1] - point.y) < movers[index, 2]:
+        x, y, dx, dy = point.x - movers[index, 0], point.y - movers[index, 1], movers[index, 2], movers[index, 3]
+        share = min(max((x * dx + y * dy) / (dx * dx + dy * dy + 1e-9), 0.0), 1.0)
+        if norm(x - share * dx, y - share * dy) < movers[index, 4]:
             return True
     return False
 
@@ -296,7 +308,7 @@ def _near_a_mover(point: Any, movers: Array) -> bool:
 @kernel
 def _is_believed(state: Any, point: Any, found: Any) -> bool:
     needed = sightings_needed(state)
-    return point.hits >= needed or is_large(found, point.kind, needed)
+    return point.hits >= needed or (is_large(found, point.kind, needed) and not found.partial)
 
 
 @kernel
