@@ -47,7 +47,7 @@ RAMS = {
     "door frame": Drive((1, 0.3, 0, 0), [(3.3, 0.4)]),
     "post": Drive((0, -1.5, 0, 0), [(1.5, -1.5)]),
     "low box": Drive((-0.5, 1.5, 0, 0), [(1.5, 1.5)]),
-    "low box, in reverse": Drive((0, 1.5, 0, 0), [(1.5, 1.5)], backwards=True),
+    "low box, in reverse": Drive((0.45, 1.5, 0, 0), [(1.5, 1.5)], backwards=True),
     "side of the ramp": Drive((7, -1, 0, math.pi / 2), [(7, 2)]),
     "up the stair": Drive((9, -2.2, 0, math.pi / 2), [(9, 1)]),
     "down the stair": Drive((9, 1.5, LANDING, -math.pi / 2), [(9, -2)]),
