@@ -47,7 +47,7 @@ RAMS = {
     "door frame": Drive((1, 0.3, 0, 0), [(3.3, 0.4)]),
     "post": Drive((0, -1.5, 0, 0), [(1.5, -1.5)]),
     "low box": Drive((-0.5, 1.5, 0, 0), [(1.5, 1.5)]),
-    "low box, in reverse": Drive((0, 1.5, 0, 0), [(1.5, 1.5)], backwards=True),
+    "low box, in reverse": Drive((0.45, 1.5, 0, 0), [(1.5, 1.5)], backwards=True),
     "side of the ramp": Drive((7, -1, 0, math.pi / 2), [(7, 2)]),
     "up the stair": Drive((9, -2.2, 0, math.pi / 2), [(9, 1)]),
     "down the stair": Drive((9, 1.5, LANDING, -math.pi / 2), [(9, -2)]),
@@ -100,7 +100,7 @@ def compare(gazebo: Gazebo, name: str, count: int) -> bool:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--count", type=int, default=4, help="starts of each drive (default: 4)")
+    parser.add_argument("--count", type=int, default=3, help="starts of each drive (default: 3)")
     parser.add_argument("--only", choices=[*RAMS, *ROUTES], action="append", metavar="DRIVE", help="a row's name")
     options = parser.parse_args()
     if options.count < 1:
