@@ -95,7 +95,7 @@ class SafetyFilterNode(CommandingNode):
         pose = np.array(state.pose)
         if around.sensing:
             free_space = around.sensing.perception.map.free_space
-            self.picture.draw_memory(around.returns(), around.remembered(), free_space, pose)
+            self.picture.draw_memory(around.returns(), around.remembered(), free_space, pose, around.drops())
         self.picture.draw_zones(pipeline.zone_outlines(), pose)
         self.picture.draw(footprint, pose, obstacles, nominal, self._decision, pipeline.bypassed)
         return self.picture.finish(state.frame, self.get_clock().now().to_msg())

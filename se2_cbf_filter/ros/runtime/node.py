@@ -16,7 +16,6 @@ from nav_msgs.msg import Odometry
 from rcl_interfaces.msg import FloatingPointRange, ParameterDescriptor, SetParametersResult
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
-from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_srvs.srv import Trigger
 
 from ..._checks import printable
@@ -31,7 +30,7 @@ from ...pipeline.surroundings import Surroundings
 from ..messages import message_class, type_name
 from .large_topic import LargeTopic
 from .spinner import Spinner, set_polled
-from .subscribing import best_effort, subscribe
+from .subscribing import LatchedTopic, best_effort, subscribe
 from .tf_listener import TfListener
 
 T = TypeVar("T")
@@ -62,6 +61,7 @@ class ConfiguredNode(Node):
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._tf_listener: TfListener | None = None
         self._large_topics: list[LargeTopic] = []
+        self._latched_topics: list[LatchedTopic] = []
         self._faults: list[str] = []
         self._connections_at = -math.inf
         self.create_timer(_MONITOR_PERIOD, self._on_monitor_timer, clock=_real_time())
@@ -112,7 +112,7 @@ class ConfiguredNode(Node):
         else:
             subscribe(self, kind, topic, callback, best_effort(depth))
         if latched:
-            subscribe(self, kind, topic, callback, QoSProfile(depth=depth, durability=DurabilityPolicy.TRANSIENT_LOCAL))
+            self._latched_topics.append(LatchedTopic(self, kind, topic, callback, depth))
 
     def listen_to_tf(self, buffer: TransformBuffer) -> None:
         self._tf_listener = TfListener(self, buffer)
@@ -169,6 +169,8 @@ class ConfiguredNode(Node):
         if self._tf_listener:
             self._tf_listener.update()
         if (now := time.monotonic()) - self._connections_at > _CONNECTIONS_PERIOD:
+            for topic in self._latched_topics:
+                topic.update()
             self._connections_at, self._faults = now, self.check_connections()
             for fault in self._faults:
                 self.warn(fault, every=_FAULT_REMINDER)

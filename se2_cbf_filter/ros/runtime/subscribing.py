@@ -7,7 +7,7 @@ from functools import cache
 from typing import Any
 
 from rclpy.node import Node
-from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
 from rclpy.subscription import Subscription
 from rosbags.serde import SerdeError
@@ -51,3 +51,21 @@ def subscribe(node: Node, kind: type, topic: str, callback: Callable[[Any], None
         callback(message)
 
     return node.create_subscription(kind, topic, decode, qos, raw=True)
+
+
+class LatchedTopic:
+    """Asks for what was sent earlier, once a publisher offers that.
+
+    Such a subscription gets nothing from other publishers, and makes both sides log that their QoS is incompatible.
+    """
+
+    def __init__(self, node: Node, kind: type, topic: str, callback: Callable[[Any], None], depth: int) -> None:
+        self._node, self._kind, self._topic, self._callback = node, kind, topic, callback
+        self._qos = QoSProfile(depth=depth, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+        self._subscribed = False
+
+    def update(self) -> None:
+        peers = () if self._subscribed else self._node.get_publishers_info_by_topic(self._topic)
+        if any(peer.qos_profile.durability == self._qos.durability for peer in peers):
+            subscribe(self._node, self._kind, self._topic, self._callback, self._qos)
+            self._subscribed = True
