@@ -17,7 +17,17 @@ from ..config import Config
 from ..evidence import count_layers, evidence_by_layer
 from ..sensors.laser import HOUSING
 from ..sensors.sensor import Sensor, current, is_large, sightings_needed
-from ..view import DEPTH, RANGER, Place, columns_around, layers_between, locate, range_tolerance, sweep_error, wrapped
+from ..view import (
+    BLOCKED,
+    DEPTH,
+    RANGER,
+    Place,
+    columns_around,
+    locate,
+    range_tolerance,
+    sweep_error,
+    wrapped,
+)
 from .anchors import check_anchor, copy_anchor
 from .memory import (
     CONFIRMED,
@@ -36,7 +46,10 @@ from .memory import (
 _POSE_ERROR = 0.02  # m by which a point may seem to lie beside where it is
 _LEAST_GAIN = 0.25  # of a new range, in a point's average
 _TENTATIVE_FOR = 0.5  # s
+_BRIEFLY = 1.0  # s. What was seen for less, next to something that moves, may have been a part of that.
 _HEIGHT_ERROR = 3  # layers. Fewer may seem to have gone only because the ground's height was wrong.
+_THIN = 3  # columns
+_FINE_PIXEL = 0.011  # m. A wider one can hold both a pole that is too near to measure, and a return from beyond it.
 _SPECKLE_GAIN = 0.1
 
 
@@ -62,7 +75,7 @@ def revisit_points(memory: Memory, config: Config, sensor: Sensor, movers: Array
                 _miss(memory, sensor, point, place, radius, movers)
                 false_returns += once and point.state == GONE and point.misses > 0
         if point.state == TENTATIVE and point.sensor == state.number and header.time - point.seen > _TENTATIVE_FOR:
-            point.state = GONE
+            point.state, false_returns = GONE, false_returns + (point.hits == 1)
     state.speckle += _SPECKLE_GAIN * (false_returns - state.speckle) * (header.kind != RANGER)
 
 
@@ -75,11 +88,11 @@ def add_points(memory: Memory, config: Config, sensor: Sensor) -> None:
             found = sensor.returns[column, k]
             if found.point >= 0 or (found.depth > config.max_range and found.track < 0):
                 continue
-            place, layers = Place(float(column), float(found.depth)), layers_between(found.low, found.high)
+            place = Place(float(column), float(found.depth))
             index = add_point(memory, header.kind, state.number, 0.0, 0.0, _radius(config, header, place), header.time)
             point, count = memory.points[index], 0
-            point.layers, point.drop, point.track, point.transient = layers, found.drop, found.track, found.transient
-            copy_anchor(found, point)
+            point.layers, point.drop, point.track = found.layers, found.drop, found.track
+            _describe(found, point)
             width = int(_spacing(config, place.distance) / (abs(header.increment) * place.distance))
             for other in range(column, min(column + width + 1, header.columns)):
                 j = _match(sensor, other, point, place.distance, _depth_spread(config, header, place.distance))
@@ -94,6 +107,12 @@ def add_points(memory: Memory, config: Config, sensor: Sensor) -> None:
 
 
 @kernel
+def _describe(found: Any, point: Any) -> None:
+    point.transient, point.thin = found.transient, point.kind == DEPTH and found.width <= _THIN
+    copy_anchor(found, point)
+
+
+@kernel
 def _in_view(sensor: Sensor, place: Place) -> bool:
     """A quick test, which spares the others most points."""
     header = current(sensor).header
@@ -101,6 +120,15 @@ def _in_view(sensor: Sensor, place: Place) -> bool:
         return abs(place.column) < 2 * header.columns and wrapped(header, math.floor(place.column + 0.5)) >= 0
     column = sensor.columns[min(int(place.column + 0.5), header.columns - 1)]
     return header.kind != DEPTH or column.top >= 0 or column.gap
+
+
+@kernel
+def _is_hidden(sensor: Sensor, index: int, distance: float) -> bool:
+    """Whether a column lies outside the view, or ends before `distance`."""
+    column = sensor.columns[index]
+    if index < 0 or (column.returns and sensor.returns[index, 0].depth < distance):
+        return True
+    return column.top < 0 if current(sensor).header.kind == DEPTH else current(sensor).pixels[index, 0].kind == BLOCKED
 
 
 @kernel
@@ -112,7 +140,7 @@ def _match(sensor: Sensor, column: int, point: Any, distance: float, tolerance: 
     for k in range(sensor.columns[column].returns if column >= 0 else 0):
         found = sensor.returns[column, k]
         error = abs(found.depth - distance)
-        if error <= tolerance and found.drop == point.drop and layers_between(found.low, found.high) & layers:
+        if error <= tolerance and found.drop == point.drop and found.layers & layers:
             best, tolerance = k, error
     return best
 
@@ -122,7 +150,7 @@ def _see_again(memory: Memory, config: Config, sensor: Sensor, index: int, place
     """If the rays on either side of a point have returns there, let it represent them. Says whether they have."""
     view, point, distance = current(sensor), memory.points[index], place.distance
     header, tolerance = view.header, range_tolerance(view.header, distance)
-    total, count, column, k = 0.0, 0, -1, -1
+    total, count, column, k, at_edge = 0.0, 0, -1, -1, False
     for at in range(math.floor(place.column), math.floor(place.column) + 2):
         j = _match(sensor, wrapped(header, at), point, distance, tolerance + radius)
         if j >= 0:
@@ -132,6 +160,8 @@ def _see_again(memory: Memory, config: Config, sensor: Sensor, index: int, place
             total, count = total + found.depth, count + 1
             if k < 0 or found.point < 0:
                 column, k = wrapped(header, at), j
+        else:
+            at_edge = _is_hidden(sensor, wrapped(header, at), distance)
     if not count:
         return False
     found, change = sensor.returns[column, k], total / count - distance
@@ -142,6 +172,8 @@ def _see_again(memory: Memory, config: Config, sensor: Sensor, index: int, place
         change *= max(1 / (point.hits + 1), _LEAST_GAIN)
     moved = Place(place.column, distance + change)
     if not _represent(config, sensor, point, index, moved):
+        if at_edge:  # it represents what is just leaving the view
+            return True
         if found.point >= 0:
             other = memory.points[found.point]
             if nearer and distance < norm(other.x - header.x, other.y - header.y) - _POSE_ERROR:
@@ -151,8 +183,8 @@ def _see_again(memory: Memory, config: Config, sensor: Sensor, index: int, place
         return True
     x, y = point.x + change / distance * (point.x - header.x), point.y + change / distance * (point.y - header.y)
     refresh(memory, point, x, y, _radius(config, header, moved), header.time)
-    copy_anchor(found, point)
-    point.sensor, point.transient = sensor.state[0].number, found.transient
+    _describe(found, point)
+    point.sensor = sensor.state[0].number
     if point.state != TENTATIVE or _is_believed(sensor.state[0], point, found):
         point.state = CONFIRMED
     return True
@@ -161,23 +193,24 @@ def _see_again(memory: Memory, config: Config, sensor: Sensor, index: int, place
 @kernel
 def _represent(config: Config, sensor: Sensor, point: Any, index: int, place: Place) -> bool:
     """Give a point the returns around its place. Says whether one on either side of it had no point yet."""
-    header, spacing, needed = current(sensor).header, _spacing(config, place.distance), False
-    first, last = columns_around(header, place, spacing)
-    for at in range(first, last + 1):
-        column, aside = wrapped(header, at), abs(at - place.column)
-        j = _match(sensor, column, point, place.distance, _depth_spread(config, header, place.distance))
-        nearest = header.kind == DEPTH and aside <= 0.5  # its return may lie anywhere in the column
-        if j >= 0 and (nearest or aside * abs(header.increment) * place.distance <= spacing):
-            found = sensor.returns[column, j]
-            if found.point < 0 and found.track < 0 and (needed or aside < 1):
-                needed, found.point = True, index
-                point.layers |= layers_between(found.low, found.high)
-    for at in range(first, math.floor(place.column) if needed else first):
-        column = wrapped(header, at)
-        j = _match(sensor, column, point, place.distance, _depth_spread(config, header, place.distance))
-        if j >= 0 and sensor.returns[column, j].track < 0:
-            sensor.returns[column, j].point = index
-    return needed
+    header, layers = current(sensor).header, 0
+    width = _spacing(config, place.distance) / (abs(header.increment) * place.distance)
+    width = max(width, 0.5) if header.kind == DEPTH else width  # its return may lie anywhere in the column
+    first, last, spread = (
+        math.ceil(place.column - width),
+        math.floor(place.column + width),
+        _depth_spread(config, header, place.distance),
+    )
+    for own in (True, False):
+        for at in range(first, last + 1):
+            column = wrapped(header, at)
+            j = _match(sensor, column, point, place.distance, spread) if (abs(at - place.column) < 1) == own else -1
+            if j >= 0 and sensor.returns[column, j].point < 0 and sensor.returns[column, j].track < 0:
+                sensor.returns[column, j].point, layers = index, layers | sensor.returns[column, j].layers
+        if not layers:
+            return False
+    point.layers |= layers
+    return True
 
 
 @kernel
@@ -206,13 +239,20 @@ def _miss(memory: Memory, sensor: Sensor, point: Any, place: Place, radius: floa
         if point.misses >= (1 if point.state == TENTATIVE else MISSES):
             point.state = GONE
         return
-    layers = evidence_by_layer(view, place, point.layers, radius + _POSE_ERROR, depth, not watched)
-    no_return, blind = (layers.no_return | layers.blind, 0) if watched else (layers.no_return, layers.blind)
-    if point.state == TENTATIVE and layers.free | no_return | blind:
-        point.state, point.misses = GONE, not _pass_on_sightings(sensor, point, place, radius + _POSE_ERROR, depth)
-    if point.state == GONE or count_layers(blind) >= count_layers(layers.free | no_return):
+    strict = point.state != DOUBTFUL and not watched
+    if strict and point.thin and _FINE_PIXEL < place.distance * header.increment < header.near * header.increment:
         return
-    point.misses = min(point.misses + 1, MISSES)
+    layers = evidence_by_layer(view, place, point.layers, radius + _POSE_ERROR, depth, strict)
+    no_return, blind = (layers.no_return | layers.blind, 0) if watched else (layers.no_return, layers.blind)
+    if point.state == TENTATIVE and layers.free | no_return:
+        point.state, point.misses = GONE, not _pass_on_sightings(sensor, point, place, radius + _POSE_ERROR, depth)
+    if point.state <= TENTATIVE:
+        return
+    if count_layers(blind) >= count_layers(layers.free | no_return):
+        if blind and point.seen - point.first_seen < _BRIEFLY and _near_a_mover(point, movers):
+            point.state = DOUBTFUL
+        return
+    point.misses = min(point.misses + max(count_layers(layers.free), 1), MISSES)  # each layer has rays of its own
     if layers.beside:
         _pass_on_sightings(sensor, point, place, radius + _POSE_ERROR, depth)
     if point.misses < MISSES:
@@ -223,7 +263,7 @@ def _miss(memory: Memory, sensor: Sensor, point: Any, place: Place, radius: floa
         if not point.layers:
             point.state = GONE
         elif count_layers(cleared) >= _HEIGHT_ERROR and not layers.beside:
-            point.state = DOUBTFUL
+            point.state, point.trimmed = DOUBTFUL, True
     elif _near_a_mover(point, movers):
         point.state = GONE
     elif header.time - point.seen >= STEADY and count_layers(no_return) >= min(
@@ -265,7 +305,7 @@ def _spacing(config: Config, distance: float) -> float:
 
     Points that must cover their returns whole are finer, or they would narrow a door by their own size.
     """
-    return (0.004 if config.cover_all else 0.01) + 0.004 * distance
+    return (0.002 if config.cover_all else 0.01) + 0.004 * distance
 
 
 @kernel
@@ -276,4 +316,6 @@ def _depth_spread(config: Config, header: Any, distance: float) -> float:
 
 @kernel
 def _radius(config: Config, header: Any, place: Place) -> float:
-    return _spacing(config, place.distance) * (1.12 if config.cover_all else 0.4) + sweep_error(header, place)
+    """Of a point. A depth sensor's return is the nearest of its pixel, and the thing may fill the pixel."""
+    share, pixel = 1.12 if config.cover_all else 0.4, place.distance * header.increment if header.kind == DEPTH else 0.0
+    return max(share * _spacing(config, place.distance), pixel / 2 + 0.002) + sweep_error(header, place)

@@ -8,14 +8,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._compile import kernel
+from ...geometry.free_space import CELL
 from ..config import SensorConfig
 from ..map.body import Body, on_body
-from ..view import BLOCKED, GAP, NO_READING, NO_RETURN, OBSTACLE, TOO_CLOSE, range_tolerance
+from ..view import BLOCKED, GAP, NO_READING, NO_RETURN, OBSTACLE, TOO_CLOSE, range_tolerance, wrapped
 from .sensor import Sensor, current, near_limit, neighbour, set_return, start_view
 
 HOUSING = 0.02
 """m. A shorter reading lies inside the sensor, so under `range_min` it can only be an error code."""
 
+_NEARLY_OUT_OF_RANGE = 0.6  # of the longest range
 _DROPOUT_BEAMS, _DROPOUT_ANGLE = 3, 0.035  # rad. A gap in the returns is a dropout up to the wider of these.
 
 
@@ -74,12 +76,14 @@ def read_scan(sensor: Sensor, config: SensorConfig, body: Body, layout: ScanLayo
         column.returns, column.gap = has_return, False
         column.free_to = min(depth, config.max_range) if kind == OBSTACLE or trusted else 0.0
         if kind in (NO_RETURN, NO_READING):
-            kind = NO_RETURN if sensor.has_seen[index, 0] else NO_READING
+            kind = NO_RETURN if sensor.has_seen[index, 0] or config.open_field else NO_READING
         view.pixels[index, 0].kind, view.pixels[index, 0].depth = kind, depth
         cos, sin = cos * step_cos - sin * step_sin, sin * step_cos + cos * step_sin
     header.range_min = config.min_range or layout.range_min
     header.near = near_limit(state, header.range_min)
+    header.far = min(layout.range_max, config.max_range)
     _fill_dropouts(sensor)
+    _bridge_silence(sensor)
     _measure_surfaces(sensor)
     return valid
 
@@ -100,6 +104,35 @@ def _fill_dropouts(sensor: Sensor) -> None:
                 pixels[gap, 0].kind, pixels[gap, 0].depth = GAP, min(pixels[before, 0].depth, pixels[after, 0].depth)
                 columns[gap].gap, columns[gap].free_to = True, min(columns[before].free_to, columns[after].free_to)
         last = index
+
+
+@kernel
+def _bridge_silence(sensor: Sensor) -> None:
+    """Beams that have never had a reading may be masked. The returns on both sides of them can say otherwise.
+
+    If those run out of range, as in a corridor, so do the beams between. Else the space between is free for as far
+    as it is narrower than a cell.
+    """
+    view = current(sensor)
+    header, pixels, columns, last = view.header, view.pixels, sensor.columns, -1
+    for at in range(2 * header.columns if wrapped(header, header.columns) == 0 else header.columns):
+        index = at if at < header.columns else at - header.columns
+        if pixels[index, 0].kind in (NO_READING, NO_RETURN, GAP):
+            continue
+        if last >= 0 and at - last > 1:
+            nearer = min(columns[last].free_to, columns[index].free_to)
+            is_far, narrow = (
+                nearer > _NEARLY_OUT_OF_RANGE * header.far,
+                CELL / ((at - last - 1) * abs(header.increment)),
+            )
+            for between in range(last + 1, at):
+                pixel, column = pixels[between % header.columns, 0], columns[between % header.columns]
+                if pixel.kind == NO_READING:
+                    pixel.kind = NO_RETURN if is_far else NO_READING
+                    column.free_to = max(column.free_to, header.far if is_far else min(nearer, narrow))
+        if at >= header.columns:
+            break
+        last = at
 
 
 @kernel

@@ -8,7 +8,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._compile import inlined, kernel
-from ..view import BINS, BLOCKED, COLUMNS, DEPTH, HEADER, LASER, PIXEL, ROWS, SECTOR, View, to_fixed, wrapped
+from ..view import (
+    BINS,
+    BLOCKED,
+    COLUMNS,
+    DEPTH,
+    HEADER,
+    LASER,
+    PIXEL,
+    ROWS,
+    SECTOR,
+    View,
+    layers_between,
+    to_fixed,
+    wrapped,
+)
 
 ANCHOR_FIELDS = [("anchor_x", float), ("anchor_y", float), ("anchor_height", np.float32), ("anchor_kind", np.int8)]
 """A part of the same thing that is easier to check, and the kind of sensor that saw it; -1 for none."""
@@ -17,12 +31,14 @@ RETURN = np.dtype(
     [
         ("x", float),  # in the fixed frame
         ("y", float),
+        ("layers", int),
         ("u", np.float32),  # from the sensor, along the base's axes
         ("v", np.float32),
         ("depth", np.float32),
         ("low", np.float32),  # m above the ground
         ("high", np.float32),
         ("size", np.int32),  # pixels of the surface that it lies on
+        ("width", np.int16),  # columns of it, for a depth sensor
         ("drop", bool),  # it is the edge of a drop
         ("partial", bool),  # the thing may begin nearer, as the top of a table does
         # Filled in by the tracking.
@@ -198,7 +214,7 @@ def near_limit(state: Any, stated: float) -> float:
 def set_return(found: Any, u: float, v: float, depth: float, height: float) -> None:
     found.u, found.v, found.depth, found.low, found.high, found.size = u, v, depth, height, height, 1
     found.drop = found.partial = found.still = found.new = found.transient = False
-    found.track, found.point, found.sightings, found.anchor_kind = -1, -1, 0, -1
+    found.track, found.point, found.sightings, found.anchor_kind, found.width = -1, -1, 0, -1, 1
 
 
 @kernel
@@ -209,6 +225,7 @@ def place_returns(sensor: Sensor) -> None:
         for k in range(sensor.columns[column].returns):
             found = sensor.returns[column, k]
             found.x, found.y = to_fixed(header, float(column), float(found.u), float(found.v))
+            found.layers = layers_between(found.low, found.high)
 
 
 @kernel

@@ -10,9 +10,9 @@ import numpy as np
 from ..._compile import inlined, kernel
 from ...geometry.ellipses import norm
 from ..config import Config
-from ..evidence import BLIND, FREE, HIDDEN, NO_RETURN, OCCUPIED, evidence_at
+from ..evidence import TOO_NEAR, FREE, HIDDEN, NO_RETURN, OCCUPIED, evidence_at
 from ..sensors.sensor import AGES, Sensor, current, exists, is_large, neighbour, older_by, previous, sightings_needed
-from ..view import DEPTH, LAYER, View, locate, range_tolerance, sweep_share, wrapped
+from ..view import DEPTH, LASER, LAYER, View, locate, range_tolerance, sweep_share, wrapped
 from .tracker import LEG, Tracker
 
 PERSON = 0.8
@@ -59,7 +59,7 @@ def occupancy(view: View, x: float, y: float, z: float, tolerances: float) -> in
         evidence
         if evidence <= NO_RETURN
         else NO_RETURN
-        if evidence == BLIND and place.distance > header.range_min
+        if evidence == TOO_NEAR and place.distance > header.range_min
         else HIDDEN
     )
 
@@ -159,6 +159,8 @@ def _segment_end(sensor: Sensor, last: int) -> int:
             break
         found, before = front(sensor, index), front(sensor, last)
         link = 2 * range_tolerance(header, found.depth) + (index - last) * abs(header.increment) * found.depth
+        if header.kind == LASER and found.size == before.size > 2:  # one surface, which the beams graze
+            link = max(link, _STRIDE / 2)
         if (found.x - before.x) ** 2 + (found.y - before.y) ** 2 > link * link:
             break
         last = index
