@@ -250,9 +250,6 @@ def _exclusion_zones(file: _File, sources: dict[str, dict[str, Setting]]) -> dic
     for source in sources.values():
         for name in source["exclusion_zones"].value if "exclusion_zones" in source else ():
             found |= _zone_settings(monitor, name, of_zone(name))
-            for key in (f"{name}.min_height", f"{name}.max_height"):
-                if key in monitor:
-                    found[key] = Setting(monitor[key].number(), "copied from collision_monitor")
     return found
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._checks import Array
 from ..inputs.sources.cloud_fields import cloud_records
+from ..inputs.sources.depth_image import image_points, read_intrinsics
 from ..inputs.transform_buffer import TransformBuffer
 from ..inputs.transforms import Transform
 from ..inputs.watchdog import BAD_MESSAGE
@@ -17,7 +18,7 @@ from .bag import Bag
 from .topics import TF_MESSAGES, Topics
 
 _MESSAGES = 10  # of each sensor
-_POINTS = 3000  # of each message, about
+_POINTS = 3000  # of each cloud, about
 _DOWNWARDS = 0.3, 0.05  # the least sine of the dip: of a ranger's axis, and of a laser's beam
 _FLOOR_HEIGHTS = -0.15, 0.05  # m in the base frame, whose origin may be on the axle
 _NEAR = 3.0  # m from the sensor
@@ -66,13 +67,7 @@ def _cloud_points(message: Any, _: None) -> Array:
 
 
 def _image_points(message: Any, info: Any) -> Array:
-    """In the optical frame."""
-    number, scale = ("u2", 1e-3) if message.encoding == "16UC1" else ("f4", 1.0)
-    dtype = np.dtype((">" if message.is_bigendian else "<") + number)
-    image = np.ndarray((message.height, message.width), dtype, message.data, strides=(message.step, dtype.itemsize))
-    rows, columns = np.unravel_index(np.arange(0, image.size, 1 + image.size // _POINTS), image.shape)
-    rays = np.linalg.solve(np.reshape(info.k, (3, 3)), np.stack([columns, rows, np.ones(len(rows))]))
-    return (rays * scale * image[rows, columns]).T
+    return image_points(message, read_intrinsics(info)).T.astype(float)
 
 
 _READERS: dict[str, Callable[[Any, Any], Array]] = {
