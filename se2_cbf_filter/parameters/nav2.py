@@ -218,6 +218,8 @@ def _add_source(
             field = given.get(f"{end}_height") or given.get(f"{end}_obstacle_height")
             if field is not None:
                 source[f"{end}_height"] = Setting(field.number(), origin)
+        if kind == "pointcloud" and "sensor_frame" in given and (frame := given["sensor_frame"].text()):
+            source["sensor_frame"] = Setting(frame, origin)
         if zones := _names(given.get("exclusion_zones")):
             source["exclusion_zones"] = Setting(zones, origin)
         sources[source_name(name, sources)] = source

@@ -113,11 +113,23 @@ def cloud(time, points, frame):
     )
 
 
-def test_clouds_replay_but_not_a_map(replay):
-    messages = [*without("/lidar"), ("/map_cloud", 0, cloud(0, [(1, 0, 0.5)], "map"))]
+def clouds_of_a_wall(frame, height):
+    messages = [*without("/lidar"), ("/tf_static", 0, link(0, "base_link", "camera", 0, 0, z=0.3))]
     for time in np.arange(36) / 10:
-        wall = [(2 - time / 2, y, 0.5) for y in np.arange(-1, 1, 0.02)]
-        messages.append(("/depth", time, cloud(time, wall, "base_link")))
+        wall = [(2 - time / 2, y, height) for y in np.arange(-1, 1, 0.02)]
+        messages.append(("/depth", time, cloud(time, wall, frame)))
+    return messages
+
+
+def test_a_cloud_in_the_base_frame_needs_its_sensor_frame(replay, tmp_path):
+    bag = write(tmp_path / "bag", clouds_of_a_wall("base_link", 0.5))
+    assert "set depth.sensor_frame" in replay(bag, status=2)[1]
+    source = {"type": "pointcloud", "sensor_frame": "camera"}
+    stops_for_the_wall(replay(bag, blind_speed=1.0, observation_sources=["depth"], depth=source)[0])
+
+
+def test_clouds_replay_but_not_a_map(replay):
+    messages = [*clouds_of_a_wall("camera", 0.2), ("/map_cloud", 0, cloud(0, [(1, 0, 0.5)], "map"))]
     rows, said = replay(messages, blind_speed=1.0)
     stops_for_the_wall(rows)
     assert "Obstacles: /depth." in said

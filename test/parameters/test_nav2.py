@@ -17,7 +17,7 @@ local_costmap:
       near:
         observation_sources: front depth clearing
         front: {topic: <robot_namespace>/scan}
-        depth: {topic: /points, data_type: PointCloud2, max_obstacle_height: 1.2}
+        depth: {topic: /points, data_type: PointCloud2, max_obstacle_height: 1.2, sensor_frame: lens}
         clearing: {topic: /points2, data_type: PointCloud2, marking: false}
       off: {enabled: False, observation_sources: old, old: {topic: old}}
       unused: {observation_sources: old, old: {topic: old}}
@@ -45,7 +45,7 @@ def test_a_costmap_gives_the_outline_and_the_sensors_that_mark(read):
     assert settings == {"robot_radius": 0.25, "footprint_padding": 0.01}
     assert sources == {
         "front": {"type": "scan", "topic": "scan"},
-        "depth": {"type": "pointcloud", "topic": "/points", "max_height": 1.2},
+        "depth": {"type": "pointcloud", "topic": "/points", "max_height": 1.2, "sensor_frame": "lens"},
         "sonar_left": {"type": "range", "topic": "/sonar/left"},
     }
 
