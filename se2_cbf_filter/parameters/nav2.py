@@ -218,6 +218,8 @@ def _add_source(
             field = given.get(f"{end}_height") or given.get(f"{end}_obstacle_height")
             if field is not None:
                 source[f"{end}_height"] = Setting(field.number(), origin)
+        if kind == "pointcloud" and "sensor_frame" in given and (frame := given["sensor_frame"].text()):
+            source["sensor_frame"] = Setting(frame, origin)
         if zones := _names(given.get("exclusion_zones")):
             source["exclusion_zones"] = Setting(zones, origin)
         sources[source_name(name, sources)] = source
@@ -250,9 +252,6 @@ def _exclusion_zones(file: _File, sources: dict[str, dict[str, Setting]]) -> dic
     for source in sources.values():
         for name in source["exclusion_zones"].value if "exclusion_zones" in source else ():
             found |= _zone_settings(monitor, name, of_zone(name))
-            for key in (f"{name}.min_height", f"{name}.max_height"):
-                if key in monitor:
-                    found[key] = Setting(monitor[key].number(), "copied from collision_monitor")
     return found
 
 
