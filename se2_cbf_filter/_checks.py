@@ -42,7 +42,7 @@ def array(name: str, value: ArrayLike, shape: tuple[int | None, ...]) -> Array:
     return frozen(result)
 
 
-def frozen(values: Array) -> Array:
+def frozen(values: np.ndarray) -> np.ndarray:
     """`values` itself, made read-only."""
     values.flags.writeable = False
     return values

@@ -111,11 +111,6 @@ def is_free(space: FreeSpace, x: float, y: float) -> bool:
 
 
 @kernel
-def has_floor(space: FreeSpace, x: float, y: float) -> bool:
-    return bits_at(space, cell_of(x), cell_of(y)) & FLOOR != 0
-
-
-@kernel
 def bits_at(space: FreeSpace, i: int, j: int) -> int:
     return int(space.cells[i & (SIDE - 1), j & (SIDE - 1)]) if _holds(space, i, j) else 0
 

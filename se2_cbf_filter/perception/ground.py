@@ -19,7 +19,7 @@ import numpy as np
 
 from .._checks import Array
 from .._compile import kernel
-from ..geometry.free_space import CELL, FreeSpace, has_floor
+from ..geometry.free_space import BODY, CELL, FLOOR, FreeSpace, bits_at, cell_of
 from .config import Config, SensorConfig
 from .least_squares import add_residual, solve, start_with_prior
 from .sensors.depth import ANGLE_MIN, INCREMENT, Canvas, add_return
@@ -92,12 +92,23 @@ def add_drops(sensor: Sensor, drops: Array, space: FreeSpace) -> None:
         column, distance = sensor.columns[index], drops[index]
         if distance == math.inf:
             continue
-        while drops[index] == 0 and (not distance or has_floor(space, *along_column(header, float(index), distance))):
-            distance += CELL / 2
+        distance = distance or _end_of_floor(space, header, float(index))
         bearing, k = ANGLE_MIN + index * INCREMENT, min(column.returns, sensor.returns.shape[1] - 1)
         found = sensor.returns[index, k]
         set_return(found, distance * math.cos(bearing), distance * math.sin(bearing), distance, 0.0)
         found.drop, found.partial, column.returns, column.free_to = True, True, k + 1, min(column.free_to, distance)
+
+
+@kernel
+def _end_of_floor(space: FreeSpace, header: Any, column: float) -> float:
+    """How far along a column the floor is known. The last cell may reach over the edge, so it does not count."""
+    distance = end = CELL / 2
+    while True:
+        x, y = along_column(header, column, distance)
+        bits = bits_at(space, cell_of(x), cell_of(y))
+        if not bits & FLOOR:
+            return end
+        end, distance = max(end, distance + CELL / 2 if bits & BODY else distance - CELL), distance + CELL / 2
 
 
 @kernel
@@ -234,7 +245,7 @@ def _falls_silent(sensor: Sensor, index: int, last: int, level: float, max_slope
             if silent == _SILENT_ROWS and sine < 0:
                 fall, height = -sine / math.sqrt(1 - sine * sine), view.header.height - level
                 expected = height / fall
-                in_range = math.hypot(expected, height) > view.header.near and expected < state.most_floor / 2
+                in_range = math.hypot(expected, height) > view.header.range_min and expected < state.most_floor / 2
                 return in_range and (fall - max_slope) * (state.most - expected) > 2 * _STEP
     return False
 

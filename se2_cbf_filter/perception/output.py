@@ -34,7 +34,7 @@ class Output(NamedTuple):
 
 @kernel
 def fill_output(world: Map, output: Output, latest: float) -> tuple[int, int, float]:
-    """The movers come first. Returns how many rows and points there are, and the time at which the movers are as given."""
+    """The movers come first. Returns how many rows and points there are, and the time that the movers are given for."""
     memory, space, time = world.memory, world.free_space, time_of_movers(world.memory, latest)
     mark_doubt(space, memory)
     movers = cover_movers(world.buffers, memory, world.tracker, time, output.table, output.nearest)

@@ -1,4 +1,4 @@
-"""One memory, one map of free space and one set of tracks, for all the sensors of a robot. `stages.py` has the steps."""
+"""One memory, one map of free space and one tracker, for all the sensors of a robot. `stages.py` has the steps."""
 
 from __future__ import annotations
 
@@ -160,17 +160,21 @@ class Perception:
         )
 
     def add_cloud(
-        self, device: Device, trajectory: Array, timing: Timing, mount: Sequence[float], cloud: Cloud, turned: Array
+        self,
+        device: Device,
+        trajectory: Array,
+        timing: Timing,
+        mount: tuple[float, float, float],
+        cloud: Cloud,
+        turned: Array,
     ) -> None:
-        """`mount` is the sensor's x and y on the base and its height above the floor, and `turned` its rotation there."""
+        """`mount` is as `start_view` takes it, and `turned` is the sensor's rotation on the base."""
         self._prepare(device, timing)
         if device.rotation is None or (turned is not device.rotation and abs(turned - device.rotation).max() > _TURNED):
             device.sensor.reset_field_of_view()
             device.rotation = turned
         slot, buffers = device.state["current"], self._depth_buffers
-        sight = view_of_cloud(
-            self.map, device.sensor, device.settings, trajectory, timing, tuple(mount), cloud, *buffers
-        )
+        sight = view_of_cloud(self.map, device.sensor, device.settings, trajectory, timing, mount, cloud, *buffers)
         device.sees_all_round = not device.sensor.headers[slot]["noise"]
         _refuse_blind(sight)
         self.integrate(device, trajectory)

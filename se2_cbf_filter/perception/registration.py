@@ -4,8 +4,8 @@ Perception works in a map frame, in which the walls stay where they are while th
 odometry's pose, which therefore never jumps; the obstacles are moved into its frame.
 
 A view is matched to the points that were seen lately, by point-to-line ICP with projective association. The odometry is
-the prior, so a corridor corrects only what it constrains. As in KISS-ICP (Vizzo and others, 2023), a robust kernel whose
-width follows the expected error keeps movers out.
+the prior, so a corridor corrects only what it constrains. As in KISS-ICP (Vizzo and others, 2023), a robust kernel
+whose width follows the expected error keeps movers out.
 """
 
 from __future__ import annotations
@@ -31,7 +31,7 @@ _STATE = np.dtype(
         ("time", float),  # s, of the last fix
         *POSE_FIELDS,  # of the base then, in the map frame and
         *((name, float) for name in ("odom_x", "odom_y", "odom_yaw")),  # in the odometry's
-        ("moved_at", float),  # s, when the odometry last showed motion
+        ("moved_at", float),  # s, when the base last moved briskly; its odometry may have stalled since
         ("turn_ratio", float),  # the true turn over the odometry's
         ("ratio_variance", float),
         ("distance_ratio", float),
@@ -46,6 +46,7 @@ _EVERY, _LONGEST = 0.07, 0.5  # s between fixes, at least and at most
 _SHIFT_ERROR, _TURN_ERROR = 0.15, 0.1  # the odometry's deviation, m and rad for each m or rad
 _LOST = 0.2  # m and rad, the same when a match has failed
 _GOOD = 0.6  # the share of the compared points that fit in a good match
+_LEAST_STEP = 0.02  # m or rad between matches. Each adds a small error, which a creeping robot would pile up.
 _SLIP_OVER = 2.0  # m
 _OFFSETS = -0.3, 0.15  # s, that a stamp may need
 _DIRECTION_WEIGHT = 25.0  # one over the variance at which the direction of the sweep is known
@@ -120,11 +121,12 @@ def register(localisation: Localisation, memory: Memory, sensor: Sensor, traject
     odometry, predicted = pose_at(trajectory, header.time), base_pose(header)
     driven, turned = norm(odometry.x - fix.odom_x, odometry.y - fix.odom_y), wrapped_angle(odometry.yaw - fix.odom_yaw)
     yaw_rate = (pose_at(trajectory, header.time + 0.05).yaw - pose_at(trajectory, header.time - 0.05).yaw) / 0.1
-    # A wrong stamp turns a view by the error times the yaw rate. The last fix has that error too, if it was this sensor's.
+    # A wrong stamp turns a view by the error times the yaw rate. The leading sensor's last fix has that error too.
     change = yaw_rate - state.yaw_rate if leads else yaw_rate
-    if max(driven, abs(turned)) > 1e-4:
+    if driven + abs(turned) > 2 * _LEAST_STEP:
         fix.moved_at = header.time
-    count = _sample(memory, header, localisation.samples) if header.time - fix.moved_at < _LONGEST else 0
+    is_due = driven + abs(turned) > _LEAST_STEP or header.time - fix.moved_at < _LONGEST
+    count = _sample(memory, header, localisation.samples) if is_due else 0
     if count >= _FEWEST:
         shift = _SHIFT_ERROR * (0.05 + driven + abs(turned))
         turn = _TURN_ERROR * (0.03 + driven + abs(turned)) + math.sqrt(state.offset_variance) * abs(change)
@@ -142,7 +144,7 @@ def register(localisation: Localisation, memory: Memory, sensor: Sensor, traject
     state.mean_turn += (header.turn - state.mean_turn) / 2
     state.mean_shift_x += (header.shift_x - state.mean_shift_x) / 2
     state.mean_shift_y += (header.shift_y - state.mean_shift_y) / 2
-    if leads:
+    if leads and is_due:
         _set_fix(fix, header.time, base_pose(header), pose_at(trajectory, header.time))
 
 
@@ -221,7 +223,7 @@ def _match(localisation: Localisation, sensor: Sensor, count: int, shift: float,
 
 @kernel
 def _surface_near(sensor: Sensor, header: Any, x: float, y: float) -> tuple[float, float, float, float, float]:
-    """The column towards a point, and the place and normal of its surface along the base's axes; no normal if it is not flat."""
+    """The column towards a point, and its surface's place and normal along the base's axes; zeros if it is not flat."""
     at, distance = locate(header, x, y)
     if abs(at) < 2 * header.columns:
         middle, half = math.floor(at + 0.5), min(int(_BASELINE / (distance * abs(header.increment))) + 1, 20)

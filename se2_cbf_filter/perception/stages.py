@@ -162,7 +162,7 @@ def _place(world: Map, sensor: Sensor, trajectory: Array, timing: Timing) -> Non
 
 @kernel
 def _move_robot(world: Map, sensor: Sensor) -> None:
-    """Where the robot starts, a cell's width around it counts as free. Otherwise it could turn only at `blind_speed`."""
+    """At the start, a cell's width around the robot counts as free. Otherwise it could turn only at `blind_speed`."""
     header, state = current(sensor).header, world.memory.state[0]
     pose, starting = base_pose(header), state.driven == 0 and state.count == 0
     move_to(world.memory, pose, header.time)

@@ -71,7 +71,7 @@ class Sensing:
         return None
 
     def note_blocked(self, row: int | None, now: float) -> None:
-        """Take the row of `obstacles` that keeps the robot standing, or None. After `creep_after`, it may be doubted."""
+        """Take the row of `obstacles` that blocks the robot, or None. After `creep_after`, it may be doubted."""
         if not self._creep_after or row is None or self.obstacles is None or row >= len(self.obstacles):
             self._blocked_since = math.inf
             return

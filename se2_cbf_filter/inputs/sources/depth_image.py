@@ -73,7 +73,8 @@ class DepthImageSource(SensorSource):
             )
         if mount.rotation[2, 2] > 0.9:
             raise InvalidInput(
-                f"{frame!r} has z up, so the camera would look at the ceiling; set {self.name}.frame_id to its optical frame"
+                f"{frame!r} has z up, so the camera would look at the ceiling;"
+                f" set {self.name}.frame_id to its optical frame"
             )
         points = image_points(message, intrinsics)
         count = points.shape[1]

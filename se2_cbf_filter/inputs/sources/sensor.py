@@ -104,7 +104,7 @@ class SensorSource(Source[bool]):
 
     def values(self) -> dict[str, str]:
         """For the diagnostics: what has been found out about each sensor."""
-        values = {}
+        values: dict[str, str] = {}
         for (frame, _), device in self.devices.items():
             name = f"{self.name} in {frame!r}" if len(self.devices) > 1 else self.name
             values |= {f"{name} {key}": value for key, value in self.findings(device).items()}

@@ -50,7 +50,10 @@ _TENTATIVE_FOR = 0.5  # s
 _BRIEFLY = 1.0  # s. What was seen for less, next to something that moves, may have been a part of that.
 _HEIGHT_ERROR = 3  # layers. Fewer may seem to have gone only because the ground's height was wrong.
 _THIN = 3  # columns
-_FINE_PIXEL = 0.011  # m. A wider one can hold both a pole that is too near to measure, and a return from beyond it.
+_FINE_PIXEL = 0.011
+"""m. A wider pixel can hold both a pole that is too near to measure, and a return from beyond it. With pixels twice as
+wide, a pole can slip between the rays at any range."""
+
 _SPECKLE_GAIN = 0.1
 
 
@@ -185,7 +188,7 @@ def _see_again(memory: Memory, config: Config, sensor: Sensor, index: int, place
             return True
         if found.point >= 0:
             other = memory.points[found.point]
-            if nearer and distance < norm(other.x - header.x, other.y - header.y) - _POSE_ERROR:
+            if nearer and distance < norm(other.x - header.x, other.y - header.y) - _POSE_ERROR * (not point.drop):
                 return True
             other.layers, other.state = other.layers | point.layers, max(other.state, point.state)
         point.state, point.misses = GONE, 0  # other points represent these returns, or new ones will
@@ -249,7 +252,11 @@ def _miss(memory: Memory, sensor: Sensor, point: Any, place: Place, radius: floa
             point.state = GONE
         return
     strict = point.state != DOUBTFUL and not watched
-    if strict and point.thin and _FINE_PIXEL < place.distance * header.increment < header.near * header.increment:
+    if (
+        strict
+        and point.thin
+        and place.distance * header.increment > _FINE_PIXEL * (1 if place.distance < header.near else 2)
+    ):
         return
     layers = evidence_by_layer(view, place, point.layers, radius + _POSE_ERROR, depth, strict)
     no_return, blind = (layers.no_return | layers.blind, 0) if watched else (layers.no_return, layers.blind)

@@ -245,7 +245,7 @@ def _longest_dropout(sensor: Sensor) -> int:
 
 
 @kernel
-def _gather(batch: np.ndarray, cloud: Cloud, line: int, first: int, end: int, least: float) -> int:
+def _gather(batch: np.ndarray, cloud: Cloud, line: int, first: int, end: int, least: np.float32) -> int:
     """Copy a part of a row to the batch, and return how many points that gave.
 
     A camera has many points in each pixel. So of four in a row that lie in one direction, only the nearest is taken.
@@ -279,7 +279,7 @@ def _gather(batch: np.ndarray, cloud: Cloud, line: int, first: int, end: int, le
         i = m + one
     for _ in range((end - first) % 4 if thins else end - first):
         xs[count], ys[count], zs[count], count, i = from_x[i], from_y[i], from_z[i], count + np.uintp(1), i + one
-    return np.intp(count)
+    return int(np.intp(count))
 
 
 @kernel

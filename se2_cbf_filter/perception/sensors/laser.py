@@ -11,13 +11,13 @@ from ..._compile import kernel
 from ...geometry.free_space import CELL
 from ..config import SensorConfig
 from ..map.body import Body, on_body
-from ..view import BLOCKED, GAP, NO_READING, NO_RETURN, OBSTACLE, TOO_CLOSE, range_tolerance, wrapped
+from ..view import BLOCKED, GAP, NO_READING, NO_RETURN, OBSTACLE, TOO_CLOSE, View, range_tolerance, wrapped
 from .sensor import Sensor, current, near_limit, neighbour, set_return, start_view
 
 HOUSING = 0.02
 """m. A shorter reading lies inside the sensor, so under `range_min` it can only be an error code."""
 
-_NEARLY_OUT_OF_RANGE = 0.6  # of the longest range
+_GRAZING = 2.0  # the tangent of the angle of incidence
 _DROPOUT_BEAMS, _DROPOUT_ANGLE = 3, 0.035  # rad. A gap in the returns is a dropout up to the wider of these.
 
 
@@ -121,18 +121,28 @@ def _bridge_silence(sensor: Sensor) -> None:
             continue
         if last >= 0 and at - last > 1:
             nearer = min(columns[last].free_to, columns[index].free_to)
-            is_far, narrow = (
-                nearer > _NEARLY_OUT_OF_RANGE * header.far,
-                CELL / ((at - last - 1) * abs(header.increment)),
-            )
+            is_far = _runs_out_of_range(view, last, -1) and _runs_out_of_range(view, index, 1)
+            narrow = CELL / ((at - last - 1) * abs(header.increment))
             for between in range(last + 1, at):
                 pixel, column = pixels[between % header.columns, 0], columns[between % header.columns]
                 if pixel.kind == NO_READING:
-                    pixel.kind = NO_RETURN if is_far else NO_READING
+                    pixel.kind, sensor.has_seen[between % header.columns, 0] = (
+                        NO_RETURN if is_far else NO_READING,
+                        is_far,
+                    )
                     column.free_to = max(column.free_to, header.far if is_far else min(nearer, narrow))
         if at >= header.columns:
             break
         last = at
+
+
+@kernel
+def _runs_out_of_range(view: View, index: int, inwards: int) -> bool:
+    """Whether a surface ends at the longest range, or from half of it on where beams graze it."""
+    end, header = view.pixels[index, 0], view.header
+    inner = view.pixels[max(wrapped(header, index + 4 * inwards), 0), 0]
+    grazes = inner.kind == OBSTACLE and end.depth > inner.depth * (1 + 4 * _GRAZING * abs(header.increment))
+    return end.kind == OBSTACLE and end.depth > (0.5 if grazes else 0.9) * header.far
 
 
 @kernel

@@ -63,7 +63,7 @@ def _may_meet_floor(header: Any, x: float, y: float) -> bool:
 
 @kernel
 def find_still(sensor: Sensor, config: Config) -> None:
-    """Choose each column's `front`. Flag it if its place was occupied in one of two earlier views, and free in neither."""
+    """Choose each column's `front`. It is still if one of two earlier views had it, and neither saw through it."""
     header, fewest = current(sensor).header, sightings_needed(sensor.state[0]) - 1
     recent, old = previous(sensor, older_by(sensor, AGES[0])), previous(sensor, older_by(sensor, AGES[1]))
     comparable = exists(recent) and recent.header.stamp <= header.stamp - AGES[0]
@@ -89,10 +89,10 @@ def find_still(sensor: Sensor, config: Config) -> None:
 def find_clusters(sensor: Sensor, tracker: Tracker) -> int:
     """Fill the tracker's detections and their order, and return how many.
 
-    A segment of a person's size counts as a whole, unless most of it is still. So does a longer one that advances at one
-    end and leaves room at the other. Of any other, such as a wall that someone brushes along, each run of returns that
-    are not still counts. Legs are joined. What shows between two nearer things is left out: it is most often the wall
-    behind a person's legs.
+    A segment of a person's size counts as a whole, unless most of it is still. So does a longer one that advances at
+    one end and leaves room at the other. Of any other, such as a wall that someone brushes along, each run of returns
+    that are not still counts. Legs are joined. What shows between two nearer things is left out: it is most often the
+    wall behind a person's legs.
     """
     columns, detections, count, first = current(sensor).header.columns, tracker.detections, 0, 0
     while first < columns:
@@ -207,7 +207,7 @@ def _advances(sensor: Sensor, head: int, tail: int) -> bool:
 def _add_runs(sensor: Sensor, first: int, last: int, only_new: bool, detections: np.ndarray, count: int) -> int:
     """With `only_new`, not the runs that have merely come out of a shadow.
 
-    A long run must stand in front of something. If it does not, it is the floor, which a laser meets when the base tilts.
+    A long run must stand in front of something. Otherwise it is the floor, which a laser meets when the base tilts.
     """
     start, end, new = -1, -1, False
     for index in range(first, last + 2):
@@ -226,6 +226,9 @@ def _add_runs(sensor: Sensor, first: int, last: int, only_new: bool, detections:
 
 @kernel
 def _distance(sensor: Sensor, first: int, last: int) -> float:
+    """Between two columns' returns; inf if those go over half way round, as the walls of a room do."""
+    if abs((last - first) * current(sensor).header.increment) > math.pi:
+        return math.inf
     return norm(front(sensor, first).x - front(sensor, last).x, front(sensor, first).y - front(sensor, last).y)
 
 
@@ -248,7 +251,7 @@ def _add(sensor: Sensor, first: int, last: int, detections: np.ndarray, count: i
 
 @kernel
 def _longest_side(sensor: Sensor, first: int, last: int) -> float:
-    """The direction of the longer side of an L: from its corner, the return farthest from the chord, to the farther end."""
+    """The direction of the longer side of an L, whose corner is the return farthest from the chord."""
     a, b = front(sensor, first), front(sensor, last)
     corner, most = first, _TEST_EVERY * _distance(sensor, first, last)
     for index in range(first, last + 1):

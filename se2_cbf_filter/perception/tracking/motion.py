@@ -1,7 +1,7 @@
 """Follows a view's clusters, and decides which tracks move.
 
-A velocity alone proves nothing: the edge of a shadow slides along a wall too. A track is moving only once it stands where
-earlier rays passed, or rays now pass where it stood.
+A velocity alone proves nothing: the edge of a shadow slides along a wall too. A track is moving only once it stands
+where earlier rays passed, or rays now pass where it stood.
 """
 
 from __future__ import annotations

@@ -27,8 +27,8 @@ _SLACK = 0.05  # m by which the ellipses of a long thing may stand out from it
 def revisit_movers(memory: Memory, tracker: Tracker, sensor: Sensor) -> None:
     """A mover's points give way to newer ones, and are kept while it is hidden.
 
-    Those of one that has stepped into the blind zone of the sensor that follows it become still points, where they were and where
-    they would be now.
+    Those of one that has stepped into the blind zone of the sensor that follows it become still points,
+    where they were and where they would be now.
     """
     view, number = current(sensor), sensor.state[0].number
     for index in range(memory.state[0].count):

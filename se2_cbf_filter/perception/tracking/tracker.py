@@ -93,7 +93,7 @@ def uncertainty_of(track: Any, time: float) -> float:
 
 @kernel
 def associate(tracker: Tracker, model: Model, count: int, time: float) -> None:
-    """End the tracks that are too old, and pair the others with the first `count` detections, the nearest pairs first."""
+    """End the tracks that are too old, and pair the rest with the first `count` detections, the nearest first."""
     tracks, detections, order = tracker.tracks, tracker.detections, tracker.order[:count]
     for slot in range(len(tracks)):
         track = tracks[slot]
