@@ -134,7 +134,7 @@ def _sort_into_bins(sensor: Sensor, canvas: Canvas, bins: np.ndarray, count: int
 def _fit_tilt(state: Any, buffers: GroundBuffers, count: int) -> tuple[float, float]:
     """The floor's rise along the base's axes, by reweighted least squares; the usual one if too little is in view.
 
-    The plane's level is fitted too, and then dropped: the top of a box or a lower floor then gives no tilt.
+    The plane's level is fitted too. If that is not the robot's own, the plane is a box's top or a lower floor.
     """
     usual_x, usual_y, system = state.mount_tilt_x, state.mount_tilt_y, buffers.system
     x, y, z, inliers = 0.0, 0.0, 0.0, 0.0
@@ -159,7 +159,7 @@ def _fit_tilt(state: Any, buffers: GroundBuffers, count: int) -> tuple[float, fl
                         inliers += add_residual(system, (u, v, 1.0), x * u + y * v + z - height, _FLOOR_NOISE, scale)
         solve(system)
         x, y, z = x + system[0, 3], y + system[1, 3], z + system[2, 3]
-    if inliers < _FEWEST_BINS:
+    if inliers < _FEWEST_BINS or abs(z) > _STEP:
         return usual_x, usual_y
     state.floor_views = min(state.floor_views + 1, _MOUNTING_VIEWS)
     state.mount_tilt_x, state.mount_tilt_y = usual_x + x / state.floor_views, usual_y + y / state.floor_views

@@ -152,11 +152,12 @@ def columns_around(header: Any, place: Place, radius: float) -> tuple[int, int]:
 
 @kernel
 def wrapped(header: Any, column: int) -> int:
-    """A valid column, or -1 outside the image. One that goes all round has no edge."""
+    """A valid column, or -1 outside the image. One that goes all round has no edge, unless it turned as it swept."""
     count = header.columns
     if 0 <= column < count:
         return column
-    all_round = (count + 1.5) * abs(header.increment) > math.tau
+    step = abs(header.increment)
+    all_round = (count + 1.5) * step > math.tau and abs(header.direction * header.turn) < 2 * step
     return column % count if all_round and -count <= column < 2 * count else -1
 
 

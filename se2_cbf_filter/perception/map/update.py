@@ -49,7 +49,7 @@ _LEAST_GAIN = 0.25  # of a new range, in a point's average
 _TENTATIVE_FOR = 0.5  # s
 _BRIEFLY = 1.0  # s. What was seen for less, next to something that moves, may have been a part of that.
 _HEIGHT_ERROR = 3  # layers. Fewer may seem to have gone only because the ground's height was wrong.
-_THIN = 3  # columns
+_THIN, _POLE = 3, 3  # columns at most, and pixels at least
 _FINE_PIXEL = 0.011
 """m. A wider pixel can hold both a pole that is too near to measure, and a return from beyond it. With pixels twice as
 wide, a pole can slip between the rays at any range."""
@@ -252,6 +252,9 @@ def _miss(memory: Memory, sensor: Sensor, point: Any, place: Place, radius: floa
             point.state = GONE
         return
     strict = point.state != DOUBTFUL and not watched
+    if point.state == TENTATIVE and _pass_on_sightings(sensor, point, place, radius + _POSE_ERROR, depth):
+        point.state, point.misses = GONE, 0
+        return
     if (
         strict
         and point.thin
@@ -261,7 +264,7 @@ def _miss(memory: Memory, sensor: Sensor, point: Any, place: Place, radius: floa
     layers = evidence_by_layer(view, place, point.layers, radius + _POSE_ERROR, depth, strict)
     no_return, blind = (layers.no_return | layers.blind, 0) if watched else (layers.no_return, layers.blind)
     if point.state == TENTATIVE and layers.free | no_return:
-        point.state, point.misses = GONE, not _pass_on_sightings(sensor, point, place, radius + _POSE_ERROR, depth)
+        point.state, point.misses = GONE, 1
     if point.state <= TENTATIVE:
         return
     if count_layers(blind) >= count_layers(layers.free | no_return):
@@ -314,8 +317,9 @@ def _near_a_mover(point: Any, movers: Array) -> bool:
 
 @kernel
 def _is_believed(state: Any, point: Any, found: Any) -> bool:
-    needed = sightings_needed(state)
-    return point.hits >= needed or is_large(found, point.kind, needed)
+    """False returns do not lie above each other, as a pole's do."""
+    needed, is_pole = sightings_needed(state), point.kind == DEPTH and not found.partial and found.size >= _POLE
+    return point.hits >= needed or is_pole or is_large(found, point.kind, needed)
 
 
 @kernel

@@ -17,7 +17,7 @@ from .sensor import Sensor, current, near_limit, neighbour, set_return, start_vi
 HOUSING = 0.02
 """m. A shorter reading lies inside the sensor, so under `range_min` it can only be an error code."""
 
-_GRAZING = 2.0  # the tangent of the angle of incidence
+_GRAZING, _GRAZING_RANGE = 2.0, 5.0  # the tangent of the angle of incidence; m, from which such beams may be lost
 _DROPOUT_BEAMS, _DROPOUT_ANGLE = 3, 0.035  # rad. A gap in the returns is a dropout up to the wider of these.
 
 
@@ -142,7 +142,7 @@ def _runs_out_of_range(view: View, index: int, inwards: int) -> bool:
     end, header = view.pixels[index, 0], view.header
     inner = view.pixels[max(wrapped(header, index + 4 * inwards), 0), 0]
     grazes = inner.kind == OBSTACLE and end.depth > inner.depth * (1 + 4 * _GRAZING * abs(header.increment))
-    return end.kind == OBSTACLE and end.depth > (0.5 if grazes else 0.9) * header.far
+    return end.kind == OBSTACLE and end.depth > (min(header.far / 2, _GRAZING_RANGE) if grazes else 0.9 * header.far)
 
 
 @kernel
