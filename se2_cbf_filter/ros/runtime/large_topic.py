@@ -48,7 +48,7 @@ class LargeTopic:
         reliable = offered == {ReliabilityPolicy.RELIABLE}
         wanted = ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT
         if wanted != self._subscription.qos_profile.reliability:
-            self._losses = None  # it would keep the subscription alive
+            self._losses: Any = None  # it would keep the subscription alive
             self._node.destroy_subscription(self._subscription)
             self._subscribe(wanted)
         self._count()
@@ -72,7 +72,7 @@ class LargeTopic:
         self._arrived = 0
         self._counts: deque[tuple[int, int]] = deque([(0, 0)], _CHECKS)  # arrived and lost, in all
         self._arrivals: deque[float] = deque(maxlen=_TIMED)  # of messages that overflow the default segment
-        self._losses: Any = None
+        self._losses = None
         with contextlib.suppress(rcl.UnsupportedEventTypeError):
             lost = rcl.rcl_subscription_event_type_t.RCL_SUBSCRIPTION_MESSAGE_LOST
             self._losses = _Event(self._subscription.handle, lost)
