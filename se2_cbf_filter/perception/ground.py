@@ -159,7 +159,7 @@ def _fit_tilt(state: Any, buffers: GroundBuffers, count: int) -> tuple[float, fl
                         inliers += add_residual(system, (u, v, 1.0), x * u + y * v + z - height, _FLOOR_NOISE, scale)
         solve(system)
         x, y, z = x + system[0, 3], y + system[1, 3], z + system[2, 3]
-    if inliers < _FEWEST_BINS or abs(z) > _STEP:
+    if inliers < _FEWEST_BINS or abs(z) > 2 * _STEP:
         return usual_x, usual_y
     state.floor_views = min(state.floor_views + 1, _MOUNTING_VIEWS)
     state.mount_tilt_x, state.mount_tilt_y = usual_x + x / state.floor_views, usual_y + y / state.floor_views

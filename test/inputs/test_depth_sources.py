@@ -8,6 +8,7 @@ import pytest
 
 from se2_cbf_filter import Pipeline
 from se2_cbf_filter.inputs.sources.depth_image import image_points, read_intrinsics
+from se2_cbf_filter.perception.view import GROUND
 from se2_cbf_filter.sim import messages
 
 NOW = 1.7e9
@@ -142,3 +143,15 @@ def test_a_lidars_points_are_placed_by_their_own_times(field, number, value):
     assert not problem_with(pipeline, ("camera/depth", messages.cloud_of_records(NOW, "link", points)))
     np.testing.assert_allclose(pipeline.surroundings.returns()[:, 0], 3, atol=0.03)
     assert math.isclose(pipeline.surroundings.sensing.time, NOW + 0.05, abs_tol=1e-3)
+
+
+def test_a_dense_lidars_rings_on_the_floor_are_floor_in_every_direction():
+    bearing, distance = np.meshgrid(np.linspace(-math.pi, math.pi, 2600), np.linspace(1, 3.5, 12))
+    points = np.stack([distance * np.cos(bearing), distance * np.sin(bearing), np.full_like(bearing, -0.5)], axis=-1)
+    pipeline = pipeline_with("pointcloud")
+    for _ in range(2):
+        assert not problem_with(pipeline, ("camera/depth", messages.cloud(NOW, "link", "xyz", points.astype("<f4"))))
+    view = pipeline.surroundings.sensing.perception.devices[0].sensor.pixels[0]
+    measured = view["depth"][view["kind"] == GROUND]
+    assert len(measured) > 3000
+    assert np.abs(measured[:, None] - distance[:, 0]).min(axis=1).max() < 0.02

@@ -255,11 +255,8 @@ def _miss(memory: Memory, sensor: Sensor, point: Any, place: Place, radius: floa
     if point.state == TENTATIVE and _pass_on_sightings(sensor, point, place, radius + _POSE_ERROR, depth):
         point.state, point.misses = GONE, 0
         return
-    if (
-        strict
-        and point.thin
-        and place.distance * header.increment > _FINE_PIXEL * (1 if place.distance < header.near else 2)
-    ):
+    is_near_pole = place.distance < header.near and count_layers(point.layers) >= _HEIGHT_ERROR
+    if strict and point.thin and place.distance * header.increment > _FINE_PIXEL * (1 if is_near_pole else 2):
         return
     layers = evidence_by_layer(view, place, point.layers, radius + _POSE_ERROR, depth, strict)
     no_return, blind = (layers.no_return | layers.blind, 0) if watched else (layers.no_return, layers.blind)

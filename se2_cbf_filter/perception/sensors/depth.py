@@ -266,9 +266,11 @@ def _gather(batch: np.ndarray, cloud: Cloud, line: int, first: int, end: int, le
         a, b, c, x, y, z = from_x[i], from_y[i], from_z[i], from_x[m], from_y[m], from_z[m]
         dot, square = a * x + b * y + c * z, a * a + b * b + c * c
         if dot * abs(dot) > _ONE_DIRECTION * square * (x * x + y * y + z * z):
-            along = from_z if c * c > a * a else from_x
-            nearest = min(min(min(abs(along[i]), abs(along[m])), abs(along[j])), abs(along[k]))
-            if nearest * nearest * square > least * along[i] * along[i]:
+            along = from_z if c * c > square / 3 else from_x if a * a > b * b else from_y
+            ends = min(abs(along[i]), abs(along[m]))
+            nearest = min(min(ends, abs(along[j])), abs(along[k]))
+            # A much nearer point between the ends may lie in another direction.
+            if nearest > _F(0.97) * ends and nearest * nearest * square > least * along[i] * along[i]:
                 scale = nearest / abs(along[i] + along[m])
                 xs[count], ys[count], zs[count] = scale * (a + x), scale * (b + y), scale * (c + z)
                 count, i = count + np.uintp(1), m + one
