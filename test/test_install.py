@@ -25,7 +25,7 @@ def imported_by(paths):
     nodes = [node for path in paths for node in ast.walk(ast.parse(path.read_text()))]
     names = [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
     names += [node.module for node in nodes if isinstance(node, ast.ImportFrom) and not node.level]
-    return {name.partition(".")[0] for name in names} - sys.stdlib_module_names
+    return {name.partition(".")[0] for name in names} - sys.stdlib_module_names - {"compression"}  # in it from 3.14
 
 
 @pytest.fixture(scope="module")
@@ -49,7 +49,7 @@ def test_the_files_that_are_not_code_are_installed_too(linked_build):
 
 
 def test_every_import_is_declared_to_pip_or_to_rosdep(linked_build):
-    required = {re.match(r"[\w-]+", each)[0].lower() for each in linked_build.requires if "extra ==" not in each}
+    required = {re.match(r"[\w.-]+", each)[0].lower() for each in linked_build.requires if "extra ==" not in each}
     providers = importlib.metadata.packages_distributions()
     names = imported_by((ROOT / PACKAGE).rglob("*.py"))
     from_pip = {name for name in names if required & {each.lower() for each in providers.get(name, [name])}}

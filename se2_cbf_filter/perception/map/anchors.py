@@ -1,7 +1,7 @@
 """Things go as a whole. When a part that a sensor can check has gone, the parts that none can check become doubtful.
 
 So each point of a camera or a ranger notes an anchor: a nearby part of the same thing that is likelier to stay in view.
-That is a laser's point if there is one, and otherwise the nearest return of the same surface.
+That is a laser's point if there is one, and otherwise the view's nearest return, if that is close by.
 """
 
 from __future__ import annotations
@@ -20,7 +20,7 @@ from ..view import DEPTH, LASER, RANGER
 from .memory import CONFIRMED, DOUBTFUL, GONE, MISSES, STEADY, Memory, grown_radius
 
 _WITHIN = 2.5  # m of the robot, within which anchors are checked
-_SAME_THING = 0.3  # m from a laser's point, or twice that along a surface
+_SAME_THING = 0.3  # m from the anchor, or twice that along a surface
 _ON_ARC = 0.08  # m
 
 GRID = 2 * round(_WITHIN / CELL) + 8
@@ -121,7 +121,7 @@ def _anchor_to_laser(found: Any, points: Array) -> float:
 
 @kernel
 def _share(sensor: Sensor, best: tuple[int, int], least: float) -> None:
-    """Anchor the rest of a surface to its nearest return; or all of a ranger's arc to the laser's point nearest to it.
+    """Anchor what is close to the nearest return to it; or all of a ranger's arc to the laser's point nearest to it.
 
     If that point lies on the arc, it is what the ranger has found, and the arc need not be remembered.
     """
@@ -131,13 +131,9 @@ def _share(sensor: Sensor, best: tuple[int, int], least: float) -> None:
     for column in range(header.columns):
         for k in range(sensor.columns[column].returns):
             found = sensor.returns[column, k]
-            same_surface = found.size == chosen.size and chosen.anchor_kind == DEPTH
+            reach = _SAME_THING * (2 if found.size == chosen.size else 1) if chosen.anchor_kind == DEPTH else 0.0
             if header.kind == RANGER and not found.drop:
                 copy_anchor(chosen, found)
                 found.transient |= least < _ON_ARC and not found.partial
-            elif (
-                found.anchor_kind < 0
-                and same_surface
-                and norm(found.x - chosen.x, found.y - chosen.y) < 2 * _SAME_THING
-            ):
+            elif found.anchor_kind < 0 and not found.drop and norm(found.x - chosen.x, found.y - chosen.y) < reach:
                 copy_anchor(chosen, found)
