@@ -15,6 +15,7 @@ from ..._compile import kernel
 from ...geometry.ellipses import norm
 from ...geometry.free_space import CELL, cell_of
 from ..config import Config
+from ..evidence import count_layers
 from ..sensors.sensor import Sensor, current, is_large
 from ..view import DEPTH, LASER, RANGER
 from .memory import CONFIRMED, DOUBTFUL, GONE, MISSES, STEADY, Memory, grown_radius
@@ -83,14 +84,15 @@ def check_anchors(memory: Memory, config: Config, header: Any, grid: np.ndarray)
 
 @kernel
 def _fill_grid(memory: Memory, kind: int, grid: np.ndarray) -> bool:
-    """Mark the cells around the robot that hold a confirmed point of a kind."""
+    """Mark the cells around the robot that hold a confirmed point of a kind. A depth sensor's anchors are tall."""
     for i in range(GRID):
         for j in range(GRID):
             grid[i, j] = False
     for index in range(memory.state[0].count):
         point = memory.points[index]
         i, j = _cell(memory.state[0], point.x, point.y)
-        if point.kind == kind and point.state == CONFIRMED and 0 <= i < GRID and 0 <= j < GRID:
+        is_tall = kind != DEPTH or count_layers(point.layers) > 2
+        if point.kind == kind and point.state == CONFIRMED and is_tall and 0 <= i < GRID and 0 <= j < GRID:
             grid[i, j] = True
     return True
 

@@ -120,7 +120,7 @@ def add_points(memory: Memory, config: Config, sensor: Sensor) -> None:
 def _describe(found: Any, point: Any) -> None:
     """A transient return makes no older point transient, nor changes its anchor."""
     point.thin = point.kind == DEPTH and found.width <= _THIN
-    if not found.transient:
+    if not found.transient and (found.anchor_kind >= 0 or point.anchor_kind != DEPTH):
         copy_anchor(found, point)
 
 
