@@ -36,12 +36,12 @@ benchmark: $(VENV)/.ready-benchmark
 	$(BIN)/python benchmarks/safety.py
 	$(BIN)/python benchmarks/speed.py
 
-# PYTHON must have Gazebo's bindings: see docs/simulator.md.
+# PYTHON must have Gazebo's bindings: see docs/benchmarks.md.
 gazebo: .venv-gazebo/.ready
 	.venv-gazebo/bin/python benchmarks/in_gazebo.py $(ARGS)
 
 .venv-gazebo/.ready: setup.py pyproject.toml
-	@$(PYTHON) -c "import gz.sim" 2>/dev/null || { echo "$(PYTHON) cannot import gz.sim; see docs/simulator.md"; exit 2; }
+	@$(PYTHON) -c "import gz.sim" 2>/dev/null || { echo "$(PYTHON) cannot import gz.sim; see docs/benchmarks.md"; exit 2; }
 	$(PYTHON) -m venv --clear --system-site-packages .venv-gazebo
 	.venv-gazebo/bin/python -m pip install --quiet --editable .
 	touch $@
