@@ -35,6 +35,7 @@ class LargeTopic:
 
     def __init__(self, node: Node, kind: type, topic: str, callback: Callable[[Any], None], depth: int) -> None:
         self._node, self._kind, self._topic, self._callback, self._depth = node, kind, topic, callback, depth
+        self._losses: Any = None
         self._subscribe(ReliabilityPolicy.BEST_EFFORT)
 
     def check(self) -> str | None:
@@ -72,7 +73,7 @@ class LargeTopic:
         self._arrived = 0
         self._counts: deque[tuple[int, int]] = deque([(0, 0)], _CHECKS)  # arrived and lost, in all
         self._arrivals: deque[float] = deque(maxlen=_TIMED)  # of messages that overflow the default segment
-        self._losses: Any = None
+        self._losses = None
         with contextlib.suppress(rcl.UnsupportedEventTypeError):
             lost = rcl.rcl_subscription_event_type_t.RCL_SUBSCRIPTION_MESSAGE_LOST
             self._losses = _Event(self._subscription.handle, lost)
