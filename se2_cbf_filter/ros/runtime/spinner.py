@@ -27,7 +27,7 @@ def set_polled(subscription: Subscription, polled: bool) -> None:
 
     That suits a fast stream whose messages bear stamps and call for no answer: waking costs more than reading.
     """
-    subscription.polled = polled
+    vars(subscription)["polled"] = polled
 
 
 class _Reader(NamedTuple):
