@@ -35,6 +35,7 @@ class LargeTopic:
 
     def __init__(self, node: Node, kind: type, topic: str, callback: Callable[[Any], None], depth: int) -> None:
         self._node, self._kind, self._topic, self._callback, self._depth = node, kind, topic, callback, depth
+        self._losses: Any = None
         self._subscribe(ReliabilityPolicy.BEST_EFFORT)
 
     def check(self) -> str | None:
