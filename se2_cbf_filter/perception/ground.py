@@ -191,7 +191,8 @@ def _walk(
                 level, at, upper, lower = z, one.distance, min(top, z + _STEP), max(bottom, z - _STEP)
                 if unbroken:
                     first, last, last_level = min(first, at), at, level
-            elif falls and z < bottom:
+            # Until there is ground to judge by, the tilt may be wrong: a small robot pitches far on a threshold.
+            elif falls and z < bottom and (at or one.z < bottom):
                 drop = min(drop, at)
         ground[index] = level + tilt * (index + 0.5) * BIN - height
     return (first, last, last_level), drop
