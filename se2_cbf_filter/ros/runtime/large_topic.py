@@ -49,7 +49,7 @@ class LargeTopic:
         reliable = offered == {ReliabilityPolicy.RELIABLE}
         wanted = ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT
         if wanted != self._subscription.qos_profile.reliability:
-            self._losses: Any = None  # it would keep the subscription alive
+            self._losses = None  # it would keep the subscription alive
             self._node.destroy_subscription(self._subscription)
             self._subscribe(wanted)
         self._count()
