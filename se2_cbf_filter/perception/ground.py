@@ -29,6 +29,9 @@ from .view import BIN, BINS, COLUMNS, GROUND, NO_RETURN, OBSTACLE, OVERHEAD, ROW
 _BIN = np.dtype([("z", np.float32), ("distance", np.float32), ("flat", bool)], align=True)
 """The lowest point of a bin: its height above the base's floor, inf for none, and its distance."""
 
+_DROP = np.dtype([("distance", float), ("is_step", bool)], align=True)
+"""Of a column: where its ground ends, inf if it does not; and whether the edge is in view, and is no mere slope."""
+
 _STEP = 0.025  # m that the floor may rise or fall at once, as at a threshold
 _HEADROOM = 0.4  # m. What is higher above a bin's lowest point may overhang it.
 _DEEPEST_TOP = 0.7  # m. What rises out of sight is ground only if it goes on for longer.
@@ -45,11 +48,11 @@ _SILENT_ROWS = 3  # without a return where the floor should be, that show a drop
 class GroundBuffers(NamedTuple):
     bins: np.ndarray  # (sectors, BINS)
     system: Array  # for `least_squares`
-    drops: Array  # (COLUMNS,), filled with the distance of each column's drop: 0 if it is out of view, inf for none
+    drops: np.ndarray  # (COLUMNS,) of `_DROP`
 
     @classmethod
     def empty(cls) -> GroundBuffers:
-        return cls(np.zeros((COLUMNS // SECTOR, BINS), _BIN), np.zeros((3, 7)), np.zeros(COLUMNS))
+        return cls(np.zeros((COLUMNS // SECTOR, BINS), _BIN), np.zeros((3, 7)), np.zeros(COLUMNS, _DROP))
 
 
 @kernel
@@ -60,7 +63,7 @@ def segment(sensor: Sensor, settings: SensorConfig, config: Config, canvas: Canv
     _sort_into_bins(sensor, canvas, buffers.bins, count)
     tilt_x, tilt_y = _fit_tilt(state, buffers, count)
     for sector in range(len(buffers.bins)):
-        floor, drop = (0.0, 0.0, 0.0), math.inf
+        floor, drop, is_step = (0.0, 0.0, 0.0), math.inf, False
         if _in_view(sensor, sector):
             cos, sin = _direction(sector)
             tilt = tilt_x * cos + tilt_y * sin
@@ -68,31 +71,37 @@ def segment(sensor: Sensor, settings: SensorConfig, config: Config, canvas: Canv
             level = (header.tilt_x * header.sin - header.tilt_y * header.cos) * sin
             level -= (header.tilt_x * header.cos + header.tilt_y * header.sin) * cos
             slopes = config.max_slope + max(level, 0.0), config.max_slope + max(-level, 0.0)
-            floor, drop = _walk(
+            floor, drop, is_step = _walk(
                 buffers.bins[sector, :count], view.ground[sector], header.height, tilt, slopes, settings
             )
             state.most_floor = max(state.most_floor, floor[1])
         for index in range(sector * SECTOR, (sector + 1) * SECTOR):
             last = _classify(sensor, settings, canvas, index, floor, reach)
             silent = settings.max_drop and _falls_silent(sensor, index, last, floor[2], config.max_slope)
-            buffers.drops[index] = _AT_FLOORS_END if drop <= floor[1] or silent else drop
+            buffers.drops[index].distance = _AT_FLOORS_END if drop <= floor[1] or silent else drop
+            buffers.drops[index].is_step = floor[1] > 0 and (is_step or silent)
     before = 0.0
     for index in range(COLUMNS):  # a coarse image leaves holes in a column, which the next ones fill
         column, after = sensor.columns[index], sensor.columns[(index + 1) % COLUMNS].floor_to
         before, column.floor_to = column.floor_to, max(column.floor_to, min(before, after))
-        if buffers.drops[index] == _AT_FLOORS_END:
-            buffers.drops[index] = column.floor_to
+        if buffers.drops[index].distance == _AT_FLOORS_END:
+            buffers.drops[index].distance = column.floor_to
 
 
 @kernel
-def add_drops(sensor: Sensor, drops: Array, space: FreeSpace) -> None:
-    """Give each column's drop a return. An edge that is out of view lies where the floor that was seen ends."""
+def add_drops(sensor: Sensor, drops: np.ndarray, space: FreeSpace) -> None:
+    """Give each column's drop a return.
+
+    An edge that is out of view lies where the floor that was seen ends. So does the top of a slope: if floor was seen
+    there before, it only seems to fall because the robot has pitched, as a small one does on a threshold.
+    """
     header = current(sensor).header
     for index in range(COLUMNS):
-        column, distance = sensor.columns[index], drops[index]
+        column, distance = sensor.columns[index], drops[index].distance
         if distance == math.inf:
             continue
-        distance = distance or _end_of_floor(space, header, float(index))
+        if not (distance and drops[index].is_step):
+            distance = max(distance, _end_of_floor(space, header, float(index)))
         bearing, k = ANGLE_MIN + index * INCREMENT, min(column.returns, sensor.returns.shape[1] - 1)
         found = sensor.returns[index, k]
         set_return(found, distance * math.cos(bearing), distance * math.sin(bearing), distance, 0.0)
@@ -174,13 +183,15 @@ def _walk(
     tilt: float,
     slopes: tuple[float, float],
     settings: SensorConfig,
-) -> tuple[tuple[float, float, float], float]:
+) -> tuple[tuple[float, float, float], float, bool]:
     """Fill in one sector's `ground`, where it may rise and fall at `slopes` from a plane of that `tilt`.
 
-    Returns the distances between which the floor is unbroken and its level at the end; and the distance of a drop.
+    Returns the distances between which the floor is unbroken and its level at the end; the distance of a drop; and
+    whether most of that lies between one bin and the next.
     """
     level, at, upper, lower = 0.0, 0.0, _STEP, -_STEP  # the last ground, and the levels that were allowed there
     first, last, last_level, unbroken, drop = math.inf, 0.0, 0.0, True, math.inf
+    before, is_step = 0.0, False
     for index in range(BINS):
         if index < len(bins) and bins[index].z < math.inf:
             one = bins[index]
@@ -193,9 +204,10 @@ def _walk(
                     first, last, last_level = min(first, at), at, level
             # Until there is ground to judge by, the tilt may be wrong: a small robot pitches far on a threshold.
             elif falls and z < bottom and (at or one.z < bottom):
-                drop = min(drop, at)
+                drop, is_step = min(drop, at), is_step or (drop == math.inf and before - z > settings.max_drop / 2)
+            before = z
         ground[index] = level + tilt * (index + 0.5) * BIN - height
-    return (first, last, last_level), drop
+    return (first, last, last_level), drop, is_step
 
 
 @kernel

@@ -15,7 +15,7 @@ from .map.cover import cover_still
 from .map.free_space import mark_doubt
 from .map.memory import CAPACITY, is_obstacle
 from .stages import Map
-from .tracking.movers import cover_movers, time_of_movers
+from .tracking.movers import cover_movers
 from .tracking.tracker import uncertainty_of
 
 
@@ -33,9 +33,9 @@ class Output(NamedTuple):
 
 
 @kernel
-def fill_output(world: Map, output: Output, latest: float) -> tuple[int, int, float]:
-    """The movers come first. Returns how many rows and points there are, and the time that the movers are given for."""
-    memory, space, time = world.memory, world.free_space, time_of_movers(world.memory, latest)
+def fill_output(world: Map, output: Output, time: float) -> tuple[int, int]:
+    """The movers come first, as they are at `time`. Returns how many rows and points there are."""
+    memory, space = world.memory, world.free_space
     mark_doubt(space, memory)
     movers = cover_movers(world.buffers, memory, world.tracker, time, output.table, output.nearest)
     rows = cover_still(world.buffers, memory, world.config, output.table, output.nearest, movers)
@@ -46,7 +46,7 @@ def fill_output(world: Map, output: Output, latest: float) -> tuple[int, int, fl
         (row[X], row[Y]), row[YAW] = to_odometry(space, row[X], row[Y]), row[YAW] - yaw
         if index < movers:
             track = world.tracker.tracks[memory.points[output.nearest[index]].track]
-            output.ids[index], output.uncertainty[index] = track.id, uncertainty_of(track, latest)
+            output.ids[index], output.uncertainty[index] = track.id, uncertainty_of(track, time)
             row[VX], row[VY] = into(frame, row[VX], row[VY])
     count = 0
     for index in range(memory.state[0].count):
@@ -54,4 +54,4 @@ def fill_output(world: Map, output: Output, latest: float) -> tuple[int, int, fl
         if is_obstacle(point):
             output.points[count, 0], output.points[count, 1] = to_odometry(space, point.x, point.y)
             count += 1
-    return rows, count, time
+    return rows, count

@@ -62,8 +62,13 @@ class Device:
 
     def reset(self) -> None:
         """Forget what it has seen, but not what is known of the sensor itself."""
-        self.sensor.reset()
-        self.time, self.last_scan = -math.inf, (b"", np.zeros(4))
+        self.sensor.forget_views()
+        self.forget_faults()
+        self.time = -math.inf
+
+    def forget_faults(self) -> None:
+        """The next measurement is not checked against the earlier ones for a frozen or covered sensor."""
+        self.state["usual"], self.last_scan = 0, (b"", np.zeros(4))
 
 
 class Origin(NamedTuple):
@@ -204,9 +209,8 @@ class Perception:
         for zone in zones:
             exclude(world.memory, world.free_space, zone)
         self._excluded = bool(zones)
-        rows, count, time = _call(
-            fill_output, world, output, max((each.time for each in self.devices), default=-math.inf)
-        )
+        time = max((each.time for each in self.devices), default=-math.inf)
+        rows, count = _call(fill_output, world, output, time)
         points = output.points[:count].copy()
         table, ids, uncertainty = output.table[:rows].copy(), output.ids[:rows].copy(), output.uncertainty[:rows].copy()
         return SensedEllipses(table, ids, uncertainty, world.free_space, points, rows), time

@@ -23,6 +23,7 @@ from ..models.motion import POSE_FIELDS, Pose, pose_of, set_pose
 from .least_squares import add_residual, solve, start_with_prior
 from .map.memory import CONFIRMED, Memory, wrapped_angle
 from .sensors.sensor import Sensor, current
+from .tracking.clustering import front, has_front
 from .trajectory import pose_at, tilt_at
 from .view import LASER, locate, range_tolerance, to_fixed, wrapped
 
@@ -35,6 +36,7 @@ _STATE = np.dtype(
         ("turn_ratio", float),  # the true turn over the odometry's
         ("ratio_variance", float),
         ("distance_ratio", float),
+        ("is_still", bool),  # most of the scene is, so that views can be matched
     ]
 )
 
@@ -46,6 +48,7 @@ _EVERY, _LONGEST = 0.07, 0.5  # s between fixes, at least and at most
 _SHIFT_ERROR, _TURN_ERROR = 0.15, 0.1  # the odometry's deviation, m and rad for each m or rad
 _LOST = 0.2  # m and rad, the same when a match has failed
 _GOOD = 0.6  # the share of the compared points that fit in a good match
+_MOSTLY = 0.75  # the share of the surfaces in view that is still, where views are matched
 _LEAST_STEP = 0.02  # m or rad between matches. Each adds a small error, which a creeping robot would pile up.
 _SLIP_OVER = 2.0  # m
 _OFFSETS = -0.3, 0.15  # s, that a stamp may need
@@ -126,7 +129,7 @@ def register(localisation: Localisation, memory: Memory, sensor: Sensor, traject
     if driven + abs(turned) > 2 * _LEAST_STEP:
         fix.moved_at = header.time
     is_due = driven + abs(turned) > _LEAST_STEP or header.time - fix.moved_at < _LONGEST
-    count = _sample(memory, header, localisation.samples) if is_due else 0
+    count = _sample(memory, header, localisation.samples) if is_due and fix.is_still else 0
     if count >= _FEWEST:
         shift = _SHIFT_ERROR * (0.05 + driven + abs(turned))
         turn = _TURN_ERROR * (0.03 + driven + abs(turned)) + math.sqrt(state.offset_variance) * abs(change)
@@ -149,6 +152,21 @@ def register(localisation: Localisation, memory: Memory, sensor: Sensor, traject
 
 
 @kernel
+def judge_scene(fix: Any, sensor: Sensor) -> None:
+    """Decide from the tracked current view whether the next ones are matched.
+
+    Where much is moving, some of the rest moves too slowly to be noticed, and would drag the map along.
+    """
+    length = still = moving = 0.0
+    for index in range(current(sensor).header.columns):
+        if has_front(sensor, index):
+            found = front(sensor, index)
+            length += found.depth
+            still, moving = still + found.depth * found.still, moving + found.depth * (found.track >= 0)
+    fix.is_still = still > _MOSTLY * length or (fix.is_still and moving <= (1 - _MOSTLY) * length)
+
+
+@kernel
 def _recover(localisation: Localisation, sensor: Sensor, count: int, predicted: Pose, first: Fit) -> None:
     """Try again with a much wider prior, for an odometry that has stalled or a base that was pushed.
 
@@ -166,16 +184,17 @@ def _recover(localisation: Localisation, sensor: Sensor, count: int, predicted: 
 
 @kernel
 def _sample(memory: Memory, header: Any, samples: Array) -> int:
-    """Choose points evenly among those that were seen lately."""
+    """Choose points evenly among the still ones that were seen lately."""
     total = count = due = 0
     for choosing in (False, True):
         for index in range(memory.state[0].count):
             point = memory.points[index]
-            still = point.state == CONFIRMED and point.track < 0 and not point.drop
-            if still and point.kind == header.kind and header.time - point.seen < _LONGEST:
-                if not choosing:
-                    total += 1
-                    continue
+            is_recent = point.kind == header.kind and header.time - point.seen < _LONGEST
+            if not (is_recent and point.state == CONFIRMED) or point.drop or point.track >= 0:
+                continue
+            if not choosing:
+                total += 1
+            else:
                 due += len(samples)
                 if due >= total:
                     samples[count, 0], samples[count, 1], count, due = point.x, point.y, count + 1, due % total

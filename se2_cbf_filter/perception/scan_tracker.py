@@ -72,7 +72,8 @@ class ScanTracker:
         np.minimum.at(ranges, beams, distances)
 
         perception, laser, trajectory = self._perception, self._laser, np.zeros((1, SAMPLE_SIZE))
-        trajectory[0, :4], laser.last_scan = (stamp, *pose), (b"", np.zeros(4))
+        trajectory[0, :4] = stamp, *pose
+        laser.forget_faults()  # the caller has judged the scan
         perception.read_scan(laser, trajectory, Timing(stamp, 0.0, False), layout, ranges)
         slot, unseen = laser.state["current"], np.flatnonzero(~in_view & (ranges == np.inf))
         laser.sensor.columns["free_to"][unseen], laser.sensor.pixels["kind"][slot, unseen] = 0.0, BLOCKED

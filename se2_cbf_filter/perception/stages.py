@@ -24,7 +24,7 @@ from .map.cover import CoverBuffers
 from .map.free_space import mark_body, mark_view
 from .map.memory import Memory, move_to, prune
 from .map.update import add_points, revisit_points
-from .registration import Localisation, base_pose, place, register, set_odometry_frame
+from .registration import Localisation, base_pose, judge_scene, place, register, set_odometry_frame
 from .sensors.depth import ANGLE_MIN, INCREMENT, Canvas, Cloud, draw, fill_gaps, finish_returns, is_camera, read_canvas
 from .sensors.faults import FROZEN, NO_VALID_READING, SEES, check_sight, is_frozen
 from .sensors.laser import ScanLayout, read_scan
@@ -82,6 +82,8 @@ def integrate(world: Map, sensor: Sensor, trajectory: Array, leads: bool, lasers
     if header.kind != RANGER:
         track_view(world.tracker, config, sensor, lasers)
         revisit_movers(memory, world.tracker, sensor)
+    if leads:
+        judge_scene(world.localisation.state[0], sensor)
     find_anchors(memory, sensor, world.buffers.discs)
     revisit_points(memory, config, sensor, world.paths[: list_paths(world.tracker, world.paths)])
     add_points(memory, config, sensor)

@@ -71,7 +71,8 @@ def check_anchors(memory: Memory, config: Config, header: Any, grid: np.ndarray)
         if distance > _WITHIN:
             continue
         if not filled:
-            filled = _fill_grid(memory, header.kind, grid)
+            _fill_grid(memory, header.kind, grid)
+            filled = True
         around, stays = 1 + int(grown_radius(memory, config, point, distance) / CELL), False
         i, j = _cell(state, point.anchor_x, point.anchor_y)
         for row in range(max(i - around, 0), min(i + around + 1, GRID)):
@@ -83,7 +84,7 @@ def check_anchors(memory: Memory, config: Config, header: Any, grid: np.ndarray)
 
 
 @kernel
-def _fill_grid(memory: Memory, kind: int, grid: np.ndarray) -> bool:
+def _fill_grid(memory: Memory, kind: int, grid: np.ndarray) -> None:
     """Mark the cells around the robot that hold a confirmed point of a kind. A depth sensor's anchors are tall."""
     for i in range(GRID):
         for j in range(GRID):
@@ -94,7 +95,6 @@ def _fill_grid(memory: Memory, kind: int, grid: np.ndarray) -> bool:
         is_tall = kind != DEPTH or count_layers(point.layers) > 2
         if point.kind == kind and point.state == CONFIRMED and is_tall and 0 <= i < GRID and 0 <= j < GRID:
             grid[i, j] = True
-    return True
 
 
 @kernel

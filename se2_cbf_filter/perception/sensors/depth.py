@@ -186,9 +186,9 @@ def finish_returns(sensor: Sensor, config: SensorConfig) -> None:
                 found.size = found.size + size if step > 0 else max(found.size, size)
                 found.width = found.width + width if step > 0 else max(found.width, width)
     for index in range(COLUMNS):
-        column = columns[index]
+        column, before = columns[index], columns[index - 1]
         if column.gap:
-            column.free_to, column.floor_from, column.floor_to = _floor_and_free(columns[index - 1])
+            column.free_to, column.floor_from, column.floor_to = before.free_to, before.floor_from, before.floor_to
         elif column.returns:
             column.free_to = returns[index, 0].depth
         elif config.open_field and column.top >= 0 and not column.free_to:
@@ -200,11 +200,6 @@ def finish_returns(sensor: Sensor, config: SensorConfig) -> None:
             beside = columns[other % COLUMNS]
             if beside.free_to < header.range_min and not beside.returns:
                 columns[index].free_from = header.near
-
-
-@kernel
-def _floor_and_free(column: Any) -> tuple[Any, Any, Any]:
-    return column.free_to, column.floor_from, column.floor_to
 
 
 @kernel

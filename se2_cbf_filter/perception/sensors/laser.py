@@ -18,6 +18,7 @@ HOUSING = 0.02
 """m. A shorter reading lies inside the sensor, so under `range_min` it can only be an error code."""
 
 _GRAZING, _GRAZING_RANGE = 2.0, 5.0  # the tangent of the angle of incidence; m, from which such beams may be lost
+_IN_THE_WAY = 2.0  # m of surfaces that may stand in an open sector
 _DROPOUT_BEAMS, _DROPOUT_ANGLE = 3, 0.035  # rad. A gap in the returns is a dropout up to the wider of these.
 
 
@@ -110,30 +111,40 @@ def _fill_dropouts(sensor: Sensor) -> None:
 def _bridge_silence(sensor: Sensor) -> None:
     """Beams that have never had a reading may be masked. The returns on both sides of them can say otherwise.
 
-    If those run out of range, as in a corridor, so do the beams between. Else the space between is free for as far
-    as it is narrower than a cell.
+    If those run out of range, as in a corridor, so do the beams between, though a few people stand in that sector.
+    Else the space between is free for as far as it is narrower than a cell.
     """
     view = current(sensor)
-    header, pixels, columns, last = view.header, view.pixels, sensor.columns, -1
-    for at in range(2 * header.columns if wrapped(header, header.columns) == 0 else header.columns):
+    header, columns, last, far_end, covered = view.header, sensor.columns, -1, -1, 0.0
+    for at in range(header.columns * 3 // 2 if wrapped(header, header.columns) == 0 else header.columns):
         index = at if at < header.columns else at - header.columns
-        if pixels[index, 0].kind in (NO_READING, NO_RETURN, GAP):
+        pixel = view.pixels[index, 0]
+        if pixel.kind in (NO_READING, NO_RETURN, GAP):
             continue
         if last >= 0 and at - last > 1:
-            nearer = min(columns[last].free_to, columns[index].free_to)
-            is_far = _runs_out_of_range(view, last, -1) and _runs_out_of_range(view, index, 1)
             narrow = CELL / ((at - last - 1) * abs(header.increment))
-            for between in range(last + 1, at):
-                pixel, column = pixels[between % header.columns, 0], columns[between % header.columns]
-                if pixel.kind == NO_READING:
-                    pixel.kind, sensor.has_seen[between % header.columns, 0] = (
-                        NO_RETURN if is_far else NO_READING,
-                        is_far,
-                    )
-                    column.free_to = max(column.free_to, header.far if is_far else min(nearer, narrow))
-        if at >= header.columns:
-            break
-        last = at
+            _trust_between(
+                sensor, last, at, min(columns[last % header.columns].free_to, columns[index].free_to, narrow)
+            )
+        last, covered = at, covered + pixel.depth * abs(header.increment)
+        if pixel.depth > min(header.far / 2, _GRAZING_RANGE):
+            if far_end >= 0 and covered < _IN_THE_WAY and _runs_out_of_range(view, index, 1):
+                _trust_between(sensor, far_end, at, header.far)
+                far_end = -1
+            if _runs_out_of_range(view, index, -1):
+                far_end, covered = at, 0.0
+
+
+@kernel
+def _trust_between(sensor: Sensor, first: int, last: int, distance: float) -> None:
+    """Let the beams without a reading show free space up to `distance`. If that is the longest range, they can see."""
+    view = current(sensor)
+    for at in range(first + 1, last):
+        index = at % view.header.columns
+        if view.pixels[index, 0].kind == NO_READING:
+            sensor.columns[index].free_to = max(sensor.columns[index].free_to, distance)
+            if distance == view.header.far:
+                view.pixels[index, 0].kind, sensor.has_seen[index, 0] = NO_RETURN, True
 
 
 @kernel

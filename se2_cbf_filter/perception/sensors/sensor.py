@@ -138,7 +138,7 @@ class Sensor(NamedTuple):
         state, sensor.headers["kind"], sensor.columns["top"] = sensor.state, kind, -1
         state["number"], state["bit"], state["previous"] = number, bit, _SLOTS - 1
         state["least"], state["offset_variance"] = math.inf, 0.01
-        sensor.reset()
+        sensor.forget_views()
         return sensor
 
     def with_room_for(self, columns: int) -> Sensor:
@@ -146,11 +146,6 @@ class Sensor(NamedTuple):
         wider = Sensor.empty(LASER, 0, 0, columns + columns // 8)
         wider.state[:], wider.has_seen[: len(self.has_seen)] = self.state, self.has_seen
         return wider
-
-    def reset(self) -> None:
-        """Forget the views and any fault, but not what is known of the sensor itself."""
-        self.forget_views()
-        self.state["usual"] = 0
 
     def forget_views(self) -> None:
         self.headers["stamp"] = self.state["matched_at"] = -math.inf

@@ -13,10 +13,7 @@ from ..config import Config
 from ..evidence import FREE, HIDDEN, MASKED, NO_RETURN, OCCUPIED, TOO_NEAR, evidence_at
 from ..sensors.sensor import AGES, Sensor, current, exists, is_large, neighbour, older_by, previous, sightings_needed
 from ..view import DEPTH, LASER, LAYER, View, locate, range_tolerance, sweep_share, wrapped
-from .tracker import LEG, Tracker
-
-PERSON = 0.8
-"""m. A wider thing is no single person."""
+from .tracker import LEG, PERSON, Tracker
 
 _LONGEST = 6.0  # m, of a thing that moves
 _STRIDE = 0.65  # m, the farthest that two legs are apart

@@ -16,7 +16,9 @@ from ...geometry.ellipses import VX, VY, Ellipses, X, Y, norm
 from .tracker import SHORTEST_STEP, Model, Tracker, associate, correct, is_moving, start_tracks, uncertainty_of
 
 # 2 cm of noise at 10 Hz. Nothing is assumed of the speed, so two detections give it exactly.
-_MODEL = Model(noise=4e-5, new_speed=1e5, manoeuvre=1e5, widest_gate=math.inf, coast=2.0, still_coast=2.0)
+_MODEL = Model(
+    noise=4e-5, narrow_noise=1.0, new_speed=1e5, manoeuvre=1e5, widest_gate=math.inf, coast=2.0, still_coast=2.0
+)
 _LATEST = 0.5  # s. A stamp up to this far back is a late message; farther back, the clock was reset.
 _SPARE = 256  # tracks, beyond two for each detection
 _DISPLACEMENT = 0.13  # m, that stands out from the noise

@@ -14,20 +14,31 @@ import numpy as np
 from ..._compile import kernel
 from ...geometry.ellipses import norm
 from ..config import Config
-from ..evidence import FREE, HIDDEN, NO_RETURN
+from ..evidence import FREE, HIDDEN, NO_RETURN, OCCUPIED, evidence_at
 from ..sensors.sensor import AGES, Sensor, current, exists, older_by, previous
-from ..view import DEPTH, LASER, wrapped
-from .clustering import PERSON, find_clusters, find_still, front, has_front, height_of, join, occupancy, stands_apart
-from .tracker import LEG, SHORTEST_STEP, Model, Tracker, associate, correct, distance_from, is_moving, start_tracks
+from ..view import DEPTH, LASER, LAYER, locate, wrapped
+from .clustering import find_clusters, find_still, front, has_front, height_of, join, occupancy, stands_apart
+from .tracker import (
+    LEG,
+    PERSON,
+    SHORTEST_STEP,
+    Model,
+    Tracker,
+    associate,
+    correct,
+    distance_from,
+    is_moving,
+    start_tracks,
+)
 
 MAX_TRACKS, MAX_CLUSTERS = 128, 256
 
 # A mover coasts for about as long as one person hides another.
-_MODEL = Model(noise=3e-4, new_speed=1.5, manoeuvre=0.4, widest_gate=1.2, coast=1.5, still_coast=0.4)
+_MODEL = Model(noise=3e-4, narrow_noise=4.0, new_speed=1.5, manoeuvre=0.4, widest_gate=1.2, coast=1.5, still_coast=0.4)
 _HANDOVER = 0.25  # s without a correction by its sensor, after which another takes a track over
 _LEAST_SPEED = 0.25  # m/s
 _FEWEST_RETURNS = 2
-_EVIDENCE_FOR = 0.11  # s of evidence that confirm motion. One view counts for 0.1 s at most.
+_EVIDENCE_FOR = 0.11  # s of evidence that confirm motion.
 _MOVING_FOR = 1.0  # s after the last evidence, or less if there has been little
 _TOLERANCES = 1.5  # It takes a larger difference to show motion than to match a return.
 
@@ -46,6 +57,8 @@ def track_view(tracker: Tracker, config: Config, sensor: Sensor, lasers: int) ->
     start_tracks(tracker, _MODEL, count, number)
     for slot in range(len(tracker.tracks)):
         track = tracker.tracks[slot]
+        if track.id and track.detection < 0 and track.sensor == number and not _may_be_hidden(track, sensor):
+            track.id = 0
         if not track.id or track.detection < 0:
             continue
         found = tracker.detections[track.detection]
@@ -64,14 +77,30 @@ def track_view(tracker: Tracker, config: Config, sensor: Sensor, lasers: int) ->
 
 
 @kernel
+def _may_be_hidden(track: Any, sensor: Sensor) -> bool:
+    """Of a track without a cluster. It is not hidden if rays pass where it should be, or if it is still where it was."""
+    view, z = current(sensor), track.next_z
+    seconds = view.header.time - track.time
+    place = locate(view.header, track.x + seconds * track.vx, track.y + seconds * track.vy)
+    if evidence_at(view, place, z - LAYER, z + LAYER, PERSON / 2, PERSON / 2, False) == FREE:
+        return False
+    should_have_left = track.size <= PERSON and view.header.time - track.next_time > AGES[0]
+    return not (should_have_left and occupancy(view, track.next_x, track.next_y, z, 1.0) == OCCUPIED)
+
+
+@kernel
 def _claim_legs(tracks: np.ndarray, detections: np.ndarray) -> None:
-    """A leg that is left over within a mover's stride is that mover's, and starts no track of its own."""
+    """A leg within a mover's stride is that mover's, unless it has an older track or a moving one."""
     for index in range(len(detections)):
         leg = detections[index]
-        for slot in range(len(tracks) if leg.returns and leg.track < 0 and leg.size <= LEG else 0):
+        own = tracks[leg.track]
+        is_free = leg.returns and leg.size <= LEG and not (leg.track >= 0 and is_moving(own))
+        for slot in range(len(tracks) if is_free else 0):
             track = tracks[slot]
             is_person = is_moving(track) and track.detection >= 0 and detections[track.detection].size <= PERSON
-            if is_person and distance_from(track, leg) < PERSON / 2:
+            if is_person and distance_from(track, leg) < PERSON / 2 and (leg.track < 0 or own.id > track.id):
+                if leg.track >= 0:
+                    own.id = 0
                 join(detections, track.detection, index)
                 break
 
@@ -93,18 +122,24 @@ def _claim_returns(sensor: Sensor, found: Any, slot: int) -> None:
 
 @kernel
 def _confirm_motion(track: Any, sensor: Sensor, detections: np.ndarray, found: Any, seconds: float) -> None:
-    """Rays without a return are evidence only for what stands apart: walls give none here and there."""
-    evident = norm(track.vx, track.vy) > _LEAST_SPEED and (is_moving(track) or found.returns >= _FEWEST_RETURNS)
-    if evident:
+    """Weigh the evidence that a track has left its past place, or has arrived where nothing was.
+
+    Among furniture a cluster can jump from one thing to the next, and walls give no return here and there. So there,
+    rays without a return are no evidence, and a track is trusted only for as long as it has already been moving.
+    """
+    evident = apart = False
+    if norm(track.vx, track.vy) > _LEAST_SPEED and (is_moving(track) or found.returns >= _FEWEST_RETURNS):
         left, part = occupancy(current(sensor), track.past_x, track.past_y, track.past_z, _TOLERANCES), track.detection
-        strong, weak = left == FREE, left == NO_RETURN
+        strong, weak, apart = left == FREE, left == NO_RETURN, stands_apart(sensor, found)
         while part >= 0 and not strong:
             before, part = _before(sensor, detections[part]), detections[part].partner
             strong, weak = before == FREE, weak or before == NO_RETURN
-        evident = strong or (weak and stands_apart(sensor, found))
-    track.evidence = min(max(track.evidence + (min(seconds, 0.1) if evident else -seconds), 0.0), 2 * _EVIDENCE_FOR)
+        evident = strong or (weak and apart)
+        if not evident and left == OCCUPIED and track.size <= PERSON:
+            track.moving_until = -math.inf
+    track.evidence = min(max(track.evidence + (seconds if evident else -seconds), 0.0), 2 * _EVIDENCE_FOR)
     if evident and (track.evidence >= _EVIDENCE_FOR or is_moving(track)):
-        track.moving_for = track.moving_for + seconds if is_moving(track) else 0.0
+        track.moving_for = _MODEL.coast if apart else track.moving_for + seconds if is_moving(track) else 0.0
         track.moving_until = found.time + min(_EVIDENCE_FOR + AGES[0] + track.moving_for, _MOVING_FOR)
     if found.time - track.next_time > AGES[0]:
         _note_place(track, sensor, found)

@@ -16,8 +16,7 @@ from ..map.cover import DISC_X, DISC_Y, INDEX, RADIUS, CoverBuffers, cover
 from ..map.memory import GONE, STEADY, Memory, add_point, is_obstacle
 from ..sensors.sensor import Sensor, current
 from ..view import locate
-from .clustering import PERSON
-from .tracker import Tracker, is_moving
+from .tracker import PERSON, Tracker, is_moving
 
 _BODY = 0.2  # m, the least semi-axis of a person, of whom a laser sees only the front of the legs
 _SLACK = 0.05  # m by which the ellipses of a long thing may stand out from it
@@ -70,17 +69,6 @@ def list_paths(tracker: Tracker, paths: Array) -> int:
             )
             row[4], count = (track.size + PERSON) / 2, count + 1
     return count
-
-
-@kernel
-def time_of_movers(memory: Memory, latest: float) -> float:
-    """When the oldest of their points was seen, but for those that are hidden now."""
-    time = latest
-    for index in range(memory.state[0].count):
-        point = memory.points[index]
-        if point.track >= 0 and is_obstacle(point) and point.seen > latest - STEADY / 2:
-            time = min(time, point.seen)
-    return time
 
 
 @kernel

@@ -46,6 +46,9 @@ SHORTEST_STEP = 0.04
 LEG = 0.25
 """m. A narrower thing may be one of a person's two legs."""
 
+PERSON = 0.8
+"""m. A wider thing is no single person."""
+
 _PROCESS_NOISE = 0.08  # m^2/s^3, the spectral density of a walker's acceleration
 _LEG_NOISE = 10.0  # times the usual, for a single leg, which swings about the body
 _GATE = 0.35  # m, besides three standard deviations
@@ -60,6 +63,7 @@ class Model(NamedTuple):
     """What is assumed of a source of detections."""
 
     noise: float  # m^2 s. A centre's error lasts as long as the view of the thing does, so it is a density.
+    narrow_noise: float  # times that, for a narrow thing that may be a leg
     new_speed: float  # m/s, the standard deviation of a new track's velocity
     manoeuvre: float  # m/s, the same after a manoeuvre
     widest_gate: float  # m
@@ -152,18 +156,24 @@ def start_tracks(tracker: Tracker, model: Model, count: int, sensor: int) -> Non
 def correct(track: Any, model: Model, found: Any, sensor: int) -> None:
     """The Kalman filter's prediction and update.
 
-    When more or less of a thing comes into view, its centre moves by up to half of that, though the thing has not.
-    Another sensor sees another part of it.
+    When more or less of a thing comes into view, its centre moves by up to half of that, though the thing has not. For
+    a person, whose legs open and close, that is noise. Another sensor sees another part of the thing.
     """
-    seconds = found.time - track.time
+    seconds, shift = found.time - track.time, abs(found.size - track.size) / 2
     added = _PROCESS_NOISE * seconds
     velocity_variance = track.velocity_variance + added
     covariance = track.covariance + seconds * (track.velocity_variance + added / 2)
     variance = track.position_variance + seconds * (
         2 * track.covariance + seconds * (track.velocity_variance + added / 3)
     )
-    variance += ((found.size - track.size) / 2) ** 2 + (LEG * LEG if sensor != track.sensor else 0.0)
-    noise = model.noise * (_LEG_NOISE if found.size <= LEG < track.widest else 1.0) / min(seconds, 0.1)
+    noise = model.noise / min(seconds, 0.1)
+    if found.size <= LEG:
+        noise *= _LEG_NOISE if track.widest > LEG else model.narrow_noise
+    if max(found.size, track.size) <= PERSON:
+        noise += shift * shift
+    else:
+        variance += shift * shift
+    variance += LEG * LEG if sensor != track.sensor else 0.0
     x, y = track.x + seconds * track.vx, track.y + seconds * track.vy
     track.bias_x = track.bias_x / 2 + (found.x - x) / math.sqrt(variance + noise)
     track.bias_y = track.bias_y / 2 + (found.y - y) / math.sqrt(variance + noise)
