@@ -23,6 +23,11 @@ def max_curvature(limits: Limits) -> float:
 
 
 @kernel
+def turns_on_the_spot(limits: Limits) -> bool:
+    return not limits.wheelbase
+
+
+@kernel
 def with_yaw_rate(twist: Twist, w: float, limits: Limits) -> Twist:
     """`twist` with the yaw rate `w`, if the base sets that apart from its speed. A car keeps its steering."""
     return twist if limits.wheelbase else Twist(twist.vx, twist.vy, w)

@@ -71,9 +71,8 @@ def ramp_times(start: Twist, goal: Twist, limits: Limits) -> tuple[float, float]
     linear = slowing / limits.decel + (change - slowing) / limits.accel
     if not limits.wheelbase:
         return linear, abs(goal.w - start.w) / limits.yaw_accel
-    return linear, abs(
-        steering_of(goal, limits) - steering_of(start, limits)
-    ) / limits.steering_rate if goal.vx else 0.0
+    turn = steering_of(goal, limits) - steering_of(start, limits) if goal.vx else 0.0
+    return linear, abs(turn) / limits.steering_rate
 
 
 @kernel

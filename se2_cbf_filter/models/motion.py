@@ -1,4 +1,4 @@
-"""Poses and twists in the plane, as kernels see it."""
+"""Poses and twists in the plane, as kernels see them."""
 
 from __future__ import annotations
 

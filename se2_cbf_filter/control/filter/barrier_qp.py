@@ -1,16 +1,17 @@
 """The control barrier function (CBF) QP: the twist nearest to a target that closes on nothing too fast.
 
-For each barrier row, with h = distance - margin,
+Over the twist u = (vx, vy, w) in the base frame, and with h = distance - margin for each row of `barrier.py`,
 
-    dh/dt >= -alpha(h),    alpha(h) = min(gain h, sqrt(2 braking h)), and 0 for h < 0,
+    minimise    |scale (u - target)|^2   within the speed limits
+    subject to  dh/dt >= -alpha(h),      alpha(h) = min(gain h, sqrt(2 braking h)), and 0 for h < 0.
 
-so inside the margin the robot gets no closer but leaves freely. Each row is capped so that standing still
-satisfies it, which keeps the QP feasible and never asks for more motion than the target. Only with `evade`
-and no look-ahead do the rows push the robot away; a look-ahead dodges better when they do not.
+So inside the margin the robot gets no closer, but leaves freely. Two changes are made to the rows:
 
-A row knows only the rate of approach, and would slow the robot for all that it passes closely. So while the
-way ahead is free, the rows of an obstacle that the target's arc misses allow the target's own rate of approach.
-Among clutter the robot still slows, which leaves it room to turn.
+- Each is relaxed until standing still satisfies it, so the QP is always feasible and never pushes the robot away.
+  The exception is `evade` without a look-ahead, where nothing else would move the robot out of the way.
+- A row knows only the rate of approach, and would slow the robot for all that it passes closely. So while the way
+  ahead is free, an obstacle that the target's arc misses allows the target. Among clutter the robot still slows,
+  which leaves it room to turn.
 """
 
 from __future__ import annotations
@@ -23,8 +24,8 @@ from ..._checks import Array
 from ..._compile import kernel
 from ...geometry.ellipses import frame_at, surface_speed
 from ...geometry.outline import Outline
-from ...models.kinematics import max_curvature
-from ...models.limits import clipped, ramp_times
+from ...models.kinematics import max_curvature, turns_on_the_spot
+from ...models.limits import Limits, clipped, ramp_times
 from ...models.motion import REST, Pose, Twist, blend, point_speed, speed_of, store, twist_at
 from ..barrier import BY_VX, BY_VY, BY_W, DISTANCE, DRIFT, OBSTACLE, YAW_WEIGHT, barrier_rows
 from ..qp import LOWER, SCALE, SOLUTION, TARGET, UPPER, Problem
@@ -40,13 +41,14 @@ BRAKING_SHARE = 0.75
 """The share of the base's braking that the barrier plans with. With the rest in reserve, the stopping check passes."""
 
 _GAIN = 5.0  # 1/s
+_SPARE_SPEED = 0.2  # m/s by which the answer may be faster than the target at some point of the body
 _ROOM_TO_START = 0.1  # s beyond the latency, for which the prediction error is added to the margin
 _OWN_SHARE = 0.25  # of alpha that the robot may use, however fast an obstacle comes at it from afar
 
-# Turning does not move a round robot's outline, so its barrier cannot steer, and the slightest graze would stop it.
-# A row that it grazes is therefore that of a point a little ahead of the axle, which turning does move.
-_GRAZING = 0.6  # the sine of the angle
-_NOSE = 0.3  # footprint radii
+# Turning does not move a round robot's outline, so its barrier cannot steer, and any shallow approach would stop it.
+# For such an approach, the row is that of a point a little ahead of the axle, which turning does move.
+_GRAZING = 0.6  # the sine of the steepest angle of approach that counts as shallow
+_NOSE = 0.3  # footprint radii from the axle to that point
 
 _SOLVER_NOISE = 1e-4  # m/s or rad/s; less than this in a solver's answer is 0
 
@@ -71,9 +73,7 @@ def build_qp(
     """
     limits = settings.limits
     _set_vectors(problem.vectors, settings, outline, target)
-    gain, braking = barrier_gain(settings), 2 * BRAKING_SHARE * limits.decel
-    speed = point_speed(target, outline.radius) + 0.2
-    reach, foresight = settings.margin + max(speed / gain, speed**2 / braking), 1 / gain + (2 * speed + 1) / braking
+    reach, foresight = _range_of_rows(settings, point_speed(target, outline.radius))
     frame, time = frame_at(pose.x, pose.y, pose.yaw), situation.obstacle_age + settings.latency
     count = barrier_rows(outline, frame, situation.obstacles, time, reach, foresight, False, features[:-2])
     pushes_away, round_body = settings.evade and settings.lookahead == 0, is_round(settings, outline)
@@ -84,7 +84,7 @@ def build_qp(
         keep = settings.margin + prediction_error(situation.error_growth[index], time + _ROOM_TO_START)
         h = max(feature[DISTANCE] - keep, 0.0)
         sliding = target.vx * feature[BY_VY] - target.vy * feature[BY_VX] if limits.lateral > 0 else 0.0
-        alpha = min(gain * h, _stoppable_speed(braking * h, sliding))
+        alpha = _alpha(settings, h, sliding)
         floor = -alpha - feature[DRIFT]
         row[0], row[1] = feature[BY_VX], feature[BY_VY] if limits.lateral > 0 else 0.0
         row[2] = 0.0 if round_body else feature[BY_W]
@@ -99,12 +99,7 @@ def build_qp(
             row[2] = math.copysign(_NOSE * outline.radius, target.vx) * feature[BY_VY]
         if violation > worst:
             limiting, worst = index, violation
-    for side in (1.0, -1.0):
-        if target.vx and max_curvature(limits) < math.inf:
-            store(problem.rows[count], 0, (math.copysign(max_curvature(limits), target.vx), 0.0, side))
-            problem.rows[count, FLOOR] = 0.0
-            count += 1
-    return count, limiting
+    return _add_steering_rows(problem, count, limits, target), limiting
 
 
 @kernel
@@ -113,12 +108,32 @@ def barrier_gain(settings: Settings) -> float:
 
 
 @kernel
-def _stoppable_speed(square: float, sliding: float) -> float:
-    """The closing speed c with c |v| = `square`, for a robot that also slides past at `sliding` m/s.
+def _alpha(settings: Settings, h: float, sliding: float) -> float:
+    """The closing speed c that is allowed `h` m from the margin, for a robot that also slides past at `sliding` m/s.
 
-    A stop keeps the direction of travel, so the sliding takes a share of the braking.
+    A stop keeps the direction of travel, so the sliding takes a share of the braking: c |v| <= 2 braking h.
     """
-    return math.sqrt(math.sqrt(square**2 + sliding**4 / 4) - sliding**2 / 2) if square > 1e-9 else 0.0
+    square = 2 * BRAKING_SHARE * settings.limits.decel * h
+    stoppable = math.sqrt(math.sqrt(square**2 + sliding**4 / 4) - sliding**2 / 2) if square > 1e-9 else 0.0
+    return min(barrier_gain(settings) * h, stoppable)
+
+
+@kernel
+def _range_of_rows(settings: Settings, speed: float) -> tuple[float, float]:
+    """The m within which a still obstacle can limit a robot of `speed`, and the s of a mover's travel to add."""
+    gain, braking, speed = barrier_gain(settings), 2 * BRAKING_SHARE * settings.limits.decel, speed + _SPARE_SPEED
+    return settings.margin + max(speed / gain, speed**2 / braking), 1 / gain + (2 * speed + 1) / braking
+
+
+@kernel
+def _add_steering_rows(problem: Problem, count: int, limits: Limits, target: Twist) -> int:
+    """Add |w| <= curvature |vx| for a base that needs it, and return the new number of rows."""
+    if target.vx == 0 or turns_on_the_spot(limits):
+        return count
+    for k, side in enumerate((1.0, -1.0)):
+        store(problem.rows[count + k], 0, (math.copysign(max_curvature(limits), target.vx), 0.0, side))
+        problem.rows[count + k, FLOOR] = 0.0
+    return count + 2
 
 
 @kernel

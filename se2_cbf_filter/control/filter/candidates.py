@@ -71,7 +71,7 @@ def within_limits(twist: Twist, settings: Settings) -> Twist:
 
 @kernel
 def no_faster_than(twist: Twist, one: Twist, other: Twist, limits: Limits) -> Twist:
-    """`twist`, slowed on each axis on which both others are slower or go the other way."""
+    """`twist`, with each axis limited to the faster of `one` and `other`. Opposite motion counts as zero."""
     speed = max(_speed_along(twist, one), _speed_along(twist, other))
     linear = blend(REST, twist, speed / speed_of(twist) if speed else 0.0)
     return with_yaw_rate(linear, min(max(twist.w, min(one.w, other.w, 0.0)), max(one.w, other.w, 0.0)), limits)
@@ -79,7 +79,10 @@ def no_faster_than(twist: Twist, one: Twist, other: Twist, limits: Limits) -> Tw
 
 @kernel
 def outside_dead_band(goal: Twist, limits: Limits) -> Twist:
-    """On each axis, the nearer of zero and the least that moves the base. If that leaves nothing, the least."""
+    """Round each axis that lies in the dead band to zero or to the band's edge, whichever is nearer.
+
+    If that leaves the robot standing, a small turn is rounded up, so that it can still turn away from an obstacle.
+    """
     speed, turn = speed_of(goal), abs(goal.w)
     nearest = _raised(goal, limits, 2 * speed >= limits.min_speed, 2 * turn >= limits.min_yaw_rate)
     if nearest != REST:
@@ -94,7 +97,7 @@ def _speed_along(twist: Twist, other: Twist) -> float:
 
 @kernel
 def _farther_on(last: Twist, coasting: Twist, goal: Twist, limits: Limits) -> Twist:
-    """On each axis, that of the two which is farther on the way to `goal`."""
+    """On each axis, `last` or `coasting`, whichever has come farther in the direction of `goal`."""
     linear = coasting if (coasting.vx - last.vx) * goal.vx + (coasting.vy - last.vy) * goal.vy > 0 else last
     turning = coasting if (coasting.w - last.w) * goal.w > 0 else last
     return with_yaw_rate(linear, turning.w, limits)
@@ -112,7 +115,7 @@ def _next(settings: Settings, limits: Limits, last: Twist, goal: Twist, seconds:
 
 @kernel
 def _raised(twist: Twist, limits: Limits, linear: bool, yaw: bool) -> Twist:
-    """With the speed and the yaw rate, where they lie in the dead band, raised out of it if so flagged, else zero."""
+    """Raise a speed in the dead band to its edge if `linear`, and a yaw rate if `yaw`. Otherwise they become zero."""
     if linear and 0 < speed_of(twist) < limits.min_speed:
         factor = _JUST_OVER * limits.min_speed / speed_of(twist)
         twist = with_velocity(twist, factor * twist.vx, factor * twist.vy, limits)

@@ -55,8 +55,9 @@ def collides(
     guard: float,
     resolution: float,
 ) -> bool:
-    """Walk the path in steps so short that the distance falls by at most `resolution` m within one.
+    """Whether the outline advances on one obstacle within `guard` m. `age` is the seconds since that was seen.
 
+    The path is sampled so finely that the distance falls by at most `resolution` m below `guard` between samples.
     An obstacle that is `trusted` keeps to its prediction. Any other has a prediction error, and may stop.
     """
     approach = surface_speed(obstacle) + (0.0 if trusted else error_growth.top_rate)
@@ -89,7 +90,7 @@ def collides(
 def first_penetrated(outline: Outline, situation: Situation, command: Twist) -> int:
     """The row of an obstacle that overlaps the body already and that `command` would go deeper into, or CLEAR.
 
-    One that lies wholly inside meets no advancing edge, so the walk along the path would miss it.
+    One that lies wholly inside meets no advancing edge, so `collides` would miss it.
     """
     pose, time = situation.pose, situation.obstacle_age - situation.pose_age
     frame = frame_at(pose.x, pose.y, pose.yaw)
@@ -117,7 +118,7 @@ def advancing_part(side: Segment, twist: Twist, least: float) -> Segment:
 
 @kernel
 def _may_come_within(reach: float, x: float, y: float, obstacle: Array, seconds: float) -> bool:
-    """Runs for every obstacle on every path, so it takes no root."""
+    """Whether an obstacle comes within `reach` of (x, y) in `seconds`, by a cheap bound that needs no square root."""
     half_x, half_y = obstacle[VX] * seconds / 2, obstacle[VY] * seconds / 2
     reach += max(obstacle[A], obstacle[B]) + abs(half_x) + abs(half_y)
     return (obstacle[X] + half_x - x) ** 2 + (obstacle[Y] + half_y - y) ** 2 < reach * reach
@@ -125,9 +126,9 @@ def _may_come_within(reach: float, x: float, y: float, obstacle: Array, seconds:
 
 @kernel
 def _room_to_advance(outline: Outline, twist: Twist, swept: Swept, guard: float) -> float:
-    """How far the outline's advancing parts stay beyond `guard`, at least; negative if one is a danger.
+    """A lower bound on how far the outline's advancing parts stay beyond `guard`; negative if one closes within it.
 
-    An obstacle with a prediction error may come from any side, so then every advancing part within `guard` is one.
+    An obstacle with a prediction error may come from any side, so every advancing part counts as closing on it.
     """
     room, uncertain = math.inf, swept.error > 0
     for index in range(len(outline.edges)):

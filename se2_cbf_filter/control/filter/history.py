@@ -1,6 +1,6 @@
 """The commands sent lately, which a lagging base may have yet to obey.
 
-A history has a record for each command, newest first. The last is infinitely old, and reaches back for ever.
+A history has a record for each command, newest first. The last has an infinite age, so every search ends there.
 """
 
 from __future__ import annotations
@@ -58,7 +58,7 @@ def pass_time(history: np.ndarray, seconds: float) -> None:
 
 @kernel
 def record(history: np.ndarray, command: Twist, period: float) -> None:
-    """Note that `command` is sent now."""
+    """Note that `command` is sent now. If the two before it came very close together, they become one."""
     count, last, before = sent_within(history, math.inf), history[0], history[1]
     if count >= 2 and before.age - last.age < _FINEST * period:
         set_twist(before, blend(twist_of(before), twist_of(last), last.age / before.age if before.age > 0 else 1.0))

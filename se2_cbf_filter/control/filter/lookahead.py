@@ -14,18 +14,21 @@ import numpy as np
 
 from ..._checks import Array
 from ..._compile import kernel
+from ...geometry.free_space import FreeSpace
 from ...geometry.outline import Outline
 from ...models.limits import after_dead_band, clipped
 from ...models.motion import Pose, Twist, speed_of
-from .manoeuvres import EVASIONS, MANOEUVRES, Manoeuvre, evasion, steering
+from .course import STEPS, Scene, plan_course, shortfall
+from .manoeuvres import EVASIONS, STEERS, Manoeuvre, evasion, steering
 from .nearby import PACE, gather
-from .rollout import FROM_WALKERS, Scene, Score, plan_course, roll_out, shortfall
+from .rollout import FROM_WALKERS, Score, roll_out
 from .settings import Settings, Situation
+from .unseen import share_in_sight
 
 _TURN_FADE = 2.0  # 1/s, of the yaw rate of a driver who is lining up with something
 _TURN_GROWTH = 0.7  # 1/s, of that of a driver who has begun to go round something
 
-_STARTS_WITHIN = 0.75  # of `lookahead`. Otherwise an obstacle at the horizon would start and end a search in turn.
+_STARTS_WITHIN = 0.75  # of `lookahead`. With the whole, an obstacle at the horizon would switch the search on and off.
 
 _EVADE_HORIZON = 1.5  # times `lookahead`
 _EVADE_WITHIN = 0.35  # m beyond the margin; a mover that is predicted to come nearer is a threat
@@ -35,8 +38,8 @@ _LEAST_GAIN = 0.005  # m that a manoeuvre must gain over the nominal
 _BUDGET = 20_000
 """Work, as `Score` counts it, after which the best manoeuvre so far is taken."""
 
-_SEARCH_TICKS = 3
-"""After the first tick of a search, each tries the last choice and one in so many of the other ways to steer."""
+_STEERS_PER_TICK = 15  # All are tried when a search starts, and when its last choice turns out to be blocked.
+_STRIDE = 13  # through the ways to steer, so that a tick tries gentle and sharp ones. It shares no factor with STEERS.
 
 
 @kernel
@@ -47,6 +50,7 @@ def look_ahead(
     settings: Settings,
     outline: Outline,
     situation: Situation,
+    space: FreeSpace,
     pose: Pose,
     velocity: Twist,
     nominal: Twist,
@@ -59,14 +63,14 @@ def look_ahead(
         scene = _scene(near, course, state, settings, outline, situation, pose, velocity, nominal)
         own = _roll_out_nominal(scene, state, settings, outline)
         if state.stalled or not _is_free(own, settings):
-            return _search(scene, state, settings, outline, own), own.blocker
+            return _search(scene, state, settings, outline, space, own), own.blocker
     end_search(state)
     return nominal, -1
 
 
 @kernel
 def end_search(state: Any) -> None:
-    state.side, state.manoeuvre, state.searches = 0.0, -1, 0
+    state.side, state.manoeuvre, state.searches, state.steer = 0.0, -1, 0, 0
 
 
 @kernel
@@ -90,7 +94,7 @@ def _scene(
     fastest = max(speed_of(nominal), speed_of(velocity))
     if settings.evade:
         horizon, fastest = settings.lookahead * _EVADE_HORIZON, max(settings.limits.forward, settings.limits.reverse)
-    time, step = situation.obstacle_age + settings.latency, horizon / (len(course) - 1)
+    time, step = situation.obstacle_age + settings.latency, horizon / STEPS
     count, dodging = gather(near, outline, pose, situation.obstacles, time, fastest, horizon), False
     for index in range(count):
         dodging |= settings.evade and near[index, PACE] > 0
@@ -103,13 +107,13 @@ def _scene(
 def _roll_out_nominal(scene: Scene, state: Any, settings: Settings, outline: Outline) -> Score:
     """Roll the nominal out with a turn that fades, grows or stays. If any of them is free, the driver is left alone.
 
-    Otherwise manoeuvres start from the last one tried, which stays in `scene.course`. When a search begins, that is
-    the steady turn, so that the robot passes on the side to which the driver turns. Later it is the fading turn,
-    because by then the driver mostly turns to undo the steering.
+    Otherwise the last of them stays in `scene.course`, and manoeuvres are measured against it. When a search begins,
+    that is the steady turn, so that the robot passes on the side to which the driver turns. Later it is the fading
+    turn, because by then the driver mostly turns to undo the steering.
     """
     first, last = (0.0, _TURN_FADE) if state.searches else (_TURN_FADE, 0.0)
     for fade in (first, -_TURN_GROWTH, last):
-        plan_course(scene, settings, fade)
+        plan_course(scene, settings.limits, fade)
         own = roll_out(scene, settings, outline, Manoeuvre(scene.nominal, 0.0, 0.0), math.inf)
         if scene.nominal.w == 0 or (_is_free(own, settings) and not state.stalled):
             break
@@ -123,35 +127,59 @@ def _is_free(own: Score, settings: Settings) -> bool:
 
 @kernel
 def _is_threatened(own: Score, settings: Settings) -> bool:
+    """Never without `evade`."""
     return own.closest < settings.margin + _EVADE_WITHIN
 
 
 @kernel
-def _search(scene: Scene, state: Any, settings: Settings, outline: Outline, own: Score) -> Twist:
-    """The first command of the best manoeuvre, or the nominal, whose score is `own`. The last choice is tried first."""
+def _search(scene: Scene, state: Any, settings: Settings, outline: Outline, space: FreeSpace, own: Score) -> Twist:
+    """The first command of the manoeuvre that gains most over standing still, or the nominal, whose score is `own`.
+
+    It tries the last choice, then the evasions, then the ways to steer from where the last tick left off.
+    """
     limits, nominal, last_choice, last_side = settings.limits, scene.nominal, state.manoeuvre, state.side
-    best, work, state.side, state.manoeuvre = nominal, 2 * own.work, 0.0, -1
-    cost = (max(own.cost, shortfall(scene, outline, scene.pose)) if state.stalled else own.cost) - _LEAST_GAIN
-    for index in range(-1, MANOEUVRES):
-        number = last_choice if index < 0 else index
-        due = number >= 0 if index < 0 else number != last_choice and _is_due(number, state.searches)
-        wanted = _is_threatened(own, settings) if number < EVASIONS else speed_of(nominal) > 0
-        if not due or not wanted or work > _BUDGET:
+    best, work, state.side, state.manoeuvre = nominal, 0, 0.0, -1
+    standing = shortfall(scene, outline, scene.pose)
+    gain = standing - (max(own.cost, standing) if state.stalled else own.cost) + _LEAST_GAIN
+    best_gain = _gain_in_sight(scene, settings, outline, space, nominal, gain)
+    steers = _STEERS_PER_TICK if state.searches else STEERS
+    for index in range(-1, EVASIONS + STEERS):
+        if work > _BUDGET or index == EVASIONS + steers:
+            break
+        number = last_choice if index < 0 else index if index < EVASIONS else _next_steer(state)
+        if number < 0 or (index >= 0 and number == last_choice):
             continue
-        if number < EVASIONS:
+        if number < EVASIONS and _is_threatened(own, settings):
             manoeuvre, side, penalty = evasion(number, limits, last_side)
-        else:
+        elif number >= EVASIONS and speed_of(nominal) > 0:
             manoeuvre, side, penalty = steering(number, limits, outline.radius, nominal, last_side, state.stalled)
-        if penalty < cost:
-            score = roll_out(scene, settings, outline, manoeuvre, cost - penalty)
-            work += score.work
-            if score.cost + penalty < cost:
-                best, cost = after_dead_band(clipped(manoeuvre.first, limits), limits), score.cost + penalty
-                state.side, state.manoeuvre = side, number
+        else:
+            continue
+        to_beat = standing - best_gain - penalty
+        if to_beat <= 0:
+            continue
+        score = roll_out(scene, settings, outline, manoeuvre, to_beat)
+        work += score.work
+        if index < 0 and score.blocker >= 0:
+            steers = STEERS
+        if score.cost < to_beat:
+            first = after_dead_band(clipped(manoeuvre.first, limits), limits)
+            gain = _gain_in_sight(scene, settings, outline, space, first, standing - score.cost - penalty)
+            if gain > best_gain:
+                best, best_gain, state.side, state.manoeuvre = first, gain, side, number
     state.searches += 1
     return best
 
 
 @kernel
-def _is_due(number: int, searches: int) -> bool:
-    return number < EVASIONS or searches == 0 or ((number - EVASIONS) // 4 + searches) % _SEARCH_TICKS == 0
+def _next_steer(state: Any) -> int:
+    state.steer = (state.steer + _STRIDE) % STEERS
+    return EVASIONS + state.steer
+
+
+@kernel
+def _gain_in_sight(
+    scene: Scene, settings: Settings, outline: Outline, space: FreeSpace, command: Twist, gain: float
+) -> float:
+    """A command that is slowed for unseen space keeps only that share of its gain."""
+    return gain * share_in_sight(settings, outline, space, scene.pose, command) if gain > 0 else gain

@@ -9,7 +9,7 @@ import math
 from typing import NamedTuple
 
 from ..._compile import kernel
-from ...models.kinematics import max_curvature
+from ...models.kinematics import max_curvature, turns_on_the_spot
 from ...models.limits import Limits
 from ...models.motion import Twist, speed_of
 
@@ -33,10 +33,10 @@ _EVADE_SPEEDS = (0.0, 1.0, 0.5, -1.0)  # shares of the limit
 _EVADE_TURNS = (0.0, 0.3, -0.3, 0.8, -0.8)
 
 EVASIONS = 2 * len(_EVADE_SECONDS) * len(_EVADE_SPEEDS) * len(_EVADE_TURNS)
-MANOEUVRES = EVASIONS + 4 * len(_STEERS)
+STEERS = 4 * len(_STEERS)
 
-# What a manoeuvre must gain, m: for the sharpest turn, and to change sides.
-_TURN_COST, _SWITCH_COST = 0.03, 0.05
+_TURN_COST = 0.03  # m that the sharpest turn must gain; a gentler one must gain its share of that
+_SWITCH_COST = 0.05  # m that a manoeuvre must gain if it passes on the other side than the last
 _SWITCH_COST_PER_SPEED = 0.2  # s. The faster the robot, the farther apart its manoeuvres end.
 
 
@@ -52,7 +52,10 @@ class Manoeuvre(NamedTuple):
 def steering(
     number: int, limits: Limits, radius: float, nominal: Twist, last_side: float, stalled: bool
 ) -> tuple[Manoeuvre, float, float]:
-    """A turn aside or a step aside, never faster than the nominal; its side; and its penalty, inf if ruled out."""
+    """A turn or a step aside that is never faster than the nominal, its side, and its penalty in m.
+
+    The penalty is inf for a manoeuvre that is ruled out. A stalled differential drive must first turn on the spot.
+    """
     pace, size, seconds, straight = _STEERS[(number - EVASIONS) // 4]
     side, sideways = -1.0 if number & 2 else 1.0, number & 1
     (vx, vy, w), speed = nominal, speed_of(nominal)
@@ -62,7 +65,7 @@ def steering(
         sidestep = Manoeuvre(Twist(cos * vx - sin * vy, sin * vx + cos * vy, w), seconds + straight, 0.0)
         return sidestep, side, penalty / 2 if limits.lateral > 0 and pace > 0 else math.inf
     sharpest = 2 * min(limits.yaw_rate, speed * min(2 / radius, max_curvature(limits)))  # a creeping robot is not spun
-    on_the_spot = max_curvature(limits) == math.inf
+    on_the_spot = turns_on_the_spot(limits)
     possible = on_the_spot if pace == 0 else not (stalled and on_the_spot and limits.lateral == 0)
     turn = Manoeuvre(Twist(pace * vx, pace * vy, w + side * size * sharpest), seconds, straight)
     return turn, side, penalty if possible else math.inf

@@ -13,25 +13,25 @@ from .uncertainty import motion_weight
 
 # Columns of the table of near obstacles, after the eight of `Ellipses.table`.
 ROW = 8  # in the caller's table
-SPEED = 9
-PACE = 10  # its speed as a share of a walker's. A slow one gets less extra distance, or no gap would be wide enough.
+SPEED = 9  # m/s of its fastest point
+PACE = 10  # that speed as a share of a walker's, at most 1. It scales the extra distance that rollouts keep.
 ROOM = 11  # a lower bound on its distance at the start
 NEXT_CHECK = 12  # m that it and the robot may travel in all before a rollout must measure its distance again
 
-_MOST = 96
-_WALKING = 0.8  # m/s
+_MAX_OBSTACLES = 96
+_WALKING_SPEED = 0.8  # m/s
 _WIDEST_DISTANCE = 1.0  # m beyond the robot's reach, within which an obstacle can still matter
 
 
 def empty_near() -> Array:
-    return np.zeros((_MOST, NEXT_CHECK + 1))
+    return np.zeros((_MAX_OBSTACLES, NEXT_CHECK + 1))
 
 
 @kernel
 def gather(
     near: Array, outline: Outline, pose: Pose, obstacles: Array, time: float, speed: float, horizon: float
 ) -> int:
-    """Fill `near` with the nearest obstacles that a robot of `speed` can meet, `time` on; return how many."""
+    """Fill `near` with the nearest obstacles that can be met at `speed`, as they are at `time`. Returns how many."""
     frame = frame_at(pose.x, pose.y, pose.yaw)
     count, farthest = 0, 0
     for index in range(len(obstacles)):
@@ -63,4 +63,4 @@ def _copy_obstacle(row: Array, obstacle: Array, time: float) -> None:
     for axis, column in enumerate((X, Y, YAW)):
         row[column] += time * obstacle[VX + axis]
         row[VX + axis] = weight * obstacle[VX + axis]
-    row[SPEED], row[PACE] = surface_speed(row), min(surface_speed(row) / _WALKING, 1.0)
+    row[SPEED], row[PACE] = surface_speed(row), min(surface_speed(row) / _WALKING_SPEED, 1.0)

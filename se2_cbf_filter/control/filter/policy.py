@@ -28,7 +28,7 @@ def choose(
     ramps = ramps_towards(goal, last, twist_of(state), asked, settings, state.ramp_time)
     if ramps.at_once == stop:
         return stop, CLEAR
-    situation, objection, refused = situation_of(work, settings, inputs), CLEAR, stop
+    situation, objection, last_refused = situation_of(work, settings, inputs), CLEAR, stop
     for command in (
         ramps.at_once,
         ramps.best,
@@ -38,9 +38,9 @@ def choose(
         ramps.slower,
     ):
         command = after_dead_band(command, settings.limits)
-        if command not in (stop, refused):
+        if command not in (stop, last_refused):
             found = check_stop(work.path, settings, outline, situation, inputs.free_space, work.history, command)
             if found == CLEAR:
                 return command, objection
-            objection, refused = found if objection == CLEAR else objection, command
+            objection, last_refused = (found if objection == CLEAR else objection), command
     return stop, objection

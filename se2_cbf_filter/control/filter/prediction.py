@@ -37,7 +37,7 @@ part of a velocity loop's last approach to rest."""
 CREEP = 0.01
 """m/s. A point that is slower counts as at rest, which a velocity loop never quite reaches."""
 
-_SETTLING = 0.05  # m/s
+_SETTLING = 0.05  # m/s, under which a velocity loop that has been told to stop is `settling`
 _MAX_BRAKING_TICKS = 10_000
 _SETTLING_LEGS = 24  # of half a time constant each
 
@@ -51,7 +51,7 @@ class Response(NamedTuple):
 
 
 def empty_path(settings: Settings, history: np.ndarray) -> np.ndarray:
-    """Room for a stop from twice the top speed."""
+    """A buffer with enough legs for a stop from twice the top speed."""
     limits = settings.limits
     speed = math.hypot(max(limits.forward, limits.reverse), limits.lateral)
     seconds = max(ramp_times(Twist(speed, 0.0, limits.yaw_rate), REST, limits))

@@ -1,40 +1,38 @@
-"""Tries one manoeuvre a few seconds ahead, coarsely, and says how good it is. Safety does not rest on this."""
+"""Tries one manoeuvre a few seconds ahead, coarsely, and says how good it is. Safety does not rest on this.
+
+A rollout waits for a mover. At a still obstacle it is blocked, but there are few manoeuvres, and often none fits
+exactly through a narrow door. So a rollout goes on through the margin, and its cost is
+
+    (1 - depth) * shortfall at its end + depth * shortfall where it was blocked,
+
+where the depth is 0 at the margin, and 1 for a miss that is too wide to correct on the way there. The manoeuvre that
+misses least then wins, and later ticks correct it.
+"""
 
 from __future__ import annotations
 
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from ..._checks import Array
 from ..._compile import kernel
-from ...geometry.ellipses import Frame, frame_at, norm, out_of, room_around, seen_from
+from ...geometry.ellipses import Frame, frame_at, norm, room_around, seen_from
 from ...geometry.outline import Outline, boundary_contact, outline_bound
 from ...geometry.point import Contact
+from ...models.kinematics import turns_on_the_spot
 from ...models.limits import after_dead_band, clipped, ramp
-from ...models.motion import (
-    POSE_FIELDS,
-    REST,
-    Pose,
-    Twist,
-    closing_speed,
-    moved,
-    point_speed,
-    pose_of,
-    set_pose,
-    speed_of,
-)
+from ...models.motion import REST, Pose, Twist, closing_speed, moved, point_speed, speed_of
 from .barrier_qp import is_round
+from .course import STEPS, Scene, destination, leading_point, shortfall
 from .manoeuvres import Manoeuvre
 from .nearby import NEXT_CHECK, PACE, ROOM, ROW, SPEED
 from .settings import Settings
 
-_STEPS = 20
-_RETURN_GAIN = 2.5  # 1/s, with which a manoeuvre's second phase steers back to the nominal heading
+_RETURN_GAIN = 2.5  # 1/s, with which a manoeuvre's last phase steers back to the course's heading
 
 # A path that dips inside the margin between two steps would count as free, and the barrier would stop a robot on it.
 _SPARE = 0.004  # m beyond the margin, at which a rollout is blocked by a still obstacle
+_CORRECTION = 0.1  # m aside that later ticks can correct for each m that is left to drive, up to the margin
 
 FROM_WALKERS = 0.3
 """m beyond the margin that a manoeuvre keeps from someone at walking speed."""
@@ -46,23 +44,10 @@ _THREAT_FADE = 0.5  # 1/s, by which a later threat counts less
 _STEP_WORK = 6  # what moving the robot by one step adds to `Score.work`
 
 
-class Scene(NamedTuple):
-    """What all the rollouts of one tick share."""
-
-    pose: Pose
-    velocity: Twist
-    nominal: Twist
-    step: float  # s
-    dodging: bool  # `evade` is on and something near moves. A blocked rollout then waits, and its threats are counted.
-    from_walkers: float  # m beyond the margin at which someone at walking speed blocks a rollout
-    near: Array  # the near obstacles, as they are at the start
-    course: np.ndarray  # for each step, the pose and yaw rate of the nominal command if nothing were in the way
-
-
 class Score(NamedTuple):
-    cost: float  # m by which it ends short of the nominal, plus what its threats cost
-    blocker: int  # the caller's row of the first obstacle that blocked it, or -1
-    closest: float  # with `evade`, the least distance to an obstacle on the move, m
+    cost: float  # m: the shortfall, plus the cost of the threats
+    blocker: int  # the caller's row of the first obstacle that blocked the rollout, or -1
+    closest: float  # with `evade`, the least distance to a mover, m
     work: int  # a rough count of the distance bounds that were computed, which limits a search's time
 
 
@@ -76,75 +61,78 @@ class _Step(NamedTuple):
     travel: float  # m that any point of the body has moved by then, at most
 
 
-def empty_course() -> np.ndarray:
-    return np.zeros(_STEPS + 1, [*POSE_FIELDS, ("w", float)])
+class _Hindrance(NamedTuple):
+    """What the obstacles do to one step."""
 
-
-@kernel
-def plan_course(scene: Scene, settings: Settings, fade: float) -> None:
-    """Fill `scene.course`, for a driver whose yaw rate decays at `fade` per second, or grows if that is negative."""
-    pose, velocity, (vx, vy, w) = scene.pose, scene.velocity, scene.nominal
-    for k in range(len(scene.course)):
-        wanted = clipped(Twist(vx, vy, w * math.exp(-fade * k * scene.step)), settings.limits)
-        set_pose(scene.course[k], pose)
-        scene.course[k].w = wanted.w
-        velocity = ramp(velocity, wanted, settings.limits, scene.step)
-        pose = moved(pose, velocity, scene.step)
+    share: float  # of the step that is driven before the robot must wait
+    to_margin: float  # the share before a still obstacle blocks it, or 1
+    inside: float  # m by which the step ends inside a still obstacle's margin
 
 
 @kernel
 def roll_out(scene: Scene, settings: Settings, outline: Outline, manoeuvre: Manoeuvre, to_beat: float) -> Score:
-    """Drive `manoeuvre`, waiting wherever it is blocked. Gives up once it is sure to cost `to_beat`."""
-    pose, twist, horizon = scene.pose, scene.velocity, scene.step * _STEPS
+    """Drive `manoeuvre` to the horizon. Gives up once it is sure to cost `to_beat`."""
+    start, twist, horizon, limits = scene.pose, scene.velocity, scene.step * STEPS, settings.limits
     for row in scene.near:
         row[NEXT_CHECK] = row[ROOM] - _relevant_distance(scene, settings, row, horizon)
-    goal_x, goal_y = _leading_point(scene, outline, pose_of(scene.course[_STEPS]))
-    lead = norm(*_leading_point(scene, outline, Pose(0.0, 0.0, 0.0)))
+    x, y, beyond = destination(scene, outline)
+    lead = norm(*leading_point(scene, outline))
     fastest = max(speed_of(twist), speed_of(scene.nominal), speed_of(manoeuvre.first))
-    score, travel = Score(0.0, -1, math.inf, 0), 0.0
-    for k in range(_STEPS):
+    score, pose, travel = Score(0.0, -1, math.inf, 0), start, 0.0
+    blocked, blocked_at, depth = False, start, 0.0
+    for k in range(STEPS):
         time = (k + 1) * scene.step
-        wanted = after_dead_band(clipped(_command_at(scene, manoeuvre, k, pose.yaw), settings.limits), settings.limits)
-        twist = ramp(twist, wanted, settings.limits, scene.step)
+        wanted = after_dead_band(clipped(_command_at(scene, manoeuvre, k, pose.yaw), limits), limits)
+        twist = ramp(twist, wanted, limits, scene.step)
         ahead, stride = moved(pose, twist, scene.step), point_speed(twist, outline.radius) * scene.step
         step = _Step(pose, twist, frame_at(ahead.x, ahead.y, ahead.yaw), time, travel + stride)
-        score, share, stays_blocked = _score_step(scene, settings, outline, step, score)
+        score, (share, to_margin, inside) = _score_step(scene, settings, outline, step, score)
+        if to_margin < 1 and not blocked:
+            blocked, blocked_at = True, moved(pose, twist, min(share, to_margin) * scene.step)
+        if blocked:
+            correctable = min(_CORRECTION * norm(blocked_at.x - start.x, blocked_at.y - start.y), settings.margin)
+            depth = max(depth, inside / correctable) if inside < correctable else 1.0
         pose, twist = (ahead, twist) if share == 1 else (moved(pose, twist, share * scene.step), REST)
         travel += (2 - share) * stride  # the way back from `ahead` counts too
-        out_of_reach = norm(goal_x - pose.x, goal_y - pose.y) - lead - fastest * (horizon - time)
-        if stays_blocked or score.cost + max(out_of_reach, 0.0) > to_beat:
+        least_shortfall = norm(x - pose.x, y - pose.y) - beyond - lead - fastest * (horizon - time)
+        if depth == 1 or score.cost + max(least_shortfall, 0.0) > to_beat:
             break
-    return Score(score.cost + shortfall(scene, outline, pose), score.blocker, score.closest, score.work)
+    if manoeuvre.seconds > 0 and not turns_on_the_spot(limits):
+        blocked_at = start  # a car cannot turn away from where it is blocked, so going there gains nothing
+    cost = (1 - depth) * shortfall(scene, outline, pose) + depth * shortfall(scene, outline, blocked_at)
+    return Score(score.cost + cost, score.blocker, score.closest, score.work)
 
 
 @kernel
 def _score_step(
     scene: Scene, settings: Settings, outline: Outline, step: _Step, so_far: Score
-) -> tuple[Score, float, bool]:
-    """Add a step's encounters to a score. Also returns the share that can be driven, and whether it stays blocked."""
+) -> tuple[Score, _Hindrance]:
+    """Add the obstacles that a step meets to a score."""
     threat, blocker, closest, work = so_far
-    share, stays_blocked = 1.0, False
+    share, to_margin, inside = 1.0, 1.0, 0.0
     for row in scene.near:
         approached = step.travel + row[SPEED] * step.time
         if approached < row[NEXT_CHECK]:
             continue
         relevant = _relevant_distance(scene, settings, row, step.time)
         contact, effort = _contact_within(outline, step.frame, row, step.time, relevant)
-        row[NEXT_CHECK] = approached + contact.distance - _relevant_distance(scene, settings, row, scene.step * _STEPS)
+        row[NEXT_CHECK] = approached + contact.distance - _relevant_distance(scene, settings, row, scene.step * STEPS)
         work += effort
-        keep = settings.margin + _SPARE + row[PACE] * scene.from_walkers
+        keep, moves = settings.margin + _SPARE + row[PACE] * scene.from_walkers, row[PACE] > 0
         if contact.distance < keep and share > 0:
             free = _free_share(settings, outline, row, step, scene.step, contact, keep)
+            if moves or scene.dodging:
+                share = min(share, free)
+            else:
+                to_margin, inside = min(to_margin, free), max(inside, keep - contact.distance)
             if free < 1:
-                share, work = min(share, free), work + effort * (row[PACE] == 0)
-                stays_blocked |= row[PACE] == 0 and not scene.dodging
-                blocker = int(row[ROW]) if blocker < 0 else blocker
-        if scene.dodging and row[PACE] > 0 and contact.distance < relevant:
-            closest, depth = min(closest, contact.distance), min(1 - contact.distance / relevant, 1.0)
-            threat += _THREAT_COST * scene.step * math.exp(-_THREAT_FADE * step.time) * depth
+                blocker, work = int(row[ROW]) if blocker < 0 else blocker, work + effort * (not moves)
+        if scene.dodging and moves and contact.distance < relevant:
+            closest, nearness = min(closest, contact.distance), min(1 - contact.distance / relevant, 1.0)
+            threat += _THREAT_COST * scene.step * math.exp(-_THREAT_FADE * step.time) * nearness
         if share == 0 and not scene.dodging:
             break
-    return Score(threat, blocker, closest, work + _STEP_WORK), share, stays_blocked
+    return Score(threat, blocker, closest, work + _STEP_WORK), _Hindrance(share, to_margin, inside)
 
 
 @kernel
@@ -202,23 +190,3 @@ def _contact_within(outline: Outline, frame: Frame, row: Array, time: float, wit
     if room >= within:
         return Contact(room, 0.0, 0.0, 0.0, 0.0), 5
     return boundary_contact(outline, ellipse, 0.0), 20 + 2 * len(outline.edges)
-
-
-@kernel
-def shortfall(scene: Scene, outline: Outline, pose: Pose) -> float:
-    """How far the body's leading point ends from where the nominal takes it.
-
-    Measured at the origin instead, a long robot would gain on a wall by turning its side to it.
-    """
-    x, y = _leading_point(scene, outline, pose)
-    goal_x, goal_y = _leading_point(scene, outline, pose_of(scene.course[_STEPS]))
-    return norm(x - goal_x, y - goal_y)
-
-
-@kernel
-def _leading_point(scene: Scene, outline: Outline, pose: Pose) -> tuple[float, float]:
-    x, y, half_length, half_width = outline.box
-    speed = max(speed_of(scene.nominal), 1e-9)
-    x, y = x + half_length * scene.nominal.vx / speed, y + half_width * scene.nominal.vy / speed
-    dx, dy = out_of(frame_at(pose.x, pose.y, pose.yaw), x, y)
-    return pose.x + dx, pose.y + dy

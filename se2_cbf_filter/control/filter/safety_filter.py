@@ -168,7 +168,7 @@ class SafetyFilter:
         return np.column_stack([legs["x"], legs["y"], legs["yaw"]])
 
     def _solve(self, rows: int) -> int:
-        """Solve the QP. With `evade`, ask less of the robot until that can be done; the last try asks nothing."""
+        """Solve the QP. With `evade`, rows that push the robot away may conflict; then they are relaxed."""
         problem = self._work.problem
         outcome = self._solver.solve(problem, rows)
         for share in (0.4, 0.0):

@@ -20,8 +20,8 @@ _LEAST_MARGIN = 0.004  # m. The stopping check samples a path every quarter of a
 class Settings(NamedTuple):
     """The arguments of `SafetyFilter`, checked."""
 
-    limits: Limits  # that the base can be relied on for
-    stated: Limits  # no weaker; a command that speeds up is ramped by these
+    limits: Limits  # as stated, or as measured if the base was found to be weaker
+    stated: Limits  # a command that speeds up is ramped by these
     margin: float
     period: float
     latency: float

@@ -28,7 +28,10 @@ from .unseen import enters_unseen
 TOO_LONG, UNSEEN = -2, -3
 
 _MAX_DELAYS = 6
-_INSTANT = 1e6  # times the stated accelerations
+
+# The bases that are tried, as factors on the stated linear and turning accelerations.
+_INSTANT = 1e6
+_BASES = (1.0, 1.0), (_INSTANT, _INSTANT), (_INSTANT, 1.0), (1.0, _INSTANT)
 
 
 @kernel
@@ -43,9 +46,9 @@ def check_stop(
 ) -> int:
     """What forbids `command`: an obstacle's row, UNSEEN, or a stop that is TOO_LONG to check; else CLEAR.
 
-    For each way to split the latency into dead time and a velocity loop, it tries a base at the stated limits and
-    one that changes speed at once. A step in the command leaves the arc to the base, so then it also tries those
-    that are quick on one axis only.
+    The latency may be dead time or the lag of a velocity loop, so several splits are tried. Each is tried with a base
+    at the stated limits and one that changes speed at once. If the command is not ramped, the base may leave the arc,
+    so bases that are quick on one axis only are tried too.
     """
     found = first_penetrated(outline, situation, command)
     if found != CLEAR:
@@ -54,26 +57,28 @@ def check_stop(
     is_step = max(ramp_times(last_command(history), command, limits)) > situation.hold + 1e-9
     for k in range(delays):
         delay = settings.latency * (1 - k / max(delays - 1, 1))
-        for kind in range(4 if is_step else 2):
-            linear, turning = _INSTANT if kind in (1, 2) else 1.0, _INSTANT if kind in (1, 3) else 1.0
-            response = Response(delay, 0.0 if kind else settings.latency - delay, stronger(limits, linear, turning))
+        for base in range(len(_BASES) if is_step else 2):
+            linear, turning = _BASES[base]
+            lag = settings.latency - delay if base == 0 else 0.0
+            response = Response(delay, lag, stronger(limits, linear, turning))
             legs = trace_stop(path, limits, outline.radius, situation, history, command, response)
             if legs < 0:
                 return TOO_LONG
             found = first_collision(path, legs, outline, situation, settings.margin / 2)
             if found != CLEAR:
                 return found
-            if k == kind == 0 and enters_unseen(path, legs, settings, outline, free_space, command):
+            is_slowest = k == 0 and base == 0
+            if is_slowest and enters_unseen(path, legs, settings, outline, free_space, command):
                 return UNSEEN
     return CLEAR
 
 
 @kernel
 def _delays_to_try(settings: Settings, outline: Outline, history: np.ndarray, command: Twist) -> int:
-    """Enough dead times, from the latency down to 0, that their paths lie about a margin apart.
+    """How many dead times, from the latency down to 0, give paths that lie about a margin apart.
 
-    Commands in flight that differ from `command` only in speed lengthen the path and leave its shape.
-    Those with another turn or sideways speed spread the paths apart.
+    Commands in flight that differ from `command` only in speed change the path's length, but not its shape.
+    Only those with another turn or sideways speed move the paths apart.
     """
     if settings.latency == 0:
         return 1

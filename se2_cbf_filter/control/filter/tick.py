@@ -3,17 +3,17 @@
 A command passes through these names, all twists in the base frame:
 
     nominal   what the driver sent
-    asked     that, within the base's speed limits
-    target    that, or the start of a manoeuvre round what blocks it (`lookahead.py`)
+    asked     the nominal, within the base's speed limits
+    target    what was asked, or the start of a manoeuvre round what blocks it (`lookahead.py`)
     goal      the nearest twist that keeps the margin (`barrier_qp.py`), slowed for unseen space (`unseen.py`)
-    command   a step towards it that the base can make, and can stop from (`policy.py`)
+    command   a step towards the goal that the base can make, and can stop from (`policy.py`)
 """
 
 from __future__ import annotations
 
 from ..._compile import kernel
 from ...geometry.distance import nearest_obstacle, nearest_point
-from ...geometry.ellipses import frame_at, seen_from
+from ...geometry.ellipses import Frame, frame_at, seen_from
 from ...geometry.outline import Outline, contains
 from ...models.motion import REST, blend, point_speed, pose_of, set_pose, speed_of, twist_at
 from ..qp import TARGET
@@ -50,7 +50,9 @@ def plan(work: Workspace, settings: Settings, outline: Outline, inputs: Inputs) 
     target, blocker = within_limits(inputs.nominal, settings), -1
     if settings.lookahead > 0 and not settings.keep_curve:
         last = last_command(work.history)
-        target, blocker = look_ahead(work.near, work.course, state, settings, outline, situation, pose, last, target)
+        target, blocker = look_ahead(
+            work.near, work.course, state, settings, outline, situation, inputs.free_space, pose, last, target
+        )
     state.rows, limiting = build_qp(
         work.problem, work.features, work.path, settings, outline, situation, pose, target, blocker < 0
     )
@@ -92,11 +94,8 @@ def commit(
     limiting = objection if objection >= 0 else state.limiting
     if status in (PASSED, LIMITED):
         limiting, unseen = -1, False
-    if inputs.sensed:  # report the distance to what was measured, without the allowances in its ellipses
-        given = nearest_obstacle(
-            outline, frame, inputs.obstacles[inputs.sensed :], inputs.obstacle_age - inputs.pose_age
-        )[0]
-        clearance = min(given, nearest_point(outline, frame, inputs.points))
+    if inputs.sensed:
+        clearance = _measured_clearance(outline, frame, inputs)
     status = SOLVER_FAILED if solver == FAILED else too_near(status, clearance, settings.margin)
     return command.vx, command.vy, command.w, status, clearance, nearest, limiting, unseen
 
@@ -119,6 +118,13 @@ def trace_last_stop(work: Workspace, settings: Settings, outline: Outline, input
     return trace_stop(
         work.path, settings.limits, outline.radius, situation, work.history, command, slowest_response(settings)
     )
+
+
+@kernel
+def _measured_clearance(outline: Outline, frame: Frame, inputs: Inputs) -> float:
+    """The distance to the sensors' points, not to the wider ellipses that cover them, or to any other obstacle."""
+    others, time = inputs.obstacles[inputs.sensed :], inputs.obstacle_age - inputs.pose_age
+    return min(nearest_obstacle(outline, frame, others, time)[0], nearest_point(outline, frame, inputs.points))
 
 
 @kernel

@@ -30,13 +30,14 @@ PAST_TRACK = np.dtype([(name, float) for name in ("x", "y", "vx", "vy", "mean_vx
 
 _ACCELERATION_TIME = 1.6  # s in which a walker's velocity changes by `velocity_uncertainty`
 
-_MAX_TRACKS = 128  # obstacles,
-_TRACK_RANGE = 6.0  # within this many m of the robot
-_SAME_PLACE = 0.25  # m
-_MEAN_OVER, _VARIATION_FADE = 0.5, 1.0  # s
-_DOUBLING = 0.2  # m/s of variation that adds `velocity_uncertainty` once more,
-_MAX_FACTOR = 3.0  # up to this many times in all
-_NO_VARIATION = 0.005  # m/s
+_MAX_TRACKS = 128  # that are followed from tick to tick
+_TRACK_RANGE = 6.0  # m from the robot, beyond which none is
+_SAME_PLACE = 0.25  # m from where a track was expected, within which it is the same track
+_MEAN_OVER = 0.5  # s, the time constant of a track's mean velocity
+_VARIATION_FADE = 1.0  # s, that with which its variation is forgotten
+_DOUBLING = 0.2  # m/s of variation that adds `velocity_uncertainty` once more
+_MAX_FACTOR = 3.0  # the most times that `velocity_uncertainty` is counted
+_NO_VARIATION = 0.005  # m/s; less counts as none
 _NEW_VARIATION = 0.12  # m/s, that of a moving obstacle that the last tick did not have
 
 _NOISE, _WALKING = 0.06, 0.25  # m/s: a speed under the first is noise, and one over the second is motion
@@ -72,11 +73,11 @@ def advance_past_tracks(past_tracks: np.ndarray, seconds: float) -> None:
     """Let time pass for the obstacles of the last tick."""
     weight, fade = 1 - math.exp(-seconds / _MEAN_OVER), math.exp(-seconds / _VARIATION_FADE)
     for index in range(_length(past_tracks[0])):
-        one = past_tracks[0, index]
-        one.x, one.y = one.x + seconds * one.vx, one.y + seconds * one.vy
-        one.mean_vx += weight * (one.vx - one.mean_vx)
-        one.mean_vy += weight * (one.vy - one.mean_vy)
-        one.variation *= fade if one.variation * fade > _NO_VARIATION else 0.0
+        track = past_tracks[0, index]
+        track.x, track.y = track.x + seconds * track.vx, track.y + seconds * track.vy
+        track.mean_vx += weight * (track.vx - track.mean_vx)
+        track.mean_vy += weight * (track.vy - track.mean_vy)
+        track.variation *= fade if track.variation * fade > _NO_VARIATION else 0.0
 
 
 @kernel
@@ -87,43 +88,44 @@ def estimate_error_growth(
     before, after, age = past_tracks[0, : _length(past_tracks[0])], past_tracks[1], inputs.obstacle_age
     count = hint = 0
     for index in range(len(inputs.obstacles)):
-        obstacle, own, found = inputs.obstacles[index], inputs.uncertainty[index], error_growth[index]
+        obstacle, own, growth = inputs.obstacles[index], inputs.uncertainty[index], error_growth[index]
         speed, size = surface_speed(obstacle), max(obstacle[A], obstacle[B])
         if own >= 0:
-            found.onset, found.first_rate, found.top_rate = 0.0, own, own + uncertainty * (own + speed > 0)
+            growth.onset, growth.first_rate, growth.top_rate = 0.0, own, own + uncertainty * (own + speed > 0)
             continue
         x, y = obstacle[X] + age * obstacle[VX], obstacle[Y] + age * obstacle[VY]
         variation = min(speed, _NEW_VARIATION)
         if count < _MAX_TRACKS and (x - inputs.pose.x) ** 2 + (y - inputs.pose.y) ** 2 < (_TRACK_RANGE + size) ** 2:
-            one = after[count]
-            one.x, one.y, one.vx, one.vy, one.variation = x, y, obstacle[VX], obstacle[VY], variation
-            hint = _inherit(before, hint, one)
-            variation = one.variation
+            track = after[count]
+            track.x, track.y, track.vx, track.vy, track.variation = x, y, obstacle[VX], obstacle[VY], variation
+            hint = _inherit(before, hint, track)
+            variation = track.variation
             count += speed > 0 or variation > 0
         speed = max(speed, variation / 2)
         stays = speed == 0 or (speed < _NOISE and size > _WALL)
-        found.first_rate = found.top_rate = 0.0 if stays else uncertainty * min(1 + variation / _DOUBLING, _MAX_FACTOR)
-        found.onset = _SETTING_OFF * (1 - motion_weight(speed))
+        factor = 0.0 if stays else min(1 + variation / _DOUBLING, _MAX_FACTOR)
+        growth.first_rate = growth.top_rate = factor * uncertainty
+        growth.onset = _SETTING_OFF * (1 - motion_weight(speed))
     after[count].variation = -1.0
     for index in range(count + 1):
         past_tracks[0, index] = after[index]
 
 
 @kernel
-def _inherit(before: np.ndarray, hint: int, one: Any) -> int:
-    """Give `one` the past of whatever was expected in its place. Returns where to start looking for the next.
+def _inherit(before: np.ndarray, hint: int, track: Any) -> int:
+    """Give `track` the past of whatever was expected in its place. Returns where to start looking for the next.
 
     Senders mostly keep their order, so the search mostly ends where it starts.
     """
     for index in range(hint - len(before), hint):
         past = before[index]
-        if (past.x - one.x) ** 2 + (past.y - one.y) ** 2 < _SAME_PLACE**2:
-            one.mean_vx, one.mean_vy = past.mean_vx, past.mean_vy
-            departure = norm(one.vx - one.mean_vx, one.vy - one.mean_vy)
-            one.variation = max(past.variation, departure if departure > _NO_VARIATION else 0.0)
+        if (past.x - track.x) ** 2 + (past.y - track.y) ** 2 < _SAME_PLACE**2:
+            track.mean_vx, track.mean_vy = past.mean_vx, past.mean_vy
+            departure = norm(track.vx - track.mean_vx, track.vy - track.mean_vy)
+            track.variation = max(past.variation, departure if departure > _NO_VARIATION else 0.0)
             past.x = math.inf  # it is passed on only once, or it would spread along the pieces of a wall
             return index + 1 + len(before) * (index < 0)
-    one.mean_vx, one.mean_vy = one.vx, one.vy
+    track.mean_vx, track.mean_vy = track.vx, track.vy
     return hint
 
 

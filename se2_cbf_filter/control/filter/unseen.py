@@ -45,13 +45,13 @@ def enters_unseen(
 def share_in_sight(settings: Settings, outline: Outline, space: FreeSpace, pose: Pose, twist: Twist) -> float:
     """The largest share of `twist` from which the robot slows, along that arc, to `blind_speed` where it must.
 
-    It slows as the barrier does for an obstacle, so that the stopping check passes.
+    It slows with the same gain and braking as the barrier does for an obstacle, so that the stopping check passes.
     """
     speed = point_speed(twist, outline.radius)
     if not len(space.cells) or speed <= settings.blind_speed:
         return 1.0
     gain, braking = barrier_gain(settings), 2 * BRAKING_SHARE / max(ramp_times(twist, REST, settings.limits))
-    share, seconds = 1.0, 0.0  # s at the whole twist
+    share, seconds = 1.0, 0.0  # `seconds` measures the way along the arc, at the unslowed twist
     while min(gain * seconds, math.sqrt(braking * seconds)) < share:
         entering = _unseen_speed(settings, outline, space, moved(pose, twist, seconds + CELL / speed), twist)
         if entering > 0:

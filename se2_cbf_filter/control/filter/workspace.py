@@ -15,11 +15,11 @@ from ...models.motion import POSE_FIELDS, REST, TWIST_FIELDS, Twist, set_twist, 
 from ..barrier import COLUMNS
 from ..qp import Problem
 from .candidates import no_faster_than, within_limits
+from .course import empty_course
 from .history import carry_over, empty_history, last_command, pass_time, record, restart
 from .lookahead import end_search
 from .nearby import empty_near
 from .prediction import empty_path
-from .rollout import empty_course
 from .settings import Inputs, Settings, Situation
 from .uncertainty import ERROR_GROWTH, advance_past_tracks, empty_past_tracks
 
@@ -29,14 +29,16 @@ STATE = np.dtype(
         ("hold", float),  # s for which a command may stay in force: a period, or longer after late ticks
         ("ramp_time", float),  # s of acceleration not yet used, so that the ramp is the same at any rate of ticks
         ("steering", float),  # rad, the angle that a car's wheels have reached
-        ("side", float),  # on which the look-ahead last passed
-        ("manoeuvre", int),  # that it last chose, or -1
-        ("searches", int),  # that it has made in a row
+        ("side", float),  # of the look-ahead's last manoeuvre: 1 for left, -1 for right, 0 for none
+        ("manoeuvre", int),  # the number of that manoeuvre, or -1
+        ("searches", int),  # how many ticks in a row have searched for one
+        ("steer", int),  # the way to steer that was last tried
         ("stalled", bool),  # the barrier allowed no motion towards the target
         *TWIST_FIELDS,  # the velocity of a base that follows the commands at its limits, and without delay
-        *POSE_FIELDS,  # from `plan` for `commit`: where a command sent now takes effect,
-        ("rows", int),  # the size of the QP,
-        ("limiting", int),  # and the obstacle that limits the command most, or -1
+        # `plan` leaves the rest for `commit`.
+        *POSE_FIELDS,  # where a command sent now takes effect
+        ("rows", int),  # of the QP
+        ("limiting", int),  # the obstacle that limits the command most, or -1
     ],
     align=True,
 )
@@ -86,7 +88,7 @@ class Workspace(NamedTuple):
 
 @kernel
 def start(work: Workspace, settings: Settings, inputs: Inputs) -> None:
-    """After a reset, take the measured velocity for what was sent until now, and ramp on from there.
+    """After a reset, assume that the measured velocity is what was sent until now, and ramp on from there.
 
     The ramp starts no faster than the driver asks, so that a wrong measurement cannot set the robot going.
     """
@@ -101,7 +103,7 @@ def start(work: Workspace, settings: Settings, inputs: Inputs) -> None:
 
 @kernel
 def advance_clock(work: Workspace, settings: Settings, elapsed: float) -> None:
-    """Let `elapsed` seconds pass. After a late tick on the move, expect more of them for a while."""
+    """Let `elapsed` seconds pass. After a late tick while the robot moves, expect more late ticks for a while."""
     state, last, limits = work.state[0], last_command(work.history), settings.limits
     pass_time(work.history, elapsed)
     advance_past_tracks(work.past_tracks, elapsed)

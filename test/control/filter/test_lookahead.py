@@ -1,9 +1,13 @@
 import numpy as np
 import pytest
 
+from brute_force import CHAIR
 from driving import drive, filtering, wall_ahead
-from se2_cbf_filter import Ackermann, Ellipses, Footprint, Holonomic, SafetyFilter, Status, Unicycle
+from se2_cbf_filter import Ackermann, Ellipses, Footprint, Holonomic, Pipeline, SafetyFilter, Status, Unicycle
+from se2_cbf_filter.sim.driver import WaypointDriver
 from se2_cbf_filter.sim.episodes import door
+from se2_cbf_filter.sim.run import ClosedLoop
+from se2_cbf_filter.sim.scenario import load_scenario
 
 
 def doors_passed(noise=0.0, **options):
@@ -29,6 +33,14 @@ def test_it_opens_the_doors_at_which_a_barrier_stalls():
 
 def test_noise_on_a_walls_velocity_closes_no_door():
     assert doors_passed(noise=0.04) == 12
+
+
+def test_a_door_that_no_manoeuvre_fits_exactly_is_passed():
+    model, random = Unicycle(max_speed=1.0), np.random.default_rng(0)
+    edge = max(y for _, y in CHAIR) + 0.05 + 0.012
+    jambs = Ellipses([(3, edge + 2), (3, -edge - 2)], [(0.06, 2)] * 2)
+    starts = random.uniform(-1, 1, (12, 3)) * (0, 0.5, 0.4)
+    assert all(drive(jambs, heading_for(6, model), 8, start=start).pose[0] > 4 for start in starts)
 
 
 def test_a_pole_dead_ahead_is_passed_on_one_side_without_dithering():
@@ -67,6 +79,37 @@ def test_a_round_robot_is_not_stopped_by_a_post_that_it_grazes(offset, lookahead
 
     post = Ellipses([(1.4, offset)], [(0.15, 0.15)])
     assert drive(post, heading_on, 6, vertices=Footprint.circle(0.3).vertices, lookahead=lookahead).pose[0] > 2.5
+
+
+def heading_for(x, model):
+    driver = WaypointDriver(model, [(x, 0)], 0.5)
+    return lambda world: driver.command(world.pose)
+
+
+@pytest.mark.parametrize("aside", [-0.1, 0.05, 0.2])
+def test_a_car_waits_in_front_of_a_blocked_door_and_drives_on_once_it_is_clear(aside):
+    car = Ackermann(1.8, 0.8, 2.5, 2.0, wheelbase=0.45, max_steering_angle=0.5, max_steering_rate=2.5)
+    jambs = Ellipses([(3.5, 2.45), (3.5, -2.45)], [(0.06, 2)] * 2)
+    blocked = Ellipses([*jambs.center, (3.1, aside)], [*jambs.semi_axes, (0.3, 0.55)])
+    trip = drive(lambda time: blocked if time < 4 else jambs, heading_for(6, car), 8, CART.vertices, car)
+    assert trip.pose[0] > 5
+
+
+@pytest.mark.parametrize("pieces", [1, 150])
+@pytest.mark.parametrize("aside", [0.15, 0.3])
+def test_a_slow_robot_goes_round_a_table_even_if_that_is_sensed_in_many_pieces(aside, pieces):
+    rank = np.arange(pieces)
+    places = 2 + 1j * aside + 0.45 * np.sqrt(rank / pieces) * np.exp(2.4j * rank)
+    table = Ellipses(np.column_stack([places.real, places.imag]), np.full((pieces, 2), 0.5 if pieces == 1 else 0.06))
+    model = Unicycle(max_speed=0.5)
+    assert drive(table, heading_for(5, model), 14, Footprint.circle(0.2).vertices, model).pose[0] > 3
+
+
+@pytest.mark.parametrize("evade", [False, True])
+def test_it_does_not_steer_into_unseen_space_while_the_way_ahead_is_still_open(evade):
+    scenario = load_scenario("corner")
+    loop = ClosedLoop(scenario.world(), Pipeline(scenario.parameters(True) | {"evade": evade}), scenario.sensing(True))
+    assert loop.run(scenario.driver(), 16).arrived
 
 
 def test_a_round_robot_turns_freely_at_the_margin():
