@@ -139,6 +139,10 @@ class ConfiguredNode(Node):
 
     def publish_report(self, report: Report) -> None:
         """To /diagnostics, and if it is an error, to the log as well."""
+        if report.level == ERROR:
+            self.warn(report.message)
+        if not self._diagnostics.get_subscription_count():
+            return
         shown = report.with_warnings(self._faults)
         values = [KeyValue(key=key, value=value) for key, value in report.values.items()]
         name = self.get_fully_qualified_name().lstrip("/")
@@ -146,8 +150,6 @@ class ConfiguredNode(Node):
         message = DiagnosticArray(status=[status])
         message.header.stamp = self.get_clock().now().to_msg()
         self._diagnostics.publish(message)
-        if report.level == ERROR:
-            self.warn(report.message)
 
     def warn(self, text: str, every: float = _LOG_THROTTLE) -> None:
         """Log `text`, unless the same but for its numbers was logged within `every` seconds."""

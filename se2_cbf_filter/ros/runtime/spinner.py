@@ -20,6 +20,7 @@ from rclpy.subscription import Subscription
 _LONGEST_WAIT = 50_000_000  # ns
 _SERVICE_PERIOD = 0.1  # s. A node has seven or so, and waiting on them all the time is expensive.
 _EXECUTOR_PERIOD = 1.0  # s, for what is not waited on here, such as QoS events
+_LARGE = 256 << 10  # bytes, from which a message takes about a millisecond to process
 
 
 def set_polled(subscription: Subscription, polled: bool) -> None:
@@ -37,21 +38,20 @@ class _Reader(NamedTuple):
     callback: Callable[[Any], None]
     depth: int
 
-    def read(self) -> None:
-        for _ in range(self.depth):
-            if not (taken := self.take()):
-                break
-            self.callback(taken[0])
-
 
 class Spinner:
-    """Unless it `serves`, requests to the node's services are left waiting."""
+    """Unless it `serves`, requests to the node's services are left waiting.
+
+    A large message is taken in one call of `spin_once`, and processed at the end of a later one, one at a time.
+    So a command waits for one such step at most, however many cameras there are.
+    """
 
     def __init__(self, node: Node, serves: bool = True) -> None:
         self._node, self._serves, self._executor = node, serves, SingleThreadedExecutor()
         if serves:
             self._executor.add_node(node)
         self._entities: list[Any] = []
+        self._deferred: dict[int, Callable[[], None]] = {}  # by reader, oldest first: processes its large message
         self._services_due = self._executor_due = 0.0
         self._refresh_entities()
 
@@ -67,14 +67,15 @@ class Spinner:
             wait_set.add_service(handle)
         # In the wait set, a timer would wake the node each time that it is reset. On simulated time, /clock wakes it.
         waits = [wait for handle in self._real_timers if (wait := handle.time_until_next_call()) is not None]
-        wait_set.wait(max(min([_LONGEST_WAIT, *waits]), 0))
+        oldest = next(iter(self._deferred), None)
+        wait_set.wait(0 if self._deferred else max(min([_LONGEST_WAIT, *waits]), 0))
 
         ready, changed = wait_set.get_ready_entities("subscription"), False
         for reader in self._polled:
-            reader.read()
+            self._read(reader)
         for reader in self._awaited:
             if reader.pointer in ready:
-                reader.read()
+                self._read(reader)
         for handle, timer in self._timers:
             if handle.is_timer_ready():
                 handle.call_timer()
@@ -86,6 +87,19 @@ class Spinner:
             changed = True
         if changed:
             self._refresh_entities()
+        if oldest is not None:
+            self._deferred.pop(oldest)()
+
+    def _read(self, reader: _Reader) -> None:
+        """Process a subscription's messages in order, up to the first large one."""
+        for _ in range(reader.depth):
+            if reader.pointer in self._deferred or not (taken := reader.take()):
+                break
+            message = taken[0]
+            if isinstance(message, bytes) and len(message) >= _LARGE:
+                self._deferred[reader.pointer] = partial(reader.callback, message)
+            else:
+                reader.callback(message)
 
     def _refresh_entities(self) -> None:
         """Note what the node has. Only its timers and services may make or destroy any while it spins."""
