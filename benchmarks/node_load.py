@@ -37,7 +37,6 @@ _PATIENCE = 60.0  # s for a node to start
 
 
 class Cost(NamedTuple):
-    ready: float  # s
     cpu: float  # % of a core
     memory: float  # resident MB
     round_trips: np.ndarray  # s
@@ -62,18 +61,12 @@ def cost(node: str, load: str, seconds: float) -> Cost:
         while "ready" not in Path(log.name).read_text():
             _require(process.poll() is None and time.perf_counter() - began < _PATIENCE, node, log)
             time.sleep(0.02)
-        ready, watched = time.perf_counter() - began, psutil.Process(process.pid)
+        watched = psutil.Process(process.pid)
         base.drive(_SETTLING, commands=False)  # it does not obey, so it must not be told to stop for a missing input
         _require(base.drive(_SETTLING)[:, 1].any(), node, log)
         watched.cpu_percent()
         round_trips, speeds = base.drive(seconds).T
-        return Cost(ready, watched.cpu_percent(), watched.memory_info().rss / 1e6, round_trips, np.mean(speeds != 0))
-
-
-def measure(bare: bool, seconds: float) -> tuple[float, float, float, float]:
-    """With the laser: milliseconds until it is ready, % of a core, resident MB, and the median round trip in us."""
-    found = cost("bare" if bare else "filter", "scan", seconds)
-    return 1e3 * found.ready, found.cpu, found.memory, 1e6 * float(np.median(found.round_trips))
+        return Cost(watched.cpu_percent(), watched.memory_info().rss / 1e6, round_trips, np.mean(speeds != 0))
 
 
 def _require(working: bool, node: str, log: IO[str]) -> None:

@@ -1,4 +1,4 @@
-"""Time from messages to a command, the node's load, compiling from cold, and a step beside the alternatives."""
+"""Time from messages to a command, compiling from cold, and a step beside the alternatives."""
 
 from __future__ import annotations
 
@@ -92,17 +92,6 @@ def scale() -> None:
         tracemalloc.stop()
 
 
-def node(fraction: float) -> None:
-    if importlib.util.find_spec("rclpy") is None:
-        print("\nThe node was not measured: ROS 2 is not installed.")
-        return
-    from node_load import measure
-
-    heading("15 Hz laser, 50 Hz odometry", "ready (ms)", "CPU (% of a core)", "memory (MB)", "round trip (us)")
-    row("a bare republishing node", *measure(bare=True, seconds=1 + 5 * fraction))
-    row("safety_filter_node", *measure(bare=False, seconds=1 + 14 * fraction))
-
-
 def compiling() -> None:
     heading("se2_cbf_filter compile", "processor time (s)")
     with tempfile.TemporaryDirectory() as cache:
@@ -117,7 +106,7 @@ def compiling() -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, default=Path("out"), metavar="DIR")
-    parser.add_argument("--only", choices=["pipeline", "hour", "node", "compile", "compare", "scale"])
+    parser.add_argument("--only", choices=["pipeline", "hour", "compile", "compare", "scale"])
     parser.add_argument("--fraction", type=float, default=1.0, help="of each drive's full length (default: 1)")
     options = parser.parse_args()
     if not 0.001 <= options.fraction <= 100:
@@ -126,7 +115,6 @@ def main() -> None:
     parts = {
         "hour": partial(over_an_hour, options.fraction),  # first, while the process holds nothing else
         "pipeline": partial(by_load, options.fraction),
-        "node": partial(node, options.fraction),
         "compile": compiling,
         "compare": partial(compare, options.out / "speed.png"),
         "scale": scale,

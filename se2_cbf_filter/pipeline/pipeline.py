@@ -29,7 +29,7 @@ from .decision import Decision
 from .diagnostics import Report, decision_report, input_values, step_time_values
 from .reasons import reason_for
 from .surroundings import Surroundings
-from .tick_timer import TickTimer
+from .timing import TickTimer
 from .zones import ZoneOutline, Zones, zone_reason
 
 _LINGER = 0.2  # s for which zeros are repeated, beyond the latency, before the output goes silent

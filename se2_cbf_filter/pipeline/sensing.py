@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -12,15 +13,18 @@ from ..errors import InvalidInput
 from ..geometry.footprint import Footprint
 from ..geometry.free_space import SensedEllipses
 from ..inputs.frames import Frames
+from ..inputs.sources import Source
 from ..inputs.sources.sensor import SensorSource
 from ..inputs.zones import ExclusionZone, enabled_zones
 from ..parameters.filter import drive_from
 from ..parameters.table import Values
 from ..parameters.zones import zones_from
 from ..perception.config import Config
-from ..perception.perception import Perception
+from ..perception.perception import Device, Perception
 from ..perception.warm_up import warm_up_sensors
 from .base_monitor import NOTABLE_SLIP
+
+NO_POINTS = np.empty((0, 2))
 
 _LONGEST_LAG = 0.8  # s, beyond the stated latency, that ticks, scans and a late base may add to a stop
 _LEAST_RANGE = 4.0  # m
@@ -28,9 +32,11 @@ _UNKNOWN_ROBOT = Config(max_range=15.0, free_range=0.5, track_range=15.0)  # for
 
 
 class Sensing:
-    """Attributes:
-    obstacles: as of the last `update`; None while no sensor is enabled.
-    time: s, at which the movers among them are as given.
+    """Configures the perception from a node's parameters, and reads its results.
+
+    Attributes:
+        obstacles: as of the last `update`; None while no sensor is enabled.
+        time: s, at which the movers among them are as given.
     """
 
     def __init__(self, sources: Sequence[SensorSource]) -> None:
@@ -39,6 +45,8 @@ class Sensing:
         self.obstacles: SensedEllipses | None = None
         self.time = -math.inf
         self._zones: list[ExclusionZone] = []
+        self._selected: set[str] = set()  # the sources of the zones that leave another sensor out
+        self._saved: dict[Device, tuple[float, Array]] = {}  # the time and the returns of its last measurement
         self._version, self._creep_after, self._blocked_since = -1, 0.0, math.inf
         for source in sources:
             source.perception = self.perception
@@ -47,6 +55,10 @@ class Sensing:
     def configure(self, values: Values, body: Footprint | None) -> None:
         self.body, self._zones = body, enabled_zones(values, self.sources)
         self._creep_after = values.get("creep_after", 0.0)
+        zones = zones_from(values) if "polygons" in values else []
+        self._selected = {
+            name for zone in zones if not self._are_all(zone.sources_names) for name in zone.sources_names
+        }
         needs_floor = any(each.enabled and each.sees_floor_ahead and each.settings.max_drop for each in self.sources)
         self.perception.configure(_config_for(values, body), body, values["body_padding"], needs_floor)
 
@@ -92,11 +104,29 @@ class Sensing:
         track = self.obstacles.ids[row]
         return f"{device.name}, moving object {track} {place}" if track else f"{device.name} {place}"
 
-    def points(self, names: Collection[str] | None, fresh: bool) -> Array:
-        """Those that are, or are not, in their sensor's last measurement; of the sources named, or of all."""
-        points, sensors, are_fresh, are_drops = self.perception.points()
-        wanted = np.array([names is None or device.name in names for device in self.perception.devices], bool)
-        return points[(are_fresh == fresh) & ~are_drops & wanted[sensors]]
+    def save_returns(self, source: Source[Any], frames: Frames) -> None:
+        """Call it whenever `source` may have fed a measurement.
+
+        A point that two sensors see belongs to the later one. A zone that names only the other would miss it.
+        """
+        if source.name not in self._selected or not isinstance(source, SensorSource):
+            return
+        for device in source.devices.values():
+            if not self._is_saved(device):
+                self.update(frames)  # applies the exclusion zones
+                self._saved[device] = device.time, self._returns_of(device)
+
+    def returns(self, names: Collection[str] | None) -> Array:
+        """The points of each sensor's last measurement; of the sources named, or of all."""
+        if names is None or self._are_all(names):
+            points, _, are_fresh, are_drops = self.perception.points()
+            return points[are_fresh & ~are_drops]
+        devices = [device for device in self.perception.devices if device.name in names]
+        return np.concatenate([NO_POINTS, *map(self._returns_of, devices)])
+
+    def remembered(self) -> Array:
+        points, _, are_fresh, are_drops = self.perception.points()
+        return points[~are_fresh & ~are_drops]
 
     def drops(self) -> Array:
         points, *_, are_drops = self.perception.points()
@@ -110,6 +140,18 @@ class Sensing:
             for verb, ratio in ratios.items()
             if abs(ratio - 1) > NOTABLE_SLIP
         ]
+
+    def _are_all(self, names: Collection[str]) -> bool:
+        return all(source.name in names for source in self.sources)
+
+    def _is_saved(self, device: Device) -> bool:
+        return device in self._saved and self._saved[device][0] == device.time
+
+    def _returns_of(self, device: Device) -> Array:
+        if self._is_saved(device):
+            return self._saved[device][1]
+        points, sensors, are_fresh, are_drops = self.perception.points()
+        return points[are_fresh & ~are_drops & (sensors == device.number)]
 
 
 def _config_for(values: Values, body: Footprint | None) -> Config:

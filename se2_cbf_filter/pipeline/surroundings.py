@@ -24,9 +24,8 @@ from ..inputs.watchdog import BAD_MESSAGE, Input, cause_of
 from ..parameters.filter import footprint_from
 from ..parameters.sources import check_sources
 from ..parameters.table import Values
-from .sensing import Sensing
+from .sensing import NO_POINTS, Sensing
 
-_NO_POINTS = np.empty((0, 2))
 _CLOCK_JUMP = 0.05  # s. A smaller step back is a caller whose times are slightly out of order.
 
 
@@ -118,6 +117,8 @@ class Surroundings:
 
     def receive_obstacles(self, source: Source[Any], message: Any, now: float) -> None:
         source.receive(message, now, self.frames)
+        if self.sensing:
+            self.sensing.save_returns(source, self.frames)
 
     def clear(self) -> None:
         """Forget what the sensors have seen. The robot waits for their next messages."""
@@ -130,6 +131,8 @@ class Surroundings:
         self._pass_on_footprint()
         for source in self.sources:
             source.update(now, self.frames)
+            if self.sensing:
+                self.sensing.save_returns(source, self.frames)
         problems = [problem for each in self._inputs if (problem := each.problem(now))]
         if problems:
             return "; ".join(problems)
@@ -155,15 +158,15 @@ class Surroundings:
 
     def returns(self, names: Collection[str] | None = None) -> Array:
         """(K, 2) points of each sensor's last measurement, in the odometry's frame; or of the sources named."""
-        return self.sensing.points(names, fresh=True) if self.sensing else _NO_POINTS
+        return self.sensing.returns(names) if self.sensing else NO_POINTS
 
     def remembered(self) -> Array:
         """(K, 2) points that the sensors found earlier, and have not seen since."""
-        return self.sensing.points(None, fresh=False) if self.sensing else _NO_POINTS
+        return self.sensing.remembered() if self.sensing else NO_POINTS
 
     def drops(self) -> Array:
         """(K, 2) points on the edges of drops."""
-        return self.sensing.drops() if self.sensing else _NO_POINTS
+        return self.sensing.drops() if self.sensing else NO_POINTS
 
     @property
     def turn_ratio(self) -> float:

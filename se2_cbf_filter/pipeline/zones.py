@@ -66,10 +66,14 @@ class Zones:
         odometry = self._around.odometry
         assert odometry.value is not None
         pose = odometry.value.after(odometry.age(now))
-        returns = (self._around.returns() - pose[:2]) @ rotations(pose[2])
+        returns = {
+            names: (self._around.returns(names) - pose[:2]) @ rotations(pose[2])
+            for names in {tuple(zone.sources_names) for zone in self._zones}
+        }
         try:
             for zone in self._zones:
-                self._count(zone, self._holds_a_shape(zone, pose, now) or self._holds_returns(zone, returns))
+                own_returns = returns[tuple(zone.sources_names)]
+                self._debounce(zone, self._holds_a_shape(zone, pose, now) or self._holds_returns(zone, own_returns))
         except InvalidInput as error:
             return f"zone {zone.name}: {error}"
         return None
@@ -90,7 +94,8 @@ class Zones:
             if (angle := abs(float(message.angle_increment))) > 0:
                 self._beam_angles[name] = min(angle, self._beam_angles.get(name, math.inf))
 
-    def _count(self, zone: Zone, occupied: bool) -> None:
+    def _debounce(self, zone: Zone, occupied: bool) -> None:
+        """Switch a zone on or off once enough ticks in a row have asked for that."""
         agrees = occupied == (zone.name in self._active)
         self._ticks[zone.name] = 0 if agrees else self._ticks.get(zone.name, 0) + 1
         if self._ticks[zone.name] >= (zone.trigger_consecutive_points if occupied else zone.release_consecutive_points):

@@ -6,8 +6,8 @@ import pytest
 from driving import wall_ahead
 from ros_messages import FOOTPRINT, header, odometry, table, twist
 from se2_cbf_filter import Ellipses, InvalidInput, Pipeline
-from se2_cbf_filter.inputs.clock import ClockWatch
 from se2_cbf_filter.pipeline.diagnostics import ERROR, WARN
+from se2_cbf_filter.pipeline.timing import ClockWatch
 
 msg = pytest.importorskip("geometry_msgs.msg")
 

@@ -11,7 +11,7 @@ from se2_cbf_filter import Ackermann, Ellipses, Footprint, Unicycle
 from se2_cbf_filter.inputs.odometry import State
 from se2_cbf_filter.models.motion import Twist
 from se2_cbf_filter.pipeline.base_monitor import BaseMonitor
-from se2_cbf_filter.pipeline.tick_timer import TickTimer
+from se2_cbf_filter.pipeline.timing import TickTimer
 from se2_cbf_filter.sim import messages
 from se2_cbf_filter.sim.laser import Laser
 from se2_cbf_filter.sim.run import EPOCH
@@ -70,6 +70,16 @@ def test_a_coarse_clock_is_told_from_a_busy_computer():
         timer.note(now)
         timer.elapsed(now, 0.05, driven=True)
     assert "the clock advances in steps of 0.10 s" in timer.warnings(0.2)[0]
+
+
+@pytest.mark.parametrize("repeats", [1, 3], ids=["real time", "simulated time"])
+def test_a_fine_clock_is_not_blamed_for_a_stall(repeats):
+    timer = TickTimer()
+    for now in (0.0, 0.01, 0.05, 0.06, 0.3):
+        for _ in range(repeats):
+            timer.note(now)
+            timer.elapsed(now, 0.05, driven=True)
+    assert timer.warnings(0.3) == ["a tick came late (overrun), after 0.24 s; lower the rate or free the CPU"]
 
 
 def test_a_late_base_is_measured_and_allowed_for():

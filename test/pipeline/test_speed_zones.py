@@ -193,3 +193,19 @@ def test_any_point_of_a_cloud_triggers_a_zone_where_the_robot_now_points(yaw, ac
         loop.step((0, 0))
     assert len(loop.pipeline.surroundings.returns()) > 0
     assert loop.pipeline.zone_outlines()[0].active == active
+
+
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize(
+    ("post", "seen_by"), [((1.5, 0.0), ["wide", "narrow", "points"]), ((0.5, 1.2), ["wide"])], ids=["ahead", "beside"]
+)
+def test_a_zone_is_triggered_by_the_sensors_that_it_names_whichever_measured_last(post, seen_by, order):
+    world = World(Footprint(SQUARE), Unicycle(), (0, 0, 0), Ellipses([post], [(0.1, 0.1)]).after)
+    sensors = [Laser(topic="wide"), Laser(topic="narrow", fov=1.0, beams=100), DepthCamera()][::order]
+    names = [sensor.topic for sensor in sensors]
+    zones = {key: value for name in names for key, value in zone(f"of_{name}", sources_names=[name]).items()}
+    loop = through_pipeline(world, sensors, polygons=[f"of_{name}" for name in names], **zones)
+    for tick in range(10):
+        loop.step((0, 0))
+        active = {each.name for each in loop.pipeline.zone_outlines() if each.active}
+        assert tick < 3 or active == {f"of_{name}" for name in seen_by}

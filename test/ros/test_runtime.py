@@ -19,6 +19,8 @@ from se2_cbf_filter.sim.messages import Message
 
 from geometry_msgs.msg import TransformStamped  # isort: skip
 from nav_msgs.msg import Odometry  # isort: skip
+from rclpy.duration import Duration  # isort: skip
+from rclpy.qos import QoSProfile  # isort: skip
 from rclpy.serialization import serialize_message  # isort: skip
 from sensor_msgs.msg import Image, PointCloud2, PointField  # isort: skip
 from std_msgs.msg import Bool  # isort: skip
@@ -60,6 +62,27 @@ def test_a_polled_subscription_is_read_in_full_before_the_others(bench):
     bench.spin(0.2)
     Spinner(node).spin_once()
     assert order == ["stream"] * 3 + ["command"]
+
+
+def test_a_command_goes_ahead_of_large_messages_which_keep_their_order(bench):
+    node, order = bench.add_node("listener"), []
+    cameras = {topic: bench.node.create_publisher(Image, topic, 10) for topic in ("left", "right")}
+    for topic in cameras:
+        subscribe(node, Image, topic, lambda image: order.append(image.encoding), QoSProfile(depth=10))
+    subscribe(node, Bool, "command", lambda _: order.append("command"), QoSProfile(depth=10))
+    command, spinner = bench.node.create_publisher(Bool, "command", 10), Spinner(node, serves=False)
+    bench.until(lambda: all(each.get_subscription_count() for each in (command, *cameras.values())))
+
+    def send(publisher, message):
+        publisher.publish(message)
+        assert publisher.wait_for_all_acked(Duration(seconds=20))
+
+    for topic, name, size in (("left", "large", 300_000), ("left", "small", 10), ("right", "other", 300_000)):
+        send(cameras[topic], Image(encoding=name, data=array.array("B", bytes(size))))
+    for _ in range(3):
+        send(command, Bool())
+        spinner.spin_once()
+    assert order == ["command", "command", "large", "small", "command", "other"]
 
 
 def test_odometry_is_polled_only_while_it_bears_stamps(bench):

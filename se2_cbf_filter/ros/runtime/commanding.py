@@ -10,8 +10,8 @@ from typing import Any
 from rclpy.duration import Duration
 from visualization_msgs.msg import MarkerArray
 
-from ...inputs.clock import ClockWatch
 from ...parameters.table import Parameter, Values
+from ...pipeline.timing import ClockWatch
 from ...pipeline.warm_up import warm_up
 from .node import ConfiguredNode, T
 from .subscribing import best_effort

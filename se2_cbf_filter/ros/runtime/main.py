@@ -49,6 +49,7 @@ def run(make_node: Callable[[], ConfiguredNode]) -> int:
     stop: list[object] = []
     _on_stop_signals(lambda number, _: stop.append(number))
     spinner = Spinner(node)
+    gc.collect()
     gc.freeze()  # a full collection would otherwise walk all that numba has loaded, and hold up a tick
     keep_freed_memory()
     node.get_logger().info("ready")
