@@ -1,6 +1,8 @@
 """Holds the direction of imports, and the docs to the code."""
 
 import ast
+import collections
+import graphlib
 import importlib.util
 import os
 import pkgutil
@@ -46,6 +48,14 @@ def test_imports_point_up_the_list_of_folders():
     inner = [(module, other) for module, other in imports() if other[0] == PACKAGE and module[1] != "__init__"]
     assert len(inner) > 100
     assert [(module, other) for module, other in inner if rank(other[1]) > rank(module[1])] == []
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    graph = collections.defaultdict(set)
+    for module, other in imports():
+        graph[module] |= {tuple(other), tuple(other[:-1])}  # the last name may be a module, or something in one
+    assert (PACKAGE, "pipeline", "diagnostics") in graph[PACKAGE, "pipeline", "pipeline"]
+    graphlib.TopologicalSorter(graph).prepare()  # raises CycleError
 
 
 def test_only_the_ros_folder_imports_ros():

@@ -8,16 +8,17 @@ from typing import Any
 import numpy as np
 
 from ..geometry.footprint import Footprint
-from .frames import Frames, NoTransform
+from .frames import Frames
+from .transforms import NoTransform
 from .watchdog import BAD_MESSAGE, Input, cause_of, stamp_of
 
-_TRANSFORM_TIMEOUT = 0.5  # s for which the last outline stands while a new one waits for its transform
+_TRANSFORM_TIMEOUT = 0.5  # s for which the last outline stays valid while a new one waits for its transform
 
 
 class FootprintInput(Input[Footprint]):
     def __init__(self) -> None:
         super().__init__("footprint", 0.0)
-        self._waiting: Any = None
+        self._waiting: list[Any] = []  # the last message, until its transform has come
 
     def receive(self, message: Any, now: float, frames: Frames) -> None:
         """A Polygon in the base frame, or a PolygonStamped in any."""
@@ -37,8 +38,8 @@ class FootprintInput(Input[Footprint]):
             self.accept(Footprint(points), now, now)
         except NoTransform as error:
             if self.value is None or now - stamp_of(message.header, -math.inf) > _TRANSFORM_TIMEOUT:
-                self.discard(str(error))
+                self.invalidate(str(error))
             return
         except BAD_MESSAGE as error:
             self.reject(cause_of(error), now)
-        self._waiting = None
+        self._waiting = []

@@ -10,7 +10,7 @@ from .transforms import IDENTITY, NoTransform, Transform
 
 
 class Frames:
-    """The odometry's two frames need no tree. Nor does the tree need to know where the base is."""
+    """The odometry places the base, and the TF `tree` places any other frame. So TF need not contain the odometry."""
 
     def __init__(self, tree: TransformBuffer | None = None) -> None:
         self.trail, self.tree = Trail(), tree or TransformBuffer()

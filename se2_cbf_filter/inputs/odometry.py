@@ -11,9 +11,9 @@ from ..perception.trajectory import Trajectory
 from .transforms import tilt_of, yaw_of
 from .watchdog import stamp_of
 
-_SPIKE = 1.0  # m/s or rad/s, by which a twist is over twice what the poses show
+_SPIKE = 1.0  # m/s or rad/s. A twist is a spike if it exceeds twice the velocity between the poses by this much.
 _EXTRAPOLATION = 0.25  # s
-_JUMP = 0.25  # m or rad beyond what the twist explains
+_JUMP = 0.25  # m or rad. The pose has jumped if it moves this much farther than the twist explains.
 
 
 class State(NamedTuple):
@@ -25,7 +25,7 @@ class State(NamedTuple):
     tilt: tuple[float, float] = 0.0, 0.0  # the rise of the base's x axis and of its y axis
 
     def after(self, seconds: float) -> tuple[float, float, float]:
-        """The pose a short time on."""
+        """The pose a short time later."""
         (x, y, yaw), (vx, vy, w) = self.pose, self.twist
         cos, sin = math.cos(yaw + w * seconds / 2), math.sin(yaw + w * seconds / 2)
         return x + seconds * (cos * vx - sin * vy), y + seconds * (sin * vx + cos * vy), yaw + seconds * w
@@ -55,7 +55,7 @@ class Trail:
         self.poses = Trajectory()
 
     def add(self, state: State) -> bool:
-        """Says whether the pose jumped, which makes everything placed in the odometry's frame so far suspect."""
+        """Returns whether the pose jumped. If so, whatever was placed in the odometry's frame is now misplaced."""
         last, twist, jumped = self.latest, state.twist, False
         if last is not None:
             driven = math.dist(last.pose[:2], state.pose[:2])
@@ -74,12 +74,12 @@ class Trail:
         self.poses.clear()
 
     def reaches(self, stamp: float) -> bool:
-        """Whether a time lies within it, or near enough to extrapolate."""
+        """Whether the poses cover that time, or come near enough to extrapolate."""
         return self.poses.first - _EXTRAPOLATION <= stamp <= self.poses.last + _EXTRAPOLATION
 
 
 def _is_spike(last: State, state: State, driven: float, turned: float) -> bool:
-    """Whether the twist is far over what the poses show, so that it must not be extrapolated by."""
+    """Whether the twist is much faster than the poses show. Such a twist must not be used to extrapolate."""
     seconds, (vx, _, w) = state.stamp - last.stamp, state.twist
     return (abs(vx) - _SPIKE) * seconds > 2 * driven or (abs(w) - _SPIKE) * seconds > 2 * turned
 

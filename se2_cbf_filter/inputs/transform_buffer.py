@@ -64,13 +64,13 @@ class TransformBuffer:
     def needs_moving_links(self) -> bool:
         """Whether any frame has been looked up that static links have not placed.
 
-        One target is enough for a frame, since the odometry leads from either of its own two frames to the other.
+        A static path to either of the odometry's two frames is enough, since the odometry connects them.
         """
         self._wanted -= {source for _, source in self._fixed}
         return bool(self._wanted)
 
     def stamp_of(self, frame: str) -> float:
-        """Up to which all the moving links above a frame are known; inf if there are none."""
+        """The latest time at which all the moving links above a frame are known; inf if none moves."""
         stamps = [self._links[child][1][-1][0] for child in self._ancestry(frame)[:-1]]
         return min((stamp for stamp in stamps if stamp != _STATIC), default=math.inf)
 

@@ -11,14 +11,14 @@ from ..errors import InvalidInput
 T = TypeVar("T")
 
 BAD_MESSAGE = (AttributeError, TypeError, ValueError, LookupError, ArithmeticError)
-"""What reading a message can raise: `InvalidInput`, or what a field that is missing or of another type leads to."""
+"""What reading a message can raise: `InvalidInput`, or the error from a missing field or a wrong type."""
 
 _CLOCK_SKEW = 0.2  # s that a stamp may lie in the future
 _CLOCK_HINT = "check that both nodes agree on use_sim_time, and that their machines' clocks are in step"
 
 
 def cause_of(error: Exception) -> str:
-    """One of `BAD_MESSAGE`, for the diagnostics."""
+    """Describe one of `BAD_MESSAGE` for the diagnostics."""
     return str(error) if isinstance(error, InvalidInput) else f"the message is malformed ({error})"
 
 
@@ -32,14 +32,14 @@ def seconds_of(time: Any) -> float:
 
 
 class Input(Generic[T]):
-    """The latest value from one topic. A `timeout` of 0 lets it grow old."""
+    """The latest value from one topic. With a `timeout` of 0 it never expires."""
 
     def __init__(self, name: str, timeout: float) -> None:
         self.name, self.timeout = name, timeout
         self.value: T | None = None
         self.stamp = -math.inf
         self._arrivals: deque[float] = deque(maxlen=20)
-        self._complaint: str | None = None
+        self._fault: str | None = None
 
     def check_stamp(self, stamp: float, now: float) -> None:
         """Raise if a message that arrives `now` is stale already, or from the future."""
@@ -49,21 +49,21 @@ class Input(Generic[T]):
             raise InvalidInput(f"stamped {now - stamp:.2f} s before it arrived, over the time-out; {_CLOCK_HINT}")
 
     def accept(self, value: T, stamp: float, now: float) -> None:
-        self.value, self.stamp, self._complaint = value, stamp, None
+        self.value, self.stamp, self._fault = value, stamp, None
         self._arrivals.append(now)
 
     def reject(self, cause: str, now: float) -> None:
-        """A message came and is of no use. The input stays bad until a good one comes."""
+        """Note an invalid message. The input stays invalid until a valid one comes."""
         self._arrivals.append(now)
-        self.discard(cause)
+        self.invalidate(cause)
 
-    def discard(self, cause: str) -> None:
+    def invalidate(self, cause: str) -> None:
         """Stop trusting the value."""
-        self.value, self._complaint = None, cause
+        self.value, self._fault = None, cause
 
-    def forget(self) -> None:
-        """As though nothing had ever come."""
-        self.value, self.stamp, self._complaint = None, -math.inf, None
+    def reset(self) -> None:
+        """Return to the state before the first message."""
+        self.value, self.stamp, self._fault = None, -math.inf, None
         self._arrivals.clear()
 
     def age(self, now: float) -> float:
@@ -82,8 +82,8 @@ class Input(Generic[T]):
 
     def problem(self, now: float) -> str | None:
         """Why the value must not be used, or None."""
-        if self._complaint:
-            return f"{self.name}: {self._complaint}"
+        if self._fault:
+            return f"{self.name}: {self._fault}"
         if self.value is None:
             return f"{self.name}: no message yet"
         if self.age(now) > self.timeout > 0:

@@ -86,7 +86,7 @@ class ArmPipeline:
             joint.accept(angle, stamp, now)
 
     def receive_goal(self, message: Any) -> None:
-        """A JointState. It replaces the last goal even if it is of no use, so that the arm then stops."""
+        """A JointState. An invalid goal still cancels the last one, so that the arm stops."""
         try:
             goal = self._read_goal(message)
         except InvalidInput as error:
@@ -99,7 +99,7 @@ class ArmPipeline:
 
     def cancel(self) -> None:
         self.goal, self.arrived, self._refusal = None, False, None
-        self.nominal.forget()
+        self.nominal.reset()
 
     def receive_nominal(self, message: Any, now: float) -> None:
         """A Float64MultiArray."""
@@ -114,9 +114,9 @@ class ArmPipeline:
         """The rates to send. They are always sent, since a velocity controller holds the last that it got."""
         if self.surroundings.note_time(now):
             self._anchor()
-            self.nominal.forget()
+            self.nominal.reset()
             for joint in self.joints.values():
-                joint.forget()
+                joint.reset()
         joint_problem = next(filter(None, (joint.problem(now) for joint in self.joints.values())), None)
         problems = [clock_problem, joint_problem, self.surroundings.problem(now), self._refusal]
         if problem := "; ".join(filter(None, problems)):
@@ -163,8 +163,8 @@ class ArmPipeline:
             return f"QP {result.outcome.value}"
         if result.clearance < self._values["margin"] - _MARGIN_TOLERANCE:
             return "inside the margin" if result.clearance >= 0 else "overlap"
-        held = wants_to_move and result.limiting is not None and abs(result.command).max() < _STANDSTILL
-        return "blocked" if held else None
+        blocked = wants_to_move and result.limiting is not None and abs(result.command).max() < _STANDSTILL
+        return "blocked" if blocked else None
 
     def _stop(self, level: int, state: str, reason: str) -> Array:
         self.level, self.state, self._reason, self._clearance = level, state, reason, math.nan
@@ -183,7 +183,7 @@ class ArmPipeline:
         return goal
 
     def _anchor(self) -> None:
-        """To the obstacle sources, the arm is a base that stands at the working frame's origin for good."""
+        """To the obstacle sources, the arm is a base that never leaves the working frame's origin."""
         state = State(0.0, (0.0, 0.0, 0.0), (0.0, 0.0, 0.0), self.frame, self.frame)
         self.surroundings.odometry.accept(state, 0.0, 0.0)
         self.surroundings.frames.trail.add(state)

@@ -13,22 +13,22 @@ from ..models.drive import Drive
 from ..models.motion import Twist
 
 _LATENCIES = np.arange(17) * 0.05  # s
-_LOOP_SHARES = (0.0, 0.6)
+_LOOP_SHARES = (0.0, 0.6)  # of the latency, that is the time constant of the base's velocity loop
 _MULTIPLES = np.array([0.25, 0.35, 0.5, 0.7, 1.0, 2.0, 8.0])  # of the stated accelerations
-_MEMORY = 5.0  # s
+_MEMORY = 5.0  # s over which a measurement fades
 _INTERVALS = 0.09, 0.6  # s between the two poses that give a velocity: at least, and at most
 _FIT_EVERY = 0.15  # s
-_CLEARLY = 2.5, 0.003  # A model is clearly worse than the best with this many times its error, and this much more.
+_CLEARLY_WORSE = 2.5, 0.003  # than the best model: an error this many times as large, and larger by this much
 _MISFIT = 0.08  # of the top speed. A model whose root mean square error is larger does not explain the base.
-NOTABLE_SLIP = 0.1  # the share by which the odometry must be wrong
-_GAIN_TOLERANCE = 1.01  # by which a gain that has been taken on may be off
-_MOVING = 0.1  # of the top speed. A base that does not move at all is not a late one.
-_LEVER = 0.3  # m, at which a yaw rate counts as a speed
-_MISMATCH = 0.6  # of the command, by which a base that does not follow is off
-_PUSHED = 0.1  # m/s, the same under a command of zero
+NOTABLE_SLIP = 0.1  # the least relative error of the odometry that counts as slip
+_GAIN_TOLERANCE = 1.01  # A gain that is in use is replaced once it is wrong by this factor.
+_MOVING = 0.1  # of the top speed. Slower motion is not fitted, or a base that is stuck would seem late.
+_LEVER = 0.3  # m; turns a yaw rate into a speed
+_MISMATCH = 0.6  # of the command. With a larger error, the base does not follow.
+_PUSHED = 0.1  # m/s; the same limit while the command is zero
 _STANDING = 0.1  # of the command, under which the base counts as standing
 _LEAST_COMMAND = 0.01  # m/s. The odometry may not show a smaller one.
-_MISMATCH_FOR = 1.0  # s, after which that is reported: more than the longest latency
+_MISMATCH_FOR = 1.0  # s before a mismatch is reported; more than the longest latency
 _COMMANDS = 1000  # that are kept, at least
 
 
@@ -37,7 +37,7 @@ class _Axis:
 
     Attributes:
         weaker: the model to assume, once the base is clearly later or weaker than stated.
-        gain: likewise, once it is clearly faster than it is told.
+        gain: its velocity over the command: 1, unless it is clearly faster than it is told.
     """
 
     def __init__(self, top: float, accel: float, decel: float, latency: float) -> None:
@@ -46,14 +46,14 @@ class _Axis:
         self.gain = 1.0
         self._top, self._stated = top, Model(latency, 0.0, accel, decel, 1.0)
         latencies, _, accels, decels, _ = self.models.all
-        # The models that what is assumed allows for.
+        # The models that are no later and no weaker than what the filter assumes.
         self._covered = (latencies < latency + 0.99 * _LATENCIES[1]) & (accels >= accel) & (decels >= decel)
 
     def refit(self, velocity: float) -> bool:
-        """Says whether what to assume has changed."""
+        """Fit the models again. Returns whether `assumed` has changed."""
         if abs(velocity) <= _MOVING * self._top:
             return False
-        fit = self.models.fit(*_CLEARLY)
+        fit = self.models.fit(*_CLEARLY_WORSE)
         before, (latencies, _, accels, decels, _) = (self.weaker, self.gain), self.models.all
         if fit.misfit <= _MISFIT and not np.count_nonzero(fit.near & self._covered):
             self.weaker = best = fit.best
@@ -64,7 +64,7 @@ class _Axis:
         return (self.weaker, self.gain) != before
 
     def assumed(self) -> Model:
-        """Never better than stated. Its accelerations are the true ones, with the gain."""
+        """The model for the filter, which is never better than stated. Its accelerations include the gain."""
         stated, found = self._stated, self.weaker or self._stated
         accel, decel = (
             min(value * found.gain, said) if value < said else said
@@ -74,14 +74,15 @@ class _Axis:
 
 
 class BaseMonitor:
-    """Made with the base as it is stated to be.
+    """Starts from the stated `model` and `latency`, and corrects them from the odometry.
 
     Attributes:
-        stated, limits: those arguments, and that model's limits.
+        stated: those two arguments.
+        limits: the stated model's.
         latency, model: what to assume of the base: as stated, unless it is measured to be clearly later or weaker.
         gains: the speed and the yaw rate that the base makes, over those that it is sent: 1, unless clearly more.
         turn_ratio: the true turn over the odometry's: 1, unless the wheels clearly slip. It is a part of the gain.
-        refusal: why the filter could not take on `latency` and `model`, if it could not. Its owner sets this.
+        refusal: why the filter refused `latency` and `model`, or "". The pipeline sets this.
     """
 
     def __init__(self, model: Drive, latency: float) -> None:
@@ -96,11 +97,11 @@ class BaseMonitor:
         self._state: State | None = None  # at which the next interval starts
         self._fitted_at = -math.inf
         self._mismatch = 0.0  # s for which the base has not followed, less those for which it has
-        self._complaint = ""
+        self._fault = ""
 
     def update(self, now: float, sent: Twist | None, state: State | None) -> bool:
-        """Take a tick's command, None if it is not known, and odometry. Says whether what to assume has changed."""
-        self._note(now, sent)
+        """Take a tick's command (None if unknown) and odometry. Returns whether the estimate has changed."""
+        self._record(now, sent)
         last = self._state
         if state is None or (last and 0 <= state.stamp - last.stamp < _INTERVALS[0]):
             return False
@@ -119,43 +120,38 @@ class BaseMonitor:
             return False
         self._fitted_at = state.stamp
         changed = [axis.refit(velocities[k]) for k, axis in enumerate(self._axes)]
-        return any(changed) and self._assume()
+        return any(changed) and self._update_estimate()
 
     def allow_for_slip(self, turn_ratio: float) -> bool:
-        """Take the turn ratio that the sensors show. Says whether what to assume has changed."""
+        """Take the turn ratio that the sensors show. Returns whether the estimate has changed."""
         if abs(turn_ratio - self.turn_ratio) < NOTABLE_SLIP or self.limits.wheelbase:
             return False
         self.turn_ratio = round(turn_ratio, 2) if abs(turn_ratio - 1) >= NOTABLE_SLIP else 1.0
-        return self._assume()
+        return self._update_estimate()
 
-    def made_of(self, command: Twist) -> Twist:
+    def velocity_for(self, command: Twist) -> Twist:
         """The velocity that the base reaches under `command`."""
         linear, yaw = self.gains
         return Twist(linear * command.vx, linear * command.vy, yaw * command.w)
 
     def command_for(self, velocity: Twist) -> Twist:
-        """The inverse of `made_of`."""
+        """The inverse of `velocity_for`."""
         linear, yaw = self.gains
         return Twist(velocity.vx / linear, velocity.vy / linear, velocity.w / yaw)
 
     def warnings(self) -> list[str]:
-        found = [self._complaint] if self._complaint else []
+        found = [self._fault] if self._fault else []
         stated, assumed = self.limits, self.model.limits()
         outcome = f"that cannot be allowed for: {self.refusal}" if self.refusal else "that is allowed for"
-        for what, name, said, value, unit in (
-            ("answers {:.2f} {} late", "latency", self.stated[1], self.latency, "s"),
-            ("accelerates at {:.2f} {}", "max_accel", stated.accel, assumed.accel, "m/s^2"),
-            ("brakes at {:.2f} {}", "max_decel", stated.decel, assumed.decel, "m/s^2"),
-            (
-                "changes its turn at {:.2f} {}",
-                "max_yaw_accel",
-                stated.yaw_accel,
-                assumed.yaw_accel / self.turn_ratio,
-                "rad/s^2",
-            ),
+        yaw_accel = assumed.yaw_accel / self.turn_ratio
+        for what, value, name, said in (
+            ("answers {:.2f} s late", self.latency, "latency", self.stated[1]),
+            ("accelerates at {:.2f} m/s^2", assumed.accel, "max_accel", stated.accel),
+            ("brakes at {:.2f} m/s^2", assumed.decel, "max_decel", stated.decel),
+            ("changes its turn at {:.2f} rad/s^2", yaw_accel, "max_yaw_accel", stated.yaw_accel),
         ):
             if not math.isclose(value, said):
-                found.append(f"the base {what.format(value, unit)} and {name} is {said:g}; {outcome}")
+                found.append(f"the base {what.format(value)} and {name} is {said:g}; {outcome}")
         for what, axis in zip(("runs", "turns"), self._axes, strict=False):
             if axis.gain > 1:
                 found.append(
@@ -163,8 +159,8 @@ class BaseMonitor:
                 )
         return found
 
-    def _note(self, now: float, sent: Twist | None) -> None:
-        """What the base makes of a sideways command, or of one over its limits, is not modelled."""
+    def _record(self, now: float, sent: Twist | None) -> None:
+        """A sideways command, or one over the limits, is recorded as unknown, since the models do not cover it."""
         limits, history, count = self.limits, self._sent, self._count
         while count and history[0, count - 1] > now:  # the clock has stepped back
             count -= 1
@@ -177,33 +173,33 @@ class BaseMonitor:
     def _check_following(self, state: State, seconds: float, known: bool) -> None:
         """Adds up the time in which the base stands though told to move, or is far from every model.
 
-        Commands that dither about a dead band leave the slowest models at rest too, and are zero now and then.
-        Neither shows that the base follows, so neither starts the count again.
+        A command near the base's dead band is often zero for a moment, and the slowest models then stand still too.
+        That does not show that the base follows, so the time is counted down slowly, and not reset.
         """
         (_, vx, w), measured = self._sent[:, self._count - 1].tolist(), state.twist[::2]
-        off = made = 0.0
+        error = speed = 0.0
         for axis, velocity, lever in zip(self._axes, measured, (1.0, _LEVER), strict=False):
-            off += lever * max(axis.models.lowest - velocity, velocity - axis.models.highest, 0.0)
-            made += lever * abs(velocity)
+            error += lever * max(axis.models.lowest - velocity, velocity - axis.models.highest, 0.0)
+            speed += lever * abs(velocity)
         asked = abs(vx) + _LEVER * abs(w)
-        told = asked > _LEAST_COMMAND
-        strays = (off > _MISMATCH * asked or made < _STANDING * asked) if told else off > _PUSHED
-        if known and strays:
+        commanded = asked > _LEAST_COMMAND
+        mismatched = (error > _MISMATCH * asked or speed < _STANDING * asked) if commanded else error > _PUSHED
+        if known and mismatched:
             self._mismatch = min(self._mismatch + seconds, 2 * _MISMATCH_FOR)
             if self._mismatch > _MISMATCH_FOR:
-                self._complaint = (
+                self._fault = (
                     f"the base does not follow its commands: it is sent {vx:.2f} m/s and {w:.2f} rad/s, and makes"
                     f" {measured[0]:.2f} m/s and {measured[1]:.2f} rad/s."
                     " If it ignores small commands, set min_speed and min_yaw_rate"
                 )
                 for axis in self._axes:
                     axis.models.forget()
-        elif not known or not told or made >= (1 - _MISMATCH) * asked:
-            self._mismatch = max(self._mismatch - (seconds / 4 if known and not told else seconds), 0.0)
-            self._complaint = self._complaint if self._mismatch else ""
+        elif not known or not commanded or speed >= (1 - _MISMATCH) * asked:
+            self._mismatch = max(self._mismatch - (seconds / 4 if known and not commanded else seconds), 0.0)
+            self._fault = self._fault if self._mismatch else ""
 
-    def _assume(self) -> bool:
-        """Take on what the axes show. Says whether that changes anything."""
+    def _update_estimate(self) -> bool:
+        """Set `model`, `latency` and `gains` from the axes. Returns whether any has changed."""
         before, limits = (self.model, self.latency, self.gains), self.limits
         linear, yaw = self._axes[0].assumed(), self._axes[-1].assumed()  # A car's turn grows with its speed.
         self.latency, self.gains = max(linear.latency, yaw.latency), (linear.gain, yaw.gain * self.turn_ratio)

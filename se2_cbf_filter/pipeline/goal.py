@@ -13,8 +13,7 @@ from ..control.goals.goal_controller import CLFS, GoalController, Phase
 from ..errors import InvalidInput
 from ..geometry.footprint import Footprint
 from ..inputs.command import read_command
-from ..inputs.frames import NoTransform
-from ..inputs.transforms import yaw_of
+from ..inputs.transforms import NoTransform, yaw_of
 from ..models.drive import Unicycle, make_drive
 from ..models.motion import Twist
 from ..parameters.filter import filter_parameters
@@ -29,8 +28,9 @@ GOAL = [
     Parameter("yaw_tolerance", 0.1, "rad. 3.15 accepts any heading.", 0.01, 7),
 ]
 
-_TRANSFORM_TIMEOUT = 2.0  # s for which a goal waits to be placed; any later, the start would surprise
-_HELD_AFTER, _PROGRESS = 3.0, 0.05  # s without moving this many m or rad
+_TRANSFORM_TIMEOUT = 2.0  # s that a goal waits for its transform. A later start would surprise the user.
+_PROGRESS = 0.05  # m or rad
+_STALLED_AFTER = 3.0  # s without that much progress
 _SAME_FOOTPRINT = 0.01  # m
 
 
@@ -61,12 +61,12 @@ class GoalDriver:
         self.controller.phase = old.phase
 
     def cancel(self, refusal: str | None = None) -> None:
-        """Drop the goal and stand."""
+        """Drop the goal and stop. `refusal` says why, if the goal was invalid."""
         self.controller.set_goal(None)
         self._pending, self._refusal, self.manual = None, refusal, False
 
     def receive_goal(self, message: Any, now: float) -> None:
-        """A PoseStamped. It replaces the last goal even if it is of no use, so that the robot then stops."""
+        """A PoseStamped. An invalid goal still cancels the last one, so that the robot stops."""
         self.cancel()
         position = message.pose.position
         try:
@@ -76,7 +76,7 @@ class GoalDriver:
             self.cancel(str(error))
 
     def yields_to(self, message: Any) -> bool:
-        """Whether a driver's command counts. The zeros of a joystick at rest leave a goal alone."""
+        """Whether a driver's command takes over. The zeros of a joystick at rest do not cancel a goal."""
         try:
             moves = any(read_command(message, self._values["wheelbase"]))
         except InvalidInput:
@@ -93,11 +93,11 @@ class GoalDriver:
         pipeline, around = self._pipeline, self._pipeline.surroundings
         self._place_goal(now)
         v = w = 0.0
-        state, footprint = around.odometry.value, pipeline.surroundings.footprint.value
+        state, footprint = around.odometry.value, around.footprint.value
         if state is not None and self.controller.goal is not None and state.frame != self._frame:
             self.cancel(f"the odometry's frame changed from '{self._frame}' to '{state.frame}'")
         if state is not None and footprint is not None and not around.problem(now):
-            self._fit(footprint)
+            self._set_footprint(footprint)
             obstacles, age = around.obstacles(now)
             pose = np.array(state.after(around.odometry.age(now)))
             try:
@@ -119,7 +119,7 @@ class GoalDriver:
             return Report(ERROR, f"goal refused: {self._refusal}", values)
         if result is not None and not result.solved:
             return Report(WARN, f"{phase}, but the QP is not solved ({result.outcome.value})", values)
-        if controller.phase in (Phase.DRIVING, Phase.TURNING) and now - self._last_progress[0] > _HELD_AFTER:
+        if controller.phase in (Phase.DRIVING, Phase.TURNING) and now - self._last_progress[0] > _STALLED_AFTER:
             return Report(WARN, f"{phase}, but making no progress", values)
         return Report(OK, phase, values)
 
@@ -138,7 +138,7 @@ class GoalDriver:
             return
         self._pending, self._frame, self._last_progress = None, frames.latest.frame, (math.inf, np.zeros(3))
 
-    def _fit(self, footprint: Footprint) -> None:
+    def _set_footprint(self, footprint: Footprint) -> None:
         old, new = self._footprint.vertices, footprint.vertices
         if old.shape != new.shape or abs(old - new).max() > _SAME_FOOTPRINT:
             self._footprint = footprint

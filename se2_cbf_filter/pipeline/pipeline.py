@@ -25,9 +25,8 @@ from ..parameters.filter import drive_from, filter_options, filter_parameters, f
 from ..parameters.table import Values, cleaned, misspelt
 from ..parameters.zones import zones_from
 from .base_monitor import BaseMonitor
-from .decision import Decision
+from .decision import Decision, reason_for
 from .diagnostics import Report, decision_report, input_values, step_time_values
-from .reasons import reason_for
 from .surroundings import Surroundings
 from .timing import TickTimer
 from .zones import ZoneOutline, Zones, zone_reason
@@ -56,7 +55,7 @@ class Pipeline:
         self.step_seconds: deque[float] = deque(maxlen=1000)
         self._decision = Decision(None, "idle", "starting")
         self._last_motion = -math.inf
-        _refuse_shapeless(values)
+        _require_footprint(values)
         self._model = drive_from(values)
         self.base_monitor = BaseMonitor(self._model, values["latency"])
         # Until a published footprint comes, the filter only brakes, and any shape will do.
@@ -100,21 +99,13 @@ class Pipeline:
         """
         now = _seconds(now)
         self._decision = self._decide(now, clock_problem)
-        filtered = None if self.bypassed else self._decision.twist
-        sent, around = self.command.value if self.open_loop else filtered, self.surroundings
-        if self.base_monitor.update(now, sent, around.odometry.value) | self.base_monitor.allow_for_slip(
-            around.turn_ratio
-        ):
-            try:
-                self._filter.reconfigure(measured=self.base_monitor.model, latency=self.base_monitor.latency)
-                self.base_monitor.refusal = ""
-            except InvalidInput as error:  # brakes so weak that no stop can be checked
-                self.base_monitor.refusal = str(error)
+        self._monitor_base(now)
         return self._decision
 
     def diagnostics(self, now: float) -> Report:
         """The `.level`, `.message` and `.values` that the node publishes for the last tick."""
-        around, state, faults = self.surroundings, self._decision.state, self.notes() + self.timer.warnings(now)
+        around, state = self.surroundings, self._decision.state
+        faults = self.notes() + self.timer.warnings(now)
         if self.bypassed and state != "bypassed":
             faults.append("the filter is bypassed")
         if state == "idle" and (problem := around.problem(now)):
@@ -134,15 +125,15 @@ class Pipeline:
         for parameter in filter_parameters(self.values):
             if parameter.fixed and values.get(parameter.name) != self.values[parameter.name]:
                 raise InvalidInput(f"{parameter.name} is read only at the start")
-        _refuse_shapeless(values)
+        _require_footprint(values)
         self.surroundings.check(values)
-        zones_from(values)
-        stated, monitor = (drive_from(values), values["latency"]), self.base_monitor
-        monitor = monitor if stated == monitor.stated else BaseMonitor(*stated)
+        zones_from(values)  # raises for a bad zone
+        model, latency = drive_from(values), values["latency"]
+        monitor = self.base_monitor if (model, latency) == self.base_monitor.stated else BaseMonitor(model, latency)
         self._filter.reconfigure(
-            **filter_options(values) | {"model": stated[0], "measured": monitor.model, "latency": monitor.latency}
+            **filter_options(values) | {"model": model, "measured": monitor.model, "latency": monitor.latency}
         )
-        self._model, self.base_monitor = stated[0], monitor
+        self._model, self.base_monitor = model, monitor
         self._apply(values)
 
     def clear(self) -> None:
@@ -181,7 +172,8 @@ class Pipeline:
         self._note_time(now)
         driven = self._decision.result is not None or any(self._decision.twist or ())
         elapsed = self.timer.elapsed(now, 1 / self.values["rate"], driven)
-        if clock_problem or self.bypassed:  # no time passes in which to brake, or the commands are not the filter's
+        # Without a clock the filter cannot ramp down. While it is bypassed, its record of the commands is wrong.
+        if clock_problem or self.bypassed:
             self._filter.reset()
         input_problem = self.surroundings.problem(now) or self._zones.update(now)
         if problem := clock_problem or self.command.problem(now) or (None if self.bypassed else input_problem):
@@ -200,8 +192,8 @@ class Pipeline:
         assert state is not None
         assert footprint is not None
         assert nominal is not None
-        # The zones and the filter work in the velocities that the base makes, which may be more than it is sent.
-        nominal, zone = self._zones.reduced(self.base_monitor.made_of(nominal))
+        # The zones and the filter work with the base's true velocities, which may be higher than its commands.
+        nominal, zone = self._zones.reduced(self.base_monitor.velocity_for(nominal))
         obstacles, age = around.obstacles(now)
         self._filter.set_footprint(footprint)
         began = time.perf_counter()
@@ -218,18 +210,19 @@ class Pipeline:
         twist = self._twist(result.command)
         obstacle = "" if result.limiting is None else around.describe(obstacles, result.limiting, now)
         if around.sensing:
-            is_held = any(nominal) and math.hypot(twist.vx, twist.vy) < self.values["blind_speed"] / 4
-            around.sensing.note_blocked(result.limiting if is_held else None, now)
+            is_blocked = any(nominal) and math.hypot(twist.vx, twist.vy) < self.values["blind_speed"] / 4
+            around.sensing.note_blocked(result.limiting if is_blocked else None, now)
         reason = reason_for(result, obstacle, nominal, self.base_monitor.limits, self.values["blind_speed"])
         if zone is None:
             return Decision(twist, result.status.value, reason, result, obstacles)
-        if result.status in (Status.PASSED, Status.LIMITED):  # the filter saw only what the zone had left
-            result.status = Status.BLOCKED if twist == REST else Status.MODIFIED if any(nominal) else Status.BRAKING
+        if result.status in (Status.PASSED, Status.LIMITED):  # the filter saw only the reduced command
+            while_moving = Status.MODIFIED if any(nominal) else Status.BRAKING
+            result.status = Status.BLOCKED if twist == REST else while_moving
         reason = "; ".join(filter(None, [zone_reason(zone), reason]))
         return Decision(twist, result.status.value, reason, result, obstacles, zone.name)
 
     def _stop(self, now: float, elapsed: float, reason: str, idle: bool) -> Decision:
-        """Brake along the stop that was last checked. With the driver silent, then fall silent, for a mux."""
+        """Brake along the stop that was last checked. If `idle`, send nothing once at rest, so a mux can switch."""
         twist = self._twist(self._filter.brake(elapsed=elapsed))
         if twist != REST:
             self._last_motion = now
@@ -238,6 +231,20 @@ class Pipeline:
             self._filter.reset()  # something else may drive the base meanwhile
         return Decision(None if at_rest else twist, "idle", reason) if idle else Decision(twist, "stopped", reason)
 
+    def _monitor_base(self, now: float) -> None:
+        """Compare the odometry with the commands, and give the filter the base as it is measured."""
+        monitor, around = self.base_monitor, self.surroundings
+        filtered = None if self.bypassed else self._decision.twist
+        sent = self.command.value if self.open_loop else filtered
+        response_changed = monitor.update(now, sent, around.odometry.value)
+        slip_changed = monitor.allow_for_slip(around.turn_ratio)
+        if response_changed or slip_changed:
+            try:
+                self._filter.reconfigure(measured=monitor.model, latency=monitor.latency)
+                monitor.refusal = ""
+            except InvalidInput as error:  # brakes so weak that no stop can be checked
+                monitor.refusal = str(error)
+
     def _twist(self, velocity: check.Array) -> Twist:
         """The command that gives a velocity on the model's axes."""
         values = velocity.tolist()
@@ -245,7 +252,7 @@ class Pipeline:
 
     def _note_time(self, now: float) -> None:
         if self.surroundings.note_time(now):
-            self.command.forget()
+            self.command.reset()
             self._filter.reset()
             self.timer, self._last_motion = TickTimer(), now
         self.timer.note(now)
@@ -260,7 +267,7 @@ def _checked(parameters: Mapping[str, Any]) -> dict[str, Any]:
     return cleaned(table, parameters)
 
 
-def _refuse_shapeless(values: Values) -> None:
+def _require_footprint(values: Values) -> None:
     if footprint_from(values) is None and not values["footprint_topic"]:
         raise InvalidInput("the robot has no shape: set footprint, robot_radius or footprint_topic")
 

@@ -12,10 +12,10 @@ from .._checks import Array
 from ..errors import InvalidInput
 from ..geometry.footprint import Footprint
 from ..geometry.free_space import SensedEllipses
+from ..inputs.exclusion_zones import ExclusionZone, enabled_zones
 from ..inputs.frames import Frames
 from ..inputs.sources import Source
 from ..inputs.sources.sensor import SensorSource
-from ..inputs.zones import ExclusionZone, enabled_zones
 from ..parameters.filter import drive_from
 from ..parameters.table import Values
 from ..parameters.zones import zones_from
@@ -26,8 +26,10 @@ from .base_monitor import NOTABLE_SLIP
 
 NO_POINTS = np.empty((0, 2))
 
-_LONGEST_LAG = 0.8  # s, beyond the stated latency, that ticks, scans and a late base may add to a stop
+_LONGEST_LAG = 0.8  # s that late ticks, late scans and a late base may add to the stated latency
 _LEAST_RANGE = 4.0  # m
+_MOST_FREE_RANGE = 12.0  # m
+_WALKING = 1.5  # m/s
 _UNKNOWN_ROBOT = Config(max_range=15.0, free_range=0.5, track_range=15.0)  # for a node that only passes obstacles on
 
 
@@ -47,7 +49,8 @@ class Sensing:
         self._zones: list[ExclusionZone] = []
         self._selected: set[str] = set()  # the sources of the zones that leave another sensor out
         self._saved: dict[Device, tuple[float, Array]] = {}  # the time and the returns of its last measurement
-        self._version, self._creep_after, self._blocked_since = -1, 0.0, math.inf
+        self._version = -1  # the perception's, at the last `update`
+        self._creep_after, self._blocked_since = 0.0, math.inf
         for source in sources:
             source.perception = self.perception
         warm_up_sensors({source.kind for source in sources})
@@ -65,7 +68,7 @@ class Sensing:
     def clear(self) -> None:
         self.perception.clear()
         for source in self.sources:
-            source.discard("the memory was cleared; waiting for the next message")
+            source.invalidate("the memory was cleared; waiting for the next message")
 
     def update(self, frames: Frames) -> str | None:
         """Bring `obstacles` up to date, or say why that cannot be done."""
@@ -83,12 +86,16 @@ class Sensing:
         return None
 
     def note_blocked(self, row: int | None, now: float) -> None:
-        """Take the row of `obstacles` that blocks the robot, or None. After `creep_after`, it may be doubted."""
+        """Take the row of `obstacles` that blocks the robot, or None.
+
+        A remembered point that has blocked it for `creep_after` becomes doubtful, so the robot may creep there.
+        """
         if not self._creep_after or row is None or self.obstacles is None or row >= len(self.obstacles):
             self._blocked_since = math.inf
             return
         origin = self.perception.origin(row)
-        self._blocked_since = math.inf if origin.last_seen is None or origin.is_drop else min(self._blocked_since, now)
+        is_remembered = origin.last_seen is not None and not origin.is_drop
+        self._blocked_since = min(self._blocked_since, now) if is_remembered else math.inf
         if now - self._blocked_since >= self._creep_after:
             self.perception.doubt(row)
 
@@ -159,10 +166,11 @@ def _config_for(values: Values, body: Footprint | None) -> Config:
     if "drive" not in values:
         return _UNKNOWN_ROBOT._replace(max_slope=values["max_slope"])
     limits = drive_from(values).limits()
-    speed, size = math.hypot(max(limits.forward, limits.reverse), limits.lateral), 2 * body.radius if body else 2.0
+    speed = math.hypot(max(limits.forward, limits.reverse), limits.lateral)
+    size = 2 * body.radius if body else 2.0
     stop = values["latency"] + _LONGEST_LAG + speed / limits.decel  # s
     free_range = size + speed * (stop - speed / limits.decel / 3)
     max_range = max(free_range, size + speed * (values["latency"] + 1.5 * values["lookahead"]), _LEAST_RANGE)
     max_range = max([max_range, *(zone.shape.radius + size for zone in zones_from(values))])
-    track_range = max(max_range, 2 * (speed + 1.5) * stop * 0.75)
-    return Config(max_range, min(free_range, 12.0), track_range, values["max_slope"])
+    track_range = max(max_range, 1.5 * (speed + _WALKING) * stop)
+    return Config(max_range, min(free_range, _MOST_FREE_RANGE), track_range, values["max_slope"])

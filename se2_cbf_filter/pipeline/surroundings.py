@@ -26,7 +26,7 @@ from ..parameters.sources import check_sources
 from ..parameters.table import Values
 from .sensing import NO_POINTS, Sensing
 
-_CLOCK_JUMP = 0.05  # s. A smaller step back is a caller whose times are slightly out of order.
+_CLOCK_JUMP = 0.05  # s. A smaller step back only means that the caller's times are slightly out of order.
 
 
 class Surroundings:
@@ -100,9 +100,9 @@ class Surroundings:
         if self.frames.trail.add(state):
             self.clear()
             for source in self.sources:
-                source.start_over()
-                if source.timeout or isinstance(source, SensorSource):  # otherwise nothing says that more will come
-                    source.discard("the odometry jumped; waiting for the next message")
+                source.clear_history()
+                if source.timeout or isinstance(source, SensorSource):  # any other may never send again
+                    source.invalidate("the odometry jumped; waiting for the next message")
 
     def receive_transforms(self, static: bool, message: Any, now: float) -> None:
         try:
@@ -126,7 +126,7 @@ class Surroundings:
             self.sensing.clear()
 
     def problem(self, now: float) -> str | None:
-        """Bring the inputs up to date, and say why the picture cannot be trusted, or None."""
+        """Bring the inputs up to date, and say why they cannot be trusted, or None."""
         self.footprint.update(now, self.frames)
         self._pass_on_footprint()
         for source in self.sources:
@@ -139,7 +139,10 @@ class Surroundings:
         return self.sensing.update(self.frames) if self.sensing else None
 
     def obstacles(self, now: float) -> tuple[Ellipses, float]:
-        """Those of all sources at one time, and its age: that of the oldest source in which anything moves."""
+        """The obstacles of all sources at one common time, and that time's age, s.
+
+        It is the time of the oldest source in which anything moves.
+        """
         sensed = self.sensing.obstacles if self.sensing else None
         seen = [(source.value, source.age(now)) for source in self._tracks if source.value is not None]
         if self.sensing and sensed is not None:
@@ -186,22 +189,22 @@ class Surroundings:
         return f"{name} {obstacles.ids[row]} at ({x:.2f}, {y:.2f})"
 
     def note_time(self, now: float) -> bool:
-        """Start over if the clock has jumped back, as when a bag loops or a simulation is reset. Says if it has."""
+        """Reset if the clock has jumped back, as when a bag loops or a simulation restarts. Returns whether it has."""
         jumped, self._time = now < self._time - _CLOCK_JUMP, now
         if jumped:
-            self._start_over()
+            self._reset()
         return jumped
 
     def _pass_on_footprint(self) -> None:
         if self.sensing and self.footprint.value is not self.sensing.body:
             self.sensing.configure(self.values, self.footprint.value)
 
-    def _start_over(self) -> None:
-        self.odometry.forget()
+    def _reset(self) -> None:
+        self.odometry.reset()
         self.frames.trail.clear()
         self.transforms.clear()
         self.clear()
         for source in self.sources:
-            source.start_over()
+            source.clear_history()
             if source.timeout:
-                source.forget()
+                source.reset()

@@ -23,7 +23,7 @@ from ..parameters.zones import Zone
 from .surroundings import Surroundings
 
 _SPACING = 0.04  # m of a surface that one of the sensors' thinned points represents, at most
-_FIRST = 8  # the nearest points are tried first, which mostly saves measuring the rest
+_FIRST = 8  # nearest points that are tested first; they are usually enough
 
 
 class ZoneOutline(NamedTuple):
@@ -36,8 +36,8 @@ class ZoneOutline(NamedTuple):
 class Zones:
     """Watches the enabled zones.
 
-    Only the sensors' last measurements count, as in Nav2. A remembered point in a stop zone could hold the robot for
-    good, since it may have to move to see that the point has gone.
+    Only the sensors' last measurements count, as in Nav2. A remembered point in a stop zone could block the robot
+    forever, since the robot may have to move to see that the point has gone.
     """
 
     def __init__(self, surroundings: Surroundings) -> None:
@@ -79,7 +79,7 @@ class Zones:
         return None
 
     def reduced(self, command: Twist) -> tuple[Twist, Zone | None]:
-        """The command, on the same arc, as the strictest active zone leaves it; and that zone, if it changed it."""
+        """The command, scaled down by the strictest active zone; and that zone, or None if nothing was changed."""
         if not self._active or not any(command):
             return command, None
         shares = [(_share(zone, command), zone) for zone in self._zones if zone.name in self._active]
@@ -133,8 +133,8 @@ class Zones:
     def _most_readings(self, distances: Array, sensors: Sequence[str]) -> float:
         """How many readings the points at these distances may represent, so that thinning never hides a thing.
 
-        For a laser, those are the beams that cross `_SPACING`, from the nearest place on the robot where the laser
-        could be. A point of a cloud or a ranger may represent any number.
+        A laser's point represents the beams that hit `_SPACING` of a surface. The laser is assumed to be as near as
+        the robot's size allows. A point of a cloud or a ranger may represent any number.
         """
         if not all(name in self._beam_angles for name in sensors):
             return math.inf if len(distances) else 0.0
@@ -154,6 +154,7 @@ def zone_reason(zone: Zone) -> str:
 
 
 def _share(zone: Zone, command: Twist) -> float:
+    """The factor by which an active zone scales the command."""
     if zone.action_type == "limit":
         axes = (zone.linear_limit, math.hypot(command.vx, command.vy)), (zone.angular_limit, abs(command.w))
         return min((limit / speed for limit, speed in axes if speed > limit), default=1.0)

@@ -21,8 +21,7 @@ from ..pipeline.arm import ArmPipeline
 from ..pipeline.diagnostics import ERROR, OK, WARN
 from ..pipeline.palette import BLUE, GREEN, ORANGE, RED
 from .markers import Canvas
-from .runtime.arrival import Arrival
-from .runtime.commanding import CommandingNode
+from .runtime.commanding import Arrival, CommandingNode
 from .runtime.main import run
 
 _COLOURS = {OK: BLUE, WARN: ORANGE, ERROR: RED}

@@ -15,7 +15,7 @@ from ..parameters.table import Values
 from ..pipeline.diagnostics import Report
 from ..pipeline.goal import GoalDriver, goal_parameters
 from ..pipeline.palette import GREEN
-from .runtime.arrival import Arrival
+from .runtime.commanding import Arrival
 from .runtime.main import run
 from .safety_filter_node import SafetyFilterNode
 

@@ -57,7 +57,7 @@ FAULTS = {
     "joint b: its position must be finite": lambda s: s.receive_joint_states(joint_state("ab", [0, math.nan]), 10),
     "2 names and 0 positions": lambda s: s.receive_joint_states(joint_state("ab", []), 10),
     "joint b: the last is 1.00 s old": lambda s: s.receive_joint_states(joint_state("b", [0]), 9),
-    "obstacles: no message yet": lambda s: s.surroundings.sources[0].forget(),
+    "obstacles: no message yet": lambda s: s.surroundings.sources[0].reset(),
     "goal refused: it lacks b": lambda s: s.receive_goal(joint_state("ac", [1, 1])),
     "goal refused: its positions must have shape": lambda s: s.receive_goal(joint_state("", [1])),
     "goal refused: b at 4 is outside": lambda s: s.receive_goal(joint_state("ab", [1, 4])),

@@ -177,7 +177,7 @@ def test_a_base_that_is_faster_than_it_is_told_is_measured(gains, assumed):
         round(100 * (gain - 1)) for gain in monitor.gains if gain != 1
     ]
     assert (monitor.latency, monitor.model.limits().decel) == (0.1, 1.5)
-    assert monitor.command_for(monitor.made_of(Twist(0.3, 0.1, 0.2))) == pytest.approx((0.3, 0.1, 0.2))
+    assert monitor.command_for(monitor.velocity_for(Twist(0.3, 0.1, 0.2))) == pytest.approx((0.3, 0.1, 0.2))
 
 
 def test_a_fast_car_keeps_its_steering():

@@ -8,13 +8,14 @@ from typing import Any, ClassVar
 
 from ...errors import InvalidInput
 from ...parameters.table import Values
-from ..frames import Frames, NoTransform
+from ..frames import Frames
+from ..transforms import NoTransform
 from ..watchdog import BAD_MESSAGE, Input, T, cause_of, stamp_of
 
 MAX_OBSTACLES = 20_000
 """In one source."""
 
-_TRANSFORM_TIMEOUT = 0.3  # s for which a message may hold up newer ones while its transform is late
+_TRANSFORM_TIMEOUT = 0.3  # s for which a message that waits for its transform may delay newer ones
 _MAX_WAITING = 100
 
 
@@ -33,14 +34,14 @@ class Source(Input[T], abc.ABC):
 
     @abc.abstractmethod
     def convert(self, message: Any, stamp: float, arrived: float, frames: Frames) -> T:
-        """Raises `NoTransform` to be called again later, and `InvalidInput` for a message of no use."""
+        """Raises `NoTransform` to be called again later, and `InvalidInput` for an invalid message."""
 
     def configure(self, values: Values) -> None:
         timeout, enabled = values[f"{self.name}.timeout"], values[f"{self.name}.enabled"]
         self.timeout = timeout if timeout >= 0 else values["obstacle_timeout"]
         if self.enabled and not enabled:
-            self.start_over()
-            self.forget()
+            self.clear_history()
+            self.reset()
         self.enabled = enabled
 
     def stamp_of(self, message: Any, now: float) -> float:
@@ -76,8 +77,8 @@ class Source(Input[T], abc.ABC):
             return f"{self.name}: {self._missing_transform}"
         return problem
 
-    def start_over(self) -> None:
-        """Forget how things moved, after a jump of the working frame or of the clock."""
+    def clear_history(self) -> None:
+        """Drop the waiting messages and what earlier ones showed, after a jump of the working frame or the clock."""
         self._waiting.clear()
         self._missing_transform = None
 

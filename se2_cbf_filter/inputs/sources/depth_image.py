@@ -45,7 +45,7 @@ class DepthImageSource(SensorSource):
         super().__init__(name, timeout)
         self.info_topic = ""
         self._intrinsics: dict[str, Intrinsics] = {}  # by frame
-        self._complaint_about_info = "no message yet"
+        self._info_problem = "no message yet"
 
     def configure(self, values: Values) -> None:
         super().configure(values)
@@ -57,14 +57,14 @@ class DepthImageSource(SensorSource):
             intrinsics = read_intrinsics(message)
             self._intrinsics[intrinsics.frame] = intrinsics
         except BAD_MESSAGE as error:
-            self._intrinsics, self._complaint_about_info = {}, cause_of(error)
+            self._intrinsics, self._info_problem = {}, cause_of(error)
 
     def feed(self, frame: str, message: Any, stamp: float, arrived: float, frames: Frames) -> None:
         mount, own = self.mount(frame, stamp, frames), message.header.frame_id.lstrip("/")
         intrinsics = self._intrinsics.get(own) or self._intrinsics.get("")
         if intrinsics is None:
             others = ", ".join(map(repr, self._intrinsics))
-            cause = f"it is for {others}, and the image for {own!r}" if others else self._complaint_about_info
+            cause = f"it is for {others}, and the image for {own!r}" if others else self._info_problem
             raise InvalidInput(f"the CameraInfo on {self.info_topic}: {cause}")
         if (message.width, message.height) != intrinsics[1:3]:
             raise InvalidInput(
@@ -101,7 +101,7 @@ def read_intrinsics(info: Any) -> Intrinsics:
 def image_points(message: Any, intrinsics: Intrinsics) -> np.ndarray:
     """(3, K) float32, in the optical frame: the nearest point in each block of pixels. Zeros where there is none."""
     image, (block, rays) = _pixels(message), _blocks(intrinsics)
-    if image.dtype.kind == "u":  # 0 is no reading, and one less than that is the largest number
+    if image.dtype.kind == "u":  # 0 is no reading; subtracting 1 wraps it to the largest number
         depths = (_least_in_blocks(image - np.uint16(1), block) + np.uint16(1)) * np.float32(1e-3)
     else:
         depths = _least_in_blocks(np.where(image > 0, image, np.float32(math.inf)), block)

@@ -11,7 +11,7 @@ _SAME_SWEEP = 0.005  # s
 
 @dataclass
 class _Sweep:
-    frame: str  # that came first; its sensor is fed for all
+    frame: str  # of the first echo; the joined scan is fed under this name
     beams: object
     stamp: float
     members: set[str]
@@ -28,7 +28,7 @@ class Echoes:
     def join(
         self, frame: str, beams: object, stamp: float, ranges: np.ndarray, least: float
     ) -> tuple[str, np.ndarray] | None:
-        """The frame to feed, and each beam's nearest return from `least` on; None while echoes are missing."""
+        """The frame to feed, and each beam's nearest return at `least` or beyond; None while an echo is missing."""
         sweep = self._sweeps.get(frame)
         if sweep is None:
             alike = (s for s in self._sweeps.values() if s.beams == beams and abs(s.stamp - stamp) < _SAME_SWEEP)

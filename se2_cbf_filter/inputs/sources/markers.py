@@ -1,4 +1,4 @@
-"""visualization_msgs/MarkerArray. As in RViz, a marker stands until it is replaced or deleted, or its time is up."""
+"""visualization_msgs/MarkerArray. As in RViz, a marker stays until it is replaced, deleted or expired."""
 
 from __future__ import annotations
 
@@ -23,11 +23,11 @@ _SHAPES = {1: Shape.BOX, 2: Shape.ELLIPSOID, 3: Shape.CYLINDER, 6: Shape.BOX, 7:
 _LISTS = (6, 7)  # of cubes and of spheres
 _DECORATIONS = (0, 9, 12)  # arrows and text
 
-_COASTS = 1.0  # s; a marker that is not updated for longer stands where it was last put
-_FOLLOWS = 0.1  # s between placings of such a marker, if it is frame_locked
+_PREDICTED_FOR = 1.0  # s. A marker that gets no update for longer is taken to be at rest where it was last put.
+_RELOCATE_EVERY = 0.1  # s between look-ups of such a marker's frame, if it is frame_locked
 
 
-class _Standing(NamedTuple):
+class _Placed(NamedTuple):
     marker: Any
     rows: Array  # of `Ellipses.table`, at `stamp`
     stamp: float
@@ -36,11 +36,11 @@ class _Standing(NamedTuple):
 
 class MarkerSource(TrackSource):
     message_type = "visualization_msgs/msg/MarkerArray"
-    queue_depth = 100  # a message may only add to the last
+    queue_depth = 100  # none may be lost, since a message may only add to the earlier ones
 
     def __init__(self, name: str, timeout: float) -> None:
         super().__init__(name, timeout)
-        self._standing: dict[tuple[str, int], _Standing] = {}
+        self._markers: dict[tuple[str, int], _Placed] = {}
         self._next_change = math.inf
         self._now = 0.0
 
@@ -55,19 +55,19 @@ class MarkerSource(TrackSource):
             try:
                 self.value = self._all(self.stamp, frames)
             except InvalidInput as error:
-                self.discard(str(error))
+                self.invalidate(str(error))
 
     def convert(self, message: Any, stamp: float, arrived: float, frames: Frames) -> Ellipses:
         refuse_too_many(len(message.markers))
-        standing = dict(self._standing)
+        current = dict(self._markers)
         added: dict[tuple[str, int], Any] = {}
         for marker in message.markers:
             name = marker.ns, marker.id
             if marker.action == _DELETE_ALL:
-                standing = {key: value for key, value in standing.items() if marker.ns and key[0] != marker.ns}
+                current = {key: value for key, value in current.items() if marker.ns and key[0] != marker.ns}
                 added = {key: value for key, value in added.items() if marker.ns and key[0] != marker.ns}
                 continue
-            standing.pop(name, None)
+            current.pop(name, None)
             added.pop(name, None)
             if marker.action != _DELETE and marker.type in _SHAPES:
                 added[name] = marker
@@ -75,17 +75,17 @@ class MarkerSource(TrackSource):
                 self.warning = (
                     f"{self.name}: markers of type {marker.type} are ignored; send cubes, spheres or cylinders"
                 )
-        standing |= self._place(added, stamp, frames)
-        refuse_too_many(sum(len(entry.rows) for entry in standing.values()))
-        self._standing = standing
+        current |= self._place(added, stamp, frames)
+        refuse_too_many(sum(len(entry.rows) for entry in current.values()))
+        self._markers = current
         return self._all(stamp, frames)
 
-    def start_over(self) -> None:
-        super().start_over()
+    def clear_history(self) -> None:
+        super().clear_history()
         if self.timeout:  # without one, the markers may never be sent again
-            self._standing.clear()
+            self._markers.clear()
 
-    def _place(self, markers: dict[tuple[str, int], Any], stamp: float, frames: Frames) -> dict[Any, _Standing]:
+    def _place(self, markers: dict[tuple[str, int], Any], stamp: float, frames: Frames) -> dict[Any, _Placed]:
         if not markers:
             return {}
         groups = [_solids(marker) for marker in markers.values()]
@@ -99,21 +99,21 @@ class MarkerSource(TrackSource):
         table = self.with_velocities(seen, stamp, frames, False, [solid.key for solid in solids]).table
         pieces = np.split(table, np.cumsum([len(group) for group in groups])[:-1])
         return {
-            name: _Standing(marker, rows, _when(marker) or stamp, self._now + (seconds_of(marker.lifetime) or math.inf))
+            name: _Placed(marker, rows, _when(marker) or stamp, self._now + (seconds_of(marker.lifetime) or math.inf))
             for (name, marker), rows in zip(markers.items(), pieces, strict=True)
         }
 
     def _all(self, stamp: float, frames: Frames) -> Ellipses:
-        """Every marker whose time is not up, moved on to `stamp`."""
-        self._standing = {name: entry for name, entry in self._standing.items() if entry.expires > self._now}
+        """Every marker that has not expired, predicted to `stamp`."""
+        self._markers = {name: entry for name, entry in self._markers.items() if entry.expires > self._now}
         self._next_change = math.inf
         tables, ids = [np.empty((0, 8))], []
-        for marker, rows, placed_at, expires in self._standing.values():
-            self._next_change = min(
-                self._next_change, self._now + _FOLLOWS if marker.frame_locked else math.inf, expires
-            )
-            if self._now - placed_at < _COASTS:
-                self._next_change, rows = min(self._next_change, placed_at + _COASTS), rows.copy()
+        for marker, rows, placed_at, expires in self._markers.values():
+            relocation = self._now + _RELOCATE_EVERY if marker.frame_locked else math.inf
+            self._next_change = min(self._next_change, relocation, expires)
+            if self._now - placed_at < _PREDICTED_FOR:
+                self._next_change = min(self._next_change, placed_at + _PREDICTED_FOR)
+                rows = rows.copy()
                 rows[:, [X, Y]] += (stamp - placed_at) * rows[:, [VX, VY]]
             elif marker.frame_locked:
                 rows = placed_solids(_solids(marker), None, frames).table

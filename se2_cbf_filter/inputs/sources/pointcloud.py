@@ -21,7 +21,7 @@ MAX_POINTS = 10_000_000
 _FLOAT = np.dtype(np.float32)
 _TIME_FIELDS = "time", "t", "timestamp", "offset_time"  # Velodyne's, Ouster's, and two of Livox's
 _LONGEST_SWEEP, _USUAL_SWEEP = 0.5, 0.1  # s
-_LOWEST = 0.02  # m above the floor, that a sensor can be
+_LOWEST = 0.02  # m; no sensor is nearer to the floor
 _SAMPLES = 97  # points by which the axes are checked
 
 
@@ -38,21 +38,19 @@ class PointCloudSource(SensorSource):
     def feed(self, frame: str, message: Any, stamp: float, arrived: float, frames: Frames) -> None:
         if message.height * message.width > MAX_POINTS:
             raise InvalidInput(f"{message.height * message.width} points are over the limit of {MAX_POINTS}")
-        records, placed = (
-            cloud_records(message, ("x", "y", "z", *_TIME_FIELDS), required=3),
-            self.mount(frame, stamp, frames),
-        )
+        records = cloud_records(message, ("x", "y", "z", *_TIME_FIELDS), required=3)
+        placed = self.mount(frame, stamp, frames)
         mount = self.mount(self._sensor_frame, stamp, frames) if self._sensor_frame else placed
         if not self._sensor_frame:
             self._check_frame(frame, mount, records, frames)
-        device, (times, timing) = self.device(frame, DEPTH), _point_times(records, stamp)
+        device = self.device(frame, DEPTH)
+        times, timing = _point_times(records, stamp)
         if not len(times) and device.sees_all_round:  # a lidar that does not say when it measured each point
             timing = Timing(stamp, _USUAL_SWEEP, True)
         rotation, origin = np.ascontiguousarray(placed.rotation), placed.translation - mount.translation
         cloud = Cloud(*_flat(message, records), times, rotation, origin)
-        self.perception.add_cloud(
-            device, frames.trail.poses.samples, timing, self.place_of(mount), cloud, mount.rotation
-        )
+        trajectory = frames.trail.poses.samples
+        self.perception.add_cloud(device, trajectory, timing, self.place_of(mount), cloud, mount.rotation)
 
     def _check_frame(self, frame: str, mount: Transform, records: np.ndarray, frames: Frames) -> None:
         """Refuse a frame that cannot be the sensor's, or whose axes the points do not follow."""
@@ -61,22 +59,23 @@ class PointCloudSource(SensorSource):
                 f"the cloud is in {frame!r}, which does not say where its sensor is;"
                 f" send it in the sensor's frame, or set {self.name}.sensor_frame"
             )
-        sample = records.flat[:: max(records.size // _SAMPLES, 1) | 1]
-        x, y, z = sample["x"], sample["y"], sample["z"]
-        with np.errstate(all="ignore"):
-            if "optical" in frame:
-                axis, wrong = "x", np.count_nonzero(z < 0) > np.count_nonzero(z > 0) / 4
-            else:  # read as it is named, the camera would look at the ceiling
-                upwards = np.count_nonzero(z > 0.5 * np.hypot(x, y))
-                axis, wrong = (
-                    "z",
-                    mount.rotation[2, 2] > 0.9 and upwards > 0.95 * np.count_nonzero(abs(z) > 0) > _SAMPLES / 2,
-                )
-        if wrong:
+        if axis := _unexpected_axis(frame, mount, records):
             raise InvalidInput(
                 f"the cloud says that it is in {frame!r}, but its points have {axis} ahead;"
                 f" set {self.name}.frame_id to a frame of the camera that has {axis} ahead"
             )
+
+
+def _unexpected_axis(frame: str, mount: Transform, records: np.ndarray) -> str | None:
+    """The axis along which the points lie, if the frame's name implies another. An optical frame has z ahead."""
+    stride = max(records.size // _SAMPLES, 1) | 1  # odd, so that the samples do not all fall in a few columns
+    z = records["z"].flat[::stride]
+    with np.errstate(all="ignore"):
+        if "optical" in frame:
+            return "x" if np.count_nonzero(z < 0) > np.count_nonzero(z > 0) / 4 else None
+        overhead = np.count_nonzero(z > 0.5 * np.hypot(records["x"].flat[::stride], records["y"].flat[::stride]))
+        sees_only_ceiling = mount.rotation[2, 2] > 0.9 and overhead > 0.95 * np.count_nonzero(abs(z) > 0) > _SAMPLES / 2
+    return "z" if sees_only_ceiling else None
 
 
 def _point_times(records: np.ndarray, stamp: float) -> tuple[np.ndarray, Timing]:
@@ -88,7 +87,7 @@ def _point_times(records: np.ndarray, stamp: float) -> tuple[np.ndarray, Timing]
     if unit is None:
         return NO_TIMES, Timing(stamp, 0.0, False)
     middle, sweep = (first + last) / 2, (last - first) * unit
-    # From the stamp; else by the stamp's clock; else by the sensor's own, and the stamp is the first point's.
+    # The times may count from the stamp, or be absolute. If neither fits, the stamp is taken as the first point's.
     offset = next((each for each in (middle * unit, middle * unit - stamp) if abs(each) < _LONGEST_SWEEP), sweep / 2)
     return ((times - middle) * unit).astype(np.float32), Timing(stamp + offset, sweep, False)
 

@@ -26,10 +26,6 @@ class RangeSource(SensorSource):
         most = check.number("max_range", min(message.max_range, _FARTHEST), least)
         mount = self.mount(frame, stamp, frames)
         elevation = math.atan2(mount.rotation[2, 0], math.hypot(*mount.rotation[:2, 0]))
-        cone, timing = (
-            Cone(half_angle, least, most, self.place_of(mount), mount.yaw, elevation),
-            Timing(stamp, 0.0, False),
-        )
-        self.perception.add_range(
-            self.device(frame, RANGER), frames.trail.poses.samples, timing, cone, float(message.range)
-        )
+        cone = Cone(half_angle, least, most, self.place_of(mount), mount.yaw, elevation)
+        device, trajectory = self.device(frame, RANGER), frames.trail.poses.samples
+        self.perception.add_range(device, trajectory, Timing(stamp, 0.0, False), cone, float(message.range))

@@ -27,7 +27,7 @@ _SWEEPS = {1.0: "first beam first", -1.0: "last beam first", 0.0: "all beams at 
 
 
 class ScanSource(SensorSource):
-    """A tilted laser may meet the floor, so its returns go the way of a cloud's."""
+    """A tilted laser may see the floor, so its scans are processed as clouds."""
 
     message_type = "sensor_msgs/msg/LaserScan"
     kind = LASER
@@ -60,19 +60,11 @@ class ScanSource(SensorSource):
             return
         frame, ranges = joined
 
-        # A scan should bear the time of its first beam, but many drivers stamp it as they send it. It cannot have
-        # ended after it arrived, which tells the two apart.
-        sweep = _duration(abs(getattr(message, "time_increment", 0.0)) * count)
-        at_start = self._stamped_at_start.setdefault(frame, arrived - stamp > 0.9 * sweep)
-        # Without a time_increment it may be a simulator's, or a driver's that leaves it out.
-        possible = sweep or _duration(getattr(message, "scan_time", 0.0) * count * abs(increment) / math.tau)
-        timing, trajectory = (
-            Timing(stamp + (sweep if at_start else -sweep) / 2, possible, sweep > 0),
-            frames.trail.poses.samples,
-        )
+        timing = self._timing(frame, message, stamp, arrived, count, increment)
+        trajectory = frames.trail.poses.samples
         if abs(up) > math.cos(LEVEL):
-            way = math.copysign(1.0, up)
-            layout = ScanLayout(yaw + way * angle_min, way * increment, range_min, range_max, place)
+            sign = math.copysign(1.0, up)  # -1 for a laser that is upside down
+            layout = ScanLayout(yaw + sign * angle_min, sign * increment, range_min, range_max, place)
             self.perception.add_scan(self.device(frame, LASER), trajectory, timing, layout, ranges)
         else:
             cloud = _as_cloud(ranges, self._checked[1], mount)
@@ -82,19 +74,25 @@ class ScanSource(SensorSource):
         sweep = _SWEEPS[device.state["direction"]] if device.state["direction_known"] else "not known yet"
         return super().findings(device) | ({"sweep": sweep} if device.kind == LASER else {})
 
+    def _timing(self, frame: str, message: Any, stamp: float, arrived: float, count: int, increment: float) -> Timing:
+        """The stamp should be the first beam's time, but many drivers stamp a scan when they send it.
+
+        A scan that arrives less than one sweep after its stamp must be of the second kind.
+        """
+        sweep = _duration(abs(getattr(message, "time_increment", 0.0)) * count)
+        at_start = self._stamped_at_start.setdefault(frame, arrived - stamp > 0.9 * sweep)
+        # A time_increment of zero may mean an instant scan from a simulator, or a driver that does not fill it in.
+        possible = sweep or _duration(getattr(message, "scan_time", 0.0) * count * abs(increment) / math.tau)
+        return Timing(stamp + (sweep if at_start else -sweep) / 2, possible, sweep > 0)
+
 
 def _as_cloud(ranges: np.ndarray, header: tuple[float, float, float, float], mount: Transform) -> Cloud:
     angle_min, increment, range_min, range_max = header
     angles, points = angle_min + increment * np.arange(len(ranges)), np.zeros((len(ranges), 3), np.float32)
     valid = np.where((range_min < ranges) & (ranges < range_max * (1 - 1e-6)), ranges, 0.0)
     points[:, 0], points[:, 1] = valid * np.cos(angles), valid * np.sin(angles)
-    return Cloud(
-        frozen(points.ravel()),
-        (1, len(ranges), 0, 3, 0, 1, 2),
-        NO_TIMES,
-        np.ascontiguousarray(mount.rotation),
-        np.zeros(3),
-    )
+    layout = 1, len(ranges), 0, 3, 0, 1, 2
+    return Cloud(frozen(points.ravel()), layout, NO_TIMES, np.ascontiguousarray(mount.rotation), np.zeros(3))
 
 
 def _duration(seconds: float) -> float:

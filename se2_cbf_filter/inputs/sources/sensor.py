@@ -21,13 +21,13 @@ class SensorSource(Source[bool]):
     """Each frame_id on the topic is a sensor of its own, which must be fresh and able to see."""
 
     kind: ClassVar[int]
-    """Of its sensors, as a rule."""
+    """The usual kind of its sensors. A tilted laser is an exception."""
 
     sees_floor_ahead: ClassVar[bool] = False
     queue_depth = 10
 
     perception: Perception
-    """Set by whoever owns it."""
+    """Set by `Sensing`."""
 
     def __init__(self, name: str, timeout: float) -> None:
         super().__init__(name, timeout)
@@ -96,8 +96,8 @@ class SensorSource(Source[bool]):
             problem = problem or watchdog.problem(now)
         return problem
 
-    def start_over(self) -> None:
-        super().start_over()
+    def clear_history(self) -> None:
+        super().clear_history()
         self._watchdogs.clear()
         for device in self.devices.values():
             self.perception.forget(device)

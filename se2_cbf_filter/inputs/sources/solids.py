@@ -1,4 +1,4 @@
-"""Boxes, cylinders and ellipsoids in any frame, to the ellipses that cover their shadows on the ground."""
+"""Boxes, cylinders and ellipsoids in any frame, to the ellipses that cover their projections on the ground."""
 
 from __future__ import annotations
 
@@ -91,13 +91,13 @@ def placed_solids(solids: Sequence[Solid], stamp: float | None, frames: Frames) 
 
 
 def covering(directions: Array, half_sizes: Array, shapes: Array | Shape) -> tuple[Array, Array]:
-    """Semi-axes (N, 2) and yaw (N,) of ellipses that cover the shadows of solids.
+    """Semi-axes (N, 2) and yaw (N,) of ellipses that cover the projections of solids.
 
     Args:
-        directions: (N, 2, 3), the shadows of each solid's three unit axes.
+        directions: (N, 2, 3), the projections of each solid's three unit axes.
         half_sizes: (N, 3).
 
-    An ellipsoid's shadow has the shape matrix sum(g g^T) over the shadows g of its half-axes. A box is a sum
+    An ellipsoid projects to the shape matrix sum(g g^T) over its projected half-axes g. A box is a sum
     of three segments, and a cylinder of a disc and a segment; dividing each part's matrix by shares that add
     up to 1 covers the sum. An upright cylinder comes out exact, and an upright box sqrt(2) times its size.
     """

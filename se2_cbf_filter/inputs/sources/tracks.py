@@ -29,8 +29,8 @@ class TrackSource(Source[Ellipses]):
         super().configure(values)
         self.relative_velocity = values[f"{self.name}.relative_velocity"]
 
-    def start_over(self) -> None:
-        super().start_over()
+    def clear_history(self) -> None:
+        super().clear_history()
         self._tracker = DetectionTracker()
 
     def with_velocities(

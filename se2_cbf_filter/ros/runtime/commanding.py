@@ -1,4 +1,4 @@
-"""What the nodes that command hardware share: an output, and checks of the clock and of the wiring."""
+"""What the nodes that command hardware share: an output, checks of the clock and the wiring, and `~/arrived`."""
 
 from __future__ import annotations
 
@@ -8,6 +8,9 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from rclpy.duration import Duration
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from std_msgs.msg import Bool
 from visualization_msgs.msg import MarkerArray
 
 from ...parameters.table import Parameter, Values
@@ -83,3 +86,20 @@ class CommandingNode(ConfiguredNode):
     def finish(self) -> None:
         self.command_stop()
         self.output.wait_for_all_acked(Duration(seconds=0.5))
+
+
+class Arrival:
+    """A node's latched `~/arrived`, published when it changes."""
+
+    def __init__(self, node: Node) -> None:
+        latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+        self._publisher, self._logger = node.create_publisher(Bool, "~/arrived", latched), node.get_logger()
+        self._arrived: bool | None = None
+        self.update(False)
+
+    def update(self, arrived: bool) -> None:
+        if arrived != self._arrived:
+            self._arrived = arrived
+            self._publisher.publish(Bool(data=arrived))
+            if arrived:
+                self._logger.info("arrived at the goal")

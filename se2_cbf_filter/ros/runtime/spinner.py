@@ -26,7 +26,7 @@ _LARGE = 256 << 10  # bytes, from which a message takes about a millisecond to p
 def set_polled(subscription: Subscription, polled: bool) -> None:
     """A polled subscription does not wake the node. It is read first whenever the node wakes, and within 50 ms.
 
-    That suits a fast stream whose messages bear stamps and call for no answer: waking costs more than reading.
+    That suits a fast stream whose messages have stamps and need no answer: waking costs more than reading.
     """
     vars(subscription)["polled"] = polled
 
