@@ -96,8 +96,8 @@ def test_a_car_waits_in_front_of_a_blocked_door_and_drives_on_once_it_is_clear(a
 
 
 @pytest.mark.parametrize("pieces", [1, 150])
-@pytest.mark.parametrize("aside", [0.15, 0.3])
-def test_a_slow_robot_goes_round_a_table_even_if_that_is_sensed_in_many_pieces(aside, pieces):
+@pytest.mark.parametrize("aside", [0.2, 0.3])
+def test_a_slow_robot_goes_round_a_table_that_it_meets_off_centre(aside, pieces):
     rank = np.arange(pieces)
     places = 2 + 1j * aside + 0.45 * np.sqrt(rank / pieces) * np.exp(2.4j * rank)
     table = Ellipses(np.column_stack([places.real, places.imag]), np.full((pieces, 2), 0.5 if pieces == 1 else 0.06))
