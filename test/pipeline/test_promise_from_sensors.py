@@ -27,31 +27,31 @@ def test_still_obstacles_are_never_touched():
     assert driven > 6
 
 
-def behind_a_walker(random):
-    """In a corridor too narrow to overtake, someone sets off, turns into the robot's way, and then stops dead."""
-    speed, sets_off, stops = random.uniform(1.0, 1.4), random.uniform(0.3, 0.8), random.uniform(6, 7)
-    turns, aside = sets_off + 1, random.uniform(-0.4, 0.4)
+def crossing_walker(random):
+    """Someone sets off beside the robot's way, turns to cross it well ahead of the robot, and stops dead in it."""
+    speed, side, stops = random.uniform(1.2, 1.5), random.choice([-1, 1]), 5.0
+    model = Unicycle(max_speed=1.5, max_accel=1.5, max_decel=random.uniform(0.5, 0.7))
+    place = 0.7 + 1.5 * (stops - 0.6) + random.uniform(1.7, 2.0)  # m ahead of where the robot's front would be by then
 
     def obstacles_at(time):
-        walked = np.clip(time, sets_off, stops) - sets_off
-        place = 2 + speed * walked, aside * max(1 - walked, 0)
-        velocity = np.multiply((speed, -aside * (time < turns)), sets_off <= time < stops)
-        axes = [(RADIUS, RADIUS), (20, 0.05), (20, 0.05)]
-        return Ellipses([place, (5, 0.85), (5, -0.85)], axes, velocity=[velocity, (0, 0), (0, 0)])
+        along, across = np.clip(time - 1, 0, 1), np.clip(time - 2, 0, stops - 2)
+        center = place + speed * (along - 1), side * speed * (stops - 2 - across)
+        velocity = speed * (1 <= time < 2), -side * speed * (2 <= time < stops)
+        walls = [(5, 6), (5, -6), (13, 0)], [(12, 0.05), (12, 0.05), (0.05, 8)]
+        return Ellipses([center, *walls[0]], [(RADIUS, RADIUS), *walls[1]], velocity=[velocity, *np.zeros((3, 2))])
 
-    model = Unicycle(max_speed=2.0, max_accel=1.5, max_decel=random.uniform(0.6, 1.0))
     world = World(WHEELCHAIR, model, (0, 0, 0), obstacles_at, 0.1)
-    return Episode(world, WaypointDriver(model, [(30, 0)], 0.5), stops + 3)
+    return Episode(world, WaypointDriver(model, [(30, 0)], 0.5), stops + 4)
 
 
-def test_a_walker_who_is_followed_may_stop_dead():
-    """This fails if the stopping check trusts a mover to walk on."""
+def test_a_walker_who_crosses_may_stop_dead():
+    """This fails if the stopping check trusts a mover to walk on. The robot may not swerve, so it has to brake."""
     for seed in range(EPISODES // 3):
         random = np.random.default_rng([8, seed])
-        episode, sensors = behind_a_walker(random), [Laser(fov=6.28, rate=random.uniform(8, 25))]
-        trip = episode.run(Pipeline(episode.parameters(sensors)), sensors)
+        episode, sensors = crossing_walker(random), [Laser(fov=6.28, rate=random.uniform(8, 25))]
+        trip = episode.run(Pipeline(episode.parameters(sensors) | {"keep_curve": True}), sensors)
         assert not trip.touches, seed
-        assert episode.world.obstacles.center[0, 0] - episode.world.pose[0] < 1.5, seed  # hanging back does not pass
+        assert trip.least_clearance < 0.5, seed  # standing still does not pass
 
 
 def test_the_robot_never_closes_on_walkers_who_start_stop_and_turn():
