@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -11,26 +12,33 @@ from .._checks import Array
 from ..errors import InvalidInput
 from ..geometry.footprint import Footprint
 from ..geometry.free_space import SensedEllipses
+from ..inputs.exclusion_zones import ExclusionZone, enabled_zones
 from ..inputs.frames import Frames
+from ..inputs.sources import Source
 from ..inputs.sources.sensor import SensorSource
-from ..inputs.zones import ExclusionZone, enabled_zones
 from ..parameters.filter import drive_from
 from ..parameters.table import Values
 from ..parameters.zones import zones_from
 from ..perception.config import Config
-from ..perception.perception import Perception
+from ..perception.perception import Device, Perception
 from ..perception.warm_up import warm_up_sensors
 from .base_monitor import NOTABLE_SLIP
 
-_LONGEST_LAG = 0.8  # s, beyond the stated latency, that ticks, scans and a late base may add to a stop
+NO_POINTS = np.empty((0, 2))
+
+_LONGEST_LAG = 0.8  # s that late ticks, late scans and a late base may add to the stated latency
 _LEAST_RANGE = 4.0  # m
+_MOST_FREE_RANGE = 12.0  # m
+_WALKING = 1.5  # m/s
 _UNKNOWN_ROBOT = Config(max_range=15.0, free_range=0.5, track_range=15.0)  # for a node that only passes obstacles on
 
 
 class Sensing:
-    """Attributes:
-    obstacles: as of the last `update`; None while no sensor is enabled.
-    time: s, at which the movers among them are as given.
+    """Configures the perception from a node's parameters, and reads its results.
+
+    Attributes:
+        obstacles: as of the last `update`; None while no sensor is enabled.
+        time: s, at which the movers among them are as given.
     """
 
     def __init__(self, sources: Sequence[SensorSource]) -> None:
@@ -39,7 +47,10 @@ class Sensing:
         self.obstacles: SensedEllipses | None = None
         self.time = -math.inf
         self._zones: list[ExclusionZone] = []
-        self._version, self._creep_after, self._blocked_since = -1, 0.0, math.inf
+        self._selected: set[str] = set()  # the sources of the zones that leave another sensor out
+        self._saved: dict[Device, tuple[float, Array]] = {}  # the time and the returns of its last measurement
+        self._version = -1  # the perception's, at the last `update`
+        self._creep_after, self._blocked_since = 0.0, math.inf
         for source in sources:
             source.perception = self.perception
         warm_up_sensors({source.kind for source in sources})
@@ -47,13 +58,17 @@ class Sensing:
     def configure(self, values: Values, body: Footprint | None) -> None:
         self.body, self._zones = body, enabled_zones(values, self.sources)
         self._creep_after = values.get("creep_after", 0.0)
+        zones = zones_from(values) if "polygons" in values else []
+        self._selected = {
+            name for zone in zones if not self._are_all(zone.sources_names) for name in zone.sources_names
+        }
         needs_floor = any(each.enabled and each.sees_floor_ahead and each.settings.max_drop for each in self.sources)
         self.perception.configure(_config_for(values, body), body, values["body_padding"], needs_floor)
 
     def clear(self) -> None:
         self.perception.clear()
         for source in self.sources:
-            source.discard("the memory was cleared; waiting for the next message")
+            source.invalidate("the memory was cleared; waiting for the next message")
 
     def update(self, frames: Frames) -> str | None:
         """Bring `obstacles` up to date, or say why that cannot be done."""
@@ -71,12 +86,16 @@ class Sensing:
         return None
 
     def note_blocked(self, row: int | None, now: float) -> None:
-        """Take the row of `obstacles` that blocks the robot, or None. After `creep_after`, it may be doubted."""
+        """Take the row of `obstacles` that blocks the robot, or None.
+
+        A remembered point that has blocked it for `creep_after` becomes doubtful, so the robot may creep there.
+        """
         if not self._creep_after or row is None or self.obstacles is None or row >= len(self.obstacles):
             self._blocked_since = math.inf
             return
         origin = self.perception.origin(row)
-        self._blocked_since = math.inf if origin.last_seen is None or origin.is_drop else min(self._blocked_since, now)
+        is_remembered = origin.last_seen is not None and not origin.is_drop
+        self._blocked_since = min(self._blocked_since, now) if is_remembered else math.inf
         if now - self._blocked_since >= self._creep_after:
             self.perception.doubt(row)
 
@@ -92,11 +111,29 @@ class Sensing:
         track = self.obstacles.ids[row]
         return f"{device.name}, moving object {track} {place}" if track else f"{device.name} {place}"
 
-    def points(self, names: Collection[str] | None, fresh: bool) -> Array:
-        """Those that are, or are not, in their sensor's last measurement; of the sources named, or of all."""
-        points, sensors, are_fresh, are_drops = self.perception.points()
-        wanted = np.array([names is None or device.name in names for device in self.perception.devices], bool)
-        return points[(are_fresh == fresh) & ~are_drops & wanted[sensors]]
+    def save_returns(self, source: Source[Any], frames: Frames) -> None:
+        """Call it whenever `source` may have fed a measurement.
+
+        A point that two sensors see belongs to the later one. A zone that names only the other would miss it.
+        """
+        if source.name not in self._selected or not isinstance(source, SensorSource):
+            return
+        for device in source.devices.values():
+            if not self._is_saved(device):
+                self.update(frames)  # applies the exclusion zones
+                self._saved[device] = device.time, self._returns_of(device)
+
+    def returns(self, names: Collection[str] | None) -> Array:
+        """The points of each sensor's last measurement; of the sources named, or of all."""
+        if names is None or self._are_all(names):
+            points, _, are_fresh, are_drops = self.perception.points()
+            return points[are_fresh & ~are_drops]
+        devices = [device for device in self.perception.devices if device.name in names]
+        return np.concatenate([NO_POINTS, *map(self._returns_of, devices)])
+
+    def remembered(self) -> Array:
+        points, _, are_fresh, are_drops = self.perception.points()
+        return points[~are_fresh & ~are_drops]
 
     def drops(self) -> Array:
         points, *_, are_drops = self.perception.points()
@@ -111,16 +148,29 @@ class Sensing:
             if abs(ratio - 1) > NOTABLE_SLIP
         ]
 
+    def _are_all(self, names: Collection[str]) -> bool:
+        return all(source.name in names for source in self.sources)
+
+    def _is_saved(self, device: Device) -> bool:
+        return device in self._saved and self._saved[device][0] == device.time
+
+    def _returns_of(self, device: Device) -> Array:
+        if self._is_saved(device):
+            return self._saved[device][1]
+        points, sensors, are_fresh, are_drops = self.perception.points()
+        return points[are_fresh & ~are_drops & (sensors == device.number)]
+
 
 def _config_for(values: Values, body: Footprint | None) -> Config:
     """Ranges that reach past this robot's longest stop and its look-ahead, and no farther."""
     if "drive" not in values:
         return _UNKNOWN_ROBOT._replace(max_slope=values["max_slope"])
     limits = drive_from(values).limits()
-    speed, size = math.hypot(max(limits.forward, limits.reverse), limits.lateral), 2 * body.radius if body else 2.0
+    speed = math.hypot(max(limits.forward, limits.reverse), limits.lateral)
+    size = 2 * body.radius if body else 2.0
     stop = values["latency"] + _LONGEST_LAG + speed / limits.decel  # s
     free_range = size + speed * (stop - speed / limits.decel / 3)
     max_range = max(free_range, size + speed * (values["latency"] + 1.5 * values["lookahead"]), _LEAST_RANGE)
     max_range = max([max_range, *(zone.shape.radius + size for zone in zones_from(values))])
-    track_range = max(max_range, 2 * (speed + 1.5) * stop * 0.75)
-    return Config(max_range, min(free_range, 12.0), track_range, values["max_slope"])
+    track_range = max(max_range, 1.5 * (speed + _WALKING) * stop)
+    return Config(max_range, min(free_range, _MOST_FREE_RANGE), track_range, values["max_slope"])

@@ -24,10 +24,9 @@ from ..inputs.watchdog import BAD_MESSAGE, Input, cause_of
 from ..parameters.filter import footprint_from
 from ..parameters.sources import check_sources
 from ..parameters.table import Values
-from .sensing import Sensing
+from .sensing import NO_POINTS, Sensing
 
-_NO_POINTS = np.empty((0, 2))
-_CLOCK_JUMP = 0.05  # s. A smaller step back is a caller whose times are slightly out of order.
+_CLOCK_JUMP = 0.05  # s. A smaller step back only means that the caller's times are slightly out of order.
 
 
 class Surroundings:
@@ -101,9 +100,9 @@ class Surroundings:
         if self.frames.trail.add(state):
             self.clear()
             for source in self.sources:
-                source.start_over()
-                if source.timeout or isinstance(source, SensorSource):  # otherwise nothing says that more will come
-                    source.discard("the odometry jumped; waiting for the next message")
+                source.clear_history()
+                if source.timeout or isinstance(source, SensorSource):  # any other may never send again
+                    source.invalidate("the odometry jumped; waiting for the next message")
 
     def receive_transforms(self, static: bool, message: Any, now: float) -> None:
         try:
@@ -118,6 +117,8 @@ class Surroundings:
 
     def receive_obstacles(self, source: Source[Any], message: Any, now: float) -> None:
         source.receive(message, now, self.frames)
+        if self.sensing:
+            self.sensing.save_returns(source, self.frames)
 
     def clear(self) -> None:
         """Forget what the sensors have seen. The robot waits for their next messages."""
@@ -125,18 +126,23 @@ class Surroundings:
             self.sensing.clear()
 
     def problem(self, now: float) -> str | None:
-        """Bring the inputs up to date, and say why the picture cannot be trusted, or None."""
+        """Bring the inputs up to date, and say why they cannot be trusted, or None."""
         self.footprint.update(now, self.frames)
         self._pass_on_footprint()
         for source in self.sources:
             source.update(now, self.frames)
+            if self.sensing:
+                self.sensing.save_returns(source, self.frames)
         problems = [problem for each in self._inputs if (problem := each.problem(now))]
         if problems:
             return "; ".join(problems)
         return self.sensing.update(self.frames) if self.sensing else None
 
     def obstacles(self, now: float) -> tuple[Ellipses, float]:
-        """Those of all sources at one time, and its age: that of the oldest source in which anything moves."""
+        """The obstacles of all sources at one common time, and that time's age, s.
+
+        It is the time of the oldest source in which anything moves.
+        """
         sensed = self.sensing.obstacles if self.sensing else None
         seen = [(source.value, source.age(now)) for source in self._tracks if source.value is not None]
         if self.sensing and sensed is not None:
@@ -155,15 +161,15 @@ class Surroundings:
 
     def returns(self, names: Collection[str] | None = None) -> Array:
         """(K, 2) points of each sensor's last measurement, in the odometry's frame; or of the sources named."""
-        return self.sensing.points(names, fresh=True) if self.sensing else _NO_POINTS
+        return self.sensing.returns(names) if self.sensing else NO_POINTS
 
     def remembered(self) -> Array:
         """(K, 2) points that the sensors found earlier, and have not seen since."""
-        return self.sensing.points(None, fresh=False) if self.sensing else _NO_POINTS
+        return self.sensing.remembered() if self.sensing else NO_POINTS
 
     def drops(self) -> Array:
         """(K, 2) points on the edges of drops."""
-        return self.sensing.drops() if self.sensing else _NO_POINTS
+        return self.sensing.drops() if self.sensing else NO_POINTS
 
     @property
     def turn_ratio(self) -> float:
@@ -183,22 +189,22 @@ class Surroundings:
         return f"{name} {obstacles.ids[row]} at ({x:.2f}, {y:.2f})"
 
     def note_time(self, now: float) -> bool:
-        """Start over if the clock has jumped back, as when a bag loops or a simulation is reset. Says if it has."""
+        """Reset if the clock has jumped back, as when a bag loops or a simulation restarts. Returns whether it has."""
         jumped, self._time = now < self._time - _CLOCK_JUMP, now
         if jumped:
-            self._start_over()
+            self._reset()
         return jumped
 
     def _pass_on_footprint(self) -> None:
         if self.sensing and self.footprint.value is not self.sensing.body:
             self.sensing.configure(self.values, self.footprint.value)
 
-    def _start_over(self) -> None:
-        self.odometry.forget()
+    def _reset(self) -> None:
+        self.odometry.reset()
         self.frames.trail.clear()
         self.transforms.clear()
         self.clear()
         for source in self.sources:
-            source.start_over()
+            source.clear_history()
             if source.timeout:
-                source.forget()
+                source.reset()

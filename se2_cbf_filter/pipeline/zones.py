@@ -23,7 +23,7 @@ from ..parameters.zones import Zone
 from .surroundings import Surroundings
 
 _SPACING = 0.04  # m of a surface that one of the sensors' thinned points represents, at most
-_FIRST = 8  # the nearest points are tried first, which mostly saves measuring the rest
+_FIRST = 8  # nearest points that are tested first; they are usually enough
 
 
 class ZoneOutline(NamedTuple):
@@ -36,8 +36,8 @@ class ZoneOutline(NamedTuple):
 class Zones:
     """Watches the enabled zones.
 
-    Only the sensors' last measurements count, as in Nav2. A remembered point in a stop zone could hold the robot for
-    good, since it may have to move to see that the point has gone.
+    Only the sensors' last measurements count, as in Nav2. A remembered point in a stop zone could block the robot
+    forever, since the robot may have to move to see that the point has gone.
     """
 
     def __init__(self, surroundings: Surroundings) -> None:
@@ -66,16 +66,20 @@ class Zones:
         odometry = self._around.odometry
         assert odometry.value is not None
         pose = odometry.value.after(odometry.age(now))
-        returns = (self._around.returns() - pose[:2]) @ rotations(pose[2])
+        returns = {
+            names: (self._around.returns(names) - pose[:2]) @ rotations(pose[2])
+            for names in {tuple(zone.sources_names) for zone in self._zones}
+        }
         try:
             for zone in self._zones:
-                self._count(zone, self._holds_a_shape(zone, pose, now) or self._holds_returns(zone, returns))
+                own_returns = returns[tuple(zone.sources_names)]
+                self._debounce(zone, self._holds_a_shape(zone, pose, now) or self._holds_returns(zone, own_returns))
         except InvalidInput as error:
             return f"zone {zone.name}: {error}"
         return None
 
     def reduced(self, command: Twist) -> tuple[Twist, Zone | None]:
-        """The command, on the same arc, as the strictest active zone leaves it; and that zone, if it changed it."""
+        """The command, scaled down by the strictest active zone; and that zone, or None if nothing was changed."""
         if not self._active or not any(command):
             return command, None
         shares = [(_share(zone, command), zone) for zone in self._zones if zone.name in self._active]
@@ -90,7 +94,8 @@ class Zones:
             if (angle := abs(float(message.angle_increment))) > 0:
                 self._beam_angles[name] = min(angle, self._beam_angles.get(name, math.inf))
 
-    def _count(self, zone: Zone, occupied: bool) -> None:
+    def _debounce(self, zone: Zone, occupied: bool) -> None:
+        """Switch a zone on or off once enough ticks in a row have asked for that."""
         agrees = occupied == (zone.name in self._active)
         self._ticks[zone.name] = 0 if agrees else self._ticks.get(zone.name, 0) + 1
         if self._ticks[zone.name] >= (zone.trigger_consecutive_points if occupied else zone.release_consecutive_points):
@@ -128,8 +133,8 @@ class Zones:
     def _most_readings(self, distances: Array, sensors: Sequence[str]) -> float:
         """How many readings the points at these distances may represent, so that thinning never hides a thing.
 
-        For a laser, those are the beams that cross `_SPACING`, from the nearest place on the robot where the laser
-        could be. A point of a cloud or a ranger may represent any number.
+        A laser's point represents the beams that hit `_SPACING` of a surface. The laser is assumed to be as near as
+        the robot's size allows. A point of a cloud or a ranger may represent any number.
         """
         if not all(name in self._beam_angles for name in sensors):
             return math.inf if len(distances) else 0.0
@@ -149,6 +154,7 @@ def zone_reason(zone: Zone) -> str:
 
 
 def _share(zone: Zone, command: Twist) -> float:
+    """The factor by which an active zone scales the command."""
     if zone.action_type == "limit":
         axes = (zone.linear_limit, math.hypot(command.vx, command.vy)), (zone.angular_limit, abs(command.w))
         return min((limit / speed for limit, speed in axes if speed > limit), default=1.0)
