@@ -37,6 +37,7 @@ _MAX_SENSORS = 60
 _SOURCE_BITS = BODY.bit_length() - 1
 _LONGEST_GAP = 2.0  # s between a sensor's measurements, or back in time, after which its earlier views are of no use
 _TURNED = 0.02  # rad by which a mount may turn before the sensor's field of view is found anew
+_FLOOR_RANGE = 2.0  # m. A drop may be put where the known floor ends, so that must lie where a camera can check it.
 _DOUBT_WITHIN = 0.5  # m of a point that blocks the robot
 
 
@@ -53,6 +54,7 @@ class Device:
         self.settings = SensorConfig()
         self.sensor = Sensor.empty(kind, number, bit, COLUMNS if kind in (LASER, DEPTH) else MOST_COLUMNS)
         self.sees_all_round = kind == LASER
+        self.clouds = 0  # so far
         self.rotation: Array | None = None  # of a depth sensor on the base
         self.last_scan = b"", np.zeros(4)  # its bytes, and the laser's pose when they first came
 
@@ -96,6 +98,8 @@ class Perception:
 
     def configure(self, config: Config, body: Footprint | None, padding: float, needs_floor: bool) -> None:
         """With `needs_floor`, space is free only where the floor has been seen too."""
+        if needs_floor:
+            config = config._replace(free_range=max(config.free_range, _FLOOR_RANGE))
         self.map = self.map._replace(config=config, body=Body(body.outline if body else _NO_BODY, padding))
         self.map.free_space.state["required"] = FLOOR if needs_floor else 0
         self.version += 1
@@ -178,7 +182,8 @@ class Perception:
         if device.rotation is None or (turned is not device.rotation and abs(turned - device.rotation).max() > _TURNED):
             device.sensor.reset_field_of_view()
             device.rotation = turned
-        slot, buffers = device.state["current"], self._depth_buffers
+        slot, buffers, device.clouds = device.state["current"], self._depth_buffers, device.clouds + 1
+        cloud = cloud.thinned(device.clouds)
         sight = view_of_cloud(self.map, device.sensor, device.settings, trajectory, timing, mount, cloud, *buffers)
         device.sees_all_round = not device.sensor.headers[slot]["noise"]
         _refuse_blind(sight)

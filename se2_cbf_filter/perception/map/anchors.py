@@ -55,7 +55,7 @@ def find_anchors(memory: Memory, sensor: Sensor, scratch: Array) -> None:
 def check_anchors(memory: Memory, config: Config, header: Any, grid: np.ndarray) -> None:
     """Doubt each point out of view whose anchor, of this view's kind, has no confirmed point near it any more.
 
-    If its own sensor has also seen through a part of it, forget it. `grid` is (`GRID`, `GRID`).
+    If its own sensor has missed it too, forget it. `grid` is (`GRID`, `GRID`).
     """
     state, filled = memory.state[0], False
     for index in range(state.count):
@@ -80,7 +80,7 @@ def check_anchors(memory: Memory, config: Config, header: Any, grid: np.ndarray)
                 stays |= grid[row, column]
         point.anchor_misses = 0 if stays else min(point.anchor_misses + 1, MISSES)
         if point.anchor_misses == MISSES:
-            point.state = GONE if point.trimmed else DOUBTFUL
+            point.state = GONE if point.missed else DOUBTFUL
 
 
 @kernel

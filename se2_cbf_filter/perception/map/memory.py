@@ -40,7 +40,7 @@ POINT = np.dtype(
         ("misses", np.uint8),  # in a row, of the point and
         ("anchor_misses", np.uint8),  # of its anchor
         ("track", np.int16),  # the slot of the mover that it belongs to, or -1
-        ("trimmed", bool),  # some of its layers have gone since it was seen
+        ("missed", bool),  # its sensor has looked at it since it was seen, and did not find all of it
         ("thin", bool),  # it lies on something that is only a few of a depth sensor's pixels wide
         ("drop", bool),  # it lies on the edge of a drop
         ("transient", bool),  # it goes with its sensor's next measurement
@@ -153,7 +153,7 @@ def refresh(memory: Memory, point: Any, x: float, y: float, radius: float, time:
         point.steady_since = time
     point.x, point.y, point.radius, point.seen, point.hits = x, y, radius, time, min(point.hits + 1, 255)
     point.driven, point.turned, point.misses, point.anchor_misses = state.driven, state.turned, 0, 0
-    point.trimmed = False
+    point.missed = False
 
 
 @kernel

@@ -280,13 +280,13 @@ def _miss(memory: Memory, sensor: Sensor, point: Any, place: Place, radius: floa
         if not point.layers:
             point.state = GONE
         elif count_layers(cleared) >= _HEIGHT_ERROR and not layers.beside:
-            point.state, point.trimmed = DOUBTFUL, True
+            point.state, point.missed = DOUBTFUL, True
     elif _near_a_mover(point, movers):
         point.state = GONE
     elif header.time - point.seen >= STEADY and count_layers(no_return) >= min(
         _HEIGHT_ERROR, count_layers(point.layers)
     ):
-        point.state = DOUBTFUL
+        point.state, point.missed = DOUBTFUL, True
 
 
 @kernel

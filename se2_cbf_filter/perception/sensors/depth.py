@@ -21,6 +21,7 @@ ANGLE_MIN = INCREMENT / 2 - math.pi
 _BATCH = 1024  # points that are drawn at a time
 _NEAREST, _FARTHEST = 1e-3, 1e3  # m, between which a point is valid
 _WIDEST_GAP = 8  # pixels between the rays of a sparse sensor
+_IMAGE_ROWS = 240  # at least, of those that are drawn; about four for each row of the view
 _CAMERA = 170  # columns. A sensor with a narrower view measures depth along its axis, and its noise grows faster.
 _CAMERA_NOISE = 0.01  # 1/m, three deviations of a stereo camera's
 _F = np.float32
@@ -37,6 +38,15 @@ class Cloud(NamedTuple):
     times: np.ndarray  # float32, s from the view's stamp, for each point; or empty
     rotation: Array  # (3, 3), from its frame to the base's axes
     origin: Array  # (3,), of its frame, from the sensor along those axes
+
+    def thinned(self, number: int) -> Cloud:
+        """Only every few rows of a large image, since a view is far coarser. Clouds by `number` take them in turn."""
+        height, width, row_step, *rest = self.layout
+        step = height // _IMAGE_ROWS
+        if step < 2 or len(self.times):
+            return self
+        layout = height // step, width, row_step * step, *rest
+        return self._replace(data=self.data[number % step * row_step :], layout=layout)
 
 
 class Canvas(NamedTuple):

@@ -78,7 +78,7 @@ def track_view(tracker: Tracker, config: Config, sensor: Sensor, lasers: int) ->
 
 @kernel
 def _may_be_hidden(track: Any, sensor: Sensor) -> bool:
-    """Of a track without a cluster. It is not hidden if rays pass where it should be, or if it is still where it was."""
+    """A track without a cluster is not hidden if rays pass where it should be, or if it is still where it was."""
     view, z = current(sensor), track.next_z
     seconds = view.header.time - track.time
     place = locate(view.header, track.x + seconds * track.vx, track.y + seconds * track.vy)
