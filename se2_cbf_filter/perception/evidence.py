@@ -7,7 +7,20 @@ from typing import NamedTuple
 
 from .._compile import kernel
 from . import view as pixel
-from .view import DEPTH, LAYER, LAYERS, ROWS, Place, View, columns_around, ground_at, row_of, sweep_error, wrapped
+from .view import (
+    DEPTH,
+    LAYER,
+    LAYERS,
+    ROWS,
+    Place,
+    View,
+    columns_around,
+    ground_at,
+    near_at,
+    row_of,
+    sweep_error,
+    wrapped,
+)
 
 OCCUPIED = 0  # a ray ends there
 FREE = 1  # rays return from beyond it
@@ -71,10 +84,10 @@ def evidence_at(view: View, place: Place, low: float, high: float, radius: float
                 return OCCUPIED
             else:
                 hidden = True
-    too_near = distance - max(radius - 0.03, 0.0) < header.near
     if hidden or (silent and distance > header.far):
         return HIDDEN
     if silent:
+        too_near = distance - max(radius - 0.03, 0.0) < near_at(header, place.column)
         return MASKED if masked else TOO_NEAR if too_near else NO_RETURN
     return FREE if rays else BETWEEN_RAYS if strict else HIDDEN
 

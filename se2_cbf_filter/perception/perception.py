@@ -185,7 +185,7 @@ class Perception:
         slot, buffers, device.clouds = device.state["current"], self._depth_buffers, device.clouds + 1
         cloud = cloud.thinned(device.clouds)
         sight = view_of_cloud(self.map, device.sensor, device.settings, trajectory, timing, mount, cloud, *buffers)
-        device.sees_all_round = not device.sensor.headers[slot]["noise"]
+        device.sees_all_round = not device.sensor.headers[slot]["half_width"]
         _refuse_blind(sight)
         self.integrate(device, trajectory)
 

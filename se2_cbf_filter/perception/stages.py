@@ -25,7 +25,7 @@ from .map.free_space import mark_body, mark_view
 from .map.memory import Memory, move_to, prune
 from .map.update import add_points, revisit_points
 from .registration import Localisation, base_pose, judge_scene, place, register, set_odometry_frame
-from .sensors.depth import ANGLE_MIN, INCREMENT, Canvas, Cloud, draw, fill_gaps, finish_returns, is_camera, read_canvas
+from .sensors.depth import ANGLE_MIN, INCREMENT, Canvas, Cloud, draw, fill_gaps, finish_returns, read_canvas
 from .sensors.faults import FROZEN, NO_VALID_READING, SEES, check_sight, is_frozen
 from .sensors.laser import ScanLayout, read_scan
 from .sensors.range import Cone, read_range
@@ -34,7 +34,7 @@ from .tracking.motion import MAX_CLUSTERS, MAX_TRACKS, track_view
 from .tracking.movers import list_paths, revisit_movers
 from .tracking.tracker import Tracker
 from .trajectory import pose_at
-from .view import COLUMNS, LASER, RANGER, TOO_CLOSE
+from .view import COLUMNS, LASER, RANGER, TOO_CLOSE, is_camera
 
 _MARK_AFTER = 0.06  # s. Casting rays is the slowest stage, and a scan that follows sooner shows little more free space.
 

@@ -41,6 +41,8 @@ SECTOR, BIN, BINS = 3, 0.1, 160
 LAYER, LAYERS = 0.05, 62
 """Heights above the ground are kept as a bit for each layer this thick, m. The top layer has no upper end."""
 
+_CAMERA_NOISE = 0.01  # 1/m, three deviations of a stereo camera's, whose noise grows with the square of the range
+
 HEADER = np.dtype(
     [
         ("kind", int),  # of sensor
@@ -55,7 +57,8 @@ HEADER = np.dtype(
         ("range_min", float),  # m; it sees nothing nearer
         ("near", float),  # m; it is known to see from here
         ("far", float),  # to here
-        ("noise", float),  # 1/m; this times the square of a range is added to its tolerance
+        ("axis", float),  # rad, the bearing of a camera's optical axis, and
+        ("half_width", float),  # of its view; 0 for any other sensor
         ("stamp", float),  # s, of the middle column, as the driver has it
         ("sweep", float),  # s that the measurement took
         # The rest is filled in by `registration.place`.
@@ -138,7 +141,21 @@ def sweep_error(header: Any, place: Place) -> float:
 @kernel
 def range_tolerance(header: Any, distance: float) -> float:
     """By how much two measurements of one surface may differ, m: three deviations of a cheap sensor's noise."""
-    return 0.04 + distance * (0.015 + header.noise * distance)
+    return 0.04 + distance * (0.015 + _CAMERA_NOISE * distance * is_camera(header))
+
+
+@kernel
+def is_camera(header: Any) -> bool:
+    return header.half_width > 0
+
+
+@kernel
+def near_at(header: Any, column: float) -> float:
+    """From how far on a column is known to see. A camera's limit is a depth, so `near` holds at the image's edge."""
+    if not is_camera(header):
+        return header.near
+    edge = math.cos(header.half_width)
+    return header.near * edge / max(math.cos(header.angle_min + column * header.increment - header.axis), edge)
 
 
 @kernel

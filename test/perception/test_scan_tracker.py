@@ -391,3 +391,45 @@ def test_the_sector_that_a_laser_does_not_see_is_not_free():
     seen = Laser(field=math.pi).watch(ROOM, 0.3)[-1]
     assert is_free(seen.free_space, 1.0, 0.0)
     assert not is_free(seen.free_space, -1.0, 0.0)
+
+
+def test_all_that_was_in_view_may_go_at_once():
+    laser = Laser()
+    laser.watch(ROOM, 0.5)
+    for time in (0.6, 0.7, 0.8, 0.9):
+        seen = laser.see(discs([(20, 0)], 0.1), time)
+    assert not len(seen)
+
+
+def test_a_scene_in_which_all_moves_does_not_drag_the_pose():
+    turns = np.exp(1j * np.arange(8) * math.tau / 8)
+    boards = Ellipses(pairs(3 * turns), [(0.02, 0.7)] * 8, np.angle(turns), velocity=pairs(0.5 * turns**3))
+    laser = Laser()
+    for time in np.arange(0, 2, PERIOD / 2):
+        seen = laser.see(boards, time, (0.5 * time, 0.0, 0.0))
+    frame = seen.free_space.state[0]
+    assert math.hypot(frame["x"], frame["y"]) < 0.02
+
+
+def stride(time):
+    """Of someone who walks along x at 1 m/s, 1.5 m to the left."""
+    swing = 0.16 * math.sin(5.5 * time)
+    return discs([(time - 2 + swing, 1.59), (time - 2 - swing, 1.41)], 0.06)
+
+
+def test_two_swinging_legs_are_one_walker_at_a_steady_velocity():
+    laser, ids, errors = Laser(), set(), []
+    for time in np.arange(0, 4, PERIOD / 2):
+        seen = laser.tracker.update(laser.scan(joined([ROOM, stride(time)])), ORIGIN, time)
+        ids |= set(seen.ids[seen.ids > 0])
+        errors += [math.dist(seen.velocity[0], (1, 0))] if time > 1.5 else []
+    assert len(ids) == 1
+    assert max(errors) < 0.15
+
+
+def test_a_walker_in_the_open_keeps_their_id_though_they_give_no_return_for_a_second():
+    laser, walker, ids = Laser(), discs([(2, -1.5)], 0.1, velocity=[(0, 1.2)]), []
+    for tick in range(-5, 16):
+        world = joined([discs([(-3, 0)], 0.5), *[walker] * (0 <= tick < 4 or tick > 13)])
+        ids.append(laser.see(world, tick * PERIOD).ids.max())
+    assert ids[8] == ids[-2] > 0

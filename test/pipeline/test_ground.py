@@ -95,6 +95,15 @@ def test_a_threshold_is_no_drop():
     assert loop.world.pose[0] > 3
 
 
+def test_a_small_robot_that_pitches_on_a_threshold_takes_the_floor_for_no_drop():
+    sill = Floor([Patch((0.8, 0), (1.5, 0), 9, (0.02, 0.02)), Patch((1.5, 0), (12, 0), 9, (0.02, -0.8))])
+    world = World(Footprint.circle(0.06), Unicycle(max_speed=0.2), (0, 0, 0), WALLS.after, floor=sill)
+    camera = DepthCamera(mount=(0.03, 0, 0.2, 0), pitch=0.1, max_drop=0.08)
+    loop = through_pipeline(world, [camera], lookahead=0.0)
+    drive(loop, 0.2, 10)
+    assert world.pose[0] > 1.4
+
+
 def test_a_ranger_that_points_down_is_a_cliff_sensor():
     cliff = Ranger(mount=(0.3, 0, 0.2, 0), pitch=0.7, radiation="infrared", fov=0.05, range_max=0.8, max_drop=0.08)
     loop = loop_with([Laser(), cliff], step_down(0.3))

@@ -308,6 +308,25 @@ def test_a_camera_keeps_what_has_come_too_close_for_it():
     assert robot.knows(0.5)
 
 
+@pytest.mark.parametrize(("side", "is_doubted"), [(0.0, True), (0.46, False)])
+def test_a_camera_is_known_to_see_nearer_in_the_middle_of_its_image_than_at_the_edge(side, is_doubted):
+    robot = Robot("pointcloud")
+    for depth in (1.0, 1.0, *[5.0] * 5):
+        robot.cloud(lambda left, up, depth=depth: np.full(up.shape, depth))
+    ahead = 1.24 / math.hypot(1, side)
+    for depth in (ahead, ahead, *[math.nan] * 5):
+        robot.cloud(lambda left, up, depth=depth: np.where((abs(left - side) < 0.04) & (abs(up) < 0.1), depth, 5.0))
+    assert robot.knows(ahead, side * ahead) != is_doubted
+
+
+@pytest.mark.parametrize("row", [0, 1])
+def test_a_wire_in_a_single_row_of_a_large_image_is_found(row):
+    robot = Robot("pointcloud")
+    for _ in range(2):
+        robot.cloud(lambda left, up: np.where(abs(up - 0.002 * row) < 1e-3, 1.5, 5.0), 0.002, (-0.5, 0.5))
+    assert robot.knows(1.5)
+
+
 def test_what_has_just_left_the_edge_of_a_cameras_view_stays():
     robot = Robot("pointcloud")
     robot.cloud(board(1.0, 0.375, 0.385), rows=(-0.4, 0.385))
@@ -362,6 +381,13 @@ def test_a_corridor_that_runs_out_of_range_is_free_though_the_laser_sends_nan():
     robot = Robot(open_field=False)
     ranges = {beam: 1 / abs(math.sin(math.radians(beam + 0.01))) for beam in range(-180, 180)}
     robot.scan({beam: reading if reading < 12 else math.nan for beam, reading in ranges.items()})
+    assert robot.is_free(2.0)
+
+
+def test_such_a_corridor_is_free_with_someone_standing_in_it():
+    robot = Robot(open_field=False)
+    walls = {beam: 1.2 / abs(math.sin(math.radians(beam))) for beam in range(-180, 180) if 6 <= abs(beam) <= 174}
+    robot.scan(walls | post(8.0, beam=4), rest=math.nan)
     assert robot.is_free(2.0)
 
 

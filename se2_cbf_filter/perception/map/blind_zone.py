@@ -7,7 +7,19 @@ from typing import Any
 from ..._compile import kernel
 from ...geometry.ellipses import norm
 from ..sensors.sensor import Sensor, current
-from ..view import DEPTH, LASER, NO_READING, NO_RETURN, RANGER, TOO_CLOSE, columns_around, locate, wrapped
+from ..view import (
+    DEPTH,
+    LASER,
+    NO_READING,
+    NO_RETURN,
+    RANGER,
+    TOO_CLOSE,
+    columns_around,
+    is_camera,
+    locate,
+    near_at,
+    wrapped,
+)
 from .memory import CONFIRMED, Memory, is_obstacle
 
 _WIDTH = 0.03  # m to either side of a point
@@ -31,7 +43,10 @@ def explain_silence(memory: Memory, sensor: Sensor) -> bool:
             continue
         if point.kind != header.kind and (header.kind, point.kind) != (DEPTH, LASER):
             continue
-        first, last = columns_around(header, locate(header, point.x, point.y), _WIDTH)
+        place = locate(header, point.x, point.y)
+        if is_camera(header) and place.distance > near_at(header, place.column):
+            continue
+        first, last = columns_around(header, place, _WIDTH)
         if header.kind == RANGER and first < header.columns and last >= 0:  # one reading serves its whole cone
             first, last = 0, header.columns - 1
         for at in range(first, last + 1):

@@ -23,7 +23,7 @@ _NEAREST, _FARTHEST = 1e-3, 1e3  # m, between which a point is valid
 _WIDEST_GAP = 8  # pixels between the rays of a sparse sensor
 _IMAGE_ROWS = 240  # at least, of those that are drawn; about four for each row of the view
 _CAMERA = 170  # columns. A sensor with a narrower view measures depth along its axis, and its noise grows faster.
-_CAMERA_NOISE = 0.01  # 1/m, three deviations of a stereo camera's
+_WIDEST_LENS = 1.0  # rad to either side of the axis, up to which that is so
 _F = np.float32
 _ONE_DIRECTION = _F(math.cos(0.6 * INCREMENT) ** 2)  # the squared cosine between the first and last of four points
 
@@ -90,7 +90,7 @@ def draw(canvas: Canvas, cloud: Cloud, header: Any, config: SensorConfig) -> Non
 @kernel
 def read_canvas(sensor: Sensor, config: SensorConfig, body: Body, canvas: Canvas) -> None:
     """Make the current view, with every return as an obstacle until the ground is known."""
-    view, state, seen_columns, rows = current(sensor), sensor.state[0], 0, 0
+    view, state = current(sensor), sensor.state[0]
     least, reach = state.least**2, body.outline.radius + body.padding + norm(view.header.mount_x, view.header.mount_y)
     for index in range(COLUMNS):
         column, squares, drawn = sensor.columns[index], canvas.squares[index * ROWS : (index + 1) * ROWS], 0
@@ -111,18 +111,26 @@ def read_canvas(sensor: Sensor, config: SensorConfig, body: Body, canvas: Canvas
                 column.free_to, sensor.has_seen[index, row] = max(column.free_to, pixel.depth), True
             else:
                 pixel.kind = NO_RETURN if sensor.has_seen[index, row] else BLOCKED
-        seen_columns, rows = seen_columns + (column.top >= 0), max(rows, column.top - column.bottom)
     state.least, header = math.sqrt(least), view.header
     header.range_min = config.min_range or state.least
-    header.near, header.far, header.noise = near_limit(state, config.min_range), state.most, 0.0
-    if seen_columns < _CAMERA:  # in a corner of the image, a depth is a longer range
-        corner = min(norm(1 / math.cos(seen_columns * INCREMENT / 2), rows / ROWS), 2.0)
-        header.near, header.far, header.noise = header.near * corner, header.far / corner, _CAMERA_NOISE
+    header.near, header.far = near_limit(state, config.min_range), state.most
+    _find_field_of_view(sensor)
 
 
 @kernel
-def is_camera(header: Any) -> bool:
-    return header.noise > 0
+def _find_field_of_view(sensor: Sensor) -> None:
+    """Of a camera. Its limits are depths, and in a corner of the image a depth is a longer range."""
+    header, count, rows, x, y = current(sensor).header, 0, 0, 0.0, 0.0
+    for index in range(COLUMNS):
+        column, bearing = sensor.columns[index], ANGLE_MIN + index * INCREMENT
+        if column.top >= 0:
+            count, rows = count + 1, max(rows, column.top - column.bottom)
+            x, y = x + math.cos(bearing), y + math.sin(bearing)
+    header.axis, header.half_width = math.atan2(y, x), 0.0
+    if count < _CAMERA:
+        header.half_width = min(max(count, 1) * INCREMENT / 2, _WIDEST_LENS)
+        corner = norm(1 / math.cos(header.half_width), rows / ROWS)
+        header.near, header.far = header.near * corner, header.far / corner
 
 
 @kernel
