@@ -1,6 +1,7 @@
 """What keeps a node cheap: serialised messages, polling, the allocator, and not listening to /tf."""
 
 import array
+import math
 import platform
 import subprocess
 import sys
@@ -51,6 +52,18 @@ def test_what_rosbags_refuses_is_left_to_rclpy(bench):
     assert decoded(bench, Odometry, serialize_message(message) + bytes(16)) == message
 
 
+@pytest.mark.parametrize("message", [PointCloud2(fields=[PointField(name="x")], data=bytes(40)), Image(), Odometry()])
+def test_a_damaged_message_is_dropped_and_the_next_is_read(bench, message):
+    received, data = [], serialize_message(message)
+    callback = subscribe(bench.node, type(message), "topic", received.append, best_effort(1)).callback
+    for size in range(4, len(data) - 8):
+        callback(data[:size])
+    callback(b"\xff" * len(data))
+    assert received == []
+    callback(data)
+    assert len(received) == 1
+
+
 def test_a_polled_subscription_is_read_in_full_before_the_others(bench):
     node, order = bench.add_node("listener"), []
     subscribe(node, Bool, "command", lambda _: order.append("command"), best_effort(1))
@@ -64,13 +77,21 @@ def test_a_polled_subscription_is_read_in_full_before_the_others(bench):
     assert order == ["stream"] * 3 + ["command"]
 
 
-def test_a_command_goes_ahead_of_large_messages_which_keep_their_order(bench):
+@pytest.mark.parametrize(
+    ("executor_runs", "expected"),
+    [
+        (False, ["command", "command", "large", "small", "command", "other"]),
+        (True, ["command", "large", "other", "small", "command", "command"]),
+    ],
+)
+def test_a_command_goes_ahead_of_large_messages_which_keep_their_order(bench, executor_runs, expected):
     node, order = bench.add_node("listener"), []
     cameras = {topic: bench.node.create_publisher(Image, topic, 10) for topic in ("left", "right")}
     for topic in cameras:
         subscribe(node, Image, topic, lambda image: order.append(image.encoding), QoSProfile(depth=10))
     subscribe(node, Bool, "command", lambda _: order.append("command"), QoSProfile(depth=10))
     command, spinner = bench.node.create_publisher(Bool, "command", 10), Spinner(node, serves=False)
+    spinner._executor_due = 0.0 if executor_runs else math.inf
     bench.until(lambda: all(each.get_subscription_count() for each in (command, *cameras.values())))
 
     def send(publisher, message):
@@ -82,7 +103,7 @@ def test_a_command_goes_ahead_of_large_messages_which_keep_their_order(bench):
     for _ in range(3):
         send(command, Bool())
         spinner.spin_once()
-    assert order == ["command", "command", "large", "small", "command", "other"]
+    assert order == expected
 
 
 def test_odometry_is_polled_only_while_it_bears_stamps(bench):

@@ -67,8 +67,8 @@ class Spinner:
             wait_set.add_service(handle)
         # In the wait set, a timer would wake the node each time that it is reset. On simulated time, /clock wakes it.
         waits = [wait for handle in self._real_timers if (wait := handle.time_until_next_call()) is not None]
-        oldest = next(iter(self._deferred), None)
-        wait_set.wait(0 if self._deferred else max(min([_LONGEST_WAIT, *waits]), 0))
+        has_backlog = bool(self._deferred)
+        wait_set.wait(0 if has_backlog else max(min([_LONGEST_WAIT, *waits]), 0))
 
         ready, changed = wait_set.get_ready_entities("subscription"), False
         for reader in self._polled:
@@ -83,12 +83,17 @@ class Spinner:
                 changed = True
         if (services and wait_set.get_ready_entities("service")) or now > self._executor_due:
             self._services_due, self._executor_due = 0.0, now + _EXECUTOR_PERIOD
+            while self._deferred:  # first, since the executor may take a later message of the same topic
+                self._process_oldest()
             self._executor.spin_once(timeout_sec=0)
             changed = True
         if changed:
             self._refresh_entities()
-        if oldest is not None:
-            self._deferred.pop(oldest)()
+        if has_backlog and self._deferred:
+            self._process_oldest()
+
+    def _process_oldest(self) -> None:
+        self._deferred.pop(next(iter(self._deferred)))()
 
     def _read(self, reader: _Reader) -> None:
         """Process a subscription's messages in order, up to the first large one."""

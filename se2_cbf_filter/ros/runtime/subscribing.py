@@ -26,6 +26,8 @@ _SERIALISED = {  # frequent or large, and the same in every ROS 2 distribution
     "tf2_msgs/msg/TFMessage",
 }
 
+_LOG_THROTTLE = 5.0  # s
+
 _typestore = cache(lambda: get_typestore(Stores.ROS2_HUMBLE))
 
 
@@ -38,6 +40,7 @@ def subscribe(node: Node, kind: type, topic: str, callback: Callable[[Any], None
     """`callback` gets an object with the message's attributes, whose arrays may be read-only.
 
     The common types are taken serialised and read by rosbags, which needs a fifth of rclpy's time and copies no array.
+    A message that cannot be read is dropped, as DDS would drop it. If no good one follows, the input times out.
     """
     if (name := type_name(kind)) not in _SERIALISED:
         return node.create_subscription(kind, topic, callback, qos)
@@ -47,7 +50,12 @@ def subscribe(node: Node, kind: type, topic: str, callback: Callable[[Any], None
         try:
             message = deserialize(memoryview(data), name)
         except (SerdeError, AssertionError):  # another encapsulation, or more padding than rosbags allows
-            message = deserialize_message(data, kind)
+            try:
+                message = deserialize_message(data, kind)
+            except (RuntimeError, ValueError, MemoryError):
+                warning = f"a damaged message on {topic} was dropped: its {len(data)} bytes are not a {name}"
+                node.get_logger().warning(warning, throttle_duration_sec=_LOG_THROTTLE)
+                return
         callback(message)
 
     return node.create_subscription(kind, topic, decode, qos, raw=True)
