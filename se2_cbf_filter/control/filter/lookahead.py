@@ -38,7 +38,7 @@ _LEAST_GAIN = 0.005  # m that a manoeuvre must gain over the nominal
 _BUDGET = 20_000
 """Work, as `Score` counts it, after which the best manoeuvre so far is taken."""
 
-_STEERS_PER_TICK = 15  # All are tried when a search starts, and when its last choice turns out to be blocked.
+_STEERS_PER_TICK = 15  # A search's first two ticks try all, because each of them has a new course.
 _STRIDE = 13  # through the ways to steer, so that a tick tries gentle and sharp ones. It shares no factor with STEERS.
 
 
@@ -142,9 +142,8 @@ def _search(scene: Scene, state: Any, settings: Settings, outline: Outline, spac
     standing = shortfall(scene, outline, scene.pose)
     gain = standing - (max(own.cost, standing) if state.stalled else own.cost) + _LEAST_GAIN
     best_gain = _gain_in_sight(scene, settings, outline, space, nominal, gain)
-    steers = _STEERS_PER_TICK if state.searches else STEERS
-    for index in range(-1, EVASIONS + STEERS):
-        if work > _BUDGET or index == EVASIONS + steers:
+    for index in range(-1, EVASIONS + (STEERS if state.searches < 2 else _STEERS_PER_TICK)):
+        if work > _BUDGET:
             break
         number = last_choice if index < 0 else index if index < EVASIONS else _next_steer(state)
         if number < 0 or (index >= 0 and number == last_choice):
@@ -160,8 +159,6 @@ def _search(scene: Scene, state: Any, settings: Settings, outline: Outline, spac
             continue
         score = roll_out(scene, settings, outline, manoeuvre, to_beat)
         work += score.work
-        if index < 0 and score.blocker >= 0:
-            steers = STEERS
         if score.cost < to_beat:
             first = after_dead_band(clipped(manoeuvre.first, limits), limits)
             gain = _gain_in_sight(scene, settings, outline, space, first, standing - score.cost - penalty)

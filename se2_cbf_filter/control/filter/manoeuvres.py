@@ -62,7 +62,8 @@ def steering(
     penalty = _TURN_COST * size + (_SWITCH_COST + _SWITCH_COST_PER_SPEED * speed) * (side == -last_side)
     if sideways:
         cos, sin = pace * math.cos(size * math.pi / 2), pace * side * math.sin(size * math.pi / 2)
-        sidestep = Manoeuvre(Twist(cos * vx - sin * vy, sin * vx + cos * vy, w), seconds + straight, 0.0)
+        duration = 2 * seconds + straight  # a turn also moves the robot aside while it turns back
+        sidestep = Manoeuvre(Twist(cos * vx - sin * vy, sin * vx + cos * vy, w), duration, 0.0)
         return sidestep, side, penalty / 2 if limits.lateral > 0 and pace > 0 else math.inf
     sharpest = 2 * min(limits.yaw_rate, speed * min(2 / radius, max_curvature(limits)))  # a creeping robot is not spun
     on_the_spot = turns_on_the_spot(limits)

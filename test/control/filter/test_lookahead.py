@@ -35,12 +35,12 @@ def test_noise_on_a_walls_velocity_closes_no_door():
     assert doors_passed(noise=0.04) == 12
 
 
-def test_a_door_that_no_manoeuvre_fits_exactly_is_passed():
-    model, random = Unicycle(max_speed=1.0), np.random.default_rng(0)
-    edge = max(y for _, y in CHAIR) + 0.05 + 0.012
-    jambs = Ellipses([(3, edge + 2), (3, -edge - 2)], [(0.06, 2)] * 2)
-    starts = random.uniform(-1, 1, (12, 3)) * (0, 0.5, 0.4)
-    assert all(drive(jambs, heading_for(6, model), 8, start=start).pose[0] > 4 for start in starts)
+def test_a_door_that_few_manoeuvres_fit_is_passed():
+    """It leaves 6 mm beyond the margin on each side. The posts are blunt, as a laser shows them."""
+    edge, model = max(y for _, y in CHAIR) + 0.056, Unicycle(max_speed=1.0)
+    places = [(2.5, side * (edge + 0.02 + 0.03 * k)) for side in (1, -1) for k in range(25)]
+    for start in np.random.default_rng(0).uniform(-1, 1, (12, 3)) * (0, 0.5, 0.4):
+        assert drive(Ellipses(places, np.full((50, 2), 0.02)), heading_for(6, model), 6, start=start).pose[0] > 3
 
 
 def test_a_pole_dead_ahead_is_passed_on_one_side_without_dithering():
@@ -95,14 +95,9 @@ def test_a_car_waits_in_front_of_a_blocked_door_and_drives_on_once_it_is_clear(a
     assert trip.pose[0] > 5
 
 
-@pytest.mark.parametrize("pieces", [1, 150])
-@pytest.mark.parametrize("aside", [0.2, 0.3])
-def test_a_slow_robot_goes_round_a_table_that_it_meets_off_centre(aside, pieces):
-    rank = np.arange(pieces)
-    places = 2 + 1j * aside + 0.45 * np.sqrt(rank / pieces) * np.exp(2.4j * rank)
-    table = Ellipses(np.column_stack([places.real, places.imag]), np.full((pieces, 2), 0.5 if pieces == 1 else 0.06))
-    model = Unicycle(max_speed=0.5)
-    assert drive(table, heading_for(5, model), 14, Footprint.circle(0.2).vertices, model).pose[0] > 3
+def test_a_slow_robot_winds_between_two_tables():
+    tables, model = Ellipses([(2.5, -0.3), (5, 0.3)], [(0.55, 0.55)] * 2), Unicycle(0.5, 0.3, 1.8, 1.0, 3.5)
+    assert drive(tables, heading_for(7, model), 30, Footprint.circle(0.2).vertices, model).pose[0] > 6
 
 
 @pytest.mark.parametrize("evade", [False, True])
