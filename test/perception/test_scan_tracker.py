@@ -403,7 +403,8 @@ def test_all_that_was_in_view_may_go_at_once():
 
 def test_a_scene_in_which_all_moves_does_not_drag_the_pose():
     turns = np.exp(1j * np.arange(8) * math.tau / 8)
-    boards = Ellipses(pairs(3 * turns), [(0.02, 0.7)] * 8, np.angle(turns), velocity=pairs(0.5 * turns**3))
+    velocities = np.random.default_rng(1).uniform(-0.7, 0.7, (8, 2))
+    boards = Ellipses(pairs(3 * turns), [(0.02, 0.9)] * 8, np.angle(turns), velocity=velocities)
     laser = Laser()
     for time in np.arange(0, 2, PERIOD / 2):
         seen = laser.see(boards, time, (0.5 * time, 0.0, 0.0))

@@ -96,11 +96,13 @@ def test_a_threshold_is_no_drop():
 
 
 def test_a_small_robot_that_pitches_on_a_threshold_takes_the_floor_for_no_drop():
-    sill = Floor([Patch((0.8, 0), (1.5, 0), 9, (0.02, 0.02)), Patch((1.5, 0), (12, 0), 9, (0.02, -0.8))])
-    world = World(Footprint.circle(0.06), Unicycle(max_speed=0.2), (0, 0, 0), WALLS.after, floor=sill)
+    sill = Floor([Patch((0.8, 0), (1.2, 0), 9, (0.02, 0.02)), Patch((1.2, 0), (12, 0), 9, (0.02, -0.8))])
+    world = World(
+        Footprint.circle(0.06), Unicycle(max_speed=0.2, max_reverse_speed=0.2), (0, 0, 0), WALLS.after, floor=sill
+    )
     camera = DepthCamera(mount=(0.03, 0, 0.2, 0), pitch=0.1, max_drop=0.08)
     loop = through_pipeline(world, [camera], lookahead=0.0)
-    drive(loop, 0.2, 10)
+    drive(loop, 0.2, 8)
     assert world.pose[0] > 1.4
 
 

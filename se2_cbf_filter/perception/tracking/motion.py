@@ -38,7 +38,7 @@ _MODEL = Model(noise=3e-4, narrow_noise=4.0, new_speed=1.5, manoeuvre=0.4, wides
 _HANDOVER = 0.25  # s without a correction by its sensor, after which another takes a track over
 _LEAST_SPEED = 0.25  # m/s
 _FEWEST_RETURNS = 2
-_EVIDENCE_FOR = 0.11  # s of evidence that confirm motion.
+_EVIDENCE_FOR = 0.11  # s of evidence that confirm motion. A view counts for its sensor's period, however long the gap.
 _MOVING_FOR = 1.0  # s after the last evidence, or less if there has been little
 _TOLERANCES = 1.5  # It takes a larger difference to show motion than to match a return.
 
@@ -137,7 +137,9 @@ def _confirm_motion(track: Any, sensor: Sensor, detections: np.ndarray, found: A
         evident = strong or (weak and apart)
         if not evident and left == OCCUPIED and track.size <= PERSON:
             track.moving_until = -math.inf
-    track.evidence = min(max(track.evidence + (seconds if evident else -seconds), 0.0), 2 * _EVIDENCE_FOR)
+    period = max(current(sensor).header.stamp - previous(sensor, 0).header.stamp, 0.1)
+    gained = min(seconds, period) if evident else -seconds
+    track.evidence = min(max(track.evidence + gained, 0.0), 2 * _EVIDENCE_FOR)
     if evident and (track.evidence >= _EVIDENCE_FOR or is_moving(track)):
         track.moving_for = _MODEL.coast if apart else track.moving_for + seconds if is_moving(track) else 0.0
         track.moving_until = found.time + min(_EVIDENCE_FOR + AGES[0] + track.moving_for, _MOVING_FOR)
