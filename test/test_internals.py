@@ -49,6 +49,20 @@ def test_kernels_are_cached_in_the_packages_folder_and_loaded_from_there(tmp_pat
     assert list(tmp_path.rglob("*.nbi")) == list(tmp_path.glob("se2_cbf_filter/geometry-*/*/*.nbi")) != []
 
 
+def test_a_loaded_kernel_runs_and_can_be_called_by_a_new_one_after_its_llvm_code_is_freed():
+    code = """if True:
+        import numba
+        from se2_cbf_filter.geometry.ellipses import norm
+        from se2_cbf_filter.ros.runtime.allocator import free_llvm_code
+        norm(3.0, 4.0)
+        (library,) = (compiled.library for compiled in norm.dispatcher.overloads.values())
+        assert library._shared_module is not None
+        free_llvm_code()
+        print(library._shared_module, norm(3.0, 4.0), numba.njit(lambda x: norm(x, 8.0))(6.0))
+    """
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "None 5.0 10.0\n"
+
+
 def test_without_the_compiler_a_drive_from_a_laser_gives_the_same_commands():
     code = """if True:
         import numpy as np

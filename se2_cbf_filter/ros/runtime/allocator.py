@@ -1,12 +1,29 @@
-"""Has glibc's malloc reuse the memory of large messages."""
+"""A node's memory: frees what only its start needed, and reuses that of large messages."""
 
 from __future__ import annotations
 
 import ctypes
+import gc
 import sys
+from typing import Any
+
+from numba.core.registry import CPUDispatcher
 
 _M_TRIM_THRESHOLD, _M_MMAP_MAX = -1, -4  # from malloc.h
 _KEPT = 256 << 20  # bytes of free heap
+_PACKAGE = __name__.partition(".")[0]
+
+
+def free_llvm_code() -> None:
+    """Drop the LLVM code that numba keeps beside each kernel's machine code: about 10 MB.
+
+    Numba needs it only to link a function into another. `kernel` never asks for that, but compiles the callee again.
+    """
+    dispatchers: list[Any] = [each for each in gc.get_objects() if type(each) is CPUDispatcher]
+    for dispatcher in dispatchers:
+        if dispatcher.py_func.__module__.startswith(_PACKAGE):
+            for compiled in dispatcher.overloads.values():
+                compiled.library._shared_module = None
 
 
 def keep_freed_memory() -> None:

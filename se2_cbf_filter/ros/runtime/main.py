@@ -18,7 +18,7 @@ from rclpy.signals import SignalHandlerOptions
 
 from ...errors import Se2CbfError
 from ...parameters.command_line import parameter_files, tidied_arguments
-from .allocator import keep_freed_memory
+from .allocator import free_llvm_code, keep_freed_memory
 from .node import ConfiguredNode
 from .spinner import Spinner, rclpy_implementation
 
@@ -49,7 +49,7 @@ def run(make_node: Callable[[], ConfiguredNode]) -> int:
     stop: list[object] = []
     _on_stop_signals(lambda number, _: stop.append(number))
     spinner = Spinner(node)
-    gc.collect()
+    free_llvm_code()
     gc.freeze()  # a full collection would otherwise walk all that numba has loaded, and hold up a tick
     keep_freed_memory()
     node.get_logger().info("ready")
