@@ -48,7 +48,7 @@ _EVERY, _LONGEST = 0.07, 0.5  # s between fixes, at least and at most
 _SHIFT_ERROR, _TURN_ERROR = 0.15, 0.1  # the odometry's deviation, m and rad for each m or rad
 _LOST = 0.2  # m and rad, the same when a match has failed
 _GOOD = 0.6  # the share of the compared points that fit in a good match
-_MOSTLY = 0.75  # the share of the surfaces in view that is still, where views are matched
+_STILL_SHARE = 0.75  # of the surfaces in view, from which views are matched
 _LEAST_STEP = 0.02  # m or rad between matches. Each adds a small error, which a creeping robot would pile up.
 _SLIP_OVER = 2.0  # m
 _OFFSETS = -0.3, 0.15  # s, that a stamp may need
@@ -163,7 +163,7 @@ def judge_scene(fix: Any, sensor: Sensor) -> None:
             found = front(sensor, index)
             length += found.depth
             still, moving = still + found.depth * found.still, moving + found.depth * (found.track >= 0)
-    fix.is_still = still > _MOSTLY * length or (fix.is_still and moving <= (1 - _MOSTLY) * length)
+    fix.is_still = still > _STILL_SHARE * length or (fix.is_still and moving <= (1 - _STILL_SHARE) * length)
 
 
 @kernel

@@ -14,7 +14,7 @@ from ..._checks import Array
 from ..._compile import kernel
 from ...geometry.ellipses import norm
 from ..config import Config
-from ..evidence import count_layers, evidence_by_layer
+from ..evidence import Layers, count_layers, evidence_by_layer
 from ..sensors.laser import HOUSING
 from ..sensors.sensor import Sensor, current, is_large, sightings_needed
 from ..view import (
@@ -50,10 +50,7 @@ _TENTATIVE_FOR = 0.5  # s
 _BRIEFLY = 1.0  # s. What was seen for less, next to something that moves, may have been a part of that.
 _HEIGHT_ERROR = 3  # layers. Fewer may seem to have gone only because the ground's height was wrong.
 _THIN, _POLE = 3, 3  # columns at most, and pixels at least
-_FINE_PIXEL = 0.011
-"""m. A wider pixel can hold both a pole that is too near to measure, and a return from beyond it. With pixels twice as
-wide, a pole can slip between the rays at any range."""
-
+_FINE_PIXEL = 0.011  # m wide at most, for a pixel that cannot miss a pole
 _SPECKLE_GAIN = 0.1
 
 
@@ -245,35 +242,45 @@ def _is_clear(sensor: Sensor, point: Any, place: Place, depth: float) -> bool:
 def _miss(memory: Memory, sensor: Sensor, point: Any, place: Place, radius: float, movers: Array) -> None:
     """Weigh the evidence against a point that was not seen again."""
     view, watched = current(sensor), was_watched(memory, point)
-    header, depth = view.header, range_tolerance(view.header, place.distance) + radius
+    header, width, depth = view.header, radius + _POSE_ERROR, range_tolerance(view.header, place.distance) + radius
     if point.drop:
         point.misses += _is_clear(sensor, point, place, depth)
         if point.misses >= (1 if point.state == TENTATIVE else MISSES):
             point.state = GONE
         return
-    strict = point.state != DOUBTFUL and not watched
-    if point.state == TENTATIVE and _pass_on_sightings(sensor, point, place, radius + _POSE_ERROR, depth):
+    if point.state == TENTATIVE and _pass_on_sightings(sensor, point, place, width, depth):
         point.state, point.misses = GONE, 0
         return
-    is_near_pole = place.distance < header.near and count_layers(point.layers) >= _HEIGHT_ERROR
-    if strict and point.thin and place.distance * header.increment > _FINE_PIXEL * (1 if is_near_pole else 2):
+    strict = point.state != DOUBTFUL and not watched
+    if strict and _may_slip_between_rays(header, point, place):
         return
-    layers = evidence_by_layer(view, place, point.layers, radius + _POSE_ERROR, depth, strict)
+    layers = evidence_by_layer(view, place, point.layers, width, depth, strict)
     no_return, blind = (layers.no_return | layers.blind, 0) if watched else (layers.no_return, layers.blind)
-    if point.state == TENTATIVE and layers.free | no_return:
-        point.state, point.misses = GONE, 1
-    if point.state <= TENTATIVE:
-        return
-    if count_layers(blind) >= count_layers(layers.free | no_return):
+    if point.state == TENTATIVE:
+        if layers.free | no_return:
+            point.state, point.misses = GONE, 1
+    elif count_layers(blind) >= count_layers(layers.free | no_return):  # the sensor cannot tell
         could_be_seen = place.distance > header.range_min + depth
         if blind and (could_be_seen or point.seen - point.first_seen < _BRIEFLY) and _near_a_mover(point, movers):
             point.state = DOUBTFUL
-        return
-    point.misses = min(point.misses + max(count_layers(layers.free), 1), MISSES)  # each layer has rays of its own
-    if layers.beside:
-        _pass_on_sightings(sensor, point, place, radius + _POSE_ERROR, depth)
-    if point.misses < MISSES:
-        return
+    else:
+        point.misses = min(point.misses + max(count_layers(layers.free), 1), MISSES)  # each layer has rays of its own
+        if layers.beside:
+            _pass_on_sightings(sensor, point, place, width, depth)
+        if point.misses == MISSES:
+            _clear_or_doubt(point, layers, no_return, header.time, movers)
+
+
+@kernel
+def _may_slip_between_rays(header: Any, point: Any, place: Place) -> bool:
+    """A wide pixel can miss a thin pole. If the pole is too near to measure, half that width is enough."""
+    is_near_pole = place.distance < header.near and count_layers(point.layers) >= _HEIGHT_ERROR
+    return point.thin and place.distance * header.increment > _FINE_PIXEL * (1 if is_near_pole else 2)
+
+
+@kernel
+def _clear_or_doubt(point: Any, layers: Layers, no_return: int, time: float, movers: Array) -> None:
+    """For a point that enough views have missed. `no_return` has the layers whose silence counts as evidence."""
     if layers.free:
         cleared = layers.free | no_return | layers.between_rays
         point.layers, point.misses = point.layers & ~cleared, 0
@@ -283,9 +290,7 @@ def _miss(memory: Memory, sensor: Sensor, point: Any, place: Place, radius: floa
             point.state, point.missed = DOUBTFUL, True
     elif _near_a_mover(point, movers):
         point.state = GONE
-    elif header.time - point.seen >= STEADY and count_layers(no_return) >= min(
-        _HEIGHT_ERROR, count_layers(point.layers)
-    ):
+    elif time - point.seen >= STEADY and count_layers(no_return) >= min(_HEIGHT_ERROR, count_layers(point.layers)):
         point.state, point.missed = DOUBTFUL, True
 
 

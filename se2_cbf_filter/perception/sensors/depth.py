@@ -23,7 +23,7 @@ _NEAREST, _FARTHEST = 1e-3, 1e3  # m, between which a point is valid
 _WIDEST_GAP = 8  # pixels between the rays of a sparse sensor
 _IMAGE_ROWS = 240  # at least, of those that are drawn; about four for each row of the view
 _CAMERA = 170  # columns. A sensor with a narrower view measures depth along its axis, and its noise grows faster.
-_WIDEST_LENS = 1.0  # rad to either side of the axis, up to which that is so
+_WIDEST_LENS = 1.0  # rad to either side of a camera's axis
 _F = np.float32
 _ONE_DIRECTION = _F(math.cos(0.6 * INCREMENT) ** 2)  # the squared cosine between the first and last of four points
 

@@ -39,6 +39,7 @@ _HANDOVER = 0.25  # s without a correction by its sensor, after which another ta
 _LEAST_SPEED = 0.25  # m/s
 _FEWEST_RETURNS = 2
 _EVIDENCE_FOR = 0.11  # s of evidence that confirm motion. A view counts for its sensor's period, however long the gap.
+_USUAL_PERIOD = 0.1  # s. The history keeps too few of a faster sensor's views to show its period.
 _MOVING_FOR = 1.0  # s after the last evidence, or less if there has been little
 _TOLERANCES = 1.5  # It takes a larger difference to show motion than to match a return.
 
@@ -137,7 +138,7 @@ def _confirm_motion(track: Any, sensor: Sensor, detections: np.ndarray, found: A
         evident = strong or (weak and apart)
         if not evident and left == OCCUPIED and track.size <= PERSON:
             track.moving_until = -math.inf
-    period = max(current(sensor).header.stamp - previous(sensor, 0).header.stamp, 0.1)
+    period = max(current(sensor).header.stamp - previous(sensor, 0).header.stamp, _USUAL_PERIOD)
     gained = min(seconds, period) if evident else -seconds
     track.evidence = min(max(track.evidence + gained, 0.0), 2 * _EVIDENCE_FOR)
     if evident and (track.evidence >= _EVIDENCE_FOR or is_moving(track)):
