@@ -59,9 +59,8 @@ class Sensing:
         self.body, self._zones = body, enabled_zones(values, self.sources)
         self._creep_after = values.get("creep_after", 0.0)
         zones = zones_from(values) if "polygons" in values else []
-        self._selected = {
-            name for zone in zones if not self._are_all(zone.sources_names) for name in zone.sources_names
-        }
+        selective = [zone for zone in zones if not self._are_all(zone.sources_names)]
+        self._selected = {name for zone in selective for name in zone.sources_names}
         needs_floor = any(each.enabled and each.sees_floor_ahead and each.settings.max_drop for each in self.sources)
         self.perception.configure(_config_for(values, body), body, values["body_padding"], needs_floor)
 
