@@ -434,3 +434,14 @@ def test_a_walker_in_the_open_keeps_their_id_though_they_give_no_return_for_a_se
         world = joined([discs([(-3, 0)], 0.5), *[walker] * (0 <= tick < 4 or tick > 13)])
         ids.append(laser.see(world, tick * PERIOD).ids.max())
     assert ids[8] == ids[-2] > 0
+
+
+def test_someone_who_appears_beside_a_walker_is_first_taken_to_walk_with_them():
+    laser = Laser()
+    for time in np.arange(0, 3, PERIOD / 4):
+        other = Ellipses(stride(time + 0.3).center - (0.3, 0.65), np.full((2, 2), 0.06))
+        world = joined([ROOM, stride(time), *[other] * int(time > 1.4)])
+        seen = laser.tracker.update(laser.scan(world), ORIGIN, time)
+        if np.count_nonzero(seen.ids) == 2:
+            break
+    np.testing.assert_allclose(seen.velocity[seen.ids > 0], [(1, 0)] * 2, atol=0.1)

@@ -65,6 +65,8 @@ def track_view(tracker: Tracker, config: Config, sensor: Sensor, lasers: int) ->
         found = tracker.detections[track.detection]
         seconds, preferred = found.time - track.time, header.kind == LASER and not lasers >> track.sensor & 1
         takes_over = track.sensor != number and (seconds >= _HANDOVER or (preferred and seconds > 0))
+        if track.next_time == -math.inf:
+            _start_like_neighbour(tracker.tracks, track, found)
         if takes_over or track.next_time == -math.inf:
             _note_place(track, sensor, found)
             _note_place(track, sensor, found)
@@ -75,6 +77,17 @@ def track_view(tracker: Tracker, config: Config, sensor: Sensor, lasers: int) ->
         while part >= 0:
             _claim_returns(sensor, tracker.detections[part], slot)
             part = tracker.detections[part].partner
+
+
+@kernel
+def _start_like_neighbour(tracks: np.ndarray, new: Any, found: Any) -> None:
+    """What appears next to a walker is most often their other leg, or someone who walks with them."""
+    least = PERSON
+    for slot in range(len(tracks)):
+        other = tracks[slot]
+        if is_moving(other) and other.size <= PERSON and distance_from(other, found) < least:
+            least, new.vx, new.vy = distance_from(other, found), other.vx, other.vy
+            new.velocity_variance = other.velocity_variance + _MODEL.manoeuvre**2
 
 
 @kernel
