@@ -17,6 +17,8 @@ from ...models.motion import POSE_FIELDS, Pose, Twist, moved, pose_of, set_pose,
 STEPS = 20
 """Into which the look-ahead divides its horizon."""
 
+_NEAREST_DESTINATION = 3.0  # m
+
 
 class Scene(NamedTuple):
     """What all the rollouts of one tick share."""
@@ -62,9 +64,11 @@ def shortfall(scene: Scene, outline: Outline, pose: Pose) -> float:
 def destination(scene: Scene, outline: Outline) -> tuple[float, float, float]:
     """Where the driver is taken to be going, as (x, y), and how many m that lies beyond the course's end.
 
-    It lies one more horizon straight on. With a nearer one, a slow robot would gain nothing by going round a table.
+    For a slow robot it lies straight on from there, or it would gain nothing by going round a table. For a fast one it
+    does not, or a long way aside would cost too little, and the robot would be steered into dead ends.
     """
-    (x, y), seconds = leading_point(scene, outline), scene.step * STEPS
+    (x, y), horizon = leading_point(scene, outline), scene.step * STEPS
+    seconds = min(max(_NEAREST_DESTINATION / speed_of(scene.nominal) - horizon, 0.0), horizon)
     x, y = _in_world(pose_of(scene.course[STEPS]), x + seconds * scene.nominal.vx, y + seconds * scene.nominal.vy)
     return x, y, seconds * speed_of(scene.nominal)
 

@@ -95,6 +95,12 @@ def test_a_car_waits_in_front_of_a_blocked_door_and_drives_on_once_it_is_clear(a
     assert trip.pose[0] > 5
 
 
+def test_a_fast_chair_is_not_steered_into_the_corner_beside_a_blocked_door():
+    model, jambs = Unicycle(max_speed=1.2), Ellipses([(3.5, 2.65), (3.5, -2.65)], [(0.06, 2)] * 2)
+    blocked = Ellipses([*jambs.center, (3.14, 0)], [*jambs.semi_axes, (0.26, 0.75)])
+    assert abs(drive(blocked, heading_for(6, model), 6, model=model).pose[1]) < 0.3
+
+
 def test_a_slow_robot_winds_between_two_tables():
     tables, model = Ellipses([(2.5, -0.3), (5, 0.3)], [(0.55, 0.55)] * 2), Unicycle(0.5, 0.3, 1.8, 1.0, 3.5)
     assert drive(tables, heading_for(7, model), 30, Footprint.circle(0.2).vertices, model).pose[0] > 6
