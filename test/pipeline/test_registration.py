@@ -99,6 +99,19 @@ def test_a_track_reacts_when_someone_stops():
     assert np.abs(obstacles(loop).velocity).max() < 0.1
 
 
+def test_the_lasers_points_of_a_walker_outlast_a_track_that_ends_between_two_scans():
+    loop = loop_with([Laser(rate=5), DepthCamera(range_max=6.0)], walker)
+    for _ in range(33):
+        loop.step((0, 0))
+    assert obstacles(loop).ids.any()
+    perception = loop.pipeline.surroundings.sensing.perception
+    perception.map.tracker.tracks["id"] = 0
+    for _ in range(4):
+        loop.step((0, 0))
+        places, sensors, *_ = perception.points()
+        assert (np.hypot(*(places[sensors == 0] - (3, 0.1)).T) < 0.4).any()
+
+
 def test_a_long_thing_has_its_rate_of_turn():
     def truck(time):
         return joined([ROOM, Ellipses([(3 - 0.5 * time, 0)], [(0.02, 0.9)], yaw=0.2 * (time - 1.5), ids=[1])])

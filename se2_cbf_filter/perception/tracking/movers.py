@@ -26,8 +26,8 @@ _SLACK = 0.05  # m by which the ellipses of a long thing may stand out from it
 def revisit_movers(memory: Memory, tracker: Tracker, sensor: Sensor) -> None:
     """A mover's points give way to newer ones, and are kept while it is hidden.
 
-    Those of one that has stepped into the blind zone of the sensor that follows it become still points,
-    where they were and where they would be now.
+    If it steps into the blind zone of the sensor that follows it, they become still points, where they were and where
+    they would be now. If its track stops or ends, they stay until their own sensor measures again.
     """
     view, number = current(sensor), sensor.state[0].number
     for index in range(memory.state[0].count):
@@ -35,7 +35,9 @@ def revisit_movers(memory: Memory, tracker: Tracker, sensor: Sensor) -> None:
         if point.track < 0 or point.state == GONE:
             continue
         track, seconds = tracker.tracks[point.track], view.header.time - point.seen
-        if (
+        if not is_moving(track) and point.sensor != number:
+            point.track, point.transient = -1, True
+        elif (
             not is_moving(track)
             or track.time - point.seen > STEADY
             or (point.sensor == number and track.detection >= 0)
