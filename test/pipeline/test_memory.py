@@ -151,6 +151,17 @@ def test_someone_who_walks_in_under_the_least_range_stays_known():
     assert robot.knows(0.56)
 
 
+@pytest.mark.parametrize("walks_off", [True, False])
+def test_a_leg_that_has_just_left_the_view_is_doubted_if_someone_walks_off_from_there(walks_off):
+    robot = Robot()
+    for _ in range(8):
+        robot.scan(dict.fromkeys(range(78, 89), 0.6), fov=math.pi)
+    for step in range(6):
+        beam = 84 - 10 * step
+        robot.scan(dict.fromkeys(range(beam - 5, beam + 5), 0.62) if walks_off else {}, 0.1, fov=math.pi)
+    assert robot.doubts(0.07, 0.6) if walks_off else robot.knows(0.07, 0.6)
+
+
 def test_a_thing_just_beyond_the_least_range_stays_though_noise_loses_its_returns():
     robot = Robot()
     robot.scan(post(0.53), range_min=0.5)

@@ -42,6 +42,7 @@ POINT = np.dtype(
         ("track", np.int16),  # the slot of the mover that it belongs to, or -1
         ("missed", bool),  # its sensor has looked at it since it was seen, and did not find all of it
         ("thin", bool),  # it lies on something that is only a few of a depth sensor's pixels wide
+        ("may_be_leg", bool),  # it is a laser's, and lies on something that is no wider than a person's legs
         ("drop", bool),  # it lies on the edge of a drop
         ("transient", bool),  # it goes with its sensor's next measurement
         ("excluded", bool),  # it lies in an exclusion zone
@@ -140,7 +141,7 @@ def add_point(memory: Memory, kind: int, sensor: int, x: float, y: float, radius
     point = memory.points[state.count - 1]
     point.state, point.kind, point.sensor, point.layers, point.hits = CONFIRMED, kind, sensor, 0, 0
     point.track, point.anchor_kind, point.first_seen, point.steady_since = -1, -1, time, time
-    point.drop = point.thin = point.transient = point.excluded = False
+    point.drop = point.thin = point.may_be_leg = point.transient = point.excluded = False
     refresh(memory, point, x, y, radius, time)
     return state.count - 1
 

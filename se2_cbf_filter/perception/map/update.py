@@ -50,6 +50,7 @@ _TENTATIVE_FOR = 0.5  # s
 _BRIEFLY = 1.0  # s. What was seen for less, next to something that moves, may have been a part of that.
 _HEIGHT_ERROR = 3  # layers. Fewer may seem to have gone only because the ground's height was wrong.
 _THIN, _POLE = 3, 3  # columns at most, and pixels at least
+_LEGS = 0.4  # m, the width of two side by side
 _FINE_PIXEL = 0.011  # m wide at most, for a pixel that cannot miss a pole
 _SPECKLE_GAIN = 0.1
 
@@ -76,6 +77,8 @@ def revisit_points(memory: Memory, config: Config, sensor: Sensor, movers: Array
                 once = point.state == TENTATIVE and point.hits == 1
                 _miss(memory, sensor, point, place, radius, movers)
                 false_returns += once and point.state == GONE and point.misses > 0
+            if point.may_be_leg and _may_have_walked_off(sensor, point, place, radius, movers):
+                point.state = DOUBTFUL
         if point.state == TENTATIVE and point.sensor == state.number and header.time - point.seen > _TENTATIVE_FOR:
             point.state, false_returns = GONE, false_returns + (point.hits == 1)
     state.speckle += _SPECKLE_GAIN * (false_returns - state.speckle) * (header.kind != RANGER)
@@ -99,7 +102,7 @@ def add_points(memory: Memory, config: Config, sensor: Sensor) -> None:
                 found.track,
                 found.transient,
             )
-            _describe(found, point)
+            _describe(header, found, point)
             width = int(_spacing(config, place.distance) / (abs(header.increment) * place.distance))
             for other in range(column, min(column + width + 1, header.columns)):
                 j = _match(sensor, other, point, place.distance, _depth_spread(config, header, place.distance))
@@ -114,9 +117,12 @@ def add_points(memory: Memory, config: Config, sensor: Sensor) -> None:
 
 
 @kernel
-def _describe(found: Any, point: Any) -> None:
+def _describe(header: Any, found: Any, point: Any) -> None:
     """A transient return makes no older point transient, nor changes its anchor."""
     point.thin = point.kind == DEPTH and found.width <= _THIN
+    point.may_be_leg = (
+        point.kind == LASER and not found.drop and found.size * abs(header.increment) * found.depth <= _LEGS
+    )
     if not found.transient and (found.anchor_kind >= 0 or point.anchor_kind != DEPTH):
         copy_anchor(found, point)
 
@@ -192,7 +198,7 @@ def _see_again(memory: Memory, config: Config, sensor: Sensor, index: int, place
         return True
     x, y = point.x + change / distance * (point.x - header.x), point.y + change / distance * (point.y - header.y)
     refresh(memory, point, x, y, _radius(config, header, moved), header.time)
-    _describe(found, point)
+    _describe(header, found, point)
     point.sensor = sensor.state[0].number
     if point.state != TENTATIVE or _is_believed(sensor.state[0], point, found):
         point.state = CONFIRMED
@@ -305,6 +311,17 @@ def _pass_on_sightings(sensor: Sensor, point: Any, place: Place, radius: float, 
             found, any_found = sensor.returns[wrapped(header, at), j], True
             found.sightings = max(found.sightings, point.hits)
     return any_found
+
+
+@kernel
+def _may_have_walked_off(sensor: Sensor, point: Any, place: Place, radius: float, movers: Array) -> bool:
+    """Someone who sets off at the edge of a laser's view leaves points that no ray can clear."""
+    header, is_own = current(sensor).header, point.sensor == sensor.state[0].number
+    if not (is_own and point.state == CONFIRMED and 0 < header.time - point.seen < _BRIEFLY):
+        return False
+    first, last = columns_around(header, place, radius + _POSE_ERROR + sweep_error(header, place))
+    at_edge = _is_hidden(sensor, wrapped(header, first), 0.0) or _is_hidden(sensor, wrapped(header, last), 0.0)
+    return at_edge and _near_a_mover(point, movers)
 
 
 @kernel
