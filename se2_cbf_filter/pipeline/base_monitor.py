@@ -9,7 +9,7 @@ import numpy as np
 
 from ..control.identification import FAST, AxisModels, Grid, Model, mean_twist
 from ..inputs.odometry import State
-from ..models.drive import Drive
+from ..models.drive import Ackermann, Drive
 from ..models.motion import Twist
 
 _LATENCIES = np.arange(17) * 0.05  # s
@@ -124,7 +124,7 @@ class BaseMonitor:
 
     def allow_for_slip(self, turn_ratio: float) -> bool:
         """Take the turn ratio that the sensors show. Returns whether the estimate has changed."""
-        if abs(turn_ratio - self.turn_ratio) < NOTABLE_SLIP or self.limits.wheelbase:
+        if abs(turn_ratio - self.turn_ratio) < NOTABLE_SLIP:
             return False
         self.turn_ratio = round(turn_ratio, 2) if abs(turn_ratio - 1) >= NOTABLE_SLIP else 1.0
         return self._update_estimate()
@@ -208,8 +208,10 @@ class BaseMonitor:
             max_accel=linear.accel,
             max_decel=linear.decel,
             max_yaw_rate=self.stated[0].max_yaw_rate * self.turn_ratio,
-            max_yaw_accel=limits.yaw_accel if limits.wheelbase else min(yaw.accel, yaw.decel) * self.turn_ratio,
+            max_yaw_accel=(limits.yaw_accel if limits.wheelbase else min(yaw.accel, yaw.decel)) * self.turn_ratio,
             min_speed=min(linear.gain * limits.min_speed, limits.forward),
             min_yaw_rate=min(yaw.gain * limits.min_yaw_rate, limits.yaw_rate) * self.turn_ratio,
         )
+        if isinstance(self.model, Ackermann):  # A car that understeers turns as a longer one would.
+            self.model = dataclasses.replace(self.model, wheelbase=limits.wheelbase / self.turn_ratio)
         return (self.model, self.latency, self.gains) != before

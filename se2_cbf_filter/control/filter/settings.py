@@ -44,11 +44,12 @@ def checked_settings(
     blind_speed: float,
     measured: Drive | None = None,
 ) -> Settings:
-    """`measured` is the model with the accelerations that the base was found to have, if they are weaker."""
+    """`measured` is the model as the base was found to be, if that is weaker or turns less."""
     stated = check.instance("model", model, Drive).limits()
+    limits = measured.limits() if measured else stated
     settings = Settings(
-        limits=measured.limits() if measured else stated,
-        stated=stated,
+        limits=limits,
+        stated=stated._replace(wheelbase=limits.wheelbase, curvature=limits.curvature),
         margin=max(check.number("margin", margin, 0, 10), _LEAST_MARGIN),
         period=check.number("period", period, 0.001, 2),
         latency=check.number("latency", latency, 0, 5),
