@@ -29,6 +29,7 @@ POINT = np.dtype(
         ("seen", float),  # s, last
         ("driven", float),  # m and
         ("turned", float),  # rad on the odometer, then
+        *((name, np.float32) for name in ("corrected_x", "corrected_y")),  # as the state had them then
         ("steady_since", float),  # s, from which it was seen without a break
         ("layers", int),  # in which it was seen
         ("radius", np.float32),  # m, before any drift
@@ -55,6 +56,7 @@ _STATE = np.dtype(
         ("count", int),
         *POSE_FIELDS,  # of the base, in steps of `_JITTER`
         *((name, float) for name in ("driven", "turned")),  # the odometer
+        *((name, float) for name in ("corrected_x", "corrected_y")),  # m, the sum of the scan matcher's corrections
         *((name, float) for name in ("rest_x", "rest_y", "rest_yaw", "moved_at")),  # where and since when it stands
         ("overflowed", bool),
     ],
@@ -118,16 +120,27 @@ def move_to(memory: Memory, pose: Pose, time: float) -> None:
 
 
 @kernel
+def note_correction(memory: Memory, predicted: Pose, matched: Pose) -> None:
+    state = memory.state[0]
+    state.corrected_x += matched.x - predicted.x
+    state.corrected_y += matched.y - predicted.y
+
+
+@kernel
 def wrapped_angle(angle: float) -> float:
     return (angle + math.pi) % math.tau - math.pi
 
 
 @kernel
 def grown_radius(memory: Memory, config: Config, point: Any, distance: float) -> float:
-    """Within which a point at `distance` from the robot may be, for the drift of the pose since it was seen."""
+    """Within which a point at `distance` from the robot may be, for the drift of the pose since it was seen.
+
+    If the scan matcher has since departed from the odometry, either may be the one that is wrong.
+    """
     state = memory.state[0]
     travel = state.driven - point.driven + (state.turned - point.turned) * distance
-    return point.radius + min(config.drift * travel, config.max_drift)
+    corrected = norm(state.corrected_x - point.corrected_x, state.corrected_y - point.corrected_y)
+    return point.radius + min(max(config.drift * travel, corrected), config.max_drift)
 
 
 @kernel
@@ -154,7 +167,7 @@ def refresh(memory: Memory, point: Any, x: float, y: float, radius: float, time:
         point.steady_since = time
     point.x, point.y, point.radius, point.seen, point.hits = x, y, radius, time, min(point.hits + 1, 255)
     point.driven, point.turned, point.misses, point.anchor_misses = state.driven, state.turned, 0, 0
-    point.missed = False
+    point.corrected_x, point.corrected_y, point.missed = state.corrected_x, state.corrected_y, False
 
 
 @kernel
