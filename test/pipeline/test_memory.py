@@ -162,6 +162,18 @@ def test_a_leg_that_has_just_left_the_view_is_doubted_if_someone_walks_off_from_
     assert robot.doubts(0.07, 0.6) if walks_off else robot.knows(0.07, 0.6)
 
 
+@pytest.mark.parametrize("goes", [True, False])
+def test_the_half_of_a_leg_that_is_out_of_view_is_doubted_when_the_other_half_goes(goes):
+    robot = Robot()
+    for _ in range(8):
+        robot.scan(dict.fromkeys(range(70, 89), 0.4), fov=math.pi)
+    for _ in range(15):
+        robot.scan(dict.fromkeys(range(80, 90), 0.39), 0.07, fov=math.pi)
+    for _ in range(4):
+        robot.scan({} if goes else dict.fromkeys(range(80, 90), 0.39), fov=math.pi)
+    assert robot.doubts(0.03, 0.4) if goes else robot.knows(0.03, 0.4)
+
+
 def test_a_thing_just_beyond_the_least_range_stays_though_noise_loses_its_returns():
     robot = Robot()
     robot.scan(post(0.53), range_min=0.5)

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 from driving import SQUARE, through_pipeline
-from se2_cbf_filter import Ellipses, Footprint, Unicycle
+from se2_cbf_filter import Ackermann, Ellipses, Footprint, Unicycle
 from se2_cbf_filter.geometry.ellipses import joined
+from se2_cbf_filter.models.motion import Twist
 from se2_cbf_filter.sim.camera import DepthCamera
 from se2_cbf_filter.sim.laser import Laser
 from se2_cbf_filter.sim.odometer import Odometer
@@ -42,6 +43,34 @@ def test_slip_is_measured_named_and_allowed_for(error):
     assert loop.pipeline.surroundings.turn_ratio == pytest.approx(1 / (1 + error), abs=0.03)
     assert any("wheels slip" in note for note in loop.pipeline.notes()) == (error > 0)
     assert (loop.pipeline.base_monitor.turn_ratio < 0.9) == (error > 0)
+
+
+def test_a_car_that_understeers_is_checked_on_the_arc_that_it_makes():
+    car = Ackermann(wheelbase=0.5, max_steering_angle=0.5)
+    loop = through_pipeline(
+        World(Footprint(SQUARE), car, (0, -1, 0), ROOM.after), [Laser(rate=10), Odometer(turn_error=0.3)]
+    )
+    for _ in range(120):
+        loop.step((0.7, 0.7))
+    monitor = loop.pipeline.base_monitor
+    assert monitor.model.limits().curvature == pytest.approx(car.limits().curvature / 1.3, rel=0.13)
+    assert monitor.command_for(Twist(1.0, 0.0, monitor.model.limits().curvature)).w == pytest.approx(
+        car.limits().curvature
+    )
+
+
+def test_what_is_out_of_view_grows_by_as_much_as_the_matcher_has_corrected_the_odometry():
+    """The matcher drifts too, so the odometry may be the one that is right."""
+    post = Ellipses([(-0.1, 0.8)], [(0.05, 0.05)], ids=[1])
+
+    def size_of_post(error):
+        loop = loop_with([Laser(rate=10, fov=3.6), Odometer(distance_error=error)], lambda _: joined([ROOM, post]))
+        for tick in range(60):
+            loop.step((0.3 * (20 <= tick < 50), 0))
+        seen = obstacles(loop)
+        return seen.semi_axes[np.hypot(*(seen.center - (-0.1, 0.8)).T) < 0.3].min()
+
+    assert size_of_post(0.15) - size_of_post(0.0) > 0.02
 
 
 def test_wheels_that_overstate_the_distance_are_named():

@@ -21,7 +21,7 @@ from ..view import DEPTH, LASER, RANGER
 from .memory import CONFIRMED, DOUBTFUL, GONE, MISSES, STEADY, Memory, grown_radius
 
 _WITHIN = 2.5  # m of the robot, within which anchors are checked
-_SAME_THING = 0.3  # m from the anchor, or twice that along a surface
+SAME_THING = 0.3  # m from the anchor, or twice that along a surface
 _ON_ARC = 0.08  # m
 
 GRID = 2 * round(_WITHIN / CELL) + 8
@@ -38,7 +38,7 @@ def find_anchors(memory: Memory, sensor: Sensor, scratch: Array) -> None:
         is_seen = point.kind == LASER and point.state == CONFIRMED and header.time - point.seen < STEADY
         if is_seen and not (count and (last[0] - point.x) ** 2 + (last[1] - point.y) ** 2 < CELL * CELL):
             scratch[count, 0], scratch[count, 1], scratch[count, 2], count = point.x, point.y, point.track, count + 1
-    best, least = (-1, -1), _SAME_THING if header.kind == RANGER else _WITHIN
+    best, least = (-1, -1), SAME_THING if header.kind == RANGER else _WITHIN
     for column in range(header.columns):
         for k in range(sensor.columns[column].returns):
             found = sensor.returns[column, k]
@@ -109,8 +109,8 @@ def copy_anchor(source: Any, target: Any) -> None:
 
 @kernel
 def _anchor_to_laser(found: Any, points: Array) -> float:
-    """Returns the distance to the anchor, or `_SAME_THING` if there is none."""
-    least, nearest = _SAME_THING**2, -1
+    """Returns the distance to the anchor, or `SAME_THING` if there is none."""
+    least, nearest = SAME_THING**2, -1
     for index in range(len(points)):
         square = (points[index, 0] - found.x) ** 2 + (points[index, 1] - found.y) ** 2
         if square < least:
@@ -133,7 +133,7 @@ def _share(sensor: Sensor, best: tuple[int, int], least: float) -> None:
     for column in range(header.columns):
         for k in range(sensor.columns[column].returns):
             found = sensor.returns[column, k]
-            reach = _SAME_THING * (2 if found.size == chosen.size else 1) if chosen.anchor_kind == DEPTH else 0.0
+            reach = SAME_THING * (2 if found.size == chosen.size else 1) if chosen.anchor_kind == DEPTH else 0.0
             if header.kind == RANGER and not found.drop:
                 copy_anchor(chosen, found)
                 found.transient |= least < _ON_ARC and not found.partial

@@ -30,6 +30,7 @@ from ..view import (
     wrapped,
 )
 from .anchors import copy_anchor
+from .legs import doubt_legs_around, doubt_unseen_leg, may_be_leg
 from .memory import (
     CONFIRMED,
     DOUBTFUL,
@@ -50,7 +51,6 @@ _TENTATIVE_FOR = 0.5  # s
 _BRIEFLY = 1.0  # s. What was seen for less, next to something that moves, may have been a part of that.
 _HEIGHT_ERROR = 3  # layers. Fewer may seem to have gone only because the ground's height was wrong.
 _THIN, _POLE = 3, 3  # columns at most, and pixels at least
-_LEGS = 0.4  # m, the width of two side by side
 _FINE_PIXEL = 0.011  # m wide at most, for a pixel that cannot miss a pole
 _SPECKLE_GAIN = 0.1
 
@@ -77,8 +77,8 @@ def revisit_points(memory: Memory, config: Config, sensor: Sensor, movers: Array
                 once = point.state == TENTATIVE and point.hits == 1
                 _miss(memory, sensor, point, place, radius, movers)
                 false_returns += once and point.state == GONE and point.misses > 0
-            if point.may_be_leg and _may_have_walked_off(sensor, point, place, radius, movers):
-                point.state = DOUBTFUL
+            if point.may_be_leg and 0 < header.time - point.seen < _BRIEFLY and _near_a_mover(point, movers):
+                doubt_unseen_leg(sensor, point)
         if point.state == TENTATIVE and point.sensor == state.number and header.time - point.seen > _TENTATIVE_FOR:
             point.state, false_returns = GONE, false_returns + (point.hits == 1)
     state.speckle += _SPECKLE_GAIN * (false_returns - state.speckle) * (header.kind != RANGER)
@@ -120,9 +120,7 @@ def add_points(memory: Memory, config: Config, sensor: Sensor) -> None:
 def _describe(header: Any, found: Any, point: Any) -> None:
     """A transient return makes no older point transient, nor changes its anchor."""
     point.thin = point.kind == DEPTH and found.width <= _THIN
-    point.may_be_leg = (
-        point.kind == LASER and not found.drop and found.size * abs(header.increment) * found.depth <= _LEGS
-    )
+    point.may_be_leg = may_be_leg(header, found)
     if not found.transient and (found.anchor_kind >= 0 or point.anchor_kind != DEPTH):
         copy_anchor(found, point)
 
@@ -275,6 +273,8 @@ def _miss(memory: Memory, sensor: Sensor, point: Any, place: Place, radius: floa
             _pass_on_sightings(sensor, point, place, width, depth)
         if point.misses == MISSES:
             _clear_or_doubt(point, layers, no_return, header.time, movers)
+        if point.state == GONE and point.may_be_leg and point.seen - point.first_seen >= STEADY and not layers.beside:
+            doubt_legs_around(memory, sensor, point)
 
 
 @kernel
@@ -311,17 +311,6 @@ def _pass_on_sightings(sensor: Sensor, point: Any, place: Place, radius: float, 
             found, any_found = sensor.returns[wrapped(header, at), j], True
             found.sightings = max(found.sightings, point.hits)
     return any_found
-
-
-@kernel
-def _may_have_walked_off(sensor: Sensor, point: Any, place: Place, radius: float, movers: Array) -> bool:
-    """Someone who sets off at the edge of a laser's view leaves points that no ray can clear."""
-    header, is_own = current(sensor).header, point.sensor == sensor.state[0].number
-    if not (is_own and point.state == CONFIRMED and 0 < header.time - point.seen < _BRIEFLY):
-        return False
-    first, last = columns_around(header, place, radius + _POSE_ERROR + sweep_error(header, place))
-    at_edge = _is_hidden(sensor, wrapped(header, first), 0.0) or _is_hidden(sensor, wrapped(header, last), 0.0)
-    return at_edge and _near_a_mover(point, movers)
 
 
 @kernel
