@@ -14,9 +14,9 @@ import numpy as np
 
 from ..._checks import Array
 from ..._compile import kernel
-from ...geometry.ellipses import VX, VY, YAW, YAW_RATE, A, B, X, Y, norm
+from ...geometry.ellipses import VX, VY, YAW, YAW_RATE, A, B, X, Y
 from ..config import Config
-from .memory import CAPACITY, Memory, grown_radius, is_obstacle
+from .memory import CAPACITY, Memory, avoided_radius, is_obstacle
 
 # Columns of a disc: one that is to be covered. INDEX is its row in the memory.
 DISC_X, DISC_Y, RADIUS, INDEX = range(4)
@@ -66,7 +66,7 @@ def cover_still(
         if tile >= 0:
             disc, ends[tile] = discs[ends[tile]], ends[tile] + 1
             disc[DISC_X], disc[DISC_Y], disc[INDEX] = point.x, point.y, index
-            disc[RADIUS] = grown_radius(memory, config, point, norm(point.x - state.x, point.y - state.y))
+            disc[RADIUS] = avoided_radius(memory, config, point)
     start = 0
     for tile in range(len(ends) - 1):
         if ends[tile] > start:

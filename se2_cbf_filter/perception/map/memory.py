@@ -73,6 +73,7 @@ STEADY = 0.3
 
 _KEPT_WITHIN = 15.0  # m of the robot, or `max_range` if that is more. By then the drift is far over `max_drift`.
 _JITTER = 0.01  # m or rad. The odometer counts in steps of this size, so that a noisy pose does not run it up.
+_MATCH_NOISE = 0.02  # m by which a matched pose scatters. The margin covers that.
 _STANDING = 0.002  # m or rad
 
 
@@ -133,14 +134,19 @@ def wrapped_angle(angle: float) -> float:
 
 @kernel
 def grown_radius(memory: Memory, config: Config, point: Any, distance: float) -> float:
-    """Within which a point at `distance` from the robot may be, for the drift of the pose since it was seen.
-
-    If the scan matcher has since departed from the odometry, either may be the one that is wrong.
-    """
+    """Within which a point at `distance` from the robot may be, for the drift of the pose since it was seen."""
     state = memory.state[0]
     travel = state.driven - point.driven + (state.turned - point.turned) * distance
+    return point.radius + min(config.drift * travel, config.max_drift)
+
+
+@kernel
+def avoided_radius(memory: Memory, config: Config, point: Any) -> float:
+    """`grown_radius`, or more if the scan matcher has since departed from the odometry. Either may be wrong."""
+    state = memory.state[0]
     corrected = norm(state.corrected_x - point.corrected_x, state.corrected_y - point.corrected_y)
-    return point.radius + min(max(config.drift * travel, corrected), config.max_drift)
+    grown = grown_radius(memory, config, point, norm(point.x - state.x, point.y - state.y))
+    return max(grown, point.radius + min(corrected - _MATCH_NOISE, config.max_drift))
 
 
 @kernel
