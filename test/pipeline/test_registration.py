@@ -70,7 +70,8 @@ def test_what_is_out_of_view_grows_by_as_much_as_the_matcher_has_corrected_the_o
         seen = obstacles(loop)
         return seen.semi_axes[np.hypot(*(seen.center - (-0.1, 0.8)).T) < 0.3].min()
 
-    assert size_of_post(0.15) - size_of_post(0.0) > 0.02
+    unseen_for, scatter, drift = 0.3, 0.02, 0.02  # m, m, and the share of the way by which it grows in any case
+    assert size_of_post(0.15) - size_of_post(0.0) == pytest.approx((0.15 - drift) * unseen_for - scatter, abs=0.005)
 
 
 def test_wheels_that_overstate_the_distance_are_named():
