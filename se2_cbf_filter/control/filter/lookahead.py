@@ -29,6 +29,7 @@ _TURN_FADE = 2.0  # 1/s, of the yaw rate of a driver who is lining up with somet
 _TURN_GROWTH = 0.7  # 1/s, of that of a driver who has begun to go round something
 
 _STARTS_WITHIN = 0.75  # of `lookahead`. With the whole, an obstacle at the horizon would switch the search on and off.
+_FAST_STARTS_WITHIN, _FAST = 0.5, 1.0  # the least share, and the m/s from which it falls towards that
 
 _EVADE_HORIZON = 1.5  # times `lookahead`
 _EVADE_WITHIN = 0.35  # m beyond the margin; a mover that is predicted to come nearer is a threat
@@ -90,7 +91,7 @@ def _scene(
     velocity: Twist,
     nominal: Twist,
 ) -> Scene:
-    horizon = settings.lookahead * (1.0 if state.searches else _STARTS_WITHIN)
+    horizon = settings.lookahead * (1.0 if state.searches else _share_at_start(nominal))
     fastest = max(speed_of(nominal), speed_of(velocity))
     if settings.evade:
         horizon, fastest = settings.lookahead * _EVADE_HORIZON, max(settings.limits.forward, settings.limits.reverse)
@@ -101,6 +102,15 @@ def _scene(
     # A walker must come nearer to start a search than to keep one going, so that noise on a track starts none.
     from_walkers = FROM_WALKERS if dodging or state.manoeuvre >= 0 else 0.0
     return Scene(pose, velocity, nominal, step, dodging, from_walkers, near[:count], course)
+
+
+@kernel
+def _share_at_start(nominal: Twist) -> float:
+    """Of `lookahead`, within which an obstacle starts a search.
+
+    It is less for a fast robot. Its driver is likely to turn before a far obstacle, and steering would oppose that.
+    """
+    return max(_STARTS_WITHIN * _FAST / max(speed_of(nominal), _FAST), _FAST_STARTS_WITHIN)
 
 
 @kernel

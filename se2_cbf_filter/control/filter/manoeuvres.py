@@ -38,6 +38,7 @@ STEERS = 4 * len(_STEERS)
 _TURN_COST = 0.03  # m that the sharpest turn must gain; a gentler one must gain its share of that
 _SWITCH_COST = 0.05  # m that a manoeuvre must gain if it passes on the other side than the last
 _SWITCH_COST_PER_SPEED = 0.2  # s. The faster the robot, the farther apart its manoeuvres end.
+_OPPOSING_SWERVE = 0.35  # m/s at most for a car's sharpest turn against its driver's; faster for a gentler one
 
 
 class Manoeuvre(NamedTuple):
@@ -68,6 +69,8 @@ def steering(
     sharpest = 2 * min(limits.yaw_rate, speed * min(2 / radius, max_curvature(limits)))  # a creeping robot is not spun
     on_the_spot = turns_on_the_spot(limits)
     possible = on_the_spot if pace == 0 else not (stalled and on_the_spot and limits.lateral == 0)
+    # A car cannot turn on the spot, so it may never get back from a fast swerve against its driver's turn.
+    possible &= on_the_spot or side * w >= 0 or size * pace * speed <= _OPPOSING_SWERVE
     turn = Manoeuvre(Twist(pace * vx, pace * vy, w + side * size * sharpest), seconds, straight)
     return turn, side, penalty if possible else math.inf
 

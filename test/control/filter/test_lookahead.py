@@ -72,6 +72,27 @@ def test_a_driver_who_has_begun_to_turn_away_is_left_to_it(model):
     assert SafetyFilter(CART, model).step((0, 0, 0), wish, wish, post).status is Status.PASSED
 
 
+def test_a_fast_driver_is_left_alone_until_an_obstacle_is_a_second_away():
+    def status(gap):
+        post, guard = Ellipses([(0.55 + gap, 0.05)], [(0.1, 0.1)]), SafetyFilter(CART, Unicycle(1.6, max_accel=4))
+        return guard.step((0, 0, 0), (1.5, 0), (1.5, 0), post).status
+
+    assert (status(2.0), status(1.4)) == (Status.PASSED, Status.STEERING)
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_a_fast_car_is_not_swerved_against_its_drivers_turn(side):
+    """The only way past lies to the other side."""
+    car = Ackermann(1.6, max_accel=4, wheelbase=0.4, max_steering_angle=0.5, max_steering_rate=10)
+    wall = Ellipses([(1.9, 1.6 * side)], [(0.05, 2.0)])
+
+    def sharpest(turn):
+        guard, wish = SafetyFilter(CART, car), (1.5, turn * side)
+        return max(-side * guard.step((0.075 * k, 0, 0), wish, wish, wall).command[1] for k in range(4))
+
+    assert sharpest(0.05) < sharpest(0.0) / 2
+
+
 @pytest.mark.parametrize(("offset", "lookahead"), [(0.25, 2), (0.35, 2), (0.49, 2), (0.45, 0), (0.49, 0)])
 def test_a_round_robot_is_not_stopped_by_a_post_that_it_grazes(offset, lookahead):
     def heading_on(world):
