@@ -28,7 +28,7 @@ _USES = {  # the folders with kernels, and those whose kernels each may call
 _OPTIONS: Any = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
-def kernel(function: F, inline: bool = False) -> F:
+def kernel(function: F, inline: bool = False, hot: bool = False) -> F:
     """Compile `function` on its first call.
 
     Kernels run without numba's allocator, so they cannot create arrays and pay nothing to pass them
@@ -53,7 +53,8 @@ def kernel(function: F, inline: bool = False) -> F:
 
     # Inlining needs the signature of the function itself, which `wraps` lends.
     implementation = functools.wraps(function)(lambda *_: function)
-    numba.extending.overload(call, _OPTIONS, inline="always" if inline else "never")(implementation)
+    options = _OPTIONS | {"forceinline": hot}
+    numba.extending.overload(call, options, inline="always" if inline else "never")(implementation)
     vars(call)["dispatcher"] = dispatcher
     return cast(F, call)
 
@@ -61,6 +62,11 @@ def kernel(function: F, inline: bool = False) -> F:
 def inlined(function: F) -> F:
     """A kernel that is pasted into its callers. Only such a one can return a record, and not a copy of it."""
     return kernel(function, inline=True)
+
+
+def hot(function: F) -> F:
+    """A kernel that runs for each beam or point. LLVM inlines it, since passing its many arrays costs more than it."""
+    return kernel(function, hot=True)
 
 
 def specialised(function: F, *arguments: object) -> F:

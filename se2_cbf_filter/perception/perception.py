@@ -27,6 +27,7 @@ from .sensors.laser import ScanLayout
 from .sensors.range import MOST_COLUMNS, Cone
 from .sensors.sensor import Sensor
 from .stages import Map, Timing, integrate, view_of_cloud, view_of_range, view_of_scan
+from .tracking.tracker import SHORTEST_STEP
 from .view import COLUMNS, DEPTH, LASER
 
 T = TypeVar("T")
@@ -57,6 +58,9 @@ class Device:
         self.clouds = 0  # so far
         self.rotation: Array | None = None  # of a depth sensor on the base
         self.last_scan = b"", np.zeros(4)  # its bytes, and the laser's pose when they first came
+        self.layout: ScanLayout | None = None  # of that scan
+        self.is_waiting = False  # its current view is not integrated yet
+        self.stamp = self.integrated = -math.inf  # s, of its current view and of the last that was integrated
 
     @property
     def state(self) -> Any:
@@ -66,7 +70,7 @@ class Device:
         """Forget what it has seen, but not what is known of the sensor itself."""
         self.sensor.forget_views()
         self.forget_faults()
-        self.time = -math.inf
+        self.time, self.integrated, self.is_waiting = -math.inf, -math.inf, False
 
     def forget_faults(self) -> None:
         """The next measurement is not checked against the earlier ones for a frozen or covered sensor."""
@@ -150,9 +154,23 @@ class Perception:
     def add_scan(
         self, device: Device, trajectory: Array, timing: Timing, layout: ScanLayout, ranges: np.ndarray
     ) -> None:
-        """`ranges` are float32."""
+        """`ranges` are float32.
+
+        A fast laser sends several scans in a tick. One that closely follows the last waits for `catch_up`, and a newer
+        one replaces it. That halves the work, and the tick still gets the newest scan.
+        """
         self.read_scan(device, trajectory, timing, layout, ranges)
-        self.integrate(device, trajectory)
+        is_alike, device.layout = layout == device.layout, layout
+        if is_alike and 0 < device.stamp - device.integrated < SHORTEST_STEP:
+            device.is_waiting = True
+        else:
+            self.integrate(device, trajectory)
+
+    def catch_up(self, trajectory: Array) -> None:
+        """Integrate the scans that are waiting. Call it before `obstacles`."""
+        for device in self.devices:
+            if device.is_waiting:
+                self.integrate(device, trajectory)
 
     def read_scan(
         self, device: Device, trajectory: Array, timing: Timing, layout: ScanLayout, ranges: np.ndarray
@@ -196,7 +214,7 @@ class Perception:
 
     def integrate(self, device: Device, trajectory: Array) -> None:
         """The first laser corrects the pose, or else a lidar."""
-        leader = self._leader
+        leader, device.integrated, device.is_waiting = self._leader, device.stamp, False
         if device.sees_all_round and (
             not leader or device.kind < leader.kind or leader.time < device.time - _LONGEST_GAP
         ):
@@ -249,6 +267,7 @@ class Perception:
         return np.array([device.time for device in self.devices])
 
     def _prepare(self, device: Device, timing: Timing) -> None:
+        device.stamp, device.is_waiting = timing.stamp, False
         if abs(timing.stamp - device.time) > _LONGEST_GAP:
             device.sensor.forget_views()
 

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._checks import Array
-from .._compile import kernel
+from .._compile import hot, kernel
 from ..geometry.ellipses import frame_at, into, norm, out_of
 from ..geometry.free_space import FreeSpace
 from ..models.motion import POSE_FIELDS, Pose, pose_of, set_pose
@@ -36,6 +36,7 @@ _STATE = np.dtype(
         ("turn_ratio", float),  # the true turn over the odometry's
         ("ratio_variance", float),
         ("distance_ratio", float),
+        ("speed", float),  # m/s between the last two fixes
         ("is_still", bool),  # most of the scene is, so that views can be matched
     ]
 )
@@ -45,8 +46,9 @@ _ITERATIONS = 8  # at most
 _NOISE = 0.03  # m, of a residual. It is more than a laser's, since neighbouring residuals have their errors in common.
 _BASELINE = 0.05  # m to either side of a point, over which the surface's direction is taken
 _EVERY, _LONGEST = 0.07, 0.5  # s between fixes, at least and at most
-_SHIFT_ERROR, _TURN_ERROR = 0.15, 0.1  # the odometry's deviation, m and rad for each m or rad
-_LOST = 0.2  # m and rad, the same when a match has failed
+_SHIFT_ERROR = 0.02  # the odometry's deviation for each m driven, besides the slip that is known. With more, it drifts.
+_SKID, _TURN_ERROR = 0.05, 0.1  # the same for each rad turned, in m and in rad
+_LOST = 0.2  # m at most and rad, the deviation when a match has failed
 _GOOD = 0.6  # the share of the compared points that fit in a good match
 _STILL_SHARE = 0.75  # of the surfaces in view, from which views are matched
 _LEAST_STEP = 0.02  # m or rad between matches. Each adds a small error, which a creeping robot would pile up.
@@ -131,7 +133,7 @@ def register(localisation: Localisation, memory: Memory, sensor: Sensor, traject
     is_due = driven + abs(turned) > _LEAST_STEP or header.time - fix.moved_at < _LONGEST
     count = _sample(memory, header, localisation.samples) if is_due and fix.is_still else 0
     if count >= _FEWEST:
-        shift = _SHIFT_ERROR * (0.05 + driven + abs(turned))
+        shift = _SHIFT_ERROR * (0.05 + driven) + abs(fix.distance_ratio - 1) * driven + _SKID * abs(turned)
         turn = _TURN_ERROR * (0.03 + driven + abs(turned)) + math.sqrt(state.offset_variance) * abs(change)
         fit, system = _match(localisation, sensor, count, shift, turn), localisation.system
         if fit.is_good and system[2, 7] < turn * turn / 4:
@@ -140,7 +142,8 @@ def register(localisation: Localisation, memory: Memory, sensor: Sensor, traject
         if leads and fit.is_good:
             _learn_distance(fix, predicted, base_pose(header))
         if leads and not fit.is_good:
-            _recover(localisation, sensor, count, predicted, fit)
+            jump = abs(driven - fix.speed * (header.time - fix.time))
+            _recover(localisation, sensor, count, predicted, fit, min(shift + jump, _LOST))
         elif not leads:
             _set_view_pose(header, predicted)
     state.matched_at, state.yaw_rate, header.time = header.stamp, yaw_rate, header.stamp + state.offset
@@ -148,7 +151,9 @@ def register(localisation: Localisation, memory: Memory, sensor: Sensor, traject
     state.mean_shift_x += (header.shift_x - state.mean_shift_x) / 2
     state.mean_shift_y += (header.shift_y - state.mean_shift_y) / 2
     if leads and is_due:
-        _set_fix(fix, header.time, base_pose(header), pose_at(trajectory, header.time))
+        pose = base_pose(header)
+        fix.speed = norm(pose.x - fix.x, pose.y - fix.y) / max(header.time - fix.time, _EVERY)
+        _set_fix(fix, header.time, pose, pose_at(trajectory, header.time))
 
 
 @kernel
@@ -167,14 +172,17 @@ def judge_scene(fix: Any, sensor: Sensor) -> None:
 
 
 @kernel
-def _recover(localisation: Localisation, sensor: Sensor, count: int, predicted: Pose, first: Fit) -> None:
-    """Try again with a much wider prior, for an odometry that has stalled or a base that was pushed.
+def _recover(localisation: Localisation, sensor: Sensor, count: int, predicted: Pose, first: Fit, shift: float) -> None:
+    """Try again with a wider prior, for an odometry that has stalled or a base that was pushed round.
 
-    If that fits no better, the view cannot be compared with the earlier ones, or every wall would seem to move.
+    `shift` grows only by as much as the odometry departs from the last speed. Otherwise the line in which a laser meets
+    the floor of a ramp would drag the map along.
+
+    If it fits no better, the view cannot be compared with the earlier ones, or every wall would seem to move.
     """
     header, pose = current(sensor).header, base_pose(current(sensor).header)
     _set_view_pose(header, predicted)
-    second = _match(localisation, sensor, count, _LOST, _LOST)
+    second = _match(localisation, sensor, count, shift, _LOST)
     if not (second.is_good and second.inliers > first.inliers):
         _set_view_pose(header, pose if first.inliers >= _FEWEST else predicted)
         for slot in range(len(sensor.headers) if first.compared >= 2 * _FEWEST else 0):
@@ -240,7 +248,7 @@ def _match(localisation: Localisation, sensor: Sensor, count: int, shift: float,
     return Fit(yaw, direction, inliers, compared, inliers >= max(_FEWEST, _GOOD * compared))
 
 
-@kernel
+@hot
 def _surface_near(sensor: Sensor, header: Any, x: float, y: float) -> tuple[float, float, float, float, float]:
     """The column towards a point, and its surface's place and normal along the base's axes; zeros if it is not flat."""
     at, distance = locate(header, x, y)

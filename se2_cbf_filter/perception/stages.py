@@ -22,7 +22,7 @@ from .map.blind_zone import explain_silence
 from .map.body import Body
 from .map.cover import CoverBuffers
 from .map.free_space import mark_body, mark_view
-from .map.memory import Memory, move_to, note_correction, prune
+from .map.memory import Memory, move_to, prune
 from .map.update import add_points, revisit_points
 from .registration import Localisation, base_pose, judge_scene, place, register, set_odometry_frame
 from .sensors.depth import ANGLE_MIN, INCREMENT, Canvas, Cloud, draw, fill_gaps, finish_returns, read_canvas
@@ -75,9 +75,7 @@ def integrate(world: Map, sensor: Sensor, trajectory: Array, leads: bool, lasers
     """
     config, memory, header = world.config, world.memory, current(sensor).header
     if header.kind != RANGER and not is_camera(header):
-        predicted = base_pose(header)
         register(world.localisation, memory, sensor, trajectory, leads)
-        note_correction(memory, predicted, base_pose(header))
     set_odometry_frame(world.free_space, world.localisation.state[0], trajectory)
     place_returns(sensor)
     _move_robot(world, sensor)

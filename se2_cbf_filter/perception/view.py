@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._compile import kernel
+from .._compile import hot, kernel
 from ..geometry.ellipses import norm
 
 # Kinds of sensor.
@@ -92,18 +92,30 @@ class Place(NamedTuple):
     distance: float
 
 
-@kernel
+@hot
 def locate(header: Any, x: float, y: float) -> Place:
     """From the fixed frame."""
     dx, dy = x - header.x, y - header.y
     u, v = header.cos * dx + header.sin * dy, header.cos * dy - header.sin * dx
     distance, middle = max(norm(u, v), 1e-6), (header.columns - 1) / 2
-    offset = math.atan2(v, u) - header.angle_min - middle * header.increment
-    offset -= math.tau * math.floor(offset / math.tau + 0.5)
+    offset = _bearing(u, v) - header.angle_min - middle * header.increment
+    offset -= math.tau * math.floor(offset * (1 / math.tau) + 0.5)
     # The sweep's own motion turns the point's bearing, which stretches or squeezes the columns.
     squeeze = header.turn + (u * header.shift_y - v * header.shift_x) / max(distance * distance, 0.04)
     column = middle + offset / (header.increment + header.direction * squeeze / header.columns)
-    return Place(column, distance - sweep_share(header, column) * (u * header.shift_x + v * header.shift_y) / distance)
+    advance = (u * header.shift_x + v * header.shift_y) / distance
+    return Place(column, distance - sweep_share(header, column) * advance)
+
+
+@kernel
+def _bearing(u: float, v: float) -> float:
+    """atan2(v, u) within 2e-5 rad, at a fraction of its cost (Abramowitz and Stegun, formula 4.4.47)."""
+    ratio = min(abs(u), abs(v)) / max(abs(u), abs(v), 1e-12)
+    square = ratio * ratio
+    angle = ratio * (0.999866 - 0.3302995 * square)
+    angle += ratio * square * square * (0.180141 - 0.085133 * square + 0.0208351 * square * square)
+    angle = angle if abs(u) >= abs(v) else math.pi / 2 - angle
+    return math.copysign(angle if u >= 0 else math.pi - angle, v)
 
 
 @kernel
@@ -126,7 +138,7 @@ def along_column(header: Any, column: float, distance: float) -> tuple[float, fl
 @kernel
 def sweep_share(header: Any, column: float) -> float:
     """When a column was measured, from -1/2 at the start of the sweep to 1/2 at its end."""
-    return header.direction * ((column + 0.5) / header.columns - 0.5)
+    return header.direction * ((column + 0.5) * (1 / header.columns) - 0.5)
 
 
 @kernel

@@ -71,6 +71,10 @@ class Sensing:
 
     def update(self, frames: Frames) -> str | None:
         """Bring `obstacles` up to date, or say why that cannot be done."""
+        try:
+            self.perception.catch_up(frames.trail.poses.samples)
+        except InvalidInput as error:
+            return str(error)
         if self._version == self.perception.version:
             return None
         zones = []

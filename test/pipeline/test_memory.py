@@ -358,6 +358,43 @@ def test_what_has_just_left_the_edge_of_a_cameras_view_stays():
     assert robot.knows(1.0)
 
 
+@pytest.mark.parametrize(("half_width", "stays"), [(0.015, True), (0.3, False)])
+def test_far_rays_clear_a_thing_only_if_it_was_ever_too_wide_to_slip_between_them(half_width, stays):
+    robot = Robot("pointcloud")
+    for half in (half_width, half_width, 0.015, 0.015):
+        robot.cloud(lambda left, up, half=half: np.where((abs(left) < half) & (abs(up) < 0.03), 2.5, 3.5))
+    robot.move(0.1)
+    for _ in range(4):
+        robot.cloud(board(3.4))
+    assert robot.knows(2.5) == stays
+
+
+def fast_scan(robot, readings, seconds=0.025):
+    robot.now += seconds
+    robot.pipeline.receive("odom", messages.odometry(robot.now, robot.pose, (0, 0, 0)), robot.now)
+    ranges = np.full(360, 5.0, np.float32)
+    ranges[[180 + beam for beam in readings]] = list(readings.values())
+    robot.send(ranges=ranges, range_min=0.05, range_max=12.0, angle_min=-math.pi, angle_increment=math.tau / 360)
+
+
+@pytest.mark.parametrize("earlier", [1, 2, 3])
+def test_a_tick_gets_the_newest_scan_of_a_fast_laser(earlier):
+    robot = Robot()
+    for _ in range(earlier):
+        fast_scan(robot, post(3.0, 90))
+    fast_scan(robot, post(1.0))
+    assert robot.knows(1.0)
+
+
+def test_a_fast_lasers_scan_that_a_newer_one_replaces_before_the_tick_costs_no_update():
+    robot = Robot()
+    perception = robot.pipeline.surroundings.sensing.perception
+    before = perception.version
+    for _ in range(9):
+        fast_scan(robot, post(1.0))
+    assert perception.version - before == 5
+
+
 def test_a_tall_thing_is_doubted_when_one_half_has_gone_and_cleared_with_the_other():
     robot = Robot("pointcloud")
     robot.cloud(board(1.5, -0.2, 0.2))

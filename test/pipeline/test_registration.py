@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 
 from driving import SQUARE, through_pipeline
-from se2_cbf_filter import Ackermann, Ellipses, Footprint, Unicycle
+from se2_cbf_filter import Ackermann, Ellipses, Footprint, Unicycle, signed_distance
 from se2_cbf_filter.geometry.ellipses import joined
 from se2_cbf_filter.models.motion import Twist
 from se2_cbf_filter.sim.camera import DepthCamera
+from se2_cbf_filter.sim.floor import Floor, Patch
 from se2_cbf_filter.sim.laser import Laser
 from se2_cbf_filter.sim.odometer import Odometer
 from se2_cbf_filter.sim.run import EPOCH
@@ -59,19 +60,41 @@ def test_a_car_that_understeers_is_checked_on_the_arc_that_it_makes():
     )
 
 
-def test_what_is_out_of_view_grows_by_as_much_as_the_matcher_has_corrected_the_odometry():
-    """The matcher drifts too, so the odometry may be the one that is right."""
+def pose_error(loop):
+    """How far the last view was placed from where it was taken, m. The robot must have come to rest."""
+    base = loop.pipeline.surroundings.sensing.perception.map.memory.state[0]
+    return math.dist((base["x"], base["y"]), loop.world.pose[:2])
+
+
+def drive(loop, speed, distance):
+    for tick in range(-10, round(20 * distance / speed) + 30):
+        loop.step((speed * (0 <= tick < 20 * distance / speed), 0))
+
+
+@pytest.mark.parametrize("error", [-0.15, 0.15])
+def test_a_point_out_of_view_stays_in_place_though_the_odometry_is_wrong(error):
     post = Ellipses([(-0.1, 0.8)], [(0.05, 0.05)], ids=[1])
+    loop = loop_with([Laser(rate=10, fov=3.6), Odometer(distance_error=error)], lambda _: joined([ROOM, post]))
+    drive(loop, 0.3, 0.6)
+    ahead = loop.pipeline.surroundings.odometry.value.pose[0] - loop.world.pose[0]
+    nearest = signed_distance(Footprint.circle(1e-4), (ahead - 0.1, 0.75, 0), obstacles(loop)).distance.min()
+    assert nearest < 0.02  # the odometry is off by 0.09 m
 
-    def size_of_post(error):
-        loop = loop_with([Laser(rate=10, fov=3.6), Odometer(distance_error=error)], lambda _: joined([ROOM, post]))
-        for tick in range(60):
-            loop.step((0.3 * (20 <= tick < 50), 0))
-        seen = obstacles(loop)
-        return seen.semi_axes[np.hypot(*(seen.center - (-0.1, 0.8)).T) < 0.3].min()
 
-    unseen_for, scatter, drift = 0.3, 0.02, 0.02  # m, m, and the share of the way by which it grows in any case
-    assert size_of_post(0.15) - size_of_post(0.0) == pytest.approx((0.15 - drift) * unseen_for - scatter, abs=0.005)
+def test_the_pose_does_not_drift_while_the_robot_creeps():
+    loop = loop_with([Laser(rate=5, beams=360, noise=0.03)])
+    drive(loop, 0.1, 1.5)
+    assert pose_error(loop) < 0.02
+
+
+@pytest.mark.parametrize("rise", [0.25, -0.25])
+def test_a_laser_that_meets_a_ramp_does_not_drag_the_pose_along(rise):
+    floor = Floor([Patch((1.5, 0), (4.5, 0), 9, (0, rise)), Patch((4.5, 0), (7.5, 0), 9, (rise, 0))])
+    world = World(Footprint(SQUARE), Unicycle(), (0, 0, 0), CORRIDOR.after, floor=floor)
+    loop = through_pipeline(world, [Laser(rate=10, mount=(0, 0, 0.2, 0))], bypass=True)
+    drive(loop, 1.0, 8)
+    assert world.pose[0] > 7
+    assert pose_error(loop) < 0.1
 
 
 def test_wheels_that_overstate_the_distance_are_named():

@@ -14,9 +14,9 @@ import numpy as np
 
 from ..._checks import Array
 from ..._compile import kernel
-from ...geometry.ellipses import VX, VY, YAW, YAW_RATE, A, B, X, Y
+from ...geometry.ellipses import VX, VY, YAW, YAW_RATE, A, B, Frame, X, Y, into, norm
 from ..config import Config
-from .memory import CAPACITY, Memory, avoided_radius, is_obstacle
+from .memory import CAPACITY, Memory, grown_radius, is_obstacle
 
 # Columns of a disc: one that is to be covered. INDEX is its row in the memory.
 DISC_X, DISC_Y, RADIUS, INDEX = range(4)
@@ -66,7 +66,7 @@ def cover_still(
         if tile >= 0:
             disc, ends[tile] = discs[ends[tile]], ends[tile] + 1
             disc[DISC_X], disc[DISC_Y], disc[INDEX] = point.x, point.y, index
-            disc[RADIUS] = avoided_radius(memory, config, point)
+            disc[RADIUS] = grown_radius(memory, config, point, norm(point.x - state.x, point.y - state.y))
     start = 0
     for tile in range(len(ends) - 1):
         if ends[tile] > start:
@@ -145,7 +145,7 @@ def _fit(discs: Array, start: int, end: int, row: Array) -> tuple[float, float, 
     along, across, half = (back + front) / 2, (right + left) / 2, (front - back) / 2
     x, y = x + cos * along - sin * across, y + sin * along + cos * across
 
-    excess, filled = math.inf, 0
+    excess = math.inf
     for share in _OVERHANGS:
         overhang = share * half + 1e-4
         a, square = half + overhang, 0.0
@@ -153,21 +153,28 @@ def _fit(discs: Array, start: int, end: int, row: Array) -> tuple[float, float, 
             dx, dy = discs[index, DISC_X] - x, discs[index, DISC_Y] - y
             along, across = (cos * dx + sin * dy) / a, cos * dy - sin * dx
             square = max(square, across * across / (1 - along * along))
-            filled |= 1 << int((along * a + half) / (2 * half + 1e-9) * _GAP_BINS + 1e-6)
         b = math.sqrt(square)
         if max(overhang, b) >= excess:
             break
         excess, row[A], row[B] = max(overhang, b), a + radius, b + radius
     row[X], row[Y], row[YAW], row[VX], row[VY], row[YAW_RATE] = x, y, yaw, 0.0, 0.0, 0.0
 
-    longest = run = after = 0
-    for bin_ in range(_GAP_BINS):
-        run = 0 if filled >> bin_ & 1 else run + 1
-        if run > longest:
-            longest, after = run, bin_ + 1
-    width = 2 * half / _GAP_BINS
-    cut = (after - longest / 2) * width - half if longest > _GAP_BINS // 6 else 0.0
-    return excess + (radius - least) / 2, longest * width - 2 * least if half else 0.0, x + cos * cut, y + sin * cut
+    gap, middle = _longest_gap(discs, start, end, Frame(x, y, cos, sin), half) if half else (0.0, 0.0)
+    cut = middle if gap > half / 3 else 0.0
+    return excess + (radius - least) / 2, gap - 2 * least, x + cos * cut, y + sin * cut
+
+
+@kernel
+def _longest_gap(discs: Array, start: int, end: int, axis: Frame, half: float) -> tuple[float, float]:
+    """Its length and its middle, between the centres of discs that lie within `half` of `axis`'s origin along it."""
+    width, empty = 2 * half / _GAP_BINS, (1 << _GAP_BINS) - 1
+    for index in range(start, end):
+        along = into(axis, discs[index, DISC_X] - axis.x, discs[index, DISC_Y] - axis.y)[0]
+        empty &= ~(1 << min(int((along + half) * (1 / width)), _GAP_BINS - 1))
+    bins, first = 0, 1
+    while empty:  # each round shortens every run of empty bins by one
+        bins, first, empty = bins + 1, empty & -empty, empty & empty >> 1
+    return bins * width, (math.log2(first) + bins / 2) * width - half
 
 
 @kernel

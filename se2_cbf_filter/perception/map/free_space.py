@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from ..._compile import kernel
+from ..._compile import hot, kernel
 from ...geometry.ellipses import frame_at, into
 from ...geometry.free_space import BODY, CELL, FLOOR, FreeSpace, bits_at, cell_of, mark_ray, recenter, set_bits
 from ...geometry.outline import Outline
@@ -37,11 +37,12 @@ def mark_body(space: FreeSpace, outline: Outline, pose: Pose, padding: float) ->
 def mark_view(space: FreeSpace, config: Config, sensor: Sensor) -> None:
     """Casts rays as close together as the cells need, each as far as the shortest of the columns that it represents.
 
+    At half the range every second ray is enough, at a quarter every fourth, and so on; the others start farther out.
     The floor is taken to be unbroken between the robot and the nearest floor in view.
     """
     header, needs_floor = current(sensor).header, space.state[0].required != 0
     per_ray = 0.7 * CELL / config.free_range / abs(header.increment)
-    stride, rays = max(int(per_ray), 1), math.ceil(1 / per_ray)
+    stride, rays, count = max(int(per_ray), 1), math.ceil(1 / per_ray), 0
     for first in range(0, header.columns, stride):
         last = min(first + stride, header.columns) - 1
         start, end, floor_end = 0.0, config.free_range, config.free_range if needs_floor else 0.0
@@ -50,11 +51,13 @@ def mark_view(space: FreeSpace, config: Config, sensor: Sensor) -> None:
             start, end = max(start, column.free_from), min(end, column.free_to)
             floor_end = min(floor_end, column.floor_to)
         for ray in range(rays if end > start or floor_end > 0 else 0):
-            at = (first + last) / 2 + ray / rays
-            bearing = header.angle_min + at * header.increment
-            direction = math.cos(bearing), math.sin(bearing)
-            _mark_between(space, header, at, direction, start, end, sensor.state[0].bit)
-            _mark_between(space, header, at, direction, 0.0, floor_end, FLOOR)
+            at, count = (first + last) / 2 + ray / rays, count + 1
+            inner = config.free_range / (2 * (count & -count)) if count % 8 else 0.0
+            if max(end, floor_end) > inner:
+                bearing = header.angle_min + at * header.increment
+                direction = math.cos(bearing), math.sin(bearing)
+                _mark_between(space, header, at, direction, max(start, inner), end, sensor.state[0].bit)
+                _mark_between(space, header, at, direction, inner, floor_end, FLOOR)
 
 
 @kernel
@@ -68,7 +71,7 @@ def mark_doubt(space: FreeSpace, memory: Memory) -> None:
                     set_bits(space, i, j, bits_at(space, i, j) & FLOOR)
 
 
-@kernel
+@hot
 def _mark_between(
     space: FreeSpace, header: Any, column: float, direction: tuple[float, float], start: float, end: float, bits: int
 ) -> None:

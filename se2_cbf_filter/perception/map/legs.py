@@ -8,8 +8,8 @@ from __future__ import annotations
 from typing import Any
 
 from ..._compile import kernel
-from ..sensors.sensor import Sensor, current
-from ..view import BLOCKED, LASER, columns_around, locate, sweep_error, wrapped
+from ..sensors.sensor import Sensor, current, is_outside
+from ..view import LASER, columns_around, locate, sweep_error, wrapped
 from .anchors import SAME_THING
 from .memory import CONFIRMED, DOUBTFUL, Memory
 
@@ -25,12 +25,11 @@ def may_be_leg(header: Any, found: Any) -> bool:
 @kernel
 def doubt_unseen_leg(sensor: Sensor, point: Any) -> None:
     """Make a point doubtful if it may be a leg, and has left the view of the laser that saw it last."""
-    view = current(sensor)
-    header, is_own = view.header, point.sensor == sensor.state[0].number
+    header, is_own = current(sensor).header, point.sensor == sensor.state[0].number
     if point.may_be_leg and is_own and point.state == CONFIRMED and point.seen < header.time:
         place = locate(header, point.x, point.y)
         for at in columns_around(header, place, _EDGE + sweep_error(header, place)):
-            if wrapped(header, at) < 0 or view.pixels[wrapped(header, at), 0].kind == BLOCKED:
+            if is_outside(sensor, wrapped(header, at)):
                 point.state = DOUBTFUL
 
 

@@ -29,10 +29,10 @@ POINT = np.dtype(
         ("seen", float),  # s, last
         ("driven", float),  # m and
         ("turned", float),  # rad on the odometer, then
-        *((name, np.float32) for name in ("corrected_x", "corrected_y")),  # as the state had them then
         ("steady_since", float),  # s, from which it was seen without a break
         ("layers", int),  # in which it was seen
         ("radius", np.float32),  # m, before any drift
+        ("width", np.float32),  # m. A depth sensor has seen that the thing is at least so wide.
         *ANCHOR_FIELDS,
         ("state", np.uint8),
         ("kind", np.uint8),  # of sensor. Each kind sees things that the others miss, so only its own clears a point.
@@ -42,7 +42,6 @@ POINT = np.dtype(
         ("anchor_misses", np.uint8),  # of its anchor
         ("track", np.int16),  # the slot of the mover that it belongs to, or -1
         ("missed", bool),  # its sensor has looked at it since it was seen, and did not find all of it
-        ("thin", bool),  # it lies on something that is only a few of a depth sensor's pixels wide
         ("may_be_leg", bool),  # it is a laser's, and lies on something that is no wider than a person's legs
         ("drop", bool),  # it lies on the edge of a drop
         ("transient", bool),  # it goes with its sensor's next measurement
@@ -56,7 +55,6 @@ _STATE = np.dtype(
         ("count", int),
         *POSE_FIELDS,  # of the base, in steps of `_JITTER`
         *((name, float) for name in ("driven", "turned")),  # the odometer
-        *((name, float) for name in ("corrected_x", "corrected_y")),  # m, the sum of the scan matcher's corrections
         *((name, float) for name in ("rest_x", "rest_y", "rest_yaw", "moved_at")),  # where and since when it stands
         ("overflowed", bool),
     ],
@@ -73,7 +71,6 @@ STEADY = 0.3
 
 _KEPT_WITHIN = 15.0  # m of the robot, or `max_range` if that is more. By then the drift is far over `max_drift`.
 _JITTER = 0.01  # m or rad. The odometer counts in steps of this size, so that a noisy pose does not run it up.
-_MATCH_NOISE = 0.02  # m by which a matched pose scatters. The margin covers that.
 _STANDING = 0.002  # m or rad
 
 
@@ -121,13 +118,6 @@ def move_to(memory: Memory, pose: Pose, time: float) -> None:
 
 
 @kernel
-def note_correction(memory: Memory, predicted: Pose, matched: Pose) -> None:
-    state = memory.state[0]
-    state.corrected_x += matched.x - predicted.x
-    state.corrected_y += matched.y - predicted.y
-
-
-@kernel
 def wrapped_angle(angle: float) -> float:
     return (angle + math.pi) % math.tau - math.pi
 
@@ -141,15 +131,6 @@ def grown_radius(memory: Memory, config: Config, point: Any, distance: float) ->
 
 
 @kernel
-def avoided_radius(memory: Memory, config: Config, point: Any) -> float:
-    """`grown_radius`, or more if the scan matcher has since departed from the odometry. Either may be wrong."""
-    state = memory.state[0]
-    corrected = norm(state.corrected_x - point.corrected_x, state.corrected_y - point.corrected_y)
-    grown = grown_radius(memory, config, point, norm(point.x - state.x, point.y - state.y))
-    return max(grown, point.radius + min(corrected - _MATCH_NOISE, config.max_drift))
-
-
-@kernel
 def add_point(memory: Memory, kind: int, sensor: int, x: float, y: float, radius: float, time: float) -> int:
     """A confirmed point without layers. Returns its index."""
     state = memory.state[0]
@@ -158,9 +139,9 @@ def add_point(memory: Memory, kind: int, sensor: int, x: float, y: float, radius
     else:
         state.overflowed = True
     point = memory.points[state.count - 1]
-    point.state, point.kind, point.sensor, point.layers, point.hits = CONFIRMED, kind, sensor, 0, 0
+    point.state, point.kind, point.sensor, point.layers, point.hits, point.width = CONFIRMED, kind, sensor, 0, 0, 0.0
     point.track, point.anchor_kind, point.first_seen, point.steady_since = -1, -1, time, time
-    point.drop = point.thin = point.may_be_leg = point.transient = point.excluded = False
+    point.drop = point.may_be_leg = point.transient = point.excluded = False
     refresh(memory, point, x, y, radius, time)
     return state.count - 1
 
@@ -172,8 +153,8 @@ def refresh(memory: Memory, point: Any, x: float, y: float, radius: float, time:
     if point.misses or point.steady_since < state.moved_at or time - point.seen > 2 * STEADY:
         point.steady_since = time
     point.x, point.y, point.radius, point.seen, point.hits = x, y, radius, time, min(point.hits + 1, 255)
-    point.driven, point.turned, point.misses, point.anchor_misses = state.driven, state.turned, 0, 0
-    point.corrected_x, point.corrected_y, point.missed = state.corrected_x, state.corrected_y, False
+    point.driven, point.turned = state.driven, state.turned
+    point.misses, point.anchor_misses, point.missed = 0, 0, False
 
 
 @kernel

@@ -11,14 +11,13 @@ import math
 from typing import Any
 
 from ..._checks import Array
-from ..._compile import kernel
+from ..._compile import hot, kernel
 from ...geometry.ellipses import norm
 from ..config import Config
 from ..evidence import Layers, count_layers, evidence_by_layer
 from ..sensors.laser import HOUSING
-from ..sensors.sensor import Sensor, current, is_large, sightings_needed
+from ..sensors.sensor import Sensor, current, is_large, is_outside, sightings_needed
 from ..view import (
-    BLOCKED,
     DEPTH,
     LASER,
     RANGER,
@@ -50,7 +49,8 @@ _LEAST_GAIN = 0.25  # of a new range, in a point's average
 _TENTATIVE_FOR = 0.5  # s
 _BRIEFLY = 1.0  # s. What was seen for less, next to something that moves, may have been a part of that.
 _HEIGHT_ERROR = 3  # layers. Fewer may seem to have gone only because the ground's height was wrong.
-_THIN, _POLE = 3, 3  # columns at most, and pixels at least
+_THIN = 3  # columns that the thinnest pole may fill
+_POLE = 3  # pixels at least
 _FINE_PIXEL = 0.011  # m wide at most, for a pixel that cannot miss a pole
 _SPECKLE_GAIN = 0.1
 
@@ -119,13 +119,13 @@ def add_points(memory: Memory, config: Config, sensor: Sensor) -> None:
 @kernel
 def _describe(header: Any, found: Any, point: Any) -> None:
     """A transient return makes no older point transient, nor changes its anchor."""
-    point.thin = point.kind == DEPTH and found.width <= _THIN
+    point.width = max(point.width, (found.width - _THIN) * header.increment * found.depth)
     point.may_be_leg = may_be_leg(header, found)
     if not found.transient and (found.anchor_kind >= 0 or point.anchor_kind != DEPTH):
         copy_anchor(found, point)
 
 
-@kernel
+@hot
 def _in_view(sensor: Sensor, place: Place) -> bool:
     """A quick test, which spares the others most points."""
     header = current(sensor).header
@@ -138,13 +138,11 @@ def _in_view(sensor: Sensor, place: Place) -> bool:
 @kernel
 def _is_hidden(sensor: Sensor, index: int, distance: float) -> bool:
     """Whether a column lies outside the view, or ends before `distance`."""
-    column = sensor.columns[index]
-    if index < 0 or (column.returns and sensor.returns[index, 0].depth < distance):
-        return True
-    return column.top < 0 if current(sensor).header.kind == DEPTH else current(sensor).pixels[index, 0].kind == BLOCKED
+    ends_before = sensor.columns[index].returns > 0 and sensor.returns[index, 0].depth < distance
+    return ends_before or is_outside(sensor, index)
 
 
-@kernel
+@hot
 def _match(sensor: Sensor, column: int, point: Any, distance: float, tolerance: float) -> int:
     """The return of a column that lies nearest to `distance`, within `tolerance` and at the point's heights; or -1."""
     best, layers = -1, point.layers
@@ -158,7 +156,7 @@ def _match(sensor: Sensor, column: int, point: Any, distance: float, tolerance: 
     return best
 
 
-@kernel
+@hot
 def _see_again(memory: Memory, config: Config, sensor: Sensor, index: int, place: Place, radius: float) -> bool:
     """If the rays on either side of a point have returns there, let it represent them. Says whether they have."""
     view, point, distance = current(sensor), memory.points[index], place.distance
@@ -203,7 +201,7 @@ def _see_again(memory: Memory, config: Config, sensor: Sensor, index: int, place
     return True
 
 
-@kernel
+@hot
 def _represent(config: Config, sensor: Sensor, point: Any, index: int, place: Place) -> bool:
     """Give a point the returns around its place. Says whether one on either side of it had no point yet."""
     header, layers = current(sensor).header, 0
@@ -279,9 +277,10 @@ def _miss(memory: Memory, sensor: Sensor, point: Any, place: Place, radius: floa
 
 @kernel
 def _may_slip_between_rays(header: Any, point: Any, place: Place) -> bool:
-    """A wide pixel can miss a thin pole. If the pole is too near to measure, half that width is enough."""
+    """A depth sensor's wide pixel can miss a thin pole. If that is too near to measure, half the width is enough."""
     is_near_pole = place.distance < header.near and count_layers(point.layers) >= _HEIGHT_ERROR
-    return point.thin and place.distance * header.increment > _FINE_PIXEL * (1 if is_near_pole else 2)
+    widest = max(2 * point.width, _FINE_PIXEL * (1 if is_near_pole else 2))
+    return point.kind == DEPTH and place.distance * header.increment > widest
 
 
 @kernel

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._compile import kernel
+from ..._compile import hot, kernel
 from ...geometry.free_space import CELL
 from ..config import SensorConfig
 from ..map.body import Body, on_body
@@ -179,7 +179,7 @@ def _measure_surfaces(sensor: Sensor) -> None:
             columns[index].returns, columns[index].gap = 0, True
 
 
-@kernel
+@hot
 def _continues(sensor: Sensor, header: Any, first: int, second: int) -> bool:
     """Whether two neighbouring returns lie close together, or in line with a third, as on a wall that beams graze."""
     near, far = sensor.returns[first, 0].depth, sensor.returns[second, 0].depth

@@ -234,6 +234,15 @@ def neighbour(sensor: Sensor, header: Any, column: int, step: int) -> int:
 
 
 @kernel
+def is_outside(sensor: Sensor, column: int) -> bool:
+    """Whether a column, as `wrapped` gives it, lies outside the field of view or on the robot."""
+    if column < 0:
+        return True
+    view = current(sensor)
+    return sensor.columns[column].top < 0 if view.header.kind == DEPTH else view.pixels[column, 0].kind == BLOCKED
+
+
+@kernel
 def sightings_needed(state: Any) -> int:
     """How often a small thing must be seen before it is believed. In dust or rain, two false returns meet by chance."""
     return 2 + (state.speckle > _SOME_SPECKLE) + (state.speckle > 8 * _SOME_SPECKLE)
