@@ -161,7 +161,7 @@ def _search(scene: Scene, state: Any, settings: Settings, outline: Outline, spac
         if number < EVASIONS and _is_threatened(own, settings):
             manoeuvre, side, penalty = evasion(number, limits, last_side)
         elif number >= EVASIONS and speed_of(nominal) > 0:
-            manoeuvre, side, penalty = steering(number, limits, outline.radius, nominal, last_side, state.stalled)
+            manoeuvre, side, penalty = steering(number, settings, outline.radius, nominal, last_side, state.stalled)
         else:
             continue
         to_beat = standing - best_gain - penalty
