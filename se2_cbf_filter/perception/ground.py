@@ -24,7 +24,20 @@ from .config import Config, SensorConfig
 from .least_squares import add_residual, solve, start_with_prior
 from .sensors.depth import ANGLE_MIN, INCREMENT, Canvas, add_return
 from .sensors.sensor import Sensor, current, set_return
-from .view import BIN, BINS, COLUMNS, GROUND, NO_RETURN, OBSTACLE, OVERHEAD, ROWS, SECTOR, along_column, ground_at
+from .view import (
+    BIN,
+    BINS,
+    COLUMNS,
+    GROUND,
+    NO_RETURN,
+    OBSTACLE,
+    OVERHEAD,
+    ROWS,
+    SECTOR,
+    along_column,
+    ground_at,
+    is_camera,
+)
 
 _BIN = np.dtype([("z", np.float32), ("distance", np.float32), ("flat", bool)], align=True)
 """The lowest point of a bin: its height above the base's floor, inf for none, and its distance."""
@@ -35,7 +48,6 @@ _DROP = np.dtype([("distance", float), ("is_step", bool)], align=True)
 _STEP = 0.025  # m that the floor may rise or fall at once, as at a threshold
 _HEADROOM = 0.4  # m. What is higher above a bin's lowest point may overhang it.
 _DEEPEST_TOP = 0.7  # m. What rises out of sight is ground only if it goes on for longer.
-_FAR_ALLOWANCE = 0.03  # m for each m beyond the first: far off, a low thing and a slightly higher floor look alike
 _NEAR_FLOOR = 15  # bins of each sector, from its first flat one, to which the plane is fitted
 _FEWEST_BINS = 20
 _MOST_TILT = 0.09  # rise over run, by which the floor may depart from its usual tilt and still be fitted
@@ -71,9 +83,8 @@ def segment(sensor: Sensor, settings: SensorConfig, config: Config, canvas: Canv
             level = (header.tilt_x * header.sin - header.tilt_y * header.cos) * sin
             level -= (header.tilt_x * header.cos + header.tilt_y * header.sin) * cos
             slopes = config.max_slope + max(level, 0.0), config.max_slope + max(-level, 0.0)
-            floor, drop, is_step = _walk(
-                buffers.bins[sector, :count], view.ground[sector], header.height, tilt, slopes, settings
-            )
+            bins = buffers.bins[sector, :count]
+            floor, drop, is_step = _walk(bins, view.ground[sector], header, tilt, slopes, settings.max_drop)
             state.most_floor = max(state.most_floor, floor[1])
         for index in range(sector * SECTOR, (sector + 1) * SECTOR):
             last = _classify(sensor, settings, canvas, index, floor, reach)
@@ -84,8 +95,8 @@ def segment(sensor: Sensor, settings: SensorConfig, config: Config, canvas: Canv
     for index in range(COLUMNS):  # a coarse image leaves holes in a column, which the next ones fill
         column, after = sensor.columns[index], sensor.columns[(index + 1) % COLUMNS].floor_to
         before, column.floor_to = column.floor_to, max(column.floor_to, min(before, after))
-        if buffers.drops[index].distance == _AT_FLOORS_END:
-            buffers.drops[index].distance = column.floor_to
+        if buffers.drops[index].distance == _AT_FLOORS_END:  # unless an obstacle hides all of this column's floor
+            buffers.drops[index].distance = math.inf if column.returns and not column.floor_to else column.floor_to
 
 
 @kernel
@@ -177,12 +188,7 @@ def _fit_tilt(state: Any, buffers: GroundBuffers, count: int) -> tuple[float, fl
 
 @kernel
 def _walk(
-    bins: np.ndarray,
-    ground: np.ndarray,
-    height: float,
-    tilt: float,
-    slopes: tuple[float, float],
-    settings: SensorConfig,
+    bins: np.ndarray, ground: np.ndarray, header: Any, tilt: float, slopes: tuple[float, float], max_drop: float
 ) -> tuple[tuple[float, float, float], float, bool]:
     """Fill in one sector's `ground`, where it may rise and fall at `slopes` from a plane of that `tilt`.
 
@@ -196,17 +202,19 @@ def _walk(
         if index < len(bins) and bins[index].z < math.inf:
             one = bins[index]
             z, run = one.z - tilt * one.distance, one.distance - at
-            top, bottom, falls = upper + slopes[0] * run, lower - slopes[1] * run, level - z > settings.max_drop > 0
-            unbroken &= not falls
+            top, bottom = upper + slopes[0] * run, lower - slopes[1] * run
+            unbroken &= not level - z > max_drop > 0
+            # Far off, a stereo camera measures patches of floor as too far, and so as too low. They are left unseen.
+            falls = max_drop > 0 and level - z > max_drop + _far_allowance(one.distance) * is_camera(header)
             if one.flat and bottom <= z <= top and (z <= level + _STEP or _goes_on(bins, index, tilt)):
                 level, at, upper, lower = z, one.distance, min(top, z + _STEP), max(bottom, z - _STEP)
                 if unbroken:
                     first, last, last_level = min(first, at), at, level
             # Until there is ground to judge by, the tilt may be wrong: a small robot pitches far on a threshold.
             elif falls and z < bottom and (at or one.z < bottom):
-                drop, is_step = min(drop, at), is_step or (drop == math.inf and before - z > settings.max_drop / 2)
+                drop, is_step = min(drop, at), is_step or (drop == math.inf and before - z > max_drop / 2)
             before = z
-        ground[index] = level + tilt * (index + 0.5) * BIN - height
+        ground[index] = level + tilt * (index + 0.5) * BIN - header.height
     return (first, last, last_level), drop, is_step
 
 
@@ -235,7 +243,7 @@ def _classify(
         pixel, point = view.pixels[index, row], canvas.points[index * ROWS + row]
         if pixel.kind == OBSTACLE:
             height = point[2] - ground_at(view, index, pixel.depth)
-            if height < settings.min_height + _FAR_ALLOWANCE * max(pixel.depth - 1, 0.0):
+            if height < settings.min_height + _far_allowance(pixel.depth):
                 pixel.kind = GROUND
                 if column.floor_to < pixel.depth < end and height > -2 * _STEP:
                     column.floor_to, last = pixel.depth, row
@@ -244,6 +252,12 @@ def _classify(
             elif pixel.depth <= reach:
                 add_return(sensor, index, point, pixel.depth, height, row)
     return last
+
+
+@kernel
+def _far_allowance(distance: float) -> float:
+    """The error of a height, m. It grows beyond 1 m: far off, a low thing and a slightly higher floor look alike."""
+    return 0.03 * max(distance - 1, 0.0)
 
 
 @kernel
