@@ -174,6 +174,31 @@ def test_the_half_of_a_leg_that_is_out_of_view_is_doubted_when_the_other_half_go
     assert robot.doubts(0.03, 0.4) if goes else robot.knows(0.03, 0.4)
 
 
+def door(distance, half_width=0.4):
+    beams = range(-89, 90)
+    return {
+        k: distance / math.cos(math.radians(k)) for k in beams if abs(distance * math.tan(math.radians(k))) < half_width
+    }
+
+
+@pytest.mark.parametrize("goes", [True, False])
+def test_the_part_of_a_door_in_the_blind_zone_is_doubted_when_the_rest_goes(goes):
+    robot = Robot()
+    for x in np.arange(0, 0.35, 0.05):
+        readings = {beam: reading if reading > 0.5 else math.inf for beam, reading in door(0.75 - x).items()}
+        robot.scan(readings, x, range_min=0.5)
+    for _ in range(8):
+        robot.scan(dict.fromkeys(readings, math.inf) if goes else readings, range_min=0.5)
+    assert robot.doubts(0.75) if goes else robot.knows(0.75)
+
+
+def test_someone_who_stands_and_then_steps_into_the_blind_zone_stays_known():
+    robot = Robot()
+    for distance in [0.65] * 10 + [0.52] + [math.inf] * 10:
+        robot.scan(dict.fromkeys(range(-12, 13), distance), range_min=0.5)
+    assert robot.knows(0.52)
+
+
 def test_a_thing_just_beyond_the_least_range_stays_though_noise_loses_its_returns():
     robot = Robot()
     robot.scan(post(0.53), range_min=0.5)
@@ -504,3 +529,47 @@ def test_an_exclusion_zone_honours_its_heights(top, is_excluded):
     robot = Robot(**{"s.exclusion_zones": ["z"]}, **zone)
     robot.scan(post(1.0))
     assert robot.doubts(1.0) == is_excluded
+
+
+def floor_with_patch(start, end, lower):
+    """For a sensor 0.5 m up. The rays that should meet the floor between two distances end `lower` m below it."""
+
+    def depth_at(left, up):
+        distance = 0.5 / np.maximum(-up, 0.01)
+        return np.where((start < distance) & (distance < end), distance * (1 + 2 * lower), distance)
+
+    return depth_at
+
+
+@pytest.mark.parametrize(("start", "is_drop"), [(1.2, True), (3.0, False)])
+def test_floor_that_a_camera_measures_too_low_is_a_drop_only_nearby(start, is_drop):
+    robot = Robot("pointcloud", **{"s.max_drop": 0.08})
+    for _ in range(3):
+        robot.cloud(floor_with_patch(start, start + 1, 0.14), rows=(-0.7, -0.1))
+    assert not robot.problem()
+    assert bool(len(robot.pipeline.surroundings.drops())) == is_drop
+
+
+def test_a_post_that_hides_the_floor_before_a_drop_puts_no_drop_at_the_robot():
+    robot, floor = Robot("pointcloud", **{"s.max_drop": 0.08}), floor_with_patch(1.5, 9, 0.3)
+    for _ in range(3):
+        robot.cloud(lambda left, up: np.where((left > 0.1) & (left < 0.2), 0.5, floor(left, up)), 0.004, (-0.7, -0.1))
+    assert not robot.problem()
+    assert robot.pipeline.surroundings.drops()[:, 0].min() > 1.3
+
+
+@pytest.mark.parametrize("walks", [True, False])
+def test_what_a_camera_sees_once_beside_a_walker_is_doubted_when_it_leaves_the_view(walks):
+    robot = Robot("pointcloud")
+    for step in range(16):
+        side = -0.7 + 0.08 * step if walks else 0.3
+
+        def depth_at(left, up, side=side, step=step):
+            is_glimpse = (step == 12) & (abs(left - 0.1) < 0.05) & (up > 0.33)
+            is_walker = (abs(left * (2 - robot.pose[0]) - side) < 0.15) & (abs(up) < 0.2)
+            return np.where(is_glimpse, 1.55, np.where(is_walker, 2.0, 3.5) - robot.pose[0])
+
+        if step == 13:
+            robot.move(0.4)
+        robot.cloud(depth_at)
+    assert robot.knows(1.55, 0.155) != walks

@@ -29,7 +29,7 @@ from ..view import (
     wrapped,
 )
 from .anchors import copy_anchor
-from .legs import doubt_legs_around, doubt_unseen_leg, may_be_leg
+from .leftovers import doubt_leftovers, doubt_part_of_walker, may_be_leg
 from .memory import (
     CONFIRMED,
     DOUBTFUL,
@@ -77,8 +77,9 @@ def revisit_points(memory: Memory, config: Config, sensor: Sensor, movers: Array
                 once = point.state == TENTATIVE and point.hits == 1
                 _miss(memory, sensor, point, place, radius, movers)
                 false_returns += once and point.state == GONE and point.misses > 0
-            if point.may_be_leg and 0 < header.time - point.seen < _BRIEFLY and _near_a_mover(point, movers):
-                doubt_unseen_leg(sensor, point)
+            may_have_moved = point.may_be_leg or (point.kind == DEPTH and point.hits == 1)
+            if may_have_moved and 0 < header.time - point.seen < _BRIEFLY and _near_a_mover(point, movers):
+                doubt_part_of_walker(sensor, point)
         if point.state == TENTATIVE and point.sensor == state.number and header.time - point.seen > _TENTATIVE_FOR:
             point.state, false_returns = GONE, false_returns + (point.hits == 1)
     state.speckle += _SPECKLE_GAIN * (false_returns - state.speckle) * (header.kind != RANGER)
@@ -269,10 +270,11 @@ def _miss(memory: Memory, sensor: Sensor, point: Any, place: Place, radius: floa
         point.misses = min(point.misses + max(count_layers(layers.free), 1), MISSES)  # each layer has rays of its own
         if layers.beside:
             _pass_on_sightings(sensor, point, place, width, depth)
+        before = point.state
         if point.misses == MISSES:
             _clear_or_doubt(point, layers, no_return, header.time, movers)
-        if point.state == GONE and point.may_be_leg and point.seen - point.first_seen >= STEADY and not layers.beside:
-            doubt_legs_around(memory, sensor, point)
+        if header.kind == LASER and point.state < before and not layers.beside:
+            doubt_leftovers(memory, sensor, point, place)
 
 
 @kernel
