@@ -53,8 +53,16 @@ _FEWEST_BINS = 20
 _MOST_TILT = 0.09  # rise over run, by which the floor may depart from its usual tilt and still be fitted
 _TILT_DEVIATION, _LEVEL_DEVIATION, _FLOOR_NOISE = 0.035, 0.03, 0.012  # the fit's priors; its noise, m
 _MOUNTING_VIEWS = 300  # over which the tilt is averaged
-_AT_FLOORS_END = -1.0
+_AT_FLOORS_END = -1.0  # as a drop's distance, until each column's floor is known
 _SILENT_ROWS = 3  # without a return where the floor should be, that show a drop
+
+
+class Floor(NamedTuple):
+    """The unbroken floor of one sector. Without any, it ends at 0."""
+
+    start: float  # m from the sensor
+    end: float
+    level: float  # m above the base's floor, at its end
 
 
 class GroundBuffers(NamedTuple):
@@ -75,28 +83,38 @@ def segment(sensor: Sensor, settings: SensorConfig, config: Config, canvas: Canv
     _sort_into_bins(sensor, canvas, buffers.bins, count)
     tilt_x, tilt_y = _fit_tilt(state, buffers, count)
     for sector in range(len(buffers.bins)):
-        floor, drop, is_step = (0.0, 0.0, 0.0), math.inf, False
+        floor, drop, is_step = Floor(0.0, 0.0, 0.0), math.inf, False
         if _in_view(sensor, sector):
             cos, sin = _direction(sector)
-            tilt = tilt_x * cos + tilt_y * sin
-            # A robot on a ramp sees level ground as a slope.
-            level = (header.tilt_x * header.sin - header.tilt_y * header.cos) * sin
-            level -= (header.tilt_x * header.cos + header.tilt_y * header.sin) * cos
-            slopes = config.max_slope + max(level, 0.0), config.max_slope + max(-level, 0.0)
+            tilt, slopes = tilt_x * cos + tilt_y * sin, _allowed_slopes(header, config.max_slope, cos, sin)
             bins = buffers.bins[sector, :count]
             floor, drop, is_step = _walk(bins, view.ground[sector], header, tilt, slopes, settings.max_drop)
-            state.most_floor = max(state.most_floor, floor[1])
+            state.most_floor = max(state.most_floor, floor.end)
         for index in range(sector * SECTOR, (sector + 1) * SECTOR):
             last = _classify(sensor, settings, canvas, index, floor, reach)
-            silent = settings.max_drop and _falls_silent(sensor, index, last, floor[2], config.max_slope)
-            buffers.drops[index].distance = _AT_FLOORS_END if drop <= floor[1] or silent else drop
-            buffers.drops[index].is_step = floor[1] > 0 and (is_step or silent)
+            silent = settings.max_drop and _falls_silent(sensor, index, last, floor.level, config.max_slope)
+            buffers.drops[index].distance = _AT_FLOORS_END if drop <= floor.end or silent else drop
+            buffers.drops[index].is_step = floor.end > 0 and (is_step or silent)
+    _finish_floor(sensor, buffers.drops)
+
+
+@kernel
+def _allowed_slopes(header: Any, max_slope: float, cos: float, sin: float) -> tuple[float, float]:
+    """Up and down, along a direction in the base frame. A robot on a ramp sees level ground as a slope."""
+    level = (header.tilt_x * header.sin - header.tilt_y * header.cos) * sin
+    level -= (header.tilt_x * header.cos + header.tilt_y * header.sin) * cos
+    return max_slope + max(level, 0.0), max_slope + max(-level, 0.0)
+
+
+@kernel
+def _finish_floor(sensor: Sensor, drops: np.ndarray) -> None:
+    """Fill the holes that a coarse image leaves in a column from the columns beside it, and place the drops."""
     before = 0.0
-    for index in range(COLUMNS):  # a coarse image leaves holes in a column, which the next ones fill
+    for index in range(COLUMNS):
         column, after = sensor.columns[index], sensor.columns[(index + 1) % COLUMNS].floor_to
         before, column.floor_to = column.floor_to, max(column.floor_to, min(before, after))
-        if buffers.drops[index].distance == _AT_FLOORS_END:  # unless an obstacle hides all of this column's floor
-            buffers.drops[index].distance = math.inf if column.returns and not column.floor_to else column.floor_to
+        if drops[index].distance == _AT_FLOORS_END:  # unless an obstacle hides all of this column's floor
+            drops[index].distance = math.inf if column.returns and not column.floor_to else column.floor_to
 
 
 @kernel
@@ -189,11 +207,10 @@ def _fit_tilt(state: Any, buffers: GroundBuffers, count: int) -> tuple[float, fl
 @kernel
 def _walk(
     bins: np.ndarray, ground: np.ndarray, header: Any, tilt: float, slopes: tuple[float, float], max_drop: float
-) -> tuple[tuple[float, float, float], float, bool]:
+) -> tuple[Floor, float, bool]:
     """Fill in one sector's `ground`, where it may rise and fall at `slopes` from a plane of that `tilt`.
 
-    Returns the distances between which the floor is unbroken and its level at the end; the distance of a drop; and
-    whether most of that lies between one bin and the next.
+    Returns its floor, the distance of a drop, and whether that drop is a step from one bin to the next.
     """
     level, at, upper, lower = 0.0, 0.0, _STEP, -_STEP  # the last ground, and the levels that were allowed there
     first, last, last_level, unbroken, drop = math.inf, 0.0, 0.0, True, math.inf
@@ -215,7 +232,7 @@ def _walk(
                 drop, is_step = min(drop, at), is_step or (drop == math.inf and before - z > max_drop / 2)
             before = z
         ground[index] = level + tilt * (index + 0.5) * BIN - header.height
-    return (first, last, last_level), drop, is_step
+    return Floor(first, last, last_level), drop, is_step
 
 
 @kernel
@@ -232,13 +249,11 @@ def _goes_on(bins: np.ndarray, index: int, tilt: float) -> bool:
 
 
 @kernel
-def _classify(
-    sensor: Sensor, settings: SensorConfig, canvas: Canvas, index: int, floor: tuple[float, float, float], reach: float
-) -> int:
+def _classify(sensor: Sensor, settings: SensorConfig, canvas: Canvas, index: int, floor: Floor, reach: float) -> int:
     """Sort one column's pixels by their height. Returns the row of its last unbroken floor, or the one below all."""
     view, column = current(sensor), sensor.columns[index]
-    last, end = column.bottom - 1, (math.floor(floor[1] / BIN) + 1) * BIN if floor[1] else 0.0
-    column.floor_from, column.floor_to = floor[0], 0.0
+    last, end = column.bottom - 1, (math.floor(floor.end / BIN) + 1) * BIN if floor.end else 0.0
+    column.floor_from, column.floor_to = floor.start, 0.0
     for row in range(column.bottom, column.top + 1):
         pixel, point = view.pixels[index, row], canvas.points[index * ROWS + row]
         if pixel.kind == OBSTACLE:

@@ -22,8 +22,9 @@ from .map.blind_zone import explain_silence
 from .map.body import Body
 from .map.cover import CoverBuffers
 from .map.free_space import mark_body, mark_view
+from .map.marking import add_points
 from .map.memory import Memory, move_to, prune
-from .map.update import add_points, revisit_points
+from .map.update import revisit_points
 from .registration import Localisation, base_pose, judge_scene, place, register, set_odometry_frame
 from .sensors.depth import ANGLE_MIN, INCREMENT, Canvas, Cloud, draw, fill_gaps, finish_returns, read_canvas
 from .sensors.faults import FROZEN, NO_VALID_READING, SEES, check_sight, is_frozen
