@@ -37,15 +37,15 @@ def fill_output(world: Map, output: Output, time: float) -> tuple[int, int]:
     """The movers come first, as they are at `time`. Returns how many rows and points there are."""
     memory, space = world.memory, world.free_space
     mark_doubt(space, memory)
-    movers = cover_movers(world.buffers, memory, world.tracker, time, output.table, output.nearest)
+    movers = cover_movers(world.buffers, memory, world.tracker, time, output.table, output.nearest, output.ids)
     rows = cover_still(world.buffers, memory, world.config, output.table, output.nearest, movers)
     frame = odometry_frame(space)
     yaw = math.atan2(frame.sin, frame.cos)
     for index in range(rows):
-        row, output.ids[index], output.uncertainty[index] = output.table[index], 0, 0.0
+        row, slot, output.ids[index], output.uncertainty[index] = output.table[index], output.ids[index], 0, 0.0
         (row[X], row[Y]), row[YAW] = to_odometry(space, row[X], row[Y]), row[YAW] - yaw
         if index < movers:
-            track = world.tracker.tracks[memory.points[output.nearest[index]].track]
+            track = world.tracker.tracks[slot]
             output.ids[index], output.uncertainty[index] = track.id, uncertainty_of(track, time)
             row[VX], row[VY] = into(frame, row[VX], row[VY])
     count = 0

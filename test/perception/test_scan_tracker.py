@@ -242,6 +242,17 @@ def test_a_walker_who_stops_becomes_a_still_thing():
         assert covered([(1.78, 0)], seen).all()
 
 
+def test_a_walker_who_stops_may_set_off_again_for_a_while_and_furniture_may_not():
+    laser, post = Laser(), discs([(2, 1.5)], 0.22)
+    laser.watch(joined([ROOM, post, discs([(2, -2)], 0.22, [(0, 1)])]), 2.0)
+    world = joined([ROOM, post, discs([(2, 0)], 0.22)])
+    frames = [laser.see(world, time) for time in np.arange(2.1, 20, PERIOD)]
+    for seen in frames[20:100]:
+        [place] = seen.center[seen.velocity_uncertainty > 0]
+        assert math.dist(place, (2, 0)) < 0.2
+    assert not frames[-1].velocity_uncertainty.any()
+
+
 PASSER_BY = discs([(-1, -2)], 0.22, [(0.8, 0)])
 
 

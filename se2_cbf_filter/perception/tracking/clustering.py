@@ -13,7 +13,7 @@ from ..config import Config
 from ..evidence import FREE, HIDDEN, MASKED, NO_RETURN, OCCUPIED, TOO_NEAR, evidence_at
 from ..sensors.sensor import AGES, Sensor, current, exists, is_large, neighbour, older_by, previous, sightings_needed
 from ..view import DEPTH, LASER, LAYER, View, locate, range_tolerance, sweep_share, wrapped
-from .tracker import LEG, PERSON, Tracker
+from .tracker import LEAST_SPEED, LEG, PERSON, Tracker, is_walker
 
 _LONGEST = 6.0  # m, of a thing that moves
 _STRIDE = 0.65  # m, the farthest that two legs are apart
@@ -101,7 +101,8 @@ def find_clusters(sensor: Sensor, tracker: Tracker) -> int:
             if has_front(sensor, index):
                 returns, still, new = returns + 1, still + front(sensor, index).still, new + front(sensor, index).new
         if _distance(sensor, first, last) <= PERSON:
-            if still < _STILL_SHARE * returns and (new > 0 or _open_ends(sensor, first, last, 0.0)):
+            may_move = still < _STILL_SHARE * returns and (new > 0 or _open_ends(sensor, first, last, 0.0))
+            if may_move or _is_standing_walker(tracker.tracks, front(sensor, first), front(sensor, last)):
                 count = _add(sensor, first, last, detections, count)
         elif still < returns and (_advances(sensor, first, last) or _advances(sensor, last, first)):
             count = _add(sensor, first, last, detections, count)
@@ -142,6 +143,17 @@ def join(detections: np.ndarray, index: int, other: int) -> None:
     while detections[index].partner >= 0:
         index = detections[index].partner
     detections[index].partner = other
+
+
+@kernel
+def _is_standing_walker(tracks: np.ndarray, one: Any, other: Any) -> bool:
+    """Whether a walker has stopped at the segment between two returns."""
+    x, y = (one.x + other.x) / 2, (one.y + other.y) / 2
+    for slot in range(len(tracks)):
+        track = tracks[slot]
+        if is_walker(track) and norm(track.x - x, track.y - y) < LEG and norm(track.vx, track.vy) < 2 * LEAST_SPEED:
+            return True
+    return False
 
 
 @kernel

@@ -19,6 +19,7 @@ from ..sensors.sensor import AGES, Sensor, current, exists, older_by, previous
 from ..view import DEPTH, LASER, LAYER, locate, wrapped
 from .clustering import find_clusters, find_still, front, has_front, height_of, join, occupancy, stands_apart
 from .tracker import (
+    LEAST_SPEED,
     LEG,
     PERSON,
     SHORTEST_STEP,
@@ -36,11 +37,11 @@ MAX_TRACKS, MAX_CLUSTERS = 128, 256
 # A mover coasts for about as long as one person hides another.
 _MODEL = Model(noise=3e-4, narrow_noise=4.0, new_speed=1.5, manoeuvre=0.4, widest_gate=1.2, coast=1.5, still_coast=0.4)
 _HANDOVER = 0.25  # s without a correction by its sensor, after which another takes a track over
-_LEAST_SPEED = 0.25  # m/s
 _FEWEST_RETURNS = 2
 _EVIDENCE_FOR = 0.11  # s of evidence that confirm motion. A view counts for its sensor's period, however long the gap.
 _USUAL_PERIOD = 0.1  # s. The history keeps too few of a faster sensor's views to show its period.
 _MOVING_FOR = 1.0  # s after the last evidence, or less if there has been little
+_WALKER_FOR = 15.0  # s after the last evidence. What stands for longer may be a chair that was pushed there.
 _TOLERANCES = 1.5  # It takes a larger difference to show motion than to match a return.
 
 
@@ -142,7 +143,7 @@ def _confirm_motion(track: Any, sensor: Sensor, detections: np.ndarray, found: A
     rays without a return are no evidence, and a track is trusted only for as long as it has already been moving.
     """
     evident = apart = False
-    if norm(track.vx, track.vy) > _LEAST_SPEED and (is_moving(track) or found.returns >= _FEWEST_RETURNS):
+    if norm(track.vx, track.vy) > LEAST_SPEED and (is_moving(track) or found.returns >= _FEWEST_RETURNS):
         left, part = occupancy(current(sensor), track.past_x, track.past_y, track.past_z, _TOLERANCES), track.detection
         strong, weak, apart = left == FREE, left == NO_RETURN, stands_apart(sensor, found)
         while part >= 0 and not strong:
@@ -157,6 +158,8 @@ def _confirm_motion(track: Any, sensor: Sensor, detections: np.ndarray, found: A
     if evident and (track.evidence >= _EVIDENCE_FOR or is_moving(track)):
         track.moving_for = _MODEL.coast if apart else track.moving_for + seconds if is_moving(track) else 0.0
         track.moving_until = found.time + min(_EVIDENCE_FOR + AGES[0] + track.moving_for, _MOVING_FOR)
+        if track.size <= PERSON < norm(track.x - track.first_x, track.y - track.first_y):
+            track.walker_until = found.time + _WALKER_FOR
     if found.time - track.next_time > AGES[0]:
         _note_place(track, sensor, found)
 

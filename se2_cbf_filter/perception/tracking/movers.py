@@ -16,7 +16,7 @@ from ..map.cover import DISC_X, DISC_Y, INDEX, RADIUS, CoverBuffers, cover
 from ..map.memory import GONE, STEADY, Memory, add_point, is_obstacle
 from ..sensors.sensor import Sensor, current
 from ..view import locate
-from .tracker import PERSON, Tracker, is_moving
+from .tracker import LEAST_SPEED, LEG, PERSON, Tracker, is_moving, is_walker
 
 _BODY = 0.2  # m, the least semi-axis of a person, of whom a laser sees only the front of the legs
 _SLACK = 0.05  # m by which the ellipses of a long thing may stand out from it
@@ -75,15 +75,25 @@ def list_paths(tracker: Tracker, paths: Array) -> int:
 
 @kernel
 def cover_movers(
-    buffers: CoverBuffers, memory: Memory, tracker: Tracker, time: float, table: Array, nearest: np.ndarray
+    buffers: CoverBuffers,
+    memory: Memory,
+    tracker: Tracker,
+    time: float,
+    table: Array,
+    nearest: np.ndarray,
+    slots: np.ndarray,
 ) -> int:
-    """As `cover_still`, from the first row on, for the movers as they are at `time`."""
+    """As `cover_still`, from the first row on, for the movers as they are at `time`. `slots` gets each row's track.
+
+    A walker who has stopped is covered here too, as well as by still points.
+    """
     state, discs, used = memory.state[0], buffers.discs, 0
     for slot in range(len(tracker.tracks)):
         track, count, first = tracker.tracks[slot], 0, used
-        for index in range(state.count if is_moving(track) else 0):
+        stands = is_walker(track) and not is_moving(track)
+        for index in range(state.count if is_moving(track) or stands else 0):
             point = memory.points[index]
-            if point.track == slot and is_obstacle(point):
+            if (_lies_on(point, track) if stands else point.track == slot) and is_obstacle(point):
                 disc, seconds, count = discs[count], time - point.seen, count + 1
                 disc[DISC_X], disc[DISC_Y] = point.x + seconds * track.vx, point.y + seconds * track.vy
                 disc[RADIUS], disc[INDEX] = min(point.radius, _SLACK), index
@@ -103,16 +113,24 @@ def cover_movers(
             )
             for row in range(first, used):
                 _set_motion(table[row], track, time)
+                slots[row] = slot
                 if is_person:
                     _fill_out(table[row], state.x, state.y)
     return used
 
 
 @kernel
+def _lies_on(point: Any, track: Any) -> bool:
+    is_near = (point.x - track.x) ** 2 + (point.y - track.y) ** 2 < LEG * LEG
+    return is_near and point.track < 0 and track.time - point.seen < STEADY and not point.drop
+
+
+@kernel
 def _set_motion(row: Array, track: Any, time: float) -> None:
     dx, dy = row[X] - track.x - (time - track.time) * track.vx, row[Y] - track.y - (time - track.time) * track.vy
     rate = 0.0 if math.isnan(track.yaw) else track.yaw_rate
-    row[VX], row[VY], row[YAW_RATE] = track.vx - rate * dy, track.vy + rate * dx, rate
+    if is_moving(track) or norm(track.vx, track.vy) > LEAST_SPEED:
+        row[VX], row[VY], row[YAW_RATE] = track.vx - rate * dy, track.vy + rate * dx, rate
 
 
 @kernel

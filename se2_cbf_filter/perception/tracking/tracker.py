@@ -35,7 +35,7 @@ _FLOATS = (
     *("size", "widest"),  # m, of its last detection and of them all
     *("first_x", "first_y"),
     *("past_x", "past_y", "past_z", "next_x", "next_y", "next_z", "next_time"),  # where it was a moment ago, and since
-    *("evidence", "moving_for", "moving_until"),  # s
+    *("evidence", "moving_for", "moving_until", "walker_until"),  # s
 )
 TRACK = np.dtype([("id", int), ("detection", int), ("sensor", int), *((name, float) for name in _FLOATS)])
 """An id of 0 is an empty slot. `sensor` made its last correction."""
@@ -48,6 +48,9 @@ LEG = 0.25
 
 PERSON = 0.8
 """m. A wider thing is no single person."""
+
+LEAST_SPEED = 0.25
+"""m/s. A slower track is taken to stand."""
 
 _PROCESS_NOISE = 0.08  # m^2/s^3, the spectral density of a walker's acceleration
 _LEG_NOISE = 10.0  # times the usual, for a single leg, which swings about the body
@@ -90,6 +93,12 @@ def is_moving(track: Any) -> bool:
 
 
 @kernel
+def is_walker(track: Any) -> bool:
+    """Whether it has lately walked some way. Such a one may set off again, unlike furniture."""
+    return track.id != 0 and track.time < track.walker_until
+
+
+@kernel
 def uncertainty_of(track: Any, time: float) -> float:
     """The standard deviation of a track's velocity, m/s."""
     return min(math.sqrt(track.velocity_variance + _PROCESS_NOISE * max(time - track.time, 0.0)), _MOST_UNCERTAINTY)
@@ -102,7 +111,7 @@ def associate(tracker: Tracker, model: Model, count: int, time: float) -> None:
     for slot in range(len(tracks)):
         track = tracks[slot]
         track.detection = -1
-        coast = min(model.still_coast + track.moving_for * is_moving(track), model.coast)
+        coast = min(model.still_coast + track.moving_for * (is_moving(track) or is_walker(track)), model.coast)
         if not -model.coast < time - track.time <= coast:
             track.id = 0
     for share in (0.1, 0.25, 0.5, 1.0):
@@ -149,7 +158,12 @@ def start_tracks(tracker: Tracker, model: Model, count: int, sensor: int) -> Non
             track.vx = track.vy = track.yaw_rate = track.bias_x = track.bias_y = track.covariance = track.evidence = 0.0
             track.position_variance, track.velocity_variance = model.noise / 0.1, model.new_speed**2
             track.size = track.widest = found.size
-            track.yaw, track.moving_until, track.next_time = found.yaw, -math.inf, -math.inf
+            track.yaw, track.moving_until, track.walker_until, track.next_time = (
+                found.yaw,
+                -math.inf,
+                -math.inf,
+                -math.inf,
+            )
 
 
 @kernel
