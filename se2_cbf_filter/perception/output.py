@@ -38,7 +38,7 @@ def fill_output(world: Map, output: Output, time: float) -> tuple[int, int]:
     memory, space = world.memory, world.free_space
     mark_doubt(space, memory)
     movers = cover_movers(world.buffers, memory, world.tracker, time, output.table, output.nearest, output.ids)
-    rows = cover_still(world.buffers, memory, world.config, output.table, output.nearest, movers)
+    rows = cover_still(world.buffers, memory, world.config, space, output.table, output.nearest, movers)
     frame = odometry_frame(space)
     yaw = math.atan2(frame.sin, frame.cos)
     for index in range(rows):

@@ -25,7 +25,8 @@ class Robot:
             self.pipeline.receive("tf_static", SimpleNamespace(transforms=[mount]), self.now)
 
     def send(self, frame="low", **fields):
-        self.pipeline.receive("s", SimpleNamespace(header=messages.header(self.now, frame), **fields), self.now)
+        topic = self.pipeline.values["observation_sources"][-1]
+        self.pipeline.receive(topic, SimpleNamespace(header=messages.header(self.now, frame), **fields), self.now)
 
     def move(self, x=0.0, y=0.0, yaw=0.0):
         """In steps that are no jump."""
@@ -573,3 +574,26 @@ def test_what_a_camera_sees_once_beside_a_walker_is_doubted_when_it_leaves_the_v
             robot.move(0.4)
         robot.cloud(depth_at)
     assert robot.knows(1.55, 0.155) != walks
+
+
+@pytest.mark.parametrize("was_free", [False, True])
+def test_a_thing_that_a_camera_has_lost_has_a_back_unless_that_place_was_seen_free(was_free):
+    robot = Robot("pointcloud")
+    if was_free:
+        robot.cloud(board(3.0))
+    robot.cloud(board(2.0))
+    assert not robot.knows(2.22)
+    robot.move(0.3, 0.0, 2.0)
+    robot.cloud(board(3.0))
+    assert robot.knows(2.0)
+    assert robot.knows(2.22) != was_free
+
+
+@pytest.mark.parametrize(("low", "walks", "stays"), [(-0.3, True, False), (-0.3, False, True), (-0.1, True, True)])
+def test_a_cameras_point_in_a_walkers_path_is_doubted_if_a_laser_sees_through_it(low, walks, stays):
+    robot = Robot("pointcloud", observation_sources=["s", "laser"], **{"laser.type": "scan", "s.timeout": 0})
+    for _ in range(2):
+        robot.cloud(board(1.5, low))
+    for step in range(20):
+        robot.scan(dict.fromkeys(range(3 * step - 35, 3 * step - 25), 1.9) if walks else {})
+    assert robot.knows(1.5) == stays

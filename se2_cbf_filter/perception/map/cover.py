@@ -8,13 +8,14 @@ ellipses of a wall stay the same from one scan to the next.
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._checks import Array
-from ..._compile import kernel
+from ..._compile import hot, kernel
 from ...geometry.ellipses import VX, VY, YAW, YAW_RATE, A, B, Frame, X, Y, into, norm
+from ...geometry.free_space import CELL, FLOOR, FreeSpace, bits_at, cell_of
 from ..config import Config
 from .memory import CAPACITY, Memory, grown_radius, is_obstacle
 
@@ -22,6 +23,8 @@ from .memory import CAPACITY, Memory, grown_radius, is_obstacle
 DISC_X, DISC_Y, RADIUS, INDEX = range(4)
 
 _TILE, _TILES = 0.6, 32  # m, and how many along each axis; what lies beyond joins the outermost
+_THICKEST = 0.3  # m that a thing is taken to reach behind its front, at most
+_LOST_AFTER = 0.2  # m driven since a point was seen
 _GAP_BINS = 60
 _OVERHANGS = (0.03, 0.15, 0.42)  # past the outermost disc, tried in turn, as shares of the half length
 
@@ -41,7 +44,13 @@ class CoverBuffers(NamedTuple):
 
 @kernel
 def cover_still(
-    buffers: CoverBuffers, memory: Memory, config: Config, table: Array, nearest: np.ndarray, used: int
+    buffers: CoverBuffers,
+    memory: Memory,
+    config: Config,
+    space: FreeSpace,
+    table: Array,
+    nearest: np.ndarray,
+    used: int,
 ) -> int:
     """Fill `table` from row `used` on with ellipses that cover the still points in range. Returns the rows then used.
 
@@ -57,22 +66,41 @@ def cover_still(
         if wanted and (point.x - state.x) ** 2 + (point.y - state.y) ** 2 < (config.max_range + 1) ** 2:
             i, j = math.floor(point.x / _TILE) - first_i, math.floor(point.y / _TILE) - first_j
             tile = min(max(i, 0), _TILES - 1) * _TILES + min(max(j, 0), _TILES - 1)
-            ends[tile + 1] += 1
+            ends[tile + 1] += 1 + (_thickness(memory, space, point) > 0)
         buffers.tiles[index] = tile
     for tile in range(1, len(ends)):
         ends[tile] += ends[tile - 1]
     for index in range(state.count):
         point, tile = memory.points[index], buffers.tiles[index]
         if tile >= 0:
-            disc, ends[tile] = discs[ends[tile]], ends[tile] + 1
-            disc[DISC_X], disc[DISC_Y], disc[INDEX] = point.x, point.y, index
-            disc[RADIUS] = grown_radius(memory, config, point, norm(point.x - state.x, point.y - state.y))
+            radius = grown_radius(memory, config, point, norm(point.x - state.x, point.y - state.y))
+            thickness = _thickness(memory, space, point)
+            for k in range(1 + (thickness > 0)):
+                disc, ends[tile] = discs[ends[tile]], ends[tile] + 1
+                disc[DISC_X], disc[DISC_Y] = (
+                    point.x + k * thickness * point.ray_x,
+                    point.y + k * thickness * point.ray_y,
+                )
+                disc[RADIUS], disc[INDEX] = radius, index
     start = 0
     for tile in range(len(ends) - 1):
         if ends[tile] > start:
             used = cover(discs, start, ends[tile], state.x, state.y, 0.0, buffers.stack, table, nearest, used)
             start = ends[tile]
     return used
+
+
+@hot
+def _thickness(memory: Memory, space: FreeSpace, point: Any) -> float:
+    """How far behind a point the thing is taken to go on, m; 0 if that place has been seen free.
+
+    A depth sensor sees only the front of a bin, and then loses it. The robot must not creep into its back.
+    """
+    state, thickness = memory.state[0], min(2 / 3 * point.width, _THICKEST)
+    if thickness < CELL or point.drop or state.driven - point.driven < _LOST_AFTER or state.count > CAPACITY // 2:
+        return 0.0
+    bits = bits_at(space, cell_of(point.x + thickness * point.ray_x), cell_of(point.y + thickness * point.ray_y))
+    return 0.0 if bits & (FLOOR - 1) else thickness
 
 
 @kernel

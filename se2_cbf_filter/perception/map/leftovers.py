@@ -11,11 +11,12 @@ from typing import Any
 from ..._compile import kernel
 from ...geometry.ellipses import norm
 from ...geometry.free_space import CELL
-from ..evidence import OCCUPIED, evidence_at
+from ..config import Config
+from ..evidence import FREE, OCCUPIED, evidence_at
 from ..sensors.sensor import Sensor, current, is_outside
-from ..view import LASER, Place, columns_around, locate, sweep_error, wrapped
+from ..view import LASER, LAYER, Place, columns_around, layers_between, locate, sweep_error, wrapped
 from .anchors import SAME_THING
-from .memory import CONFIRMED, DOUBTFUL, GONE, STEADY, Memory
+from .memory import CONFIRMED, DOUBTFUL, GONE, STEADY, Memory, grown_radius
 
 _LEGS = 0.4  # m, the width of two side by side
 _EDGE = 0.05  # m. A point that is nearer to the edge cannot be cleared, since the rays around it must be in view too.
@@ -52,6 +53,18 @@ def doubt_part_of_walker(sensor: Sensor, point: Any) -> None:
         _doubt_unseen_leg(sensor, point)
     elif _is_lost(sensor, point) and not point.drop:
         point.state = DOUBTFUL
+
+
+@kernel
+def doubt_if_seen_through(memory: Memory, config: Config, sensor: Sensor, point: Any) -> None:
+    """For a depth sensor's point in a mover's path. It must reach above and below the plane of this laser."""
+    view = current(sensor)
+    header, plane = view.header, layers_between(view.header.height - LAYER, view.header.height + LAYER)
+    if point.state == CONFIRMED and point.layers & plane == plane and header.time - point.seen > STEADY:
+        place = locate(header, point.x, point.y)
+        radius = grown_radius(memory, config, point, place.distance) + _EDGE
+        if evidence_at(view, place, header.height, header.height, radius, radius + _NOISE, True) == FREE:
+            point.state = DOUBTFUL
 
 
 @kernel

@@ -159,25 +159,19 @@ def pass_on_sightings(sensor: Sensor, point: Any, place: Place, radius: float, d
 
 @hot
 def _assign_returns(config: Config, sensor: Sensor, point: Any, index: int, place: Place) -> bool:
-    """Give a point the returns around its place. Says whether one on either side of it had no point yet."""
+    """Give a point the returns around it that have no point yet, if one of them is in the two nearest columns."""
     header, layers = current(sensor).header, 0
     width = _spacing(config, place.distance) / (abs(header.increment) * place.distance)
     width = max(width, 0.5) if header.kind == DEPTH else width  # its return may lie anywhere in the column
-    first, last, spread = (
-        math.ceil(place.column - width),
-        math.floor(place.column + width),
-        _depth_spread(config, header, place.distance),
-    )
-    for own in (True, False):
-        for at in range(first, last + 1):
-            column = wrapped(header, at)
-            j = (
-                nearest_return(sensor, column, point, place.distance, spread)
-                if (abs(at - place.column) < 1) == own
-                else -1
-            )
-            if j >= 0 and sensor.returns[column, j].point < 0 and sensor.returns[column, j].track < 0:
-                sensor.returns[column, j].point, layers = index, layers | sensor.returns[column, j].layers
+    spread = _depth_spread(config, header, place.distance)
+    for nearest in (True, False):
+        for at in range(math.ceil(place.column - width), math.floor(place.column + width) + 1):
+            if (abs(at - place.column) < 1) == nearest:
+                column = wrapped(header, at)
+                j = nearest_return(sensor, column, point, place.distance, spread)
+                found = sensor.returns[column, j]
+                if j >= 0 and found.point < 0 and found.track < 0:
+                    found.point, layers = index, layers | found.layers
         if not layers:
             return False
     point.layers |= layers
@@ -186,8 +180,10 @@ def _assign_returns(config: Config, sensor: Sensor, point: Any, index: int, plac
 
 @kernel
 def _copy_from_return(header: Any, found: Any, point: Any) -> None:
-    """The width of the thing, and its anchor. A transient return does not change the anchor."""
+    """The width of the thing, the ray, and the anchor. A transient return does not change the anchor."""
     point.width = max(point.width, (found.width - _THIN) * header.increment * found.depth)
+    depth = max(found.depth, 1e-3)
+    point.ray_x, point.ray_y = (found.x - header.x) / depth, (found.y - header.y) / depth
     point.may_be_leg = may_be_leg(header, found)
     if not found.transient and (found.anchor_kind >= 0 or point.anchor_kind != DEPTH):
         copy_anchor(found, point)

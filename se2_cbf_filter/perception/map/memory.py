@@ -33,6 +33,8 @@ POINT = np.dtype(
         ("layers", int),  # in which it was seen
         ("radius", np.float32),  # m, before any drift
         ("width", np.float32),  # m. A depth sensor has seen that the thing is at least so wide.
+        ("ray_x", np.float32),  # the direction of the last ray that met it
+        ("ray_y", np.float32),
         *ANCHOR_FIELDS,
         ("state", np.uint8),
         ("kind", np.uint8),  # of sensor. Each kind sees things that the others miss, so only its own clears a point.

@@ -15,7 +15,7 @@ from ..sensors.laser import HOUSING
 from ..sensors.sensor import Sensor, current
 from ..view import DEPTH, LASER, RANGER, Place, locate, wrapped
 from .clearing import BRIEFLY, is_in_a_movers_path, weigh_evidence
-from .leftovers import doubt_part_of_walker
+from .leftovers import doubt_if_seen_through, doubt_part_of_walker
 from .marking import see_again
 from .memory import DOUBTFUL, GONE, TENTATIVE, Memory, grown_radius
 
@@ -32,11 +32,12 @@ def revisit_points(memory: Memory, config: Config, sensor: Sensor, movers: Array
         if point.state == GONE or point.track >= 0 or point.transient:
             continue
         # Only a point's own kind of sensor can judge it. But a depth sensor may clear what a laser has left in doubt.
-        can_judge = point.kind == header.kind or (
-            point.state == DOUBTFUL and point.kind == LASER and header.kind == DEPTH
-        )
-        if can_judge and (point.x - header.x) ** 2 + (point.y - header.y) ** 2 < (config.max_range + 1) ** 2:
+        is_left_in_doubt = point.state == DOUBTFUL and point.kind == LASER and header.kind == DEPTH
+        in_range = (point.x - header.x) ** 2 + (point.y - header.y) ** 2 < (config.max_range + 1) ** 2
+        if in_range and (point.kind == header.kind or is_left_in_doubt):
             false_returns += _revisit(memory, config, sensor, index, movers)
+        elif in_range and header.kind == LASER and point.kind == DEPTH and is_in_a_movers_path(point, movers):
+            doubt_if_seen_through(memory, config, sensor, point)
         if point.state == TENTATIVE and point.sensor == state.number and header.time - point.seen > _TENTATIVE_FOR:
             point.state, false_returns = GONE, false_returns + (point.hits == 1)
     state.speckle += _SPECKLE_GAIN * (false_returns - state.speckle) * (header.kind != RANGER)
