@@ -14,7 +14,7 @@ from ...geometry.ellipses import norm
 from ..config import Config
 from ..evidence import evidence_by_layer
 from ..sensors.sensor import Sensor, current, is_large, is_outside, sightings_needed
-from ..view import DEPTH, Place, columns_around, range_tolerance, sweep_error, wrapped
+from ..view import DEPTH, Place, columns_around, is_camera, range_tolerance, sweep_error, wrapped
 from .anchors import copy_anchor
 from .leftovers import may_be_leg
 from .memory import CONFIRMED, GONE, TENTATIVE, Memory, add_point, refresh
@@ -24,6 +24,7 @@ POSE_ERROR = 0.02
 
 _LEAST_GAIN = 0.25  # of a new range, in a point's average
 _THIN = 3  # columns that the thinnest pole may fill
+_WIDE = 0.1  # m, of a thing whose side a lidar can tell from its front
 _POLE = 3  # pixels that a pole fills, at least
 
 
@@ -48,6 +49,11 @@ def see_again(memory: Memory, config: Config, sensor: Sensor, index: int, place:
         return False
 
     found, change = sensor.returns[column, k], total / count - distance
+    # As a lidar passes a wide thing, one side turns out of view. The returns in front must not pull its points along.
+    # A camera's points are too noisy to be kept like that.
+    is_grazed = count == 1 or abs(found.depth - total / count) > tolerance / 4
+    if is_grazed and point.width > _WIDE and change < -POSE_ERROR and not (found.partial or is_camera(header)):
+        return True
     # A thing such as a table top may begin at the point, out of view or between two rays. Then the point stays put.
     is_front = found.partial and change > 0 and not is_clear(sensor, point, place, change / 2)
     if is_front:
