@@ -72,8 +72,9 @@ def steering(
     sharpest = 2 * min(limits.yaw_rate, speed * min(2 / radius, max_curvature(limits)))  # a creeping robot is not spun
     on_the_spot = turns_on_the_spot(limits)
     possible = on_the_spot if pace == 0 else not (stalled and on_the_spot and limits.lateral == 0)
-    opposes = side * w < 0 and not (on_the_spot or settings.evade)
-    possible &= pace * speed * min(size * sharpest, limits.yaw_rate) <= (_OPPOSING_SWERVE if opposes else _SWERVE)
+    asked = pace * speed * min(size * sharpest, limits.yaw_rate)  # m/s^2 sideways; a car's steering may give less
+    possible &= asked <= _SWERVE or (pace * speed) ** 2 * max_curvature(limits) <= _SWERVE
+    possible &= asked <= _OPPOSING_SWERVE or side * w >= 0 or on_the_spot or settings.evade
     turn = Manoeuvre(Twist(pace * vx, pace * vy, w + side * size * sharpest), seconds, straight)
     return turn, side, penalty if possible else math.inf
 
