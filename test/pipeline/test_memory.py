@@ -8,6 +8,7 @@ import pytest
 
 from se2_cbf_filter import Footprint, Pipeline, signed_distance
 from se2_cbf_filter.geometry.free_space import is_free
+from se2_cbf_filter.perception.view import BLOCKED
 from se2_cbf_filter.sim import messages
 
 DOT = Footprint.circle(1e-4)
@@ -597,3 +598,15 @@ def test_a_cameras_point_in_a_walkers_path_is_doubted_if_a_laser_sees_through_it
     for step in range(20):
         robot.scan(dict.fromkeys(range(3 * step - 35, 3 * step - 25), 1.9) if walks else {})
     assert robot.knows(1.5) == stays
+
+
+def test_a_coarse_camera_that_is_pitched_can_clear_in_every_direction():
+    """Its rays fill only a part of some columns of the view."""
+    robot, (cos, sin) = Robot("pointcloud"), (math.cos(0.4), math.sin(0.4))
+    left, up = np.meshgrid(np.arange(-0.5, 0.5, 0.022), np.arange(-0.2, 0.6, 0.022))
+    rays = np.stack([cos + sin * up, left, cos * up - sin], axis=-1)
+    robot.move()
+    robot.pipeline.receive("s", messages.cloud(robot.now, "high", "xyz", (0.6 * rays).astype("<f4")), robot.now)
+    sensor = robot.pipeline.surroundings.sensing.perception.devices[0].sensor
+    kinds = sensor.pixels["kind"][sensor.state["previous"][0]]
+    assert (kinds[165:195, 35:65] != BLOCKED).all()

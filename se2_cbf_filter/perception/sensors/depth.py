@@ -161,6 +161,11 @@ def fill_gaps(sensor: Sensor) -> None:
                 for row in range(ROWS):
                     _fill(pixels[gap, row], pixels[last, row], pixels[index, row])
             last = index
+    for index in range(1, COLUMNS - 1):  # the rays of a coarse image that is pitched fill only a part of some columns
+        left, right = sensor.columns[index - 1], sensor.columns[index + 1]
+        for row in range(max(left.bottom, right.bottom), min(left.top, right.top) + 1):
+            if pixels[index, row].kind == BLOCKED:
+                _fill(pixels[index, row], pixels[index - 1, row], pixels[index + 1, row])
 
 
 @kernel
