@@ -28,8 +28,8 @@ from .unseen import share_in_sight
 _TURN_FADE = 2.0  # 1/s, of the yaw rate of a driver who is lining up with something
 _TURN_GROWTH = 0.7  # 1/s, of that of a driver who has begun to go round something
 
-_STARTS_WITHIN = 0.75  # of `lookahead`. With the whole, an obstacle at the horizon would switch the search on and off.
-_FAST_STARTS_WITHIN, _FAST = 0.5, 1.0  # the least share, and the m/s from which it falls towards that
+_STARTS_WITHIN = 0.75  # of the horizon. With the whole, an obstacle at its end would switch the search on and off.
+_FAST, _VERY_FAST = 1.0, 1.5  # m/s. Between these speeds, the horizon keeps its length in metres.
 
 _EVADE_HORIZON = 1.5  # times `lookahead`
 _EVADE_WITHIN = 0.35  # m beyond the margin; a mover that is predicted to come nearer is a threat
@@ -91,7 +91,7 @@ def _scene(
     velocity: Twist,
     nominal: Twist,
 ) -> Scene:
-    horizon = settings.lookahead * (1.0 if state.searches else _share_at_start(nominal))
+    horizon = _horizon(settings, nominal) * (1.0 if state.searches else _STARTS_WITHIN)
     fastest = max(speed_of(nominal), speed_of(velocity))
     if settings.evade:
         horizon, fastest = settings.lookahead * _EVADE_HORIZON, max(settings.limits.forward, settings.limits.reverse)
@@ -105,12 +105,12 @@ def _scene(
 
 
 @kernel
-def _share_at_start(nominal: Twist) -> float:
-    """Of `lookahead`, within which an obstacle starts a search.
+def _horizon(settings: Settings, nominal: Twist) -> float:
+    """How far to look ahead, s.
 
     It is less for a fast robot. Its driver is likely to turn before a far obstacle, and steering would oppose that.
     """
-    return max(_STARTS_WITHIN * _FAST / max(speed_of(nominal), _FAST), _FAST_STARTS_WITHIN)
+    return settings.lookahead * _FAST / min(max(speed_of(nominal), _FAST), _VERY_FAST)
 
 
 @kernel
@@ -161,7 +161,7 @@ def _search(scene: Scene, state: Any, settings: Settings, outline: Outline, spac
         if number < EVASIONS and _is_threatened(own, settings):
             manoeuvre, side, penalty = evasion(number, limits, last_side)
         elif number >= EVASIONS and speed_of(nominal) > 0:
-            manoeuvre, side, penalty = steering(number, settings, outline.radius, nominal, last_side, state.stalled)
+            manoeuvre, side, penalty = steering(number, limits, outline.radius, nominal, last_side, state.stalled)
         else:
             continue
         to_beat = standing - best_gain - penalty

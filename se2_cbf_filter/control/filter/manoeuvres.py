@@ -12,7 +12,6 @@ from ..._compile import kernel
 from ...models.kinematics import max_curvature, turns_on_the_spot
 from ...models.limits import Limits
 from ...models.motion import Twist, speed_of
-from .settings import Settings
 
 # Share of the nominal speed, share of the sharpest turn, s of turning, and s straight on. Each is tried to both sides.
 _STEERS = (
@@ -41,7 +40,6 @@ _SWITCH_COST = 0.05  # m that a manoeuvre must gain if it passes on the other si
 _SWITCH_COST_PER_SPEED = 0.2  # s. The faster the robot, the farther apart its manoeuvres end.
 
 _SWERVE = 1.5  # m/s^2, the most sideways acceleration that steering adds
-_OPPOSING_SWERVE = 0.75  # the same against the driver's turn, for a base that cannot turn on the spot to get back
 
 
 class Manoeuvre(NamedTuple):
@@ -54,7 +52,7 @@ class Manoeuvre(NamedTuple):
 
 @kernel
 def steering(
-    number: int, settings: Settings, radius: float, nominal: Twist, last_side: float, stalled: bool
+    number: int, limits: Limits, radius: float, nominal: Twist, last_side: float, stalled: bool
 ) -> tuple[Manoeuvre, float, float]:
     """A turn or a step aside that is never faster than the nominal, its side, and its penalty in m.
 
@@ -62,7 +60,7 @@ def steering(
     """
     pace, size, seconds, straight = _STEERS[(number - EVASIONS) // 4]
     side, sideways = -1.0 if number & 2 else 1.0, number & 1
-    (vx, vy, w), speed, limits = nominal, speed_of(nominal), settings.limits
+    (vx, vy, w), speed = nominal, speed_of(nominal)
     penalty = _TURN_COST * size + (_SWITCH_COST + _SWITCH_COST_PER_SPEED * speed) * (side == -last_side)
     if sideways:
         cos, sin = pace * math.cos(size * math.pi / 2), pace * side * math.sin(size * math.pi / 2)
@@ -72,9 +70,8 @@ def steering(
     sharpest = 2 * min(limits.yaw_rate, speed * min(2 / radius, max_curvature(limits)))  # a creeping robot is not spun
     on_the_spot = turns_on_the_spot(limits)
     possible = on_the_spot if pace == 0 else not (stalled and on_the_spot and limits.lateral == 0)
-    asked = pace * speed * min(size * sharpest, limits.yaw_rate)  # m/s^2 sideways; a car's steering may give less
-    possible &= asked <= _SWERVE or (pace * speed) ** 2 * max_curvature(limits) <= _SWERVE
-    possible &= asked <= _OPPOSING_SWERVE or side * w >= 0 or on_the_spot or settings.evade
+    added = min(size * sharpest, limits.yaw_rate, pace * speed * max_curvature(limits)) if pace else 0.0  # rad/s
+    possible &= pace * speed * added <= _SWERVE
     turn = Manoeuvre(Twist(pace * vx, pace * vy, w + side * size * sharpest), seconds, straight)
     return turn, side, penalty if possible else math.inf
 

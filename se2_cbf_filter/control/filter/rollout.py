@@ -7,6 +7,9 @@ exactly through a narrow door. So a rollout goes on through the margin, and its 
 
 where the depth is 0 at the margin, and 1 for a miss that is too wide to correct on the way there. The manoeuvre that
 misses least then wins, and later ticks correct it.
+
+A car needs about its turning radius to turn away from an obstacle. So its manoeuvres are followed that much farther,
+and count as blocked that much earlier. Otherwise it would be steered into dead ends.
 """
 
 from __future__ import annotations
@@ -19,7 +22,7 @@ from ..._compile import kernel
 from ...geometry.ellipses import Frame, frame_at, norm, room_around, seen_from
 from ...geometry.outline import Outline, boundary_contact, outline_bound
 from ...geometry.point import Contact
-from ...models.kinematics import turns_on_the_spot
+from ...models.kinematics import max_curvature
 from ...models.limits import after_dead_band, clipped, ramp
 from ...models.motion import REST, Pose, Twist, closing_speed, moved, point_speed, speed_of
 from .barrier_qp import is_round
@@ -79,10 +82,12 @@ def roll_out(scene: Scene, settings: Settings, outline: Outline, manoeuvre: Mano
     lead = norm(*leading_point(scene, outline))
     fastest = max(speed_of(twist), speed_of(scene.nominal), speed_of(manoeuvre.first))
     score, pose, travel = Score(0.0, -1, math.inf, 0), start, 0.0
-    blocked, blocked_at, depth = False, start, 0.0
-    for k in range(STEPS):
+    end, blocked, blocked_at, depth = start, False, start, 0.0
+    turning_radius = 1 / max_curvature(limits) if manoeuvre.seconds > 0 and not scene.dodging else 0.0
+    extra_steps = int(min(turning_radius / (fastest * scene.step), STEPS / 2)) if turning_radius else 0
+    for k in range(STEPS + extra_steps):
         time = (k + 1) * scene.step
-        wanted = after_dead_band(clipped(_command_at(scene, manoeuvre, k, pose.yaw), limits), limits)
+        wanted = after_dead_band(clipped(_command_at(scene, manoeuvre, min(k, STEPS), pose.yaw), limits), limits)
         twist = ramp(twist, wanted, limits, scene.step)
         ahead, stride = moved(pose, twist, scene.step), point_speed(twist, outline.radius) * scene.step
         step = _Step(pose, twist, frame_at(ahead.x, ahead.y, ahead.yaw), time, travel + stride)
@@ -94,12 +99,12 @@ def roll_out(scene: Scene, settings: Settings, outline: Outline, manoeuvre: Mano
             depth = max(depth, inside / correctable) if inside < correctable else 1.0
         pose, twist = (ahead, twist) if share == 1 else (moved(pose, twist, share * scene.step), REST)
         travel += (2 - share) * stride  # the way back from `ahead` counts too
-        least_shortfall = norm(x - pose.x, y - pose.y) - beyond - lead - fastest * (horizon - time)
+        end = pose if k < STEPS else end
+        least_shortfall = norm(x - end.x, y - end.y) - beyond - lead - fastest * max(horizon - time, 0.0)
         if depth == 1 or score.cost + max(least_shortfall, 0.0) > to_beat:
             break
-    if manoeuvre.seconds > 0 and not turns_on_the_spot(limits):
-        blocked_at = start  # a car cannot turn away from where it is blocked, so going there gains nothing
-    cost = (1 - depth) * shortfall(scene, outline, pose) + depth * shortfall(scene, outline, blocked_at)
+    blocked_at = moved(blocked_at, Twist(math.copysign(1.0, scene.nominal.vx), 0.0, 0.0), -turning_radius)
+    cost = (1 - depth) * shortfall(scene, outline, end) + depth * shortfall(scene, outline, blocked_at)
     return Score(score.cost + cost, score.blocker, score.closest, score.work)
 
 

@@ -81,16 +81,21 @@ def test_a_fast_driver_is_left_alone_until_an_obstacle_is_a_second_away():
 
 
 @pytest.mark.parametrize("side", [1, -1])
-def test_a_fast_car_is_not_swerved_against_its_drivers_turn(side):
-    """The only way past lies to the other side."""
-    car = Ackermann(1.6, max_accel=4, wheelbase=0.4, max_steering_angle=0.5, max_steering_rate=10)
-    wall = Ellipses([(1.9, 1.6 * side)], [(0.05, 2.0)])
+def test_a_fast_car_takes_no_wide_detour_for_a_far_obstacle(side):
+    """It would graze the post. A slight turn away from that points it at the cupboard, two seconds on."""
+    car = Ackermann(1.6, max_accel=4, wheelbase=0.33, max_steering_angle=0.42, max_steering_rate=10)
+    things = Ellipses([(1.9, 0.25 * side), (3.0, -0.7 * side)], [(0.12, 0.12), (0.1, 0.7)])
+    guard, wish = SafetyFilter(CART, car), (1.5, 0)
+    turns = [side * guard.step((0.075 * k, 0, 0), wish, wish, things).command[1] for k in range(4)]
+    assert turns[0] < 0
+    assert max(turns) <= 0
 
-    def sharpest(turn):
-        guard, wish = SafetyFilter(CART, car), (1.5, turn * side)
-        return max(-side * guard.step((0.075 * k, 0, 0), wish, wish, wall).command[1] for k in range(4))
 
-    assert sharpest(0.05) < sharpest(0.0) / 2
+@pytest.mark.parametrize("side", [1, -1])
+def test_a_fast_car_is_steered_round_a_table_though_its_driver_turns_back(side):
+    car = Ackermann(1.8, 0.8, 2.5, 2.0, wheelbase=0.45, max_steering_angle=0.5, max_steering_rate=2.5)
+    table = Ellipses([(2.5, 0.35 * side)], [(0.55, 0.55)])
+    assert drive(table, heading_for(6, car), 7, CART.vertices, car).pose[0] > 5
 
 
 @pytest.mark.parametrize(("offset", "lookahead"), [(0.25, 2), (0.35, 2), (0.49, 2), (0.45, 0), (0.49, 0)])
@@ -120,6 +125,14 @@ def test_a_fast_chair_is_not_steered_into_the_corner_beside_a_blocked_door():
     model, jambs = Unicycle(max_speed=1.2), Ellipses([(3.5, 2.65), (3.5, -2.65)], [(0.06, 2)] * 2)
     blocked = Ellipses([*jambs.center, (3.14, 0)], [*jambs.semi_axes, (0.26, 0.75)])
     assert abs(drive(blocked, heading_for(6, model), 6, model=model).pose[1]) < 0.3
+
+
+@pytest.mark.parametrize("depth", [0.27, 0.3])
+def test_a_fast_chair_waits_for_a_deep_trolley_that_blocks_a_door(depth):
+    model = Unicycle(1.2, 0.4, 1.2, 0.7, 2.5, max_decel=1.8)
+    jambs = Ellipses([(3.5, 2.6), (3.5, -2.6)], [(0.06, 2)] * 2)
+    blocked = Ellipses([*jambs.center, (3.4 - depth, 0)], [*jambs.semi_axes, (depth, 0.7)])
+    assert abs(drive(blocked, heading_for(6, model), 6, model=model).pose[1]) < 0.1
 
 
 def test_a_slow_robot_winds_between_two_tables():
