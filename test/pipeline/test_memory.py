@@ -610,3 +610,18 @@ def test_a_coarse_camera_that_is_pitched_can_clear_in_every_direction():
     sensor = robot.pipeline.surroundings.sensing.perception.devices[0].sensor
     kinds = sensor.pixels["kind"][sensor.state["previous"][0]]
     assert (kinds[165:195, 35:65] != BLOCKED).all()
+
+
+@pytest.mark.parametrize("tenths", [1, 4])
+def test_a_cameras_point_goes_with_the_lasers_though_the_last_scan_was_some_tenths_of_a_second_old(tenths):
+    robot = Robot("pointcloud", observation_sources=["s", "laser"], **{"laser.type": "scan", "s.timeout": 0})
+    for _ in range(2):
+        robot.scan(post(1.5))
+    for _ in range(tenths):
+        robot.cloud(board(1.5, -0.3))
+    for _ in range(5):
+        robot.scan(post(1.5))
+    assert robot.knows(1.5, 0.12)
+    for _ in range(8):
+        robot.scan({})
+    assert not robot.knows(1.5, 0.12)
