@@ -51,7 +51,13 @@ _FILTER = [
         "creep_after", 0.0, "Blocked this long by what no sensor sees now, it creeps on, s. 0 for never.", 0, 3600
     ),
     Parameter("rate", 20.0, "The least rate of ticks, Hz. A new command starts one at once.", 1, 500),
-    Parameter("lookahead", 2.0, "How far ahead to seek a way round when the command is blocked, s. 0 for not.", 0, 10),
+    Parameter(
+        "lookahead",
+        2.0,
+        "How far ahead to seek a way round when the command is blocked, s; less above 1 m/s. 0 for not.",
+        0,
+        10,
+    ),
     Parameter("evade", False, "Move more than told to, out of the way of something that would hit the robot."),
     Parameter("keep_curve", False, "Only slow down along the commanded arc, and never steer."),
     Parameter("bypass", False, "Pass commands on unchecked. The service ~/bypass sets it."),
