@@ -18,12 +18,11 @@ from ..config import Config
 from ..evidence import count_layers
 from ..sensors.sensor import Sensor, current, is_large
 from ..view import DEPTH, LASER, RANGER
-from .memory import CONFIRMED, DOUBTFUL, GONE, MISSES, STEADY, Memory, grown_radius
+from .memory import CONFIRMED, DOUBTFUL, GONE, MISSES, RECENT, STEADY, Memory, grown_radius
 
 _WITHIN = 2.5  # m of the robot, within which anchors are checked
 SAME_THING = 0.3  # m from the anchor, or twice that along a surface
 _ON_ARC = 0.08  # m
-_LASER_AGE = 2 * STEADY  # s at most, of an anchor. A 5 Hz scan is over 0.3 s old when the next one arrives.
 
 GRID = 2 * round(_WITHIN / CELL) + 8
 
@@ -36,7 +35,7 @@ def find_anchors(memory: Memory, sensor: Sensor, scratch: Array) -> None:
         return
     for index in range(memory.state[0].count):
         point, last = memory.points[index], scratch[max(count - 1, 0)]
-        is_seen = point.kind == LASER and point.state == CONFIRMED and header.time - point.seen < _LASER_AGE
+        is_seen = point.kind == LASER and point.state == CONFIRMED and header.time - point.seen < RECENT
         if is_seen and not (count and (last[0] - point.x) ** 2 + (last[1] - point.y) ** 2 < CELL * CELL):
             scratch[count, 0], scratch[count, 1], scratch[count, 2], count = point.x, point.y, point.track, count + 1
     best, least = (-1, -1), SAME_THING if header.kind == RANGER else _WITHIN

@@ -71,6 +71,9 @@ MISSES = 3
 STEADY = 0.3
 """s. A point that is seen for so long is in steady view, and one that is not seen for so long is out of view."""
 
+RECENT = 2 * STEADY
+"""s within which even a slow sensor sees a point again. A 5 Hz scan is over 0.3 s old when the next one arrives."""
+
 _KEPT_WITHIN = 15.0  # m of the robot, or `max_range` if that is more. By then the drift is far over `max_drift`.
 _JITTER = 0.01  # m or rad. The odometer counts in steps of this size, so that a noisy pose does not run it up.
 _STANDING = 0.002  # m or rad
@@ -152,7 +155,7 @@ def add_point(memory: Memory, kind: int, sensor: int, x: float, y: float, radius
 def refresh(memory: Memory, point: Any, x: float, y: float, radius: float, time: float) -> None:
     """A point has been seen again, at (x, y)."""
     state = memory.state[0]
-    if point.misses or point.steady_since < state.moved_at or time - point.seen > 2 * STEADY:
+    if point.misses or point.steady_since < state.moved_at or time - point.seen > RECENT:
         point.steady_since = time
     point.x, point.y, point.radius, point.seen, point.hits = x, y, radius, time, min(point.hits + 1, 255)
     point.driven, point.turned = state.driven, state.turned

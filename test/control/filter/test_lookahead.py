@@ -53,6 +53,7 @@ def test_a_pole_dead_ahead_is_passed_on_one_side_without_dithering():
 
 BASES = [Unicycle(), Holonomic(), Ackermann(wheelbase=0.4, max_steering_angle=0.5, max_steering_rate=10)]
 CART = Footprint([(0.45, 0.15), (-0.1, 0.15), (-0.1, -0.15), (0.45, -0.15)])
+FAST_CAR = Ackermann(1.8, 0.8, 2.5, 2.0, wheelbase=0.45, max_steering_angle=0.5, max_steering_rate=2.5)
 
 
 @pytest.mark.parametrize("side", [1, -1])
@@ -93,9 +94,8 @@ def test_a_fast_car_takes_no_wide_detour_for_a_far_obstacle(side):
 
 @pytest.mark.parametrize("side", [1, -1])
 def test_a_fast_car_is_steered_round_a_table_though_its_driver_turns_back(side):
-    car = Ackermann(1.8, 0.8, 2.5, 2.0, wheelbase=0.45, max_steering_angle=0.5, max_steering_rate=2.5)
     table = Ellipses([(2.5, 0.35 * side)], [(0.55, 0.55)])
-    assert drive(table, heading_for(6, car), 7, CART.vertices, car).pose[0] > 5
+    assert drive(table, heading_for(6, FAST_CAR), 7, CART.vertices, FAST_CAR).pose[0] > 5
 
 
 @pytest.mark.parametrize(("offset", "lookahead"), [(0.25, 2), (0.35, 2), (0.49, 2), (0.45, 0), (0.49, 0)])
@@ -112,26 +112,29 @@ def heading_for(x, model):
     return lambda world: driver.command(world.pose)
 
 
+def door_and_trolley(half_width, center, semi_axes):
+    """The jambs of a door at x = 3.5, without and with a trolley before them."""
+    jambs = Ellipses([(3.5, 2 + half_width), (3.5, -2 - half_width)], [(0.06, 2)] * 2)
+    return jambs, Ellipses([*jambs.center, center], [*jambs.semi_axes, semi_axes])
+
+
 @pytest.mark.parametrize("aside", [-0.1, 0.05, 0.2])
 def test_a_car_waits_in_front_of_a_blocked_door_and_drives_on_once_it_is_clear(aside):
-    car = Ackermann(1.8, 0.8, 2.5, 2.0, wheelbase=0.45, max_steering_angle=0.5, max_steering_rate=2.5)
-    jambs = Ellipses([(3.5, 2.45), (3.5, -2.45)], [(0.06, 2)] * 2)
-    blocked = Ellipses([*jambs.center, (3.1, aside)], [*jambs.semi_axes, (0.3, 0.55)])
-    trip = drive(lambda time: blocked if time < 4 else jambs, heading_for(6, car), 8, CART.vertices, car)
+    jambs, blocked = door_and_trolley(0.45, (3.1, aside), (0.3, 0.55))
+    trip = drive(lambda time: blocked if time < 4 else jambs, heading_for(6, FAST_CAR), 8, CART.vertices, FAST_CAR)
     assert trip.pose[0] > 5
 
 
 def test_a_fast_chair_is_not_steered_into_the_corner_beside_a_blocked_door():
-    model, jambs = Unicycle(max_speed=1.2), Ellipses([(3.5, 2.65), (3.5, -2.65)], [(0.06, 2)] * 2)
-    blocked = Ellipses([*jambs.center, (3.14, 0)], [*jambs.semi_axes, (0.26, 0.75)])
+    model = Unicycle(max_speed=1.2)
+    _, blocked = door_and_trolley(0.65, (3.14, 0), (0.26, 0.75))
     assert abs(drive(blocked, heading_for(6, model), 6, model=model).pose[1]) < 0.3
 
 
 @pytest.mark.parametrize("depth", [0.27, 0.3])
 def test_a_fast_chair_waits_for_a_deep_trolley_that_blocks_a_door(depth):
     model = Unicycle(1.2, 0.4, 1.2, 0.7, 2.5, max_decel=1.8)
-    jambs = Ellipses([(3.5, 2.6), (3.5, -2.6)], [(0.06, 2)] * 2)
-    blocked = Ellipses([*jambs.center, (3.4 - depth, 0)], [*jambs.semi_axes, (depth, 0.7)])
+    _, blocked = door_and_trolley(0.6, (3.4 - depth, 0), (depth, 0.7))
     assert abs(drive(blocked, heading_for(6, model), 6, model=model).pose[1]) < 0.1
 
 
