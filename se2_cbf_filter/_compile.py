@@ -15,6 +15,7 @@ import numba.extending
 import numpy as np
 
 F = TypeVar("F", bound=Callable[..., object])
+T = TypeVar("T")
 
 COMPILING = "Loading the kernels. The first run on a machine compiles them, which takes a minute or two."
 
@@ -26,6 +27,7 @@ _USES = {  # the folders with kernels, and those whose kernels each may call
     "perception": ("geometry", "models"),
 }
 _OPTIONS: Any = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_SPECIALISED: dict[object, Callable[..., object]] = {}
 
 
 def kernel(function: F, inline: bool = False, hot: bool = False) -> F:
@@ -76,6 +78,13 @@ def specialised(function: F, *arguments: object) -> F:
     """
     dispatcher = vars(function).get("dispatcher")
     return cast(F, dispatcher.compile(tuple(map(numba.typeof, arguments)))) if dispatcher else function
+
+
+def call_unchecked(function: Callable[..., T], *arguments: object) -> T:
+    """Call a kernel whose arguments always have the same types, as `specialised` does."""
+    if function not in _SPECIALISED:
+        _SPECIALISED[function] = specialised(function, *arguments)
+    return cast(T, _SPECIALISED[function](*arguments))
 
 
 def _interpreted(function: F) -> F:

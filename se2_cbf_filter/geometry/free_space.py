@@ -1,4 +1,8 @@
-"""Where sensors have shown the floor to be free: a grid that moves with the robot."""
+"""Where the robot may move faster than `blind_speed`: a grid that moves with the robot.
+
+`perception/free_space/` writes the grid, and `control/filter/unseen.py` obeys it. `is_cell_free` is the whole
+definition of free space.
+"""
 
 from __future__ import annotations
 
@@ -9,59 +13,80 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._checks import Array, frozen
-from .._compile import kernel
-from .ellipses import Ellipses, Frame, into, norm, out_of
+from .._compile import hot, kernel
+from .ellipses import Ellipses, Frame, into, out_of
 
 CELL = 0.05
-"""m."""
+"""The side of a cell, m."""
 
 SIDE = 512
-"""Cells along each axis; a power of two. Cell (i, j) of the plane is kept at (i, j) modulo `SIDE`."""
+"""Cells along each axis, a power of two. Cell (i, j) of the plane is stored at (i, j) modulo `SIDE`."""
 
-FLOOR, BODY = 128, 64
-"""A cell's bits for "the floor has been seen" and "the robot has stood here". Each lower bit is a source's."""
+FLOOR = 128
+"""The bit in a cell's flags which says that its floor has been seen."""
 
-_FRACTION = 20  # bits of a fixed-point coordinate that lie within a cell
+OCCUPIED = FLOOR - 1
+"""The other bits. Each says that one kind of sensor has had a return in the cell, and has not seen it go."""
+
+DIRECTIONS = 360
+"""The directions of travel are whole degrees in the base frame, counter-clockwise from straight ahead."""
+
+# What the health of the sensors allows in a direction of travel.
+ANY_SPEED = 0
+BLIND_SPEED = 1
+NO_MOTION = 2
 
 _STATE = np.dtype(
     [
-        ("center_i", int),
+        ("center_i", int),  # the cell under the robot
         ("center_j", int),
-        ("required", int),  # bits that a free cell must have
-        *((name, float) for name in Frame._fields),  # of the odometry, in the map frame
-    ]
+        ("expired_before", float),  # s. A cell that was last seen through before this time is unseen.
+        ("is_empty", bool),  # nothing has been marked since the start, or since all was cleared
+        ("needs_floor", bool),  # a cell is free only if its floor has been seen
+        ("is_restricted", bool),  # some direction of travel allows less than `ANY_SPEED`
+        *((name, float) for name in Frame._fields),  # where the odometry's frame lies in the map frame
+    ],
+    align=True,
 )
 
 
 class FreeSpace(NamedTuple):
-    """The cells within `SIDE` / 2 of its centre. All beyond them is unseen.
+    """The cells within `SIDE` / 2 of the robot. Everything beyond them is unseen.
 
-    The grid lies in the map frame. Only `is_free` and `free_squares` take places in the odometry's.
+    The grid lies in the map frame, in which the walls stay in place while the odometry drifts.
     """
 
-    cells: NDArray[np.uint8]  # (SIDE, SIDE), or (0, 0) for a plane that is free everywhere
+    seen: Array  # (SIDE, SIDE), the time at which a sensor last saw through each cell; (0, 0) if all is free
+    flags: NDArray[np.uint8]  # (SIDE, SIDE) of `FLOOR` and `OCCUPIED` bits
+    directions: NDArray[np.uint8]  # (DIRECTIONS,) of ANY_SPEED, BLIND_SPEED or NO_MOTION
     state: np.ndarray  # one `_STATE`
 
     @classmethod
     def unseen(cls, side: int = SIDE) -> FreeSpace:
         state = np.zeros(1, _STATE)
         state["cos"] = 1.0
-        return cls(np.zeros((side, side), np.uint8), state)
+        state["is_empty"] = True
+        state["expired_before"] = -math.inf
+        seen = np.full((side, side), -math.inf)
+        return cls(seen, np.zeros((side, side), np.uint8), np.zeros(DIRECTIONS, np.uint8), state)
 
 
 ALL_FREE = FreeSpace.unseen(0)
+"""For obstacles that do not come from sensors, and so do not say where anything has looked."""
 
 
 class SensedEllipses(Ellipses):
-    """What sensors have found, together with where they have looked.
+    """What sensors have found, together with where they have looked. The arrays are kept as they are, unchecked.
 
     Attributes:
         free_space: the live grid, not a copy.
-        points: (K, 2), what was measured.
-        sensed: how many rows, from the first, cover those points with some allowance. The rest are as they were given.
+        points: (K, 2), what was measured, in the odometry's frame.
+        sensed: how many rows, from the first, cover those points. The other rows come from other sources.
+        confirmed: how many of those rows, from the first, may steer the robot. The others have only just appeared
+            and may be false returns, so they only make it brake.
     """
 
-    __slots__ = ("free_space", "points", "sensed")
+    __slots__ = ("confirmed", "free_space", "points", "sensed")
 
     def __init__(
         self,
@@ -71,110 +96,116 @@ class SensedEllipses(Ellipses):
         free_space: FreeSpace,
         points: Array,
         sensed: int,
+        confirmed: int,
     ) -> None:
-        """Keeps the arrays as they are, unchecked."""
-        self._table, self._ids, self._uncertainty = frozen(table), ids, frozen(uncertainty)
-        self.free_space, self.points, self.sensed = free_space, frozen(points), sensed
+        self._table = frozen(table)
+        self._ids = ids
+        self._uncertainty = frozen(uncertainty)
+        self.free_space = free_space
+        self.points = frozen(points)
+        self.sensed = sensed
+        self.confirmed = confirmed
+
+
+@hot
+def is_cell_free(space: FreeSpace, i: int, j: int) -> bool:
+    """Whether a sensor has lately seen through a cell, and no return occupies the cell."""
+    return is_cell_seen(space, i, j) and not space.flags[slot_of(i), slot_of(j)] & OCCUPIED
+
+
+@hot
+def is_cell_seen(space: FreeSpace, i: int, j: int) -> bool:
+    """Whether a sensor has lately seen through a cell, and has seen its floor if that is needed."""
+    state = space.state[0]
+    lacks_floor = state.needs_floor and not space.flags[slot_of(i), slot_of(j)] & FLOOR
+    return holds(space, i, j) and space.seen[slot_of(i), slot_of(j)] > state.expired_before and not lacks_floor
+
+
+@kernel
+def is_free(space: FreeSpace, x: float, y: float) -> bool:
+    """`is_cell_free` for a place in the odometry's frame."""
+    x, y = to_map(space, x, y)
+    return is_cell_free(space, cell_of(x), cell_of(y))
+
+
+@hot
+def flags_at(space: FreeSpace, x: float, y: float) -> int:
+    """The flags of the cell at a place in the map frame."""
+    i = cell_of(x)
+    j = cell_of(y)
+    return int(space.flags[slot_of(i), slot_of(j)]) if holds(space, i, j) else 0
 
 
 @kernel
 def cell_of(coordinate: float) -> int:
+    """The index of the cell that holds a coordinate of the map frame."""
     return math.floor(coordinate * (1 / CELL))
 
 
 @kernel
+def middle_of(index: int) -> float:
+    """The coordinate of a cell's centre in the map frame."""
+    return (index + 0.5) * CELL
+
+
+@kernel
+def slot_of(index: int) -> int:
+    """Where the arrays store a cell's index."""
+    return index & (SIDE - 1)
+
+
+@hot
+def holds(space: FreeSpace, i: int, j: int) -> bool:
+    """Whether a cell lies in the grid."""
+    state = space.state[0]
+    return -SIDE // 2 <= i - state.center_i < SIDE // 2 and -SIDE // 2 <= j - state.center_j < SIDE // 2
+
+
+@kernel
 def to_map(space: FreeSpace, x: float, y: float) -> tuple[float, float]:
-    """From the odometry's frame."""
+    """A place in the odometry's frame, in the map frame."""
     frame = odometry_frame(space)
     dx, dy = out_of(frame, x, y)
     return frame.x + dx, frame.y + dy
 
 
-@kernel
+@hot
 def to_odometry(space: FreeSpace, x: float, y: float) -> tuple[float, float]:
-    """From the map frame."""
+    """A place in the map frame, in the odometry's frame."""
     frame = odometry_frame(space)
     return into(frame, x - frame.x, y - frame.y)
 
 
-@kernel
+@hot
 def odometry_frame(space: FreeSpace) -> Frame:
+    """Where the odometry's frame lies in the map frame."""
     state = space.state[0]
     return Frame(state.x, state.y, state.cos, state.sin)
 
 
-@kernel
-def is_free(space: FreeSpace, x: float, y: float) -> bool:
-    x, y = to_map(space, x, y)
-    bits, required = bits_at(space, cell_of(x), cell_of(y)), space.state[0].required
-    return bits & (FLOOR - 1) != 0 and bits & required == required
-
-
-@kernel
-def bits_at(space: FreeSpace, i: int, j: int) -> int:
-    return int(space.cells[i & (SIDE - 1), j & (SIDE - 1)]) if _holds(space, i, j) else 0
-
-
-@kernel
-def set_bits(space: FreeSpace, i: int, j: int, bits: int) -> None:
-    if _holds(space, i, j):
-        space.cells[i & (SIDE - 1), j & (SIDE - 1)] = bits
-
-
-@kernel
-def mark_ray(space: FreeSpace, x: float, y: float, end_x: float, end_y: float, bits: int) -> None:
-    """Set `bits` in the cells along a line, a cell's width at a time, as far as the grid goes.
-
-    It steps in fixed point, which is several times quicker than rounding each coordinate.
-    """
-    steps = math.ceil(norm(end_x - x, end_y - y) / CELL)
-    if not (steps > 0 and _holds(space, cell_of(x), cell_of(y))):
-        return
-    scale = (1 << _FRACTION) / CELL
-    i, j = math.floor(x * scale), math.floor(y * scale)
-    di, dj = int((end_x - x) / steps * scale), int((end_y - y) / steps * scale)
-    steps = min(steps, 2 * SIDE)
-    while steps and not _holds(space, (i + steps * di) >> _FRACTION, (j + steps * dj) >> _FRACTION):
-        steps -= 1
-    for _ in range(steps + 1):
-        space.cells[i >> _FRACTION & (SIDE - 1), j >> _FRACTION & (SIDE - 1)] |= bits
-        i, j = i + di, j + dj
-
-
-@kernel
-def recenter(space: FreeSpace, x: float, y: float) -> None:
-    """Move the grid's centre. The rows and columns that come into it are unseen."""
-    state = space.state[0]
-    moves = (state.center_i, cell_of(x)), (state.center_j, cell_of(y))
-    state.center_i, state.center_j = cell_of(x), cell_of(y)
-    for axis, (old, new) in enumerate(moves):
-        first = min(old, new) + SIDE // 2
-        for line in range(first, first + min(abs(new - old), SIDE)):
-            for other in range(SIDE):
-                i, j = (line, other) if axis == 0 else (other, line)
-                space.cells[i & (SIDE - 1), j & (SIDE - 1)] = 0
-
-
 def free_squares(space: FreeSpace, x: float, y: float, reach: float, cells: int) -> Array:
-    """For drawing: (K, 2) centres of the squares of `cells` a side, within `reach` of (x, y), that are mostly free."""
-    size, state = cells * CELL, space.state[0]
-    count, turn, origin = (
-        int(min(reach, CELL * SIDE / 3) / size),
-        state["cos"] + 1j * state["sin"],
-        state["x"] + 1j * state["y"],
-    )
+    """For drawing: the (K, 2) centres of the squares that are mostly free, in the odometry's frame.
+
+    Args:
+        x, y: the middle of the drawing, in the odometry's frame.
+        reach: m to each side of it.
+        cells: along the side of a square.
+    """
+    state = space.state[0]
+    size = cells * CELL
+    count = int(min(reach, CELL * SIDE / 3) / size)
+    turn = complex(state["cos"], state["sin"])
+    origin = complex(state["x"], state["y"])
     middle = origin + turn * complex(x, y)
-    i, j = (
-        np.arange(-count * cells, count * cells) + cells * math.floor(at / size) for at in (middle.real, middle.imag)
-    )
-    bits = space.cells[np.ix_(i % SIDE, j % SIDE)]
-    free = (bits & (FLOOR - 1) != 0) & (bits & state["required"] == state["required"])
+    offsets = np.arange(-count * cells, count * cells)
+    i = offsets + cells * math.floor(middle.real / size)
+    j = offsets + cells * math.floor(middle.imag / size)
+    window = np.ix_(i % SIDE, j % SIDE)
+
+    flags = space.flags[window]
+    free = (space.seen[window] > state["expired_before"]) & (flags & OCCUPIED == 0)
+    if state["needs_floor"]:
+        free &= flags & FLOOR != 0
     rows, columns = np.nonzero(free.reshape(2 * count, cells, 2 * count, cells).mean(axis=(1, 3)) > 0.5)
     centers = (CELL * (i[rows * cells] + 1j * j[columns * cells]) + size / 2 * (1 + 1j) - origin) / turn
     return np.column_stack([centers.real, centers.imag])
-
-
-@kernel
-def _holds(space: FreeSpace, i: int, j: int) -> bool:
-    state = space.state[0]
-    return -SIDE // 2 <= i - state.center_i < SIDE // 2 and -SIDE // 2 <= j - state.center_j < SIDE // 2

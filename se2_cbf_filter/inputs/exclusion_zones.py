@@ -10,8 +10,8 @@ from ..geometry.ellipses import Frame
 from ..geometry.footprint import Footprint
 from ..parameters.sources import zone_names, zone_shape
 from ..parameters.table import Values
+from ..perception.free_space.view import LAYER, LAYERS
 from ..perception.map.exclusion import Zone
-from ..perception.view import LAYER, LAYERS
 from .frames import Frames
 from .sources.sensor import SensorSource
 from .transforms import NoTransform

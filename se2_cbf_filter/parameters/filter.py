@@ -47,6 +47,7 @@ _FILTER = [
     Parameter("margin", 0.05, "Distance to keep from every obstacle, m.", 0, 10),
     Parameter("velocity_uncertainty", 0.5, "How fast a moving obstacle may stray from its track, m/s.", 0, 10),
     Parameter("blind_speed", 0.1, "At which the outline may enter space that no sensor has shown free, m/s.", 0, 50),
+    Parameter("free_space_lifetime", 10.0, "Space not seen again for this long is unseen, s. 0 for never.", 0, 3600),
     Parameter(
         "creep_after", 0.0, "Blocked this long by what no sensor sees now, it creeps on, s. 0 for never.", 0, 3600
     ),

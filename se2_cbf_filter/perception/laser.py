@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 from .. import _checks as check
 from .._checks import Array
 from ..errors import InvalidInput
-from .sensors.faults import CAUSES, NO_VALID_READING
-from .sensors.laser import interpret_all
-from .view import NO_READING, NO_RETURN
+from .free_space.health import FAULTS, NO_VALID_READING
+from .free_space.sensors.laser import interpret_all
+from .free_space.view import NO_RETURN, UNTRUSTED
 
 _FINEST = 1e-5  # rad between beams
 _WIDEST_SWEEP = 2 * math.tau  # rad. Some drivers overlap a little; a header in degrees is far beyond this.
@@ -49,8 +49,8 @@ def scan_points(
 
     kinds = np.zeros(len(readings), int)
     interpret_all(readings, range_min, range_max, kinds)
-    if not open_field and (kinds == NO_READING).all():
-        raise InvalidInput(f"sensor fault: {CAUSES[NO_VALID_READING]}")
+    if not open_field and (kinds == UNTRUSTED).all():
+        raise InvalidInput(f"sensor fault: {FAULTS[NO_VALID_READING]}")
     found = np.flatnonzero(kinds > NO_RETURN)
     distances = readings[found]
     angles = angle_min + increment * found

@@ -11,20 +11,27 @@ from .. import _checks as check
 from .._checks import Array
 from .._compile import kernel
 from ..geometry.ellipses import Ellipses, norm
-from .config import Config, SensorConfig
-from .map.memory import Memory, add_point
+from .free_space.config import Config, SensorConfig
+from .free_space.device import Mount
+from .free_space.sensor import Sensor
+from .free_space.sensors.laser import Laser, Scan
+from .free_space.view import OUTSIDE, to_map_frame
+from .map.marking import POSE_ERROR, Labels
+from .map.memory import Memory, add_point, note_sighting
+from .map.states import TRANSIENT
 from .perception import Perception
-from .sensors.laser import ScanLayout
-from .sensors.sensor import Sensor
-from .stages import Timing
+from .pose.fix import Timing
 from .trajectory import SAMPLE_SIZE
-from .view import BLOCKED, LASER, to_fixed
 
-_CONFIG = Config(max_range=100.0, cover_all=True)
-_FINEST, _COARSEST = 0.002, 0.035  # rad between beams
-_LEAST_REACH, _WIDEST_BLIND_ZONE = 8.0, 0.5  # m
+_CONFIG = Config(max_range=100.0)
+_FINEST = 0.002  # rad between beams
+_COARSEST = math.radians(2)
+_LEAST_REACH = 8.0  # m that every laser is taken to see
+_WIDEST_BLIND_ZONE = 0.5  # m
 _SECTORS = 360
 _AHEAD = np.arange(-80, 81)  # the sectors that every laser sees
+_RETURN_RADIUS = 0.002  # m
+_CLOCK_STEP = 2.0  # s
 
 
 class ScanTracker:
@@ -41,13 +48,13 @@ class ScanTracker:
 
     def __init__(self) -> None:
         self._perception = Perception(_CONFIG)
-        self._laser = self._perception.add_device(LASER, "scan")
+        self._laser = self._perception.add_device(Laser, "scan")
         self._laser.settings = SensorConfig(open_field=True)
-        self._laser.sensor = self._laser.sensor.with_room_for(round(math.tau / _FINEST))
-        self._start()
+        self._laser.make_room(round(math.tau / _FINEST))
+        self._forget_laser()
         self.update([(1.0, 0.0)], (0.0, 0.0, 0.0), 0.0)
         self.reset()
-        self._start()
+        self._forget_laser()
 
     def reset(self) -> None:
         """Forget all that was seen, after the fixed frame has jumped."""
@@ -62,63 +69,77 @@ class ScanTracker:
             stamp: s. It may repeat or come late; after a step of over 2 s, tracks start afresh.
         """
         points = check.array("points", points, (None, 2))
-        pose, stamp = check.array("sensor_pose", sensor_pose, (3,)), check.number("stamp", stamp)
-        bearings, distances = np.arctan2(points[:, 1], points[:, 0]), np.hypot(points[:, 0], points[:, 1])
-        layout = self._layout(bearings, distances)
-        count = round(math.tau / layout.increment)
-        beams = np.round((bearings - layout.angle_min) / layout.increment).astype(int) % count
-        in_view = self._in_view(bearings, layout.angle_min + layout.increment * np.arange(count))
-        ranges = np.full(count, np.inf, np.float32)
-        np.minimum.at(ranges, beams, distances)
-
-        perception, laser, trajectory = self._perception, self._laser, np.zeros((1, SAMPLE_SIZE))
+        pose = check.array("sensor_pose", sensor_pose, (3,))
+        stamp = check.number("stamp", stamp)
+        scan, beams, unseen = self._as_scan(points)
+        trajectory = np.zeros((1, SAMPLE_SIZE))
         trajectory[0, :4] = stamp, *pose
-        laser.forget_faults()  # the caller has judged the scan
-        perception.read_scan(laser, trajectory, Timing(stamp, 0.0, False), layout, ranges)
-        slot, unseen = laser.state["current"], np.flatnonzero(~in_view & (ranges == np.inf))
-        laser.sensor.columns["free_to"][unseen], laser.sensor.pixels["kind"][slot, unseen] = 0.0, BLOCKED
+
+        perception = self._perception
+        laser = self._laser
+        if stamp < laser.time - _CLOCK_STEP:
+            perception.shift_clock(stamp - laser.time - 2 * _CLOCK_STEP)
+        perception.place(laser, trajectory, Timing(stamp, 0.0, False), Mount(0.0, 0.0, 0.0))
+        laser.read(perception.scene, scan)  # The caller has judged the laser's health.
+        slot = laser.state["current"]
+        laser.sensor.columns["free_to"][unseen] = 0.0
+        laser.sensor.columns["has_rays"][unseen] = False
+        laser.sensor.pixels["kind"][slot, unseen] = OUTSIDE
         perception.integrate(laser, trajectory)
-        _add_missed(perception.map.memory, laser.sensor, slot, beams, points)
+        perception.expire(stamp)
+        _add_returns(perception.memory, laser.sensor, perception.labels_of(laser), slot, beams, points)
         return perception.obstacles()[0]
 
-    def _start(self) -> None:
+    def _forget_laser(self) -> None:
         self._seen_sectors = np.zeros(_SECTORS, bool)
         self._seen_sectors[_AHEAD] = True
-        self._spacing, self._nearest, self._farthest = _COARSEST, _WIDEST_BLIND_ZONE, _LEAST_REACH
+        self._spacing = _COARSEST
+        self._nearest = _WIDEST_BLIND_ZONE
+        self._farthest = _LEAST_REACH
 
-    def _layout(self, bearings: Array, distances: Array) -> ScanLayout:
-        """Of a scan that goes all round, with its beams where the returns lie."""
-        ordered = np.sort(bearings)
-        if len(ordered) > 4:
-            steps = np.diff(ordered)
+    def _as_scan(self, points: Array) -> tuple[Scan, np.ndarray, np.ndarray]:
+        """A scan that goes all round with its beams on the returns, each return's beam, and the beams out of view."""
+        bearings = np.arctan2(points[:, 1], points[:, 0])
+        distances = np.hypot(points[:, 0], points[:, 1])
+        self._learn_spacing(bearings)
+        self._nearest = min(self._nearest, float(distances.min(initial=math.inf)))
+        self._farthest = max(self._farthest, float(distances.max(initial=0)))
+        count = round(math.tau / self._spacing)
+        increment = math.tau / count
+        first = float(bearings.min(initial=math.pi))
+        beams = np.round((bearings - first) / increment).astype(int) % count
+        ranges = np.full(count, np.inf, np.float32)
+        np.minimum.at(ranges, beams, distances)
+        in_view = self._in_view(bearings, first + increment * np.arange(count))
+        scan = Scan(ranges, first, increment, max(self._nearest - POSE_ERROR, 0.0), self._farthest + POSE_ERROR)
+        return scan, beams, np.flatnonzero(~in_view & (ranges == np.inf))
+
+    def _learn_spacing(self, bearings: Array) -> None:
+        """The angle between beams is the usual step between neighbouring returns."""
+        steps = np.diff(np.sort(bearings))
+        if len(steps) > 3:
             usual = np.partition(steps, len(steps) // 3)[len(steps) // 3]
             if usual < _COARSEST:
                 self._spacing = max(steps[abs(steps - usual) <= usual / 2].mean(), _FINEST)
-        self._nearest, self._farthest = (
-            min(self._nearest, distances.min(initial=math.inf)),
-            max(self._farthest, distances.max(initial=0)),
-        )
-        first, increment = ordered[0] if len(ordered) else -math.pi, math.tau / round(math.tau / self._spacing)
-        limits = 0.99 * float(self._nearest), 1.01 * float(self._farthest)
-        return ScanLayout(float(first), increment, *limits, (0.0, 0.0, 0.0))
 
     def _in_view(self, bearings: Array, beams: Array) -> np.ndarray:
         """Which of the bearings of `beams` lie outside the widest sector that has never had a return."""
         self._seen_sectors[np.floor(bearings / math.tau * _SECTORS).astype(int) % _SECTORS] = True
         seen = np.flatnonzero(self._seen_sectors)
         gaps = np.diff(seen, append=seen[0] + _SECTORS)
-        start, width = (seen[gaps.argmax()] + 1) * math.tau / _SECTORS, (gaps.max() - 1) * math.tau / _SECTORS
+        start = (seen[gaps.argmax()] + 1) * math.tau / _SECTORS
+        width = (gaps.max() - 1) * math.tau / _SECTORS
         return (beams - start) % math.tau >= (width if width > 4 * _COARSEST else 0)
 
 
 @kernel
-def _add_missed(memory: Memory, sensor: Sensor, slot: int, beams: np.ndarray, points: Array) -> None:
-    """Cover, for this scan only, the returns that lie off their beam's end or at the rim of their point."""
+def _add_returns(memory: Memory, sensor: Sensor, labels: Labels, slot: int, beams: np.ndarray, points: Array) -> None:
+    """Add each return as a point until the next scan, since the memory smooths returns and leaves lone ones out."""
     header = sensor.headers[slot]
     for k in range(len(points)):
-        (x, y), found = to_fixed(header, 0.0, points[k, 0], points[k, 1]), sensor.returns[beams[k], 0]
-        error = norm(x - found.x, y - found.y) if sensor.columns[beams[k]].returns else math.inf
-        own = memory.points[found.point]
-        if error > 0.002 or found.point < 0 or norm(x - own.x, y - own.y) > 0.7 * own.radius:
-            point = memory.points[add_point(memory, LASER, 0, x, y, 0.005, header.time)]
-            point.transient, point.track = True, found.track if error < 0.01 else -1
+        x, y = to_map_frame(header, 0.0, points[k, 0], points[k, 1])
+        found = sensor.returns[beams[k], 0]
+        is_labelled = sensor.columns[beams[k]].returns and norm(x - found.x, y - found.y) < POSE_ERROR
+        mover = int(labels.movers[beams[k], 0]) if is_labelled else -1
+        index = add_point(memory, sensor.state[0], TRANSIENT, 1, mover)
+        note_sighting(memory, memory.points[index], x, y, _RETURN_RADIUS, header.time)

@@ -213,6 +213,8 @@ class Pipeline:
             is_blocked = any(nominal) and math.hypot(twist.vx, twist.vy) < self.values["blind_speed"] / 4
             around.sensing.note_blocked(result.limiting if is_blocked else None, now)
         reason = reason_for(result, obstacle, nominal, self.base_monitor.limits, self.values["blind_speed"])
+        if result.unseen and around.sensing:
+            reason = "; ".join([*around.sensing.faults(), reason])
         if zone is None:
             return Decision(twist, result.status.value, reason, result, obstacles)
         if result.status in (Status.PASSED, Status.LIMITED):  # the filter saw only the reduced command

@@ -11,7 +11,7 @@ import numpy as np
 from .._checks import Array
 from ..errors import InvalidInput
 from ..geometry.footprint import Footprint
-from ..geometry.free_space import SensedEllipses
+from ..geometry.free_space import NO_MOTION, SensedEllipses
 from ..inputs.exclusion_zones import ExclusionZone, enabled_zones
 from ..inputs.frames import Frames
 from ..inputs.sources import Source
@@ -19,9 +19,11 @@ from ..inputs.sources.sensor import SensorSource
 from ..parameters.filter import drive_from
 from ..parameters.table import Values
 from ..parameters.zones import zones_from
-from ..perception.config import Config
-from ..perception.perception import Device, Perception
-from ..perception.warm_up import warm_up_sensors
+from ..perception.free_space.config import Config
+from ..perception.free_space.device import Device
+from ..perception.free_space.health import WORKS
+from ..perception.perception import Perception
+from ..perception.warm_up import warm_up_sensor
 from .base_monitor import NOTABLE_SLIP
 
 NO_POINTS = np.empty((0, 2))
@@ -48,15 +50,17 @@ class Sensing:
         self.time = -math.inf
         self._zones: list[ExclusionZone] = []
         self._selected: set[str] = set()  # the sources of the zones that leave another sensor out
-        self._saved: dict[Device, tuple[float, Array]] = {}  # the time and the returns of its last measurement
+        self._saved: dict[Device[Any], tuple[float, Array]] = {}  # the time and the returns of its last measurement
+        self._guards_robot = False  # as against passing obstacles on to another node
         self._version = -1  # the perception's, at the last `update`
         self._creep_after, self._blocked_since = 0.0, math.inf
         for source in sources:
             source.perception = self.perception
-        warm_up_sensors({source.kind for source in sources})
+            warm_up_sensor(source.kind)
 
     def configure(self, values: Values, body: Footprint | None) -> None:
         self.body, self._zones = body, enabled_zones(values, self.sources)
+        self._guards_robot = "drive" in values
         self._creep_after = values.get("creep_after", 0.0)
         zones = zones_from(values) if "polygons" in values else []
         selective = [zone for zone in zones if not self._are_all(zone.sources_names)]
@@ -69,8 +73,32 @@ class Sensing:
         for source in self.sources:
             source.invalidate("the memory was cleared; waiting for the next message")
 
-    def update(self, frames: Frames) -> str | None:
-        """Bring `obstacles` up to date, or say why that cannot be done."""
+    def shift_clock(self, seconds: float) -> None:
+        """Keep what was seen, after the clock has stepped by `seconds`."""
+        self.perception.shift_clock(seconds)
+
+    @property
+    def turn_ratio(self) -> float:
+        """The base's true turn over the odometry's."""
+        return float(self.perception.fix[0]["turn_ratio"])
+
+    def update(self, frames: Frames, now: float) -> str | None:
+        """Bring the free space and `obstacles` up to date, or say why the robot must stop."""
+        self.perception.expire(now)
+        return self._update_obstacles(frames) or self._blindness()
+
+    def faults(self) -> list[str]:
+        """For each sensor whose health holds the robot back, why and in which directions."""
+        return [fault for device in self.perception.devices if (fault := device.describe_fault())]
+
+    def _blindness(self) -> str | None:
+        """A blind sensor stops the robot if no direction is left, or if the free space does not reach the filter."""
+        if all(device.fault == WORKS for device in self.perception.devices):
+            return None
+        may_move = self._guards_robot and (self.perception.scene.space.directions != NO_MOTION).any()
+        return None if may_move else "; ".join(self.faults())
+
+    def _update_obstacles(self, frames: Frames) -> str | None:
         try:
             self.perception.catch_up(frames.trail.poses.samples)
         except InvalidInput as error:
@@ -91,7 +119,8 @@ class Sensing:
     def note_blocked(self, row: int | None, now: float) -> None:
         """Take the row of `obstacles` that blocks the robot, or None.
 
-        A remembered point that has blocked it for `creep_after` becomes doubtful, so the robot may creep there.
+        A remembered point that has blocked it for `creep_after` is forgotten. Its cell stays occupied, so the robot
+        creeps there.
         """
         if not self._creep_after or row is None or self.obstacles is None or row >= len(self.obstacles):
             self._blocked_since = math.inf
@@ -100,7 +129,7 @@ class Sensing:
         is_remembered = origin.last_seen is not None and not origin.is_drop
         self._blocked_since = min(self._blocked_since, now) if is_remembered else math.inf
         if now - self._blocked_since >= self._creep_after:
-            self.perception.doubt(row)
+            self.perception.forget_around(row)
 
     def describe(self, row: int, place: str, now: float) -> str:
         """Name a row of `obstacles`, which is at `place`."""
@@ -123,7 +152,7 @@ class Sensing:
             return
         for device in source.devices.values():
             if not self._is_saved(device):
-                self.update(frames)  # applies the exclusion zones
+                self._update_obstacles(frames)  # applies the exclusion zones
                 self._saved[device] = device.time, self._returns_of(device)
 
     def returns(self, names: Collection[str] | None) -> Array:
@@ -144,8 +173,9 @@ class Sensing:
 
     def notes(self) -> list[str]:
         """What the user should mend."""
-        ratios = {"turns": self.perception.turn_ratio, "drives": self.perception.distance_ratio}
-        return [
+        ratios = {"turns": self.turn_ratio, "drives": self.perception.fix[0]["distance_ratio"]}
+        blind = [device.describe_fault() or "" for device in self.perception.devices if device.fault != WORKS]
+        return blind + [
             f"the wheels slip, or are not calibrated: the base {verb} {ratio:.0%} of what the odometry says"
             for verb, ratio in ratios.items()
             if abs(ratio - 1) > NOTABLE_SLIP
@@ -154,10 +184,10 @@ class Sensing:
     def _are_all(self, names: Collection[str]) -> bool:
         return all(source.name in names for source in self.sources)
 
-    def _is_saved(self, device: Device) -> bool:
+    def _is_saved(self, device: Device[Any]) -> bool:
         return device in self._saved and self._saved[device][0] == device.time
 
-    def _returns_of(self, device: Device) -> Array:
+    def _returns_of(self, device: Device[Any]) -> Array:
         if self._is_saved(device):
             return self._saved[device][1]
         points, sensors, are_fresh, are_drops = self.perception.points()
@@ -176,4 +206,5 @@ def _config_for(values: Values, body: Footprint | None) -> Config:
     max_range = max(free_range, size + speed * (values["latency"] + 1.5 * values["lookahead"]), _LEAST_RANGE)
     max_range = max([max_range, *(zone.shape.radius + size for zone in zones_from(values))])
     track_range = max(max_range, 1.5 * (speed + _WALKING) * stop)
-    return Config(max_range, min(free_range, _MOST_FREE_RANGE), track_range, values["max_slope"])
+    lifetime = values["free_space_lifetime"] or math.inf
+    return Config(max_range, min(free_range, _MOST_FREE_RANGE), track_range, values["max_slope"], lifetime)

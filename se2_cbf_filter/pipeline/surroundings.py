@@ -136,7 +136,7 @@ class Surroundings:
         problems = [problem for each in self._inputs if (problem := each.problem(now))]
         if problems:
             return "; ".join(problems)
-        return self.sensing.update(self.frames) if self.sensing else None
+        return self.sensing.update(self.frames, now) if self.sensing else None
 
     def obstacles(self, now: float) -> tuple[Ellipses, float]:
         """The obstacles of all sources at one common time, and that time's age, s.
@@ -154,9 +154,8 @@ class Surroundings:
             return seen[0][0], age
         both = joined(value.after(own_age - age) for value, own_age in seen)
         if sensed is not None:
-            both = SensedEllipses(
-                both.table, both.ids, both.velocity_uncertainty, sensed.free_space, sensed.points, len(sensed)
-            )
+            columns = both.table, both.ids, both.velocity_uncertainty
+            both = SensedEllipses(*columns, sensed.free_space, sensed.points, sensed.sensed, sensed.confirmed)
         return both, age
 
     def returns(self, names: Collection[str] | None = None) -> Array:
@@ -174,7 +173,7 @@ class Surroundings:
     @property
     def turn_ratio(self) -> float:
         """The base's true turn over the odometry's, as the sensors show it."""
-        return self.sensing.perception.turn_ratio if self.sensing else 1.0
+        return self.sensing.turn_ratio if self.sensing else 1.0
 
     def describe(self, obstacles: Ellipses, row: int, now: float) -> str:
         """Name a row of `obstacles`."""

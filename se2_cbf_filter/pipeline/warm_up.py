@@ -14,10 +14,10 @@ from ..geometry.footprint import Footprint
 from ..models.arm import PlanarArm
 from ..models.drive import Unicycle
 from ..models.motion import REST, Pose, moved
+from ..perception.free_space.sensors import KINDS
 from ..perception.scan_tracker import ScanTracker
 from ..perception.trajectory import SAMPLE_SIZE, pose_at
-from ..perception.view import DEPTH, LASER, RANGER
-from ..perception.warm_up import warm_up_detections, warm_up_sensors
+from ..perception.warm_up import warm_up_detections, warm_up_sensor
 from .pipeline import Pipeline
 
 
@@ -38,7 +38,8 @@ def compile_all() -> None:
 
 
 def _compile_perception() -> None:
-    warm_up_sensors([LASER, DEPTH, RANGER])
+    for kind in KINDS:
+        warm_up_sensor(kind)
     warm_up_detections()
     ScanTracker()
 

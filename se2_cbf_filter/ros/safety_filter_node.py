@@ -94,7 +94,7 @@ class SafetyFilterNode(CommandingNode):
         nominal = None if pipeline.command.problem(now) else pipeline.command.value
         pose = np.array(state.pose)
         if around.sensing:
-            free_space = around.sensing.perception.map.free_space
+            free_space = around.sensing.perception.scene.space
             self.picture.draw_memory(around.returns(), around.remembered(), free_space, pose, around.drops())
         self.picture.draw_zones(pipeline.zone_outlines(), pose)
         self.picture.draw(footprint, pose, obstacles, nominal, self._decision, pipeline.bypassed)

@@ -31,7 +31,7 @@ from ..barrier import BY_VX, BY_VY, BY_W, DISTANCE, DRIFT, OBSTACLE, YAW_WEIGHT,
 from ..qp import LOWER, SCALE, SOLUTION, TARGET, UPPER, Problem
 from .collision import collides
 from .prediction import trace_arc
-from .settings import Settings, Situation
+from .settings import Settings, Situation, may_steer
 from .uncertainty import prediction_error
 
 FLOOR = 3
@@ -90,6 +90,9 @@ def build_qp(
         row[2] = 0.0 if round_body else feature[BY_W]
         row[FLOOR] = floor if pushes_away else min(floor, -_OWN_SHARE * alpha)
         violation = row[FLOOR] - _rate(row, target)
+        if violation > 0 and not may_steer(situation, index):
+            row[FLOOR] -= violation
+            violation = 0.0
         if violation > 0 and h > 0 and is_free and not pushes_away:
             if index != tested:
                 tested, missed = index, _misses(path, settings, outline, situation, pose, target, index, keep)

@@ -96,7 +96,7 @@ def _scene(
     if settings.evade:
         horizon, fastest = settings.lookahead * _EVADE_HORIZON, max(settings.limits.forward, settings.limits.reverse)
     time, step = situation.obstacle_age + settings.latency, horizon / STEPS
-    count, dodging = gather(near, outline, pose, situation.obstacles, time, fastest, horizon), False
+    count, dodging = gather(near, outline, pose, situation, time, fastest, horizon), False
     for index in range(count):
         dodging |= settings.evade and near[index, PACE] > 0
     # A walker must come nearer to start a search than to keep one going, so that noise on a track starts none.
@@ -189,4 +189,4 @@ def _gain_in_sight(
     scene: Scene, settings: Settings, outline: Outline, space: FreeSpace, command: Twist, gain: float
 ) -> float:
     """A command that is slowed for unseen space keeps only that share of its gain."""
-    return gain * share_in_sight(settings, outline, space, scene.pose, command) if gain > 0 else gain
+    return gain * share_in_sight(settings, outline, space, scene.pose, command, False) if gain > 0 else gain

@@ -9,6 +9,7 @@ from ..._compile import kernel
 from ...geometry.ellipses import VX, YAW, X, Y, frame_at, room_around, seen_from, surface_speed
 from ...geometry.outline import Outline, outline_bound
 from ...models.motion import Pose
+from .settings import Situation, may_steer
 from .uncertainty import motion_weight
 
 # Columns of the table of near obstacles, after the eight of `Ellipses.table`.
@@ -29,12 +30,15 @@ def empty_near() -> Array:
 
 @kernel
 def gather(
-    near: Array, outline: Outline, pose: Pose, obstacles: Array, time: float, speed: float, horizon: float
+    near: Array, outline: Outline, pose: Pose, situation: Situation, time: float, speed: float, horizon: float
 ) -> int:
     """Fill `near` with the nearest obstacles that can be met at `speed`, as they are at `time`. Returns how many."""
+    obstacles = situation.obstacles
     frame = frame_at(pose.x, pose.y, pose.yaw)
     count, farthest = 0, 0
     for index in range(len(obstacles)):
+        if not may_steer(situation, index):
+            continue
         obstacle = obstacles[index]
         room = room_around(pose.x, pose.y, obstacle, time) - outline.radius
         if room > _WIDEST_DISTANCE + horizon * (speed + surface_speed(obstacle)):

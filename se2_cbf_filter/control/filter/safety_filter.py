@@ -26,7 +26,7 @@ from .settings import Inputs, checked_settings
 from .workspace import Workspace
 
 _STATUSES = tuple(Status)
-_NO_SENSORS = ALL_FREE, check.frozen(np.empty((0, 2))), 0
+_NO_SENSORS = ALL_FREE, check.frozen(np.empty((0, 2))), 0, 0
 
 
 class SafetyFilter:
@@ -198,7 +198,7 @@ class SafetyFilter:
         if not good:
             self._refuse(pose, velocity, nominal, times)
         sensed = (
-            (obstacles.free_space, obstacles.points, obstacles.sensed)
+            (obstacles.free_space, obstacles.points, obstacles.sensed, obstacles.confirmed)
             if type(obstacles) is SensedEllipses
             else _NO_SENSORS
         )

@@ -8,6 +8,7 @@ import numpy as np
 
 from ... import _checks as check
 from ..._checks import Array
+from ..._compile import kernel
 from ...errors import InvalidInput
 from ...geometry.free_space import FreeSpace
 from ...models.drive import Drive
@@ -75,9 +76,10 @@ class Inputs(NamedTuple):
     obstacle_age: float
     obstacles: Array  # `Ellipses.table`, as seen `obstacle_age` ago
     uncertainty: Array  # `Ellipses.velocity_uncertainty`
-    free_space: FreeSpace  # these three as `SensedEllipses` has them
+    free_space: FreeSpace  # these four as `SensedEllipses` has them
     points: Array
     sensed: int
+    confirmed: int
 
 
 class Situation(NamedTuple):
@@ -90,3 +92,10 @@ class Situation(NamedTuple):
     hold: float  # s for which the next command may stay in force
     obstacles: Array
     error_growth: np.ndarray  # an `ERROR_GROWTH` record for each obstacle
+    unconfirmed: tuple[int, int]  # the first row of the obstacles that may brake the robot but not steer it; their end
+
+
+@kernel
+def may_steer(situation: Situation, row: int) -> bool:
+    """Whether an obstacle may change the robot's course. The stopping check heeds the others too."""
+    return not situation.unconfirmed[0] <= row < situation.unconfirmed[1]

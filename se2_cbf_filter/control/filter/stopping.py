@@ -22,7 +22,7 @@ from .collision import CLEAR, first_collision, first_penetrated
 from .history import last_command, sent_within
 from .prediction import Response, trace_stop
 from .settings import Settings, Situation
-from .unseen import enters_unseen
+from .unseen import breaks_blind_speed
 
 # What `check_stop` finds, besides CLEAR and an obstacle's row.
 TOO_LONG, UNSEEN = -2, -3
@@ -68,7 +68,7 @@ def check_stop(
             if found != CLEAR:
                 return found
             is_slowest = k == 0 and base == 0
-            if is_slowest and enters_unseen(path, legs, settings, outline, free_space, command):
+            if is_slowest and breaks_blind_speed(path, legs, settings, outline, free_space, command):
                 return UNSEEN
     return CLEAR
 

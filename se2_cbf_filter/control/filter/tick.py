@@ -81,7 +81,7 @@ def commit(
         goal = blend(REST, target, share_along_arc(work.problem, state.rows, target))
     if clearance < 0 and _contains_a_centre(outline, situation):
         goal = blend(REST, goal, _CRAWL / max(point_speed(goal, outline.radius), _CRAWL))
-    in_sight = share_in_sight(settings, outline, inputs.free_space, pose_of(state), goal)
+    in_sight = share_in_sight(settings, outline, inputs.free_space, pose_of(state), goal, True)
     goal = outside_dead_band(blend(REST, goal, in_sight), settings.limits)
 
     command, objection = choose(work, settings, outline, inputs, asked, goal)

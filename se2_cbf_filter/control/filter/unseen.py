@@ -1,4 +1,8 @@
-"""Space that no sensor has shown free, which the outline enters at `blind_speed`."""
+"""Holds the robot to `blind_speed` outside free space, and keeps it out of the view of a sensor that has gone blind.
+
+Nothing here knows of obstacles. It reads only the grid of `geometry/free_space.py`. The stopping check calls
+`breaks_blind_speed`, which enforces the rule. `share_in_sight` slows the robot early, so that the check passes.
+"""
 
 from __future__ import annotations
 
@@ -8,7 +12,18 @@ import numpy as np
 
 from ..._compile import kernel
 from ...geometry.ellipses import frame_at, norm, out_of
-from ...geometry.free_space import CELL, FreeSpace, is_free
+from ...geometry.free_space import (
+    BLIND_SPEED,
+    CELL,
+    DIRECTIONS,
+    NO_MOTION,
+    FreeSpace,
+    cell_of,
+    is_cell_free,
+    is_cell_seen,
+    odometry_frame,
+    to_map,
+)
 from ...geometry.outline import Outline, edge
 from ...geometry.segment import point_along
 from ...models.limits import ramp_times
@@ -19,59 +34,132 @@ from .prediction import CREEP
 from .settings import Settings
 
 _TOLERANCE = 1.15  # times `blind_speed`. A base that holds that speed measures a little more now and then.
+_SPACING = 0.7 * CELL  # m between the places that are tested. A square lattice this fine meets every cell.
+_ROUNDING = 1e-5  # m/s. Slower motion is the solver's rounding.
 
 
 @kernel
-def enters_unseen(
+def breaks_blind_speed(
     path: np.ndarray, legs: int, settings: Settings, outline: Outline, space: FreeSpace, command: Twist
 ) -> bool:
-    """Whether a path that follows from `command` enters unseen space too fast."""
+    """Whether `command` moves in a direction that a failed sensor forbids, or leaves free space too fast.
+
+    Args:
+        path: the stop that follows from `command`, in the odometry's frame. It has `legs` legs.
+    """
+    if not len(space.seen):
+        return False
+    if _TOLERANCE * share_for_sensor_faults(settings, outline, space, command) < 1:
+        return True
     allowed = _TOLERANCE * settings.blind_speed
-    if not len(space.cells) or point_speed(command, outline.radius) <= allowed:
+    if point_speed(command, outline.radius) <= allowed:
         return False
     for index in range(legs):
-        leg, end = path[index], path[index + 1].start
-        twist, seconds = twist_of(leg), end - leg.start
+        leg = path[index]
+        end = path[index + 1].start
+        twist = twist_of(leg)
         speed = point_speed(twist, outline.radius)
-        samples = math.ceil(speed * seconds / CELL) if speed > allowed and end > settings.latency + 1e-9 else 0
+        # No new command can change what the base does before the latency has passed.
+        if speed <= allowed or end <= settings.latency + 1e-9:
+            continue
+        seconds = end - leg.start
+        samples = math.ceil(speed * seconds / _SPACING)
         for k in range(samples):
             pose = moved(pose_of(leg), twist, seconds * (k + 1) / samples)
-            if _unseen_speed(settings, outline, space, pose, twist) > allowed:
+            if _speed_outside_free_space(settings, outline, space, pose, twist, True) > allowed:
                 return True
     return False
 
 
 @kernel
-def share_in_sight(settings: Settings, outline: Outline, space: FreeSpace, pose: Pose, twist: Twist) -> float:
-    """The largest share of `twist` from which the robot slows, along that arc, to `blind_speed` where it must.
+def share_in_sight(
+    settings: Settings, outline: Outline, space: FreeSpace, pose: Pose, twist: Twist, heeds_returns: bool
+) -> float:
+    """The largest share of `twist` from which the robot can slow to `blind_speed` where its arc leaves free space.
 
-    It slows with the same gain and braking as the barrier does for an obstacle, so that the stopping check passes.
+    It slows with the same gain and braking as the barrier does for an obstacle.
+
+    Args:
+        pose: in the odometry's frame.
+        heeds_returns: occupied cells count, as they do for every command that is sent. The look-ahead leaves them out
+            when it compares manoeuvres, since it has the obstacles themselves.
     """
-    speed = point_speed(twist, outline.radius)
-    if not len(space.cells) or speed <= settings.blind_speed:
+    if not len(space.seen):
         return 1.0
-    gain, braking = barrier_gain(settings), 2 * BRAKING_SHARE / max(ramp_times(twist, REST, settings.limits))
-    share, seconds = 1.0, 0.0  # `seconds` measures the way along the arc, at the unslowed twist
+    share = share_for_sensor_faults(settings, outline, space, twist)
+    speed = point_speed(twist, outline.radius)
+    if speed <= settings.blind_speed:
+        return share
+    gain = barrier_gain(settings)
+    braking = 2 * BRAKING_SHARE / max(ramp_times(twist, REST, settings.limits))
+    step = _SPACING / speed
+    seconds = 0.0  # measures the way along the arc, at the unslowed twist
     while min(gain * seconds, math.sqrt(braking * seconds)) < share:
-        entering = _unseen_speed(settings, outline, space, moved(pose, twist, seconds + CELL / speed), twist)
+        ahead = moved(pose, twist, seconds + step)
+        entering = _speed_outside_free_space(settings, outline, space, ahead, twist, heeds_returns)
         if entering > 0:
             blind = settings.blind_speed / entering
             share = min(share, max(blind, gain * seconds), math.sqrt(blind * blind + braking * seconds))
-        seconds += CELL / speed
+        seconds += step
     return share
 
 
 @kernel
-def _unseen_speed(settings: Settings, outline: Outline, space: FreeSpace, pose: Pose, twist: Twist) -> float:
-    """The top speed of the outline's advancing points that lie in unseen space; 0 if none does."""
-    frame, fastest = frame_at(pose.x, pose.y, pose.yaw), 0.0
-    outwards = Twist(twist.vx, twist.vy, 0.0) if is_round(settings, outline) else twist
+def share_for_sensor_faults(settings: Settings, outline: Outline, space: FreeSpace, twist: Twist) -> float:
+    """The largest share of `twist` at which every advancing point of the outline obeys `space.directions`."""
+    if not space.state[0].is_restricted:
+        return 1.0
+    outwards = _outward_motion(settings, outline, twist)
+    share = 1.0
+    for index in range(len(outline.edges)):
+        part = advancing_part(edge(outline, index), outwards, _ROUNDING)
+        if part.length == 0:
+            continue
+        for along in (0.0, part.length / 2, part.length):
+            x, y = point_along(part, along)
+            vx, vy = _velocity_at(outwards, x, y)
+            allowed = space.directions[round(math.degrees(math.atan2(vy, vx))) % DIRECTIONS]
+            if allowed == NO_MOTION:
+                return 0.0
+            if allowed == BLIND_SPEED:
+                share = min(share, settings.blind_speed / norm(vx, vy))
+    return share
+
+
+@kernel
+def _speed_outside_free_space(
+    settings: Settings, outline: Outline, space: FreeSpace, pose: Pose, twist: Twist, heeds_returns: bool
+) -> float:
+    """The top speed of the outline's advancing points that lie outside free space, m/s; 0 if none does."""
+    base_x, base_y = to_map(space, pose.x, pose.y)
+    odometry = odometry_frame(space)
+    base = frame_at(base_x, base_y, pose.yaw + math.atan2(odometry.sin, odometry.cos))
+    outwards = _outward_motion(settings, outline, twist)
+    fastest = 0.0
     for index in range(len(outline.edges)):
         part = advancing_part(edge(outline, index), outwards, CREEP)
-        steps = math.ceil(part.length / CELL)
-        for k in range(steps + 1 if steps else 0):
-            x, y = point_along(part, part.length * k / steps)
-            dx, dy = out_of(frame, x, y)
-            if not is_free(space, pose.x + dx, pose.y + dy):
-                fastest = max(fastest, norm(twist.vx - twist.w * y, twist.vy + twist.w * x))
+        if part.length == 0:
+            continue
+        steps = math.ceil(part.length / _SPACING)
+        step = part.length / steps
+        for k in range(steps + 1):
+            x, y = point_along(part, k * step)
+            dx, dy = out_of(base, x, y)
+            i = cell_of(base.x + dx)
+            j = cell_of(base.y + dy)
+            if not (is_cell_free(space, i, j) if heeds_returns else is_cell_seen(space, i, j)):
+                vx, vy = _velocity_at(twist, x, y)
+                fastest = max(fastest, norm(vx, vy))
     return fastest
+
+
+@kernel
+def _outward_motion(settings: Settings, outline: Outline, twist: Twist) -> Twist:
+    """The part of a twist that takes the outline somewhere new. A round robot's turn does not."""
+    return Twist(twist.vx, twist.vy, 0.0) if is_round(settings, outline) else twist
+
+
+@kernel
+def _velocity_at(twist: Twist, x: float, y: float) -> tuple[float, float]:
+    """Of a point of the base frame."""
+    return twist.vx - twist.w * y, twist.vy + twist.w * x

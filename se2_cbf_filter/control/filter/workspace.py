@@ -131,7 +131,14 @@ def situation_of(work: Workspace, settings: Settings, inputs: Inputs) -> Situati
     if abs(vx) < _ODOMETRY_NOISE:  # too slow for the odometry to show the steering
         velocity = with_steering(velocity, state.steering, settings.limits)
     return Situation(
-        inputs.pose, velocity, inputs.pose_age, inputs.obstacle_age, state.hold, inputs.obstacles, work.error_growth
+        inputs.pose,
+        velocity,
+        inputs.pose_age,
+        inputs.obstacle_age,
+        state.hold,
+        inputs.obstacles,
+        work.error_growth,
+        (inputs.confirmed, inputs.sensed),
     )
 
 

@@ -11,9 +11,10 @@ import numpy as np
 from ..._checks import frozen
 from ...errors import InvalidInput
 from ...parameters.table import Values
-from ...perception.sensors.depth import INCREMENT, NO_TIMES, Cloud
-from ...perception.stages import Timing
-from ...perception.view import DEPTH
+from ...perception.free_space.sensors.depth import DepthSensor
+from ...perception.free_space.sensors.projection import INCREMENT, NO_RAYS, NO_TIMES, Cloud
+from ...perception.perception import Input
+from ...perception.pose.fix import Timing
 from ..frames import Frames
 from ..watchdog import BAD_MESSAGE, cause_of
 from .pointcloud import MAX_POINTS
@@ -37,7 +38,7 @@ class Intrinsics(NamedTuple):
 class DepthImageSource(SensorSource):
     message_type = "sensor_msgs/msg/Image"
     info_type = "sensor_msgs/msg/CameraInfo"
-    kind = DEPTH
+    kind = DepthSensor
     sees_floor_ahead = True
     queue_depth = 2
 
@@ -76,14 +77,15 @@ class DepthImageSource(SensorSource):
                 f"{frame!r} has z up, so the camera would look at the ceiling;"
                 f" set {self.name}.frame_id to its optical frame"
             )
-        points = image_points(message, intrinsics)
+        points, too_close = image_points(message, intrinsics)
         count = points.shape[1]
         layout = 1, count, 0, 1, 0, count, 2 * count
-        cloud = Cloud(frozen(points.ravel()), layout, NO_TIMES, np.ascontiguousarray(mount.rotation), np.zeros(3))
-        device, trajectory = self.device(frame, DEPTH), frames.trail.poses.samples
-        self.perception.add_cloud(
-            device, trajectory, Timing(stamp, 0.0, False), self.place_of(mount), cloud, mount.rotation
-        )
+        rotation = np.ascontiguousarray(mount.rotation)
+        cloud = Cloud(frozen(points.ravel()), layout, NO_TIMES, rotation, np.zeros(3), too_close)
+        device = self.device(frame, DepthSensor)
+        device.aim(mount.rotation)
+        new = Input(cloud, Timing(stamp, 0.0, False), self.place_of(mount))
+        self.perception.add(device, frames.trail.poses.samples, new)
 
 
 def read_intrinsics(info: Any) -> Intrinsics:
@@ -98,15 +100,24 @@ def read_intrinsics(info: Any) -> Intrinsics:
     return Intrinsics(info.header.frame_id.lstrip("/"), width, height, fx / across, fy / down, cx, cy)
 
 
-def image_points(message: Any, intrinsics: Intrinsics) -> np.ndarray:
-    """(3, K) float32, in the optical frame: the nearest point in each block of pixels. Zeros where there is none."""
-    image, (block, rays) = _pixels(message), _blocks(intrinsics)
+def image_points(message: Any, intrinsics: Intrinsics) -> tuple[np.ndarray, np.ndarray]:
+    """The nearest point in each block of pixels, and the blocks in which something is too close to measure.
+
+    Returns:
+        (3, K) points, which are zero where a block has none, and (N, 3) rays. Both are float32, in the optical frame.
+    """
+    image = _pixels(message)
+    block, rays = _blocks(intrinsics)
+    too_close = NO_RAYS
     if image.dtype.kind == "u":  # 0 is no reading; subtracting 1 wraps it to the largest number
         depths = (_least_in_blocks(image - np.uint16(1), block) + np.uint16(1)) * np.float32(1e-3)
     else:
-        depths = _least_in_blocks(np.where(image > 0, image, np.float32(math.inf)), block)
-        depths[depths == math.inf] = 0.0
-    return rays * depths.ravel()
+        # By REP 118, -inf is too close, +inf is too far, and NaN is no reading.
+        is_return = (image > 0) | (image == -math.inf)
+        depths = _least_in_blocks(np.where(is_return, image, np.float32(math.inf)), block)
+        too_close = np.ascontiguousarray(rays[:, depths.ravel() == -math.inf].T)
+        depths[np.isinf(depths)] = 0.0
+    return rays * depths.ravel(), too_close
 
 
 def _pixels(message: Any) -> np.ndarray:

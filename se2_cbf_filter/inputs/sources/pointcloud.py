@@ -8,9 +8,10 @@ import numpy as np
 
 from ...errors import InvalidInput
 from ...parameters.table import Values
-from ...perception.sensors.depth import NO_TIMES, Cloud
-from ...perception.stages import Timing
-from ...perception.view import DEPTH
+from ...perception.free_space.sensors.depth import DepthSensor
+from ...perception.free_space.sensors.projection import NO_TIMES, Cloud
+from ...perception.perception import Input
+from ...perception.pose.fix import Timing
 from ..frames import Frames
 from ..transforms import Transform
 from .cloud_fields import cloud_records
@@ -27,7 +28,7 @@ _SAMPLES = 97  # points by which the axes are checked
 
 class PointCloudSource(SensorSource):
     message_type = "sensor_msgs/msg/PointCloud2"
-    kind = DEPTH
+    kind = DepthSensor
     sees_floor_ahead = True
     queue_depth = 2
 
@@ -43,18 +44,18 @@ class PointCloudSource(SensorSource):
         mount = self.mount(self._sensor_frame, stamp, frames) if self._sensor_frame else placed
         if not self._sensor_frame:
             self._check_frame(frame, mount, records, frames)
-        device = self.device(frame, DEPTH)
+        device = self.device(frame, DepthSensor)
+        device.aim(mount.rotation)
         times, timing = _point_times(records, stamp)
-        if not len(times) and device.sees_all_round:  # a lidar that does not say when it measured each point
+        if not len(times) and device.fixes_pose:  # a lidar that does not say when it measured each point
             timing = Timing(stamp, _USUAL_SWEEP, True)
         rotation, origin = np.ascontiguousarray(placed.rotation), placed.translation - mount.translation
         cloud = Cloud(*_flat(message, records), times, rotation, origin)
-        trajectory = frames.trail.poses.samples
-        self.perception.add_cloud(device, trajectory, timing, self.place_of(mount), cloud, mount.rotation)
+        self.perception.add(device, frames.trail.poses.samples, Input(cloud, timing, self.place_of(mount)))
 
     def _check_frame(self, frame: str, mount: Transform, records: np.ndarray, frames: Frames) -> None:
         """Refuse a frame that cannot be the sensor's, or whose axes the points do not follow."""
-        if frame in (frames.latest.frame, frames.latest.base_frame) or abs(self.place_of(mount)[2]) < _LOWEST:
+        if frame in (frames.latest.frame, frames.latest.base_frame) or abs(self.place_of(mount).height) < _LOWEST:
             raise InvalidInput(
                 f"the cloud is in {frame!r}, which does not say where its sensor is;"
                 f" send it in the sensor's frame, or set {self.name}.sensor_frame"

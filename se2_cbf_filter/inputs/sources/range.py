@@ -6,9 +6,9 @@ import math
 from typing import Any
 
 from ... import _checks as check
-from ...perception.sensors.range import Cone
-from ...perception.stages import Timing
-from ...perception.view import RANGER
+from ...perception.free_space.sensors.ranger import Ranger, Reading
+from ...perception.perception import Input
+from ...perception.pose.fix import Timing
 from ..frames import Frames
 from .sensor import SensorSource
 
@@ -17,7 +17,7 @@ _FARTHEST = 100.0  # m
 
 class RangeSource(SensorSource):
     message_type = "sensor_msgs/msg/Range"
-    kind = RANGER
+    kind = Ranger
     queue_depth = 32  # a ring of sonars often shares a topic
 
     def feed(self, frame: str, message: Any, stamp: float, arrived: float, frames: Frames) -> None:
@@ -26,6 +26,6 @@ class RangeSource(SensorSource):
         most = check.number("max_range", min(message.max_range, _FARTHEST), least)
         mount = self.mount(frame, stamp, frames)
         elevation = math.atan2(mount.rotation[2, 0], math.hypot(*mount.rotation[:2, 0]))
-        cone = Cone(half_angle, least, most, self.place_of(mount), mount.yaw, elevation)
-        device, trajectory = self.device(frame, RANGER), frames.trail.poses.samples
-        self.perception.add_range(device, trajectory, Timing(stamp, 0.0, False), cone, float(message.range))
+        reading = Reading(float(message.range), half_angle, least, most, mount.yaw, elevation)
+        new = Input(reading, Timing(stamp, 0.0, False), self.place_of(mount))
+        self.perception.add(self.device(frame, Ranger), frames.trail.poses.samples, new)

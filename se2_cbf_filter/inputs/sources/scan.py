@@ -9,13 +9,13 @@ import numpy as np
 
 from ..._checks import frozen
 from ...parameters.table import Values
+from ...perception.free_space.device import LEVEL, Device
+from ...perception.free_space.sensors.depth import DepthSensor
+from ...perception.free_space.sensors.laser import Laser, Scan
+from ...perception.free_space.sensors.projection import NO_TIMES, Cloud
 from ...perception.laser import checked_header, checked_ranges
-from ...perception.perception import Device
-from ...perception.sensors.depth import NO_TIMES, Cloud
-from ...perception.sensors.laser import ScanLayout
-from ...perception.sensors.range import LEVEL
-from ...perception.stages import Timing
-from ...perception.view import DEPTH, LASER
+from ...perception.perception import Input
+from ...perception.pose.fix import Timing
 from ..frames import Frames
 from ..transforms import Transform
 from .base import refuse_too_many
@@ -30,7 +30,7 @@ class ScanSource(SensorSource):
     """A tilted laser may see the floor, so its scans are processed as clouds."""
 
     message_type = "sensor_msgs/msg/LaserScan"
-    kind = LASER
+    kind = Laser
 
     def __init__(self, name: str, timeout: float) -> None:
         super().__init__(name, timeout)
@@ -64,15 +64,17 @@ class ScanSource(SensorSource):
         trajectory = frames.trail.poses.samples
         if abs(up) > math.cos(LEVEL):
             sign = math.copysign(1.0, up)  # -1 for a laser that is upside down
-            layout = ScanLayout(yaw + sign * angle_min, sign * increment, range_min, range_max, place)
-            self.perception.add_scan(self.device(frame, LASER), trajectory, timing, layout, ranges)
+            scan = Scan(ranges, yaw + sign * angle_min, sign * increment, range_min, range_max)
+            self.perception.add(self.device(frame, Laser), trajectory, Input(scan, timing, place))
         else:
-            cloud = _as_cloud(ranges, self._checked[1], mount)
-            self.perception.add_cloud(self.device(frame, DEPTH), trajectory, timing, place, cloud, mount.rotation)
+            tilted = self.device(frame, DepthSensor)
+            tilted.aim(mount.rotation)
+            self.perception.add(tilted, trajectory, Input(_as_cloud(ranges, self._checked[1], mount), timing, place))
 
-    def findings(self, device: Device) -> dict[str, str]:
-        sweep = _SWEEPS[device.state["direction"]] if device.state["direction_known"] else "not known yet"
-        return super().findings(device) | ({"sweep": sweep} if device.kind == LASER else {})
+    def findings(self, device: Device[Any]) -> dict[str, str]:
+        timing = self.perception.timing_of(device)
+        sweep = _SWEEPS[timing["direction"]] if timing["is_direction_known"] else "not known yet"
+        return super().findings(device) | ({"sweep": sweep} if isinstance(device, Laser) else {})
 
     def _timing(self, frame: str, message: Any, stamp: float, arrived: float, count: int, increment: float) -> Timing:
         """The stamp should be the first beam's time, but many drivers stamp a scan when they send it.

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import abc
 import math
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 from ...errors import InvalidInput
 from ...parameters.table import Values
-from ...perception.config import SensorConfig
-from ...perception.perception import Device, Perception
-from ...perception.view import DEPTH
+from ...perception.free_space.config import SensorConfig
+from ...perception.free_space.device import Device, Mount
+from ...perception.perception import Perception, SomeDevice
 from ..frames import Frames
 from ..transforms import NoTransform, Transform
 from ..watchdog import Input
@@ -20,7 +20,7 @@ from .base import Source
 class SensorSource(Source[bool]):
     """Each frame_id on the topic is a sensor of its own, which must be fresh and able to see."""
 
-    kind: ClassVar[int]
+    kind: ClassVar[type[Device[Any]]]
     """The usual kind of its sensors. A tilted laser is an exception."""
 
     sees_floor_ahead: ClassVar[bool] = False
@@ -32,7 +32,7 @@ class SensorSource(Source[bool]):
     def __init__(self, name: str, timeout: float) -> None:
         super().__init__(name, timeout)
         self.settings = SensorConfig()
-        self.devices: dict[tuple[str, int], Device] = {}  # by frame and kind
+        self.devices: dict[tuple[str, type], Device[Any]] = {}  # by frame and kind
         self._frame_id = ""
         self._watchdogs: dict[str, Input[bool]] = {}
 
@@ -69,12 +69,12 @@ class SensorSource(Source[bool]):
         self._watchdog(frame).accept(True, stamp, arrived)
         return True
 
-    def device(self, frame: str, kind: int) -> Device:
+    def device(self, frame: str, kind: type[SomeDevice]) -> SomeDevice:
         if (frame, kind) not in self.devices:
             self.devices[frame, kind] = self.perception.add_device(kind, self.name)
             self.devices[frame, kind].settings = self.settings
         self._watchdog(frame)
-        return self.devices[frame, kind]
+        return cast(SomeDevice, self.devices[frame, kind])
 
     def mount(self, frame: str, stamp: float, frames: Frames) -> Transform:
         """From the sensor's frame to the base's."""
@@ -84,10 +84,9 @@ class SensorSource(Source[bool]):
             )
         return frames.to_base(frame, stamp)
 
-    def place_of(self, mount: Transform) -> tuple[float, float, float]:
-        """The sensor's x and y on the base, and its height above the floor."""
+    def place_of(self, mount: Transform) -> Mount:
         x, y, z = mount.translation.tolist()
-        return x, y, z - self.settings.floor
+        return Mount(x, y, z - self.settings.floor)
 
     def problem(self, now: float) -> str | None:
         problem = super().problem(now)
@@ -110,15 +109,9 @@ class SensorSource(Source[bool]):
             values |= {f"{name} {key}": value for key, value in self.findings(device).items()}
         return values
 
-    def findings(self, device: Device) -> dict[str, str]:
-        state, found = device.state, {}
-        if device.sees_all_round:
-            found["stamp offset (s)"] = f"{state['offset']:+.3f}"
-        if device.kind == DEPTH:
-            pitch, roll = math.degrees(state["mount_tilt_x"]), -math.degrees(state["mount_tilt_y"])
-            error = f"pitch {pitch:+.1f}, roll {roll:+.1f}"
-            found["mounting error (deg)"] = error if state["floor_views"] else "no floor seen"
-        return found
+    def findings(self, device: Device[Any]) -> dict[str, str]:
+        offset = self.perception.timing_of(device)["offset"]
+        return ({"stamp offset (s)": f"{offset:+.3f}"} if device.fixes_pose else {}) | device.findings()
 
     def _watchdog(self, frame: str) -> Input[bool]:
         return self._watchdogs.get(frame) or self._watchdogs.setdefault(frame, Input(f"{self.name} in {frame!r}", 0))

@@ -1,1 +1,5 @@
-"""What all sensors feed: remembered points, free space, and the ellipses that cover the points."""
+"""The memory of points, which belongs to the second tier. Start reading at `states.py`, and then `update.py`.
+
+The memory keeps the margin, and stops the robot short of what has left the view. It does not carry the safety. A point
+that it forgets too soon is still an occupied cell of the first tier, which the robot enters only at `blind_speed`.
+"""

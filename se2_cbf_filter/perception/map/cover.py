@@ -1,8 +1,7 @@
-"""Covers points with few ellipses that stand out from them as little as they can.
+"""Covers discs with few ellipses, which stand out from them as little as they can.
 
-The points are sorted into square tiles. Those of a tile get one ellipse along their principal axis if that is thin
-and they leave no gap in it; otherwise they are split in two, and so on. Tiles are fixed to the ground, so the
-ellipses of a wall stay the same from one scan to the next.
+A group of discs gets one ellipse along its principal axis, if that ellipse is thin and the discs leave no gap in it.
+Otherwise the group is split in two, and so on.
 """
 
 from __future__ import annotations
@@ -13,204 +12,171 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._checks import Array
-from ..._compile import hot, kernel
-from ...geometry.ellipses import VX, VY, YAW, YAW_RATE, A, B, Frame, X, Y, into, norm
-from ...geometry.free_space import CELL, FLOOR, FreeSpace, bits_at, cell_of
-from ..config import Config
-from .memory import CAPACITY, Memory, grown_radius, is_obstacle
+from ..._compile import kernel
+from ...geometry.ellipses import VX, VY, YAW, YAW_RATE, A, B, Frame, X, Y, into
+from .memory import CAPACITY
 
-# Columns of a disc: one that is to be covered. INDEX is its row in the memory.
-DISC_X, DISC_Y, RADIUS, INDEX = range(4)
+DISC = np.dtype([("x", float), ("y", float), ("radius", float), ("point", int)])
+"""`point` is the index in the memory of the point that the disc stands for."""
 
-_TILE, _TILES = 0.6, 32  # m, and how many along each axis; what lies beyond joins the outermost
-_THICKEST = 0.3  # m that a thing is taken to reach behind its front, at most
-_LOST_AFTER = 0.2  # m driven since a point was seen
-_GAP_BINS = 60
-_OVERHANGS = (0.03, 0.15, 0.42)  # past the outermost disc, tried in turn, as shares of the half length
+# By how much an ellipse may stand out from its discs. Far ones may be coarser.
+_TOLERANCE = 0.012  # m
+_TOLERANCE_GROWTH = 0.003  # 1/m, times the square of the distance from the robot
+_MOST_TOLERANCE = 0.08  # m
+
+_OVERHANGS = (1 / 32, 1 / 7, 3 / 7)  # shares of its half length by which an ellipse may pass its ends, tried in turn
+_GAP_BINS = 60  # into which the length of a group is divided, to find its longest gap
+_DEEPEST = 64  # times that a group may be split
 
 
-class CoverBuffers(NamedTuple):
-    discs: Array  # (CAPACITY, 4)
-    tiles: np.ndarray  # (CAPACITY,) of each point
-    ends: np.ndarray  # (tiles + 1,) of each tile's discs
-    stack: np.ndarray
+class Cover(NamedTuple):
+    """The discs that are to be covered, and the ellipses so far."""
+
+    discs: np.ndarray  # (CAPACITY,) of `DISC`
+    table: Array  # as `Ellipses.table`
+    nearest: np.ndarray  # for each ellipse, the index in the memory of its point that is nearest to the robot
+    stack: np.ndarray  # the ends of the groups that are still to be covered
 
     @classmethod
-    def empty(cls) -> CoverBuffers:
-        return cls(
-            np.zeros((CAPACITY, 4)), np.zeros(CAPACITY, np.int16), np.zeros(_TILES**2 + 1, int), np.zeros(64, int)
-        )
+    def empty(cls) -> Cover:
+        table = np.zeros((2 * CAPACITY, YAW_RATE + 1))
+        return cls(np.zeros(CAPACITY, DISC), table, np.zeros(2 * CAPACITY, int), np.zeros(_DEEPEST, int))
 
 
 @kernel
-def cover_still(
-    buffers: CoverBuffers,
-    memory: Memory,
-    config: Config,
-    space: FreeSpace,
-    table: Array,
-    nearest: np.ndarray,
-    used: int,
-) -> int:
-    """Fill `table` from row `used` on with ellipses that cover the still points in range. Returns the rows then used.
+def cover_discs(cover: Cover, start: int, end: int, x: float, y: float, slack: float, rows: int) -> int:
+    """Add ellipses at rest for the discs from `start` to `end`, which are reordered. Returns the number of rows.
 
-    `nearest` gets, for each, the index of its point that is nearest to the robot.
+    Args:
+        x, y: where the robot is.
+        slack: m by which an ellipse may stand out, beyond the usual tolerance.
+        rows: how many rows of the table are in use.
     """
-    state, ends, discs = memory.state[0], buffers.ends, buffers.discs
-    first_i, first_j = math.floor(state.x / _TILE) - _TILES // 2, math.floor(state.y / _TILE) - _TILES // 2
-    for tile in range(len(ends)):
-        ends[tile] = 0
-    for index in range(state.count):
-        point, tile = memory.points[index], -1
-        wanted = is_obstacle(point) and point.track < 0
-        if wanted and (point.x - state.x) ** 2 + (point.y - state.y) ** 2 < (config.max_range + 1) ** 2:
-            i, j = math.floor(point.x / _TILE) - first_i, math.floor(point.y / _TILE) - first_j
-            tile = min(max(i, 0), _TILES - 1) * _TILES + min(max(j, 0), _TILES - 1)
-            ends[tile + 1] += 1 + (_thickness(memory, space, point) > 0)
-        buffers.tiles[index] = tile
-    for tile in range(1, len(ends)):
-        ends[tile] += ends[tile - 1]
-    for index in range(state.count):
-        point, tile = memory.points[index], buffers.tiles[index]
-        if tile >= 0:
-            radius = grown_radius(memory, config, point, norm(point.x - state.x, point.y - state.y))
-            thickness = _thickness(memory, space, point)
-            for k in range(1 + (thickness > 0)):
-                disc, ends[tile] = discs[ends[tile]], ends[tile] + 1
-                disc[DISC_X], disc[DISC_Y] = (
-                    point.x + k * thickness * point.ray_x,
-                    point.y + k * thickness * point.ray_y,
-                )
-                disc[RADIUS], disc[INDEX] = radius, index
-    start = 0
-    for tile in range(len(ends) - 1):
-        if ends[tile] > start:
-            used = cover(discs, start, ends[tile], state.x, state.y, 0.0, buffers.stack, table, nearest, used)
-            start = ends[tile]
-    return used
-
-
-@hot
-def _thickness(memory: Memory, space: FreeSpace, point: Any) -> float:
-    """How far behind a point the thing is taken to go on, m; 0 if that place has been seen free.
-
-    A depth sensor sees only the front of a bin, and then loses it. The robot must not creep into its back.
-    """
-    state, thickness = memory.state[0], min(2 / 3 * point.width, _THICKEST)
-    if thickness < CELL or point.drop or state.driven - point.driven < _LOST_AFTER or state.count > CAPACITY // 2:
-        return 0.0
-    bits = bits_at(space, cell_of(point.x + thickness * point.ray_x), cell_of(point.y + thickness * point.ray_y))
-    return 0.0 if bits & (FLOOR - 1) else thickness
-
-
-@kernel
-def cover(
-    discs: Array,
-    start: int,
-    end: int,
-    x: float,
-    y: float,
-    slack: float,
-    stack: np.ndarray,
-    table: Array,
-    nearest: np.ndarray,
-    used: int,
-) -> int:
-    """As `cover_still`, for the `discs` from `start` to `end` and a robot at (x, y). They are reordered.
-
-    An ellipse may stand out by `slack`, and by a tolerance that grows with its distance.
-    """
-    depth, stack[0] = 0, end
+    discs = cover.discs
+    depth = 0
+    cover.stack[0] = end
     while depth >= 0:
-        end, row = stack[depth], table[used]
-        excess, gap, cut_x, cut_y = _fit(discs, start, end, row)
-        closest, square = start, math.inf
-        for index in range(start, end):
-            candidate = (discs[index, DISC_X] - x) ** 2 + (discs[index, DISC_Y] - y) ** 2
-            if candidate < square:
-                closest, square = index, candidate
-        tolerance = slack + min(0.012 + 0.003 * square, 0.08)
-        middle = start
-        if (excess > tolerance or gap > 4 * tolerance) and depth + 1 < len(stack):
-            middle = _partition(discs, start, end, cut_x, cut_y, math.cos(row[YAW]), math.sin(row[YAW]))
-        if start < middle < end:
+        group = discs[start : cover.stack[depth]]
+        row = cover.table[rows]
+        excess, gap, cut = _fit(group, row)
+        closest = 0
+        square = math.inf
+        for index in range(len(group)):
+            if (group[index].x - x) ** 2 + (group[index].y - y) ** 2 < square:
+                closest = index
+                square = (group[index].x - x) ** 2 + (group[index].y - y) ** 2
+        tolerance = slack + min(_TOLERANCE + _TOLERANCE_GROWTH * square, _MOST_TOLERANCE)
+        must_split = (excess > tolerance or gap > 4 * tolerance) and depth + 1 < _DEEPEST
+        behind = _partition(group, cut) if must_split else 0
+        if 0 < behind < len(group):
             depth += 1
-            stack[depth] = middle
+            cover.stack[depth] = start + behind
         else:
-            nearest[used] = discs[closest, INDEX]
-            start, depth, used = end, depth - 1, used + 1
-    return used
+            cover.nearest[rows] = group[closest].point
+            rows += 1
+            start = cover.stack[depth]
+            depth -= 1
+    return rows
 
 
 @kernel
-def _fit(discs: Array, start: int, end: int, row: Array) -> tuple[float, float, float, float]:
+def _fit(discs: np.ndarray, row: Array) -> tuple[float, float, Frame]:
     """Write into `row` an ellipse at rest that holds the discs.
 
-    Returns by how much it may stand out from them, the longest gap between them, and where to cut them in two.
+    Returns:
+        By how much it may stand out from them, the longest gap between them, and where to cut them in two.
     """
-    x, y, count = discs[start, DISC_X], discs[start, DISC_Y], end - start
-    sum_x = sum_y = sum_xx = sum_xy = sum_yy = radius = 0.0
-    least = math.inf
-    for index in range(start, end):
-        dx, dy = discs[index, DISC_X] - x, discs[index, DISC_Y] - y
-        sum_x, sum_y, sum_xx, sum_xy, sum_yy = (
-            sum_x + dx,
-            sum_y + dy,
-            sum_xx + dx * dx,
-            sum_xy + dx * dy,
-            sum_yy + dy * dy,
-        )
-        radius, least = max(radius, discs[index, RADIUS]), min(least, discs[index, RADIUS])
-    yaw = (
-        math.atan2(2 * (sum_xy - sum_x * sum_y / count), sum_xx - sum_yy - (sum_x * sum_x - sum_y * sum_y) / count) / 2
-    )
-    cos, sin = math.cos(yaw), math.sin(yaw)
-    back = front = right = left = 0.0
-    for index in range(start, end):
-        dx, dy = discs[index, DISC_X] - x, discs[index, DISC_Y] - y
-        along, across = cos * dx + sin * dy, cos * dy - sin * dx
-        back, front, right, left = min(back, along), max(front, along), min(right, across), max(left, across)
-    along, across, half = (back + front) / 2, (right + left) / 2, (front - back) / 2
-    x, y = x + cos * along - sin * across, y + sin * along + cos * across
-
+    axes, half_length = _principal_axes(discs)
+    largest = 0.0
+    smallest = math.inf
+    for index in range(len(discs)):
+        largest = max(largest, discs[index].radius)
+        smallest = min(smallest, discs[index].radius)
     excess = math.inf
     for share in _OVERHANGS:
-        overhang = share * half + 1e-4
-        a, square = half + overhang, 0.0
-        for index in range(start, end):
-            dx, dy = discs[index, DISC_X] - x, discs[index, DISC_Y] - y
-            along, across = (cos * dx + sin * dy) / a, cos * dy - sin * dx
-            square = max(square, across * across / (1 - along * along))
-        b = math.sqrt(square)
-        if max(overhang, b) >= excess:
+        overhang = share * half_length + 1e-4
+        square = 0.0
+        for index in range(len(discs)):
+            along, across = into(axes, discs[index].x - axes.x, discs[index].y - axes.y)
+            square = max(square, across * across / (1 - (along / (half_length + overhang)) ** 2))
+        half_width = math.sqrt(square)
+        if max(overhang, half_width) >= excess:
             break
-        excess, row[A], row[B] = max(overhang, b), a + radius, b + radius
-    row[X], row[Y], row[YAW], row[VX], row[VY], row[YAW_RATE] = x, y, yaw, 0.0, 0.0, 0.0
+        excess = max(overhang, half_width)
+        row[A] = half_length + overhang + largest
+        row[B] = half_width + largest
+    row[X] = axes.x
+    row[Y] = axes.y
+    row[YAW] = math.atan2(axes.sin, axes.cos)
+    row[VX] = row[VY] = row[YAW_RATE] = 0.0
 
-    gap, middle = _longest_gap(discs, start, end, Frame(x, y, cos, sin), half) if half else (0.0, 0.0)
-    cut = middle if gap > half / 3 else 0.0
-    return excess + (radius - least) / 2, gap - 2 * least, x + cos * cut, y + sin * cut
-
-
-@kernel
-def _longest_gap(discs: Array, start: int, end: int, axis: Frame, half: float) -> tuple[float, float]:
-    """Its length and its middle, between the centres of discs that lie within `half` of `axis`'s origin along it."""
-    width, empty = 2 * half / _GAP_BINS, (1 << _GAP_BINS) - 1
-    for index in range(start, end):
-        along = into(axis, discs[index, DISC_X] - axis.x, discs[index, DISC_Y] - axis.y)[0]
-        empty &= ~(1 << min(int((along + half) * (1 / width)), _GAP_BINS - 1))
-    bins, first = 0, 1
-    while empty:  # each round shortens every run of empty bins by one
-        bins, first, empty = bins + 1, empty & -empty, empty & empty >> 1
-    return bins * width, (math.log2(first) + bins / 2) * width - half
+    gap, gap_middle = _longest_gap(discs, axes, half_length) if half_length else (0.0, 0.0)
+    cut = gap_middle if gap > half_length / 3 else 0.0
+    cut_at = Frame(axes.x + axes.cos * cut, axes.y + axes.sin * cut, axes.cos, axes.sin)
+    return excess + (largest - smallest) / 2, gap - 2 * smallest, cut_at
 
 
 @kernel
-def _partition(discs: Array, start: int, end: int, x: float, y: float, cos: float, sin: float) -> int:
-    """Put first the discs that lie behind (x, y) along a direction, and return where the others start."""
-    for index in range(start, end):
-        if cos * (discs[index, DISC_X] - x) + sin * (discs[index, DISC_Y] - y) < 0:
-            for column in range(INDEX + 1):
-                discs[index, column], discs[start, column] = discs[start, column], discs[index, column]
-            start += 1
-    return start
+def _principal_axes(discs: np.ndarray) -> tuple[Frame, float]:
+    """The frame in the middle of the box that holds the discs' centres along their principal axis; its half length."""
+    origin = complex(discs[0].x, discs[0].y)
+    total = 0j
+    squares = 0j
+    for index in range(len(discs)):
+        offset = complex(discs[index].x, discs[index].y) - origin
+        total += offset
+        squares += offset * offset
+    # The variance of complex numbers has twice the angle of their principal axis.
+    variance = squares - total * total / len(discs)
+    yaw = math.atan2(variance.imag, variance.real) / 2
+    axis = complex(math.cos(yaw), math.sin(yaw))
+    back = front = right = left = 0.0
+    for index in range(len(discs)):
+        offset = (complex(discs[index].x, discs[index].y) - origin) * axis.conjugate()
+        back = min(back, offset.real)
+        front = max(front, offset.real)
+        right = min(right, offset.imag)
+        left = max(left, offset.imag)
+    middle = origin + axis * complex((back + front) / 2, (right + left) / 2)
+    return Frame(middle.real, middle.imag, axis.real, axis.imag), (front - back) / 2
+
+
+@kernel
+def _longest_gap(discs: np.ndarray, axes: Frame, half_length: float) -> tuple[float, float]:
+    """The length and the middle of the longest gap between the discs' centres along the first of `axes`, m."""
+    width = 2 * half_length / _GAP_BINS
+    empty = (1 << _GAP_BINS) - 1  # a bit for each bin
+    for index in range(len(discs)):
+        along = into(axes, discs[index].x - axes.x, discs[index].y - axes.y)[0]
+        empty &= ~(1 << min(max(int((along + half_length) * (1 / width)), 0), _GAP_BINS - 1))
+    bins = 0
+    first = 1
+    while empty:  # Each round shortens every run of empty bins by one.
+        bins += 1
+        first = empty & -empty
+        empty &= empty >> 1
+    return bins * width, (math.log2(first) + bins / 2) * width - half_length
+
+
+@kernel
+def _partition(discs: np.ndarray, cut: Frame) -> int:
+    """Put first the discs that lie behind the origin of `cut`, and return how many they are."""
+    behind = 0
+    for index in range(len(discs)):
+        one = discs[index]
+        if into(cut, one.x - cut.x, one.y - cut.y)[0] < 0:
+            other = discs[behind]
+            one.x, other.x = other.x, one.x
+            one.y, other.y = other.y, one.y
+            one.radius, other.radius = other.radius, one.radius
+            one.point, other.point = other.point, one.point
+            behind += 1
+    return behind
+
+
+@kernel
+def set_disc(disc: Any, x: float, y: float, radius: float, point: int) -> None:
+    disc.x = x
+    disc.y = y
+    disc.radius = radius
+    disc.point = point

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import reprlib
 from collections.abc import Hashable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -21,9 +22,9 @@ _MODEL = Model(
 )
 _LATEST = 0.5  # s. A stamp up to this far back is a late message; farther back, the clock was reset.
 _SPARE = 256  # tracks, beyond two for each detection
-_DISPLACEMENT = 0.13  # m, that stands out from the noise
-_MOVING_FOR = 1.2  # s after it
-_AVERAGED_FOR = 0.35  # s, the place from which it is measured
+_DISPLACEMENT = 0.13  # m. A larger displacement stands out from the noise.
+_MOVING_FOR = 1.2  # s after such a displacement
+_AVERAGED_FOR = 0.35  # s over which the place is averaged, from which a displacement is measured
 
 
 class DetectionTracker:
@@ -49,23 +50,28 @@ class DetectionTracker:
         """
         count = len(check.instance("detections", detections, Ellipses))
         stamp = check.number("stamp", stamp)
-        try:
-            hints = (
-                -1 if keys is None else [self._slots.get(key, -1) for key, _ in zip(keys, range(count), strict=True)]
-            )
-        except (TypeError, ValueError):
-            raise InvalidInput(
-                f"keys must be {count} hashable values, one for each detection; got {reprlib.repr(keys)}"
-            ) from None
+        hints = -1 if keys is None else self._slots_of(keys, count)
         tracker = self._make_room(count)
         if stamp < self._latest - _LATEST:
-            tracker.tracks["id"], self._latest = 0, stamp
+            tracker.tracks["id"] = 0
+            self._latest = stamp
         self._latest = max(self._latest, stamp)
-        table, ids, uncertainty = detections.table.copy(), np.zeros(count, int), np.zeros(count)
-        tracker.detections["hint"][:count], tracker.order[:count] = hints, table[:, X].argsort()
+        table = detections.table.copy()
+        ids = np.zeros(count, int)
+        uncertainty = np.zeros(count)
+        tracker.detections["hint"][:count] = hints
+        tracker.order[:count] = table[:, X].argsort()
         _follow(tracker, _MODEL, table, stamp, ids, uncertainty)
         self._slots = {} if keys is None else dict(zip(keys, tracker.detections["track"].tolist(), strict=False))
         return Ellipses.from_table(table, ids, uncertainty)
+
+    def _slots_of(self, keys: Sequence[Hashable], count: int) -> list[int]:
+        """The slot of the track that each key had in the last message, or -1."""
+        try:
+            return [self._slots.get(key, -1) for key, _ in zip(keys, range(count), strict=True)]
+        except (TypeError, ValueError):
+            problem = f"keys must be {count} hashable values, one for each detection; got {reprlib.repr(keys)}"
+            raise InvalidInput(problem) from None
 
     def _make_room(self, count: int) -> Tracker:
         old = self._tracker
@@ -83,25 +89,39 @@ def _follow(tracker: Tracker, model: Model, table: Array, stamp: float, ids: np.
     """Fill in the velocities in `table`, `ids` and `uncertainty`."""
     for row in range(len(table)):
         found = tracker.detections[row]
-        found.x, found.y, found.time, found.yaw = table[row, X], table[row, Y], stamp, math.nan
-        found.returns, found.track = 1, -1
+        found.x = table[row, X]
+        found.y = table[row, Y]
+        found.time = stamp
+        found.yaw = math.nan
+        found.returns = 1
+        found.track = -1
     associate(tracker, model, len(table), stamp)
     start_tracks(tracker, model, len(table), 0)
     for row in range(len(table)):
         found = tracker.detections[row]
         track = tracker.tracks[found.track]
-        is_new, is_due = track.next_time == -math.inf, stamp - track.time >= SHORTEST_STEP
+        is_due = stamp - track.time >= SHORTEST_STEP
         if is_due:
             correct(track, model, found, 0)
-        has_moved = is_due and norm(found.x - track.past_x, found.y - track.past_y) > _DISPLACEMENT
-        if has_moved:
-            track.moving_until = stamp + _MOVING_FOR
-        if is_new or has_moved:
-            track.past_x, track.past_y, track.next_time, track.evidence = found.x, found.y, stamp, 1.0
-        elif is_due and stamp - track.next_time < _AVERAGED_FOR:
-            track.evidence += 1
-            track.past_x += (found.x - track.past_x) / track.evidence
-            track.past_y += (found.y - track.past_y) / track.evidence
-        ids[row], moving = track.id - 1, is_moving(track)
-        table[row, VX], table[row, VY] = (track.vx, track.vy) if moving else (0.0, 0.0)
-        uncertainty[row] = uncertainty_of(track, stamp) if moving else 0.0
+        if is_due or track.noted_at == -math.inf:
+            _note_displacement(track, found)
+        ids[row] = track.id - 1
+        table[row, VX] = track.vx if is_moving(track) else 0.0
+        table[row, VY] = track.vy if is_moving(track) else 0.0
+        uncertainty[row] = uncertainty_of(track, stamp) if is_moving(track) else 0.0
+
+
+@kernel
+def _note_displacement(track: Any, found: Any) -> None:
+    """A track moves once it is clearly away from its past place. That place is the mean of its first detections."""
+    is_new = track.noted_at == -math.inf
+    has_moved = not is_new and norm(found.x - track.past_x, found.y - track.past_y) > _DISPLACEMENT
+    if has_moved:
+        track.moving_until = found.time + _MOVING_FOR
+    if is_new or has_moved:
+        track.noted_at = found.time
+        track.evidence = 0.0  # counts the detections in the mean
+    if found.time - track.noted_at < _AVERAGED_FOR:
+        track.evidence += 1
+        track.past_x += (found.x - track.past_x) / track.evidence
+        track.past_y += (found.y - track.past_y) / track.evidence

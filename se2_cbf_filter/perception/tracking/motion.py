@@ -1,7 +1,7 @@
-"""Follows a view's clusters, and decides which tracks move.
+"""Follows the clusters of a view, and decides which tracks move.
 
-A velocity alone proves nothing: the edge of a shadow slides along a wall too. A track is moving only once it stands
-where earlier rays passed, or rays now pass where it stood.
+A velocity alone proves nothing, since the edge of a shadow slides along a wall too. A track is moving only once it
+stands where earlier rays passed, or rays now pass where it stood.
 """
 
 from __future__ import annotations
@@ -13,16 +13,18 @@ import numpy as np
 
 from ..._compile import kernel
 from ...geometry.ellipses import norm
-from ..config import Config
-from ..evidence import FREE, HIDDEN, NO_RETURN, OCCUPIED, evidence_at
-from ..sensors.sensor import AGES, Sensor, current, exists, older_by, previous
-from ..view import DEPTH, LASER, LAYER, locate, wrapped
-from .clustering import find_clusters, find_still, front, has_front, height_of, join, occupancy, stands_apart
+from ..free_space.evidence import FREE, OCCUPIED, SILENT, UNKNOWN, evidence_at
+from ..free_space.sensor import Sensor, current, exists, header_of, older_by, previous
+from ..free_space.view import DROP, LAYER, locate, wrapped
+from .clustering import STRIDE, find_clusters, join
+from .fronts import OLD, RECENT, find_fronts, occupancy
 from .tracker import (
     LEAST_SPEED,
     LEG,
     PERSON,
     SHORTEST_STEP,
+    STEADY_STREAK,
+    USUAL_PERIOD,
     Model,
     Tracker,
     associate,
@@ -32,75 +34,98 @@ from .tracker import (
     start_tracks,
 )
 
-MAX_TRACKS, MAX_CLUSTERS = 128, 256
+MAX_TRACKS = 128
+MAX_CLUSTERS = 256
 
 # A mover coasts for about as long as one person hides another.
 _MODEL = Model(noise=3e-4, narrow_noise=4.0, new_speed=1.5, manoeuvre=0.4, widest_gate=1.2, coast=1.5, still_coast=0.4)
-_HANDOVER = 0.25  # s without a correction by its sensor, after which another takes a track over
-_FEWEST_RETURNS = 2
-_EVIDENCE_FOR = 0.11  # s of evidence that confirm motion. A view counts for its sensor's period, however long the gap.
-_USUAL_PERIOD = 0.1  # s. The history keeps too few of a faster sensor's views to show its period.
+_EVIDENCE_FOR = 0.11  # s of evidence that confirm motion, which is two views of an ordinary sensor
 _MOVING_FOR = 1.0  # s after the last evidence, or less if there has been little
 _WALKER_FOR = 15.0  # s after the last evidence. What stands for longer may be a chair that was pushed there.
 _TOLERANCES = 1.5  # It takes a larger difference to show motion than to match a return.
+_PROBES = 5  # fronts of a cluster that are compared with earlier views
 
 
 @kernel
-def track_view(tracker: Tracker, config: Config, sensor: Sensor, lasers: int) -> None:
-    """Update the tracks, and give the movers' returns their `track`. `lasers` has a bit for each sensor that is one.
+def track_view(tracker: Tracker, sensor: Sensor, fronts: np.ndarray, movers: np.ndarray, reach: float) -> None:
+    """Update the tracks from a sensor's current view.
 
-    Each sensor sees a different part of a person, so only one at a time corrects a track: a laser, if one sees it.
+    Args:
+        fronts: a buffer, with a `FRONT` for each column.
+        movers: for each return of the view, this gets the slot of the moving track that it belongs to. It is left
+            alone for the others.
+        reach: m from the sensor, within which things are followed.
     """
-    header, number = current(sensor).header, sensor.state[0].number
-    find_still(sensor, config)
-    count = find_clusters(sensor, tracker)
+    header = header_of(sensor)
+    state = sensor.state[0]
+    find_fronts(sensor, fronts, reach)
+    count = find_clusters(sensor, fronts, tracker)
     associate(tracker, _MODEL, count, header.time)
     _claim_legs(tracker.tracks, tracker.detections[:count])
-    start_tracks(tracker, _MODEL, count, number)
+    start_tracks(tracker, _MODEL, count, state.number)
     for slot in range(len(tracker.tracks)):
         track = tracker.tracks[slot]
-        if track.id and track.detection < 0 and track.sensor == number and not _may_be_hidden(track, sensor):
-            track.id = 0
-        if not track.id or track.detection < 0:
-            continue
-        found = tracker.detections[track.detection]
-        seconds, preferred = found.time - track.time, header.kind == LASER and not lasers >> track.sensor & 1
-        takes_over = track.sensor != number and (seconds >= _HANDOVER or (preferred and seconds > 0))
-        if track.next_time == -math.inf:
-            _start_like_neighbour(tracker.tracks, track, found)
-        if takes_over or track.next_time == -math.inf:
-            _note_place(track, sensor, found)
-            _note_place(track, sensor, found)
-        if takes_over or (track.sensor == number and seconds >= SHORTEST_STEP):
-            correct(track, _MODEL, found, number)
-            _confirm_motion(track, sensor, tracker.detections, found, seconds)
-        part = track.detection if is_moving(track) else -1
-        while part >= 0:
-            _claim_returns(sensor, tracker.detections[part], slot)
-            part = tracker.detections[part].partner
+        if track.id and track.detection >= 0:
+            _follow(tracker, track, sensor, fronts)
+            part = track.detection if is_moving(track) else -1
+            while part >= 0:
+                _label_returns(sensor, fronts, tracker.detections[part], slot, movers)
+                part = tracker.detections[part].partner
+        elif track.id and track.sensor == state.number:
+            track.streak = track.streak if track.streak == STEADY_STREAK else 0
+            track.id = track.id if _may_be_hidden(track, sensor) else 0
 
 
 @kernel
-def _start_like_neighbour(tracks: np.ndarray, new: Any, found: Any) -> None:
+def _follow(tracker: Tracker, track: Any, sensor: Sensor, fronts: np.ndarray) -> None:
+    """Correct a track with its detection.
+
+    Each sensor sees a different part of a person, so only one at a time corrects a track. Another takes over if it is
+    of an earlier kind, or if the first has lost the track.
+    """
+    state = sensor.state[0]
+    found = tracker.detections[track.detection]
+    seconds = found.time - track.time
+    is_new = track.noted_at == -math.inf
+    takes_over = track.sensor != state.number and (seconds >= RECENT or (state.kind < track.kind and seconds > 0))
+    if is_new:
+        _start_like_neighbour(tracker.tracks, track)
+    if is_new or takes_over:
+        track.kind = state.kind
+        _note_place(track, fronts, found)
+        _note_place(track, fronts, found)  # so that the past place is this one too
+    if takes_over or (track.sensor == state.number and seconds >= SHORTEST_STEP):
+        correct(track, _MODEL, found, state.number)
+        track.streak = min(track.streak + 1, STEADY_STREAK)
+        _weigh_motion(track, sensor, fronts, tracker.detections, seconds)
+        if found.time - track.noted_at > RECENT:
+            _note_place(track, fronts, found)
+
+
+@kernel
+def _start_like_neighbour(tracks: np.ndarray, new: Any) -> None:
     """What appears next to a walker is most often their other leg, or someone who walks with them."""
     least = PERSON
     for slot in range(len(tracks)):
         other = tracks[slot]
-        if is_moving(other) and other.size <= PERSON and distance_from(other, found) < least:
-            least, new.vx, new.vy = distance_from(other, found), other.vx, other.vy
+        if is_moving(other) and other.size <= PERSON and distance_from(other, new.x, new.y, new.time) < least:
+            least = distance_from(other, new.x, new.y, new.time)
+            new.vx = other.vx
+            new.vy = other.vy
             new.velocity_variance = other.velocity_variance + _MODEL.manoeuvre**2
 
 
 @kernel
 def _may_be_hidden(track: Any, sensor: Sensor) -> bool:
     """A track without a cluster is not hidden if rays pass where it should be, or if it is still where it was."""
-    view, z = current(sensor), track.next_z
+    view = current(sensor)
+    z = track.noted_z
     seconds = view.header.time - track.time
     place = locate(view.header, track.x + seconds * track.vx, track.y + seconds * track.vy)
-    if evidence_at(view, place, z - LAYER, z + LAYER, PERSON / 2, PERSON / 2, False) == FREE:
+    if evidence_at(view, place, z - LAYER, z + LAYER, PERSON / 2, PERSON / 2) == FREE:
         return False
-    should_have_left = track.size <= PERSON and view.header.time - track.next_time > AGES[0]
-    return not (should_have_left and occupancy(view, track.next_x, track.next_y, z, 1.0) == OCCUPIED)
+    should_have_left = track.size <= PERSON and view.header.time - track.noted_at > RECENT
+    return not (should_have_left and occupancy(view, track.noted_x, track.noted_y, z, 1.0) == OCCUPIED)
 
 
 @kernel
@@ -113,7 +138,8 @@ def _claim_legs(tracks: np.ndarray, detections: np.ndarray) -> None:
         for slot in range(len(tracks) if is_free else 0):
             track = tracks[slot]
             is_person = is_moving(track) and track.detection >= 0 and detections[track.detection].size <= PERSON
-            if is_person and distance_from(track, leg) < PERSON / 2 and (leg.track < 0 or own.id > track.id):
+            is_near = is_person and distance_from(track, leg.x, leg.y, leg.time) < PERSON / 2
+            if is_near and (leg.track < 0 or own.id > track.id):
                 if leg.track >= 0:
                     own.id = 0
                 join(detections, track.detection, index)
@@ -121,71 +147,93 @@ def _claim_legs(tracks: np.ndarray, detections: np.ndarray) -> None:
 
 
 @kernel
-def _claim_returns(sensor: Sensor, found: Any, slot: int) -> None:
-    """A depth sensor has further returns of a person: above, behind and beside those of the cluster."""
-    header = current(sensor).header
-    extra = 2 if header.kind == DEPTH else 0
-    for at in range(found.first - extra, found.last + extra + 1):
-        column, nearest = wrapped(header, at), min(max(at, found.first), found.last)
-        while not has_front(sensor, nearest):
-            nearest -= 1
+def _label_returns(sensor: Sensor, fronts: np.ndarray, found: Any, slot: int, movers: np.ndarray) -> None:
+    """Give a cluster's track every return near its fronts. A camera has more of them above and beside a person."""
+    header = header_of(sensor)
+    nearest = found.first
+    for at in range(found.first - 2, found.last + 3):
+        column = wrapped(header, at)
+        nearest = at if found.first <= at <= found.last and fronts[at].exists else nearest
         for k in range(sensor.columns[column].returns if column >= 0 else 0):
-            other, own = sensor.returns[column, k], front(sensor, nearest)
-            if norm(other.x - own.x, other.y - own.y) < PERSON / 3 and not other.drop:
-                other.track = slot
+            other = sensor.returns[column, k]
+            is_own = found.first <= at <= found.last or len(sensor.ground[0]) > 0
+            if is_own and norm(other.x - fronts[nearest].x, other.y - fronts[nearest].y) < LEG and other.layers != DROP:
+                movers[column, k] = slot
 
 
 @kernel
-def _confirm_motion(track: Any, sensor: Sensor, detections: np.ndarray, found: Any, seconds: float) -> None:
+def _weigh_motion(track: Any, sensor: Sensor, fronts: np.ndarray, detections: np.ndarray, seconds: float) -> None:
     """Weigh the evidence that a track has left its past place, or has arrived where nothing was.
 
     Among furniture a cluster can jump from one thing to the next, and walls give no return here and there. So there,
     rays without a return are no evidence, and a track is trusted only for as long as it has already been moving.
     """
-    evident = apart = False
-    if norm(track.vx, track.vy) > LEAST_SPEED and (is_moving(track) or found.returns >= _FEWEST_RETURNS):
-        left, part = occupancy(current(sensor), track.past_x, track.past_y, track.past_z, _TOLERANCES), track.detection
-        strong, weak, apart = left == FREE, left == NO_RETURN, stands_apart(sensor, found)
-        while part >= 0 and not strong:
-            before, part = _before(sensor, detections[part]), detections[part].partner
-            strong, weak = before == FREE, weak or before == NO_RETURN
-        evident = strong or (weak and apart)
-        if not evident and left == OCCUPIED and track.size <= PERSON:
+    found = detections[track.detection]
+    is_evident = is_apart = False
+    if norm(track.vx, track.vy) > LEAST_SPEED and (is_moving(track) or found.returns > 1):
+        left = occupancy(current(sensor), track.past_x, track.past_y, track.past_z, _TOLERANCES)
+        arrived = _what_was_there(sensor, fronts, detections, track.detection) if left != FREE else UNKNOWN
+        is_apart = _stands_apart(header_of(sensor), fronts, found)
+        is_evident = FREE in (left, arrived) or (is_apart and SILENT in (left, arrived))
+        if not is_evident and left == OCCUPIED and track.size <= PERSON:
             track.moving_until = -math.inf
-    period = max(current(sensor).header.stamp - previous(sensor, 0).header.stamp, _USUAL_PERIOD)
-    gained = min(seconds, period) if evident else -seconds
+
+    # A view counts for its sensor's period, however long the track was out of sight.
+    period = max(header_of(sensor).stamp - previous(sensor, 0).header.stamp, USUAL_PERIOD)
+    gained = min(seconds, period) if is_evident else -seconds
     track.evidence = min(max(track.evidence + gained, 0.0), 2 * _EVIDENCE_FOR)
-    if evident and (track.evidence >= _EVIDENCE_FOR or is_moving(track)):
-        track.moving_for = _MODEL.coast if apart else track.moving_for + seconds if is_moving(track) else 0.0
-        track.moving_until = found.time + min(_EVIDENCE_FOR + AGES[0] + track.moving_for, _MOVING_FOR)
+    if is_evident and (track.evidence >= _EVIDENCE_FOR or is_moving(track)):
+        earned = track.moving_for + seconds if is_moving(track) else 0.0
+        track.moving_for = _MODEL.coast if is_apart else earned
+        track.moving_until = found.time + min(_EVIDENCE_FOR + RECENT + track.moving_for, _MOVING_FOR)
         if track.size <= PERSON < norm(track.x - track.first_x, track.y - track.first_y):
             track.walker_until = found.time + _WALKER_FOR
-    if found.time - track.next_time > AGES[0]:
-        _note_place(track, sensor, found)
 
 
 @kernel
-def _before(sensor: Sensor, found: Any) -> int:
-    """FREE or NO_RETURN if an earlier view says so of two of five returns spread over a cluster; else HIDDEN."""
-    result = HIDDEN
-    for age in AGES:
-        earlier, free, empty = previous(sensor, older_by(sensor, age)), 0, 0
-        for k in range(5 if exists(earlier) else 0):
-            column = found.first + (found.last - found.first) * k // 4
-            if has_front(sensor, column):
-                one = front(sensor, column)
-                evidence = occupancy(earlier, one.x, one.y, height_of(one), _TOLERANCES)
-                free, empty = free + (evidence == FREE), empty + (evidence in (FREE, NO_RETURN))
-        result = min(result, FREE if free >= 2 else NO_RETURN if empty >= 2 else HIDDEN)
-    return result
+def _what_was_there(sensor: Sensor, fronts: np.ndarray, detections: np.ndarray, part: int) -> int:
+    """FREE or SILENT if an earlier view says so about two places of a cluster or of a partner of it; else UNKNOWN."""
+    answer = UNKNOWN
+    while part >= 0:
+        found = detections[part]
+        for age in (RECENT, OLD):
+            earlier = previous(sensor, older_by(sensor, age))
+            free = empty = 0
+            for k in range(_PROBES if exists(earlier.header) else 0):
+                front = fronts[found.first + (found.last - found.first) * k // (_PROBES - 1)]
+                evidence = occupancy(earlier, front.x, front.y, front.z, _TOLERANCES) if front.exists else UNKNOWN
+                free += evidence == FREE
+                empty += evidence in (FREE, SILENT)
+            if free >= 2:
+                return FREE
+            answer = SILENT if empty >= 2 else answer
+        part = found.partner
+    return answer
 
 
 @kernel
-def _note_place(track: Any, sensor: Sensor, found: Any) -> None:
-    """Note the cluster's middle return, and keep the one that was noted before."""
+def _stands_apart(header: Any, fronts: np.ndarray, found: Any) -> bool:
+    """Whether no still front but its own lies within a stride of a cluster."""
+    spread = min(int(STRIDE / max(fronts[found.first].depth, STRIDE) / abs(header.increment)), header.columns // 4)
+    for at in range(found.first - spread, found.last + spread + 1):
+        column = wrapped(header, at)
+        other = fronts[column]
+        is_other_still = column >= 0 and other.exists and other.is_still and not found.first <= at <= found.last
+        if is_other_still and norm(other.x - found.x, other.y - found.y) < STRIDE + found.size / 2:
+            return False
+    return True
+
+
+@kernel
+def _note_place(track: Any, fronts: np.ndarray, found: Any) -> None:
+    """Note the middle front of a track's cluster, and keep the place that was noted before as its past place."""
     column = (found.first + found.last) // 2
-    while not has_front(sensor, column):
+    while not fronts[column].exists:
         column += 1
-    middle = front(sensor, column)
-    track.past_x, track.past_y, track.past_z = track.next_x, track.next_y, track.next_z
-    track.next_x, track.next_y, track.next_z, track.next_time = middle.x, middle.y, height_of(middle), found.time
+    track.past_x = track.noted_x
+    track.past_y = track.noted_y
+    track.past_z = track.noted_z
+    track.noted_x = fronts[column].x
+    track.noted_y = fronts[column].y
+    track.noted_z = fronts[column].z
+    track.noted_at = found.time

@@ -1,0 +1,136 @@
+"""One physical sensor. Each kind of sensor is a subclass in `sensors/`, which turns its measurements into views."""
+
+from __future__ import annotations
+
+import abc
+import math
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from ..._compile import call_unchecked
+from ...geometry.free_space import ANY_SPEED, DIRECTIONS, NO_MOTION
+from .config import SensorConfig
+from .frozen import RepeatWatch
+from .health import FAULTS, FROZEN, WORKS, check_health
+from .sensor import Scene, Sensor
+
+Measurement = TypeVar("Measurement")
+
+LEVEL = math.radians(2)
+"""A laser or a ranger that is tilted by less than this is level, so everything that it sees is an obstacle."""
+
+
+class Mount(NamedTuple):
+    """Where a sensor is on the robot, m."""
+
+    x: float  # in the base frame
+    y: float
+    height: float  # above the floor
+
+
+class Device(abc.ABC, Generic[Measurement]):
+    """What all kinds of sensor share.
+
+    Attributes:
+        name: of its source, for the diagnostics.
+        number: among all the sensors of the robot.
+        kind: the number of its class, among all the kinds.
+        time: s, of the last measurement that was used.
+        fault: one of `health.FAULTS`, or WORKS.
+        restricts: whether its health holds the robot back in any direction.
+    """
+
+    shape: ClassVar[tuple[int, int, int]]
+    """The columns and the rows of its views, and the most returns that a column can have."""
+
+    resolves_bearing: ClassVar[bool] = True
+    """Whether it tells in which direction a return lies. Only then are moving things followed with it."""
+
+    may_be_skipped: ClassVar[bool] = False
+    """Whether each measurement shows all that the one just before it showed, so that it may replace that one."""
+
+    def __init__(self, name: str, number: int, kind: int) -> None:
+        self.name = name
+        self.number = number
+        self.kind = kind
+        self.time = -math.inf
+        self.fault = WORKS
+        self.restricts = False
+        self.settings = SensorConfig()
+        self.sensor = Sensor.empty(*self.shape)
+        self.sensor.state["number"] = number
+        self.sensor.state["kind"] = kind
+        self.sensor.state["resolves_bearing"] = self.resolves_bearing
+        self._repeats = RepeatWatch()
+
+    @abc.abstractmethod
+    def read(self, scene: Scene, measurement: Measurement) -> int:
+        """Fill in the current view, whose pose is set already. Returns a fault that it shows by itself, or WORKS."""
+
+    @staticmethod
+    @abc.abstractmethod
+    def sample_of(measurement: Measurement) -> np.ndarray:
+        """A copy of some of its raw readings, by which a repeated measurement is recognised."""
+
+    @staticmethod
+    @abc.abstractmethod
+    def example() -> Measurement:
+        """Any valid measurement, with which the kernels are compiled."""
+
+    @property
+    def fixes_pose(self) -> bool:
+        """Whether it sees enough of the surroundings for its views to be matched to each other."""
+        return False
+
+    def findings(self) -> dict[str, str]:
+        """For the diagnostics: what has been found out about the sensor."""
+        return {}
+
+    def resolution(self, distance: float, max_slope: float) -> tuple[float, float] | None:
+        """The least height and the least drop that it finds `distance` m away, m; None if it does not see the floor."""
+        return None
+
+    def take(self, scene: Scene, measurement: Measurement) -> bool:
+        """Make the current view, and test the sensor's health with it. Returns whether the view may be used."""
+        fault = self.read(scene, measurement)
+        self._repeats.compare(self.sample_of(measurement), self.sensor)
+        fault = FROZEN if self._repeats.is_frozen else fault
+        self.fault, self.restricts = call_unchecked(check_health, scene, self.sensor, fault)
+        return self.fault == WORKS and not self._repeats.is_stale
+
+    def reset(self) -> None:
+        """Forget what it has seen and how it has failed, but not what is known about the sensor itself."""
+        self.time = -math.inf
+        self.fault = WORKS
+        self.restricts = False
+        self._repeats = RepeatWatch()
+        self.sensor.forget_views()
+        self.sensor.state["fault"] = WORKS
+        self.sensor.directions[:] = ANY_SPEED
+        self.sensor.columns["has_failed"] = False
+        self.sensor.columns["missed_at"] = -math.inf
+
+    @property
+    def state(self) -> Any:
+        return self.sensor.state[0]
+
+    def describe_fault(self) -> str | None:
+        """Why and in which directions this sensor holds the robot back, or None if it does not."""
+        if not self.restricts:
+            return None
+        restricted = self.sensor.directions != ANY_SPEED
+        cause = FAULTS.get(self.fault, "some of its directions have lost their returns")
+        if restricted.all():
+            return f"{self.name}: sensor fault in all directions: {cause}"
+        motion = "does not move" if NO_MOTION in self.sensor.directions else "moves at blind_speed"
+        return f"{self.name}: sensor fault: {cause}; the robot {motion} towards {_sectors(restricted)}"
+
+
+def _sectors(restricted: np.ndarray) -> str:
+    """Name the runs of restricted directions, of which there is at least one, as "-20 to 20 degrees"."""
+    starts = np.flatnonzero(restricted & ~np.roll(restricted, 1))
+    lengths = [int(np.argmin(np.roll(restricted, -start))) for start in starts]
+    firsts = [(start + DIRECTIONS // 2) % DIRECTIONS - DIRECTIONS // 2 for start in starts]
+    sectors = sorted(zip(firsts, lengths, strict=True))
+    return ", ".join(f"{first} to {first + length - 1}" for first, length in sectors) + " degrees"

@@ -1,0 +1,293 @@
+"""Decides which directions of a sensor work. The tests are the same for every kind, and the memory has no say in them.
+
+A column *fails* in two ways, and works again as soon as it has a return:
+
+- A wide, steady surface that the previous view had in it has vanished.
+- It has missed two known surfaces that lie well apart, and has had no return in between.
+
+A column is *shadowed* while it has no return and an occupied cell lies in its blind zone. A column that has failed or
+is shadowed frees nothing and clears nothing, and the robot moves in its direction at `blind_speed` at most.
+
+The whole sensor is *blind* if it has one of the `FAULTS`. Its view is then not used. The robot does not move towards
+its field of view, and may back away.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..._compile import hot, kernel
+from ...geometry.ellipses import norm
+from ...geometry.free_space import ANY_SPEED, BLIND_SPEED, CELL, DIRECTIONS, NO_MOTION
+from .blind_zone import distance_to_occupied
+from .body import on_body
+from .sensor import Scene, Sensor, current, exists, header_of, older_by, previous
+from .view import GAP, NO_RETURN, UNTRUSTED, Place, View, columns_around, direction_of, locate, range_tolerance, to_map_frame, wrapped, wrapped_angle
+
+WORKS = 0
+NO_VALID_READING = 1
+COVERED = 2
+VANISHED = 3
+FROZEN = 4
+SHADOWED = 5
+
+FAULTS = {
+    NO_VALID_READING: "none of its readings is valid."
+    " If there may be nothing in range, and this sensor cannot report that as +inf, set open_field",
+    COVERED: "every reading is too close or lies on the robot: the sensor is covered, or the footprint too large",
+    VANISHED: "surfaces that were in view have vanished: the sensor is covered or dazzled."
+    " If they are really gone, call ~/clear",
+    FROZEN: "the measurement stays the same while the robot moves",
+    SHADOWED: "something that is too close to measure fills its view",
+}
+
+MISS_LIFETIME = 5.0
+"""s for which a surface counts as known after its last return, and for which a column's miss is held against it."""
+
+_WIDE_ANGLE = math.radians(10)  # A narrower loss of returns is an ordinary dropout.
+_WIDE_SURFACE = 0.4  # m. That is more than a walker or a door moves between two views.
+_STEADY_FOR = 0.4  # s for which a surface must have stayed in place, for its loss to count
+_RELIABLE_RANGE = 0.8  # of the longest range. Beyond it, surfaces come and go.
+_APART = 1.5  # m between two missed surfaces. The parts of one door that has opened lie closer together.
+_BLIND_ANGLE = math.radians(30)  # The loss of a narrower thing, when nothing else is in range, does not blind a sensor.
+_BLIND_RATIO = 10  # A sensor is blind if it has this many columns in trouble for each one with a return.
+_LONE_RATIO = 3  # It is blind too if it has this many lone returns for each one that has a neighbour,
+_FEWEST_LONE = 0.03  # provided that this share of the columns has lone returns. Dust gives fewer.
+
+
+@kernel
+def check_health(scene: Scene, sensor: Sensor, fault: int) -> tuple[int, bool]:
+    """Test the current view, and make its columns that do not work show nothing.
+
+    Args:
+        fault: what the sensor model or `frozen.py` has found already, or WORKS.
+
+    Returns:
+        The sensor's fault, or WORKS; and whether `sensor.directions` now holds the robot back in any direction.
+    """
+    state = sensor.state[0]
+    if fault != FROZEN:
+        _update_columns(scene, sensor)
+        _find_vanished_surfaces(sensor)
+    if fault in (WORKS, NO_VALID_READING) and state.resolves_bearing:
+        fault = _find_blindness(sensor, fault)
+    state.fault = fault
+    _distrust_columns(sensor)
+    _restrict_directions(sensor)
+    restricts = False
+    for allowed in sensor.directions:
+        restricts |= allowed != ANY_SPEED
+    return fault, restricts
+
+
+@kernel
+def note_missed_surface(sensor: Sensor, place: Place, x: float, y: float) -> None:
+    """Hold it against the columns at `place` that they have no return from a known surface at (x, y) in the map."""
+    header = header_of(sensor)
+    first, last = columns_around(header, place, CELL / 2)
+    for at in range(first, last + 1):
+        index = wrapped(header, at)
+        column = sensor.columns[index]
+        if index < 0 or column.is_heard or column.is_gap:
+            continue
+        if header.time - column.missed_at > MISS_LIFETIME:
+            column.missed_at = header.time
+            column.missed_x = x
+            column.missed_y = y
+        elif norm(x - column.missed_x, y - column.missed_y) > _APART:
+            column.has_failed = True
+
+
+@kernel
+def _update_columns(scene: Scene, sensor: Sensor) -> None:
+    """Let the columns with a return work again, and find out which of the others are shadowed."""
+    view = current(sensor)
+    header = view.header
+    own_returns = 1 << sensor.state[0].kind
+    for index in range(header.columns):
+        column = sensor.columns[index]
+        column.is_shadowed = False
+        if view.surfaces[index] > 0:
+            if column.is_heard:
+                column.has_failed = False
+                column.missed_at = -math.inf
+        elif column.has_rays and header.near > 0:
+            cos, sin = direction_of(header, float(index))
+            # A blind zone that ends on the robot can hold nothing.
+            end = header.range_min
+            if not on_body(scene.body, header.mount_x + end * cos, header.mount_y + end * sin):
+                nearest = distance_to_occupied(scene.space, header, cos, sin, own_returns, end + CELL)
+                column.is_shadowed = nearest < math.inf
+
+
+@kernel
+def _find_vanished_surfaces(sensor: Sensor) -> None:
+    """Fail each wide run of columns that have no return, though the previous view had a surface in their direction."""
+    view = current(sensor)
+    before = previous(sensor, 0)
+    older = previous(sensor, older_by(sensor, _STEADY_FOR))
+    header = view.header
+    if not exists(before.header):
+        return
+    turn = math.atan2(header.sin, header.cos) - math.atan2(before.header.sin, before.header.cos)
+    moved = norm(header.x - before.header.x, header.y - before.header.y)
+    start = 0
+    width = 0.0  # m of the surface that has vanished from the columns since `start`
+    for index in range(header.columns + 1):
+        lost = 0.0  # m to the surface that this column has lost
+        if index < header.columns and sensor.columns[index].is_gap and width > 0:
+            continue
+        if index < header.columns and sensor.columns[index].has_rays and view.surfaces[index] == 0:
+            earlier = _column_towards(before.header, header.angle_min + index * header.increment + turn)
+            if earlier >= 0 and not sensor.columns[index].is_shadowed and _was_steady(before, older, earlier):
+                lost = before.surfaces[earlier]
+        if 0 < lost < _RELIABLE_RANGE * header.far - moved:
+            width += lost * abs(header.increment)
+            continue
+        if width > _WIDE_SURFACE + moved and (index - start) * abs(header.increment) > _WIDE_ANGLE:
+            for failed in range(start, index):
+                sensor.columns[failed].has_failed = True
+        start = index + 1
+        width = 0.0
+
+
+@hot
+def _was_steady(view: View, older: View, column: int) -> bool:
+    """Whether a view has a surface in a column, which was not moving away since an `older` view.
+
+    A receding trolley leaves the range by itself, and so does the floor that a laser meets while the base pitches. The
+    floor that a camera sees keeps its place on the robot instead of its place in the map.
+    """
+    distance = view.surfaces[column]
+    if distance == 0:
+        return False
+    tolerance = 2 * range_tolerance(view.header, distance)
+    if abs(older.surfaces[min(column, older.header.columns - 1)] - distance) < tolerance and older.pixels.shape[1] > 1:
+        return True
+    cos, sin = direction_of(view.header, float(column))
+    x, y = to_map_frame(view.header, float(column), distance * cos, distance * sin)
+    place = locate(older.header, x, y)
+    then = wrapped(older.header, round(place.column))
+    return then < 0 or abs(older.surfaces[then] - place.distance) < tolerance
+
+
+@kernel
+def _column_towards(header: Any, bearing: float) -> int:
+    """The column at a bearing in the base frame, or -1."""
+    middle = (header.columns - 1) / 2
+    offset = wrapped_angle(bearing - header.angle_min - middle * header.increment)
+    return wrapped(header, round(middle + offset / header.increment))
+
+
+@kernel
+def _find_blindness(sensor: Sensor, fault: int) -> int:
+    """The fault of the whole sensor, from those of its columns. `fault` is what the sensor model has found."""
+    header = header_of(sensor)
+    was_blind = sensor.state[0].fault == VANISHED
+    failed = 0
+    shadowed = 0
+    heard = 0
+    pairs = 0  # of neighbouring columns that both have a return
+    is_last_heard = False
+    for index in range(header.columns):
+        column = sensor.columns[index]
+        if column.has_rays:
+            has_missed = header.time - column.missed_at < MISS_LIFETIME
+            failed += (column.has_failed or has_missed) and not column.is_shadowed
+            shadowed += column.is_shadowed
+            heard += column.is_heard
+            pairs += column.is_heard and is_last_heard
+            is_last_heard = column.is_heard
+
+    # A sensor that fades loses its returns at random, so that most of those that remain stand alone.
+    lone = heard - 2 * pairs
+    has_faded = lone > max(_LONE_RATIO * 2 * pairs, _FEWEST_LONE * header.columns)
+    if has_faded or (was_blind and pairs < 2):
+        return VANISHED
+    troubled = failed + shadowed
+    is_silent = troubled * abs(header.increment) >= _BLIND_ANGLE and troubled >= _BLIND_RATIO * heard
+    if not is_silent and fault == WORKS:
+        return WORKS
+    if shadowed > failed:
+        return SHADOWED
+    return VANISHED if fault == WORKS else fault
+
+
+@kernel
+def _distrust_columns(sensor: Sensor) -> None:
+    view = current(sensor)
+    for index in range(view.header.columns):
+        column = sensor.columns[index]
+        if column.has_failed or column.is_shadowed:
+            column.free_to = 0.0
+            column.floor_to = 0.0
+            for row in range(column.bottom, column.top + 1):
+                if view.pixels[index, row].kind in (NO_RETURN, GAP):
+                    view.pixels[index, row].kind = UNTRUSTED
+
+
+@kernel
+def _restrict_directions(sensor: Sensor) -> None:
+    """Fill in `sensor.directions`.
+
+    A sonar loses its echo whenever a thing leaves its cone, and may rightly repeat a reading. So its silence restricts
+    no direction, and a repeated reading only slows the robot.
+    """
+    state = sensor.state[0]
+    for direction in range(DIRECTIONS):
+        sensor.directions[direction] = ANY_SPEED
+    if state.fault == WORKS:
+        if state.resolves_bearing:
+            _slow_towards_failed_columns(sensor)
+    elif state.fault == FROZEN and not state.resolves_bearing:
+        _restrict_towards_view(sensor, BLIND_SPEED)
+    else:
+        _restrict_towards_view(sensor, NO_MOTION)
+
+
+@kernel
+def _slow_towards_failed_columns(sensor: Sensor) -> None:
+    """Only a wide run of them counts. Without this, another sensor would free the space that this one is to guard."""
+    header = header_of(sensor)
+    start = 0
+    for index in range(header.columns + 1):
+        if index < header.columns:
+            column = sensor.columns[index]
+            if column.has_failed or column.is_shadowed or (column.is_gap and index > start):
+                continue
+        if (index - start) * abs(header.increment) > _WIDE_ANGLE:
+            middle = header.angle_min + (start + index - 1) / 2 * header.increment
+            _restrict(sensor.directions, middle, (index - start) * abs(header.increment) / 2, BLIND_SPEED)
+        start = index + 1
+
+
+@kernel
+def _restrict_towards_view(sensor: Sensor, allowed: int) -> None:
+    """Restrict the directions in the field of view, and all that have a part along its middle.
+
+    If the sensor is only shadowed, the shadowed columns take the place of its field of view. If that field is not known
+    yet, or the sensor has never worked, every direction is restricted.
+    """
+    header = header_of(sensor)
+    state = sensor.state[0]
+    ahead = 0.0
+    left = 0.0
+    for index in range(header.columns):
+        column = sensor.columns[index]
+        if column.is_shadowed if state.fault == SHADOWED else column.has_rays:
+            cos, sin = direction_of(header, float(index))
+            ahead += cos
+            left += sin
+            _restrict(sensor.directions, math.atan2(sin, cos), _WIDE_ANGLE / 2, allowed)
+    has_worked = state.least < math.inf and norm(ahead, left) > 0
+    _restrict(sensor.directions, math.atan2(left, ahead), math.pi / 2 if has_worked else math.pi, allowed)
+
+
+@kernel
+def _restrict(directions: np.ndarray, middle: float, half_width: float, allowed: int) -> None:
+    """Allow no more than `allowed` within `half_width` of the bearing `middle`, both in rad."""
+    for degree in range(round(math.degrees(middle - half_width)), round(math.degrees(middle + half_width)) + 1):
+        directions[degree % DIRECTIONS] = allowed

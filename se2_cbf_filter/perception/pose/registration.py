@@ -1,0 +1,212 @@
+"""Decides for each view whether to believe the scans or the odometry.
+
+| The match shows | The pose is |
+|---|---|
+| a small correction, which surfaces that lie well apart agree on | corrected |
+| a small correction, which one moving object could explain | the odometry's |
+| a large correction, which surfaces on several sides of the robot agree on | corrected: the wheels spin, or are pushed |
+| a large correction from one side only, as from a truck or the floor of a ramp | the odometry's |
+| that surfaces on several sides do not fit, and no correction mends that | lost: free space out of view becomes unseen |
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._checks import Array
+from ..._compile import kernel
+from ...geometry.ellipses import frame_at, into, norm, out_of
+from ...geometry.free_space import FreeSpace
+from ...models.motion import Pose
+from ..free_space.sensor import Sensor, header_of
+from ..free_space.view import wrapped_angle
+from ..trajectory import pose_at
+from .calibration import empty_timing, learn_direction, learn_distance, learn_slip_and_offset
+from .fix import set_fix, set_odometry_frame, set_view_pose, view_pose
+from .matching import Keyframe, Match, match, take_keyframe
+
+_EVERY = 0.07  # s between matches, at least
+_FEWEST = 15  # samples that must fit
+_GOOD = 0.6  # the share of the compared samples that fit in a good match
+_KEYFRAME_AGE = 1.0  # s after which a keyframe is replaced,
+_KEYFRAME_STEP = 0.4  # or m or rad that the sensor has moved since it was taken
+
+# The standard deviations of the odometry's error from one fix to the next.
+_SHIFT_ERROR = 0.02  # m for each m driven, besides the slip that is known
+_SKID = 0.05  # m for each rad turned
+_TURN_ERROR = 0.1  # rad for each m driven or rad turned
+_LEAST_STEP = 0.04  # m or rad that count as driven and turned even when the odometry stands
+_WIDE_ERROR = 0.2  # m and rad, when the odometry is in doubt
+
+_VEHICLE_SPREAD = 1.0  # m, the standard deviation of places that are spread over 3.5 m, which is wider than a truck
+_FACING = 0.7  # A surface fixes the pose along an axis if its normal has this large a part along that axis.
+_ONE_SIDED = 0.8  # Directions lie to one side if the mean of their unit vectors is longer. That is about 130 degrees.
+_SLIPPING = 0.005  # m or rad. Once the corrections are smaller, the wheels grip again.
+
+
+class Matcher(NamedTuple):
+    """What is kept for each sensor."""
+
+    timing: np.ndarray  # one record of `calibration.py`
+    keyframe: Keyframe
+
+    @classmethod
+    def empty(cls) -> Matcher:
+        return cls(empty_timing(), Keyframe.empty())
+
+
+@kernel
+def register(
+    space: FreeSpace, fixes: np.ndarray, matcher: Matcher, sensor: Sensor, trajectory: Array, matches: bool, leads: bool
+) -> bool:
+    """Correct the pose of a sensor's current view, and tell the grid where the odometry's frame lies.
+
+    Args:
+        matches: the sensor's views can be matched.
+        leads: it is the one sensor that corrects the pose. The others only learn their own timing.
+
+    Returns:
+        Whether the pose is lost.
+    """
+    fix = fixes[0]
+    header = header_of(sensor)
+    timing = matcher.timing[0]
+    is_lost = False
+    if matches and not 0 <= header.stamp - timing.matched_at < _EVERY:
+        timing.matched_at = header.stamp
+        yaw_rate = _yaw_rate(trajectory, header.time)
+        predicted = view_pose(header)
+        if matcher.keyframe.count[0] >= _FEWEST:
+            is_lost = _correct(fix, matcher, sensor, pose_at(trajectory, header.time), yaw_rate, leads)
+        header.time = header.stamp + timing.offset
+        if leads:
+            set_fix(fix, header.time, view_pose(header), pose_at(trajectory, header.time))
+        else:
+            set_view_pose(header, predicted)
+        is_renewed = is_lost or _is_outdated(matcher.keyframe, header)
+        if is_renewed:
+            take_keyframe(matcher.keyframe, sensor)
+        if leads or is_renewed:
+            timing.yaw_rate = yaw_rate
+    set_odometry_frame(space, fix, trajectory)
+    return is_lost
+
+
+@kernel
+def _correct(fix: Any, matcher: Matcher, sensor: Sensor, odometry: Pose, yaw_rate: float, leads: bool) -> bool:
+    """Match the current view, and keep as much of the correction as is believed. Returns whether the pose is lost."""
+    header = header_of(sensor)
+    timing = matcher.timing[0]
+    keyframe = matcher.keyframe
+    predicted = view_pose(header)
+    driven = norm(odometry.x - fix.odom_x, odometry.y - fix.odom_y)
+    turned = wrapped_angle(odometry.yaw - fix.odom_yaw)
+    # A wrong stamp turns a view by its error times the yaw rate. The view that is matched against has that error too.
+    change = yaw_rate - timing.yaw_rate
+    shift = _SHIFT_ERROR * (_LEAST_STEP + driven) + abs(fix.distance_ratio - 1) * driven + _SKID * abs(turned)
+    turn = _TURN_ERROR * (_LEAST_STEP + driven + abs(turned)) + math.sqrt(timing.offset_variance) * abs(change)
+
+    found = match(keyframe, sensor, shift + fix.slip, turn + fix.slip_turn)
+    is_contradicted = _misfits_surround(keyframe)
+    is_believed = _keep_supported_axes(keyframe, header, predicted) and found.fitting >= _FEWEST
+    if is_believed and _is_good(found) and found.turn_variance < turn * turn / 4 and not fix.slip_turn:
+        learn_slip_and_offset(fix, timing, found, turned if leads else 0.0, change)
+        learn_direction(timing, found)
+    if not leads:
+        return False
+
+    is_slipping = max(fix.slip, fix.slip_turn) > 0
+    if is_contradicted:
+        first_pose = view_pose(header)
+        set_view_pose(header, predicted)
+        second = match(keyframe, sensor, _WIDE_ERROR, _WIDE_ERROR)
+        if _is_good(second) and second.fitting - found.fitting >= (found.compared - found.fitting) / 2:
+            is_believed = is_slipping = True
+        elif _is_good(found):
+            set_view_pose(header, first_pose)
+        else:
+            set_view_pose(header, predicted)
+            fix.lost_at = header.time
+            return True
+    if not is_believed:
+        set_view_pose(header, predicted)
+    _note_correction(fix, predicted, view_pose(header), is_slipping, driven + abs(turned))
+    return False
+
+
+@kernel
+def _is_good(found: Match) -> bool:
+    return found.fitting >= max(_FEWEST, _GOOD * found.compared)
+
+
+@kernel
+def _keep_supported_axes(keyframe: Keyframe, header: Any, predicted: Pose) -> bool:
+    """Undo the match along each axis of the base that one object alone fixes. Returns whether any axis is left.
+
+    Without this, a truck that pulls away in a yard would drag the map along.
+    """
+    found = view_pose(header)
+    axes = frame_at(0.0, 0.0, predicted.yaw)
+    ahead, left = into(axes, found.x - predicted.x, found.y - predicted.y)
+    fixes_ahead = _spread_of_facing(keyframe, 1.0, 0.0) > _VEHICLE_SPREAD
+    fixes_left = _spread_of_facing(keyframe, 0.0, 1.0) > _VEHICLE_SPREAD
+    dx, dy = out_of(axes, ahead if fixes_ahead else 0.0, left if fixes_left else 0.0)
+    set_view_pose(header, Pose(predicted.x + dx, predicted.y + dy, found.yaw))
+    return fixes_ahead or fixes_left
+
+
+@kernel
+def _spread_of_facing(keyframe: Keyframe, ahead: float, left: float) -> float:
+    """The standard deviation of the places of the fitting samples that face along an axis of the base, m."""
+    count = 0
+    total = 0j
+    squares = 0.0
+    for index in range(keyframe.count[0]):
+        sample = keyframe.samples[index]
+        if sample.fits and abs(sample.normal_ahead * ahead + sample.normal_left * left) > _FACING:
+            count += 1
+            total += complex(sample.ahead, sample.left)
+            squares += sample.ahead**2 + sample.left**2
+    return math.sqrt(max(squares / count - abs(total / count) ** 2, 0.0)) if count else 0.0
+
+
+@kernel
+def _misfits_surround(keyframe: Keyframe) -> bool:
+    """Whether many samples do not fit, and these lie on several sides of the sensor."""
+    count = 0
+    total = 0j
+    for index in range(keyframe.count[0]):
+        sample = keyframe.samples[index]
+        if sample.is_compared and not sample.fits:
+            count += 1
+            total += complex(sample.ahead, sample.left) / norm(sample.ahead, sample.left)
+    return count >= _FEWEST and abs(total) < _ONE_SIDED * count
+
+
+@kernel
+def _note_correction(fix: Any, predicted: Pose, found: Pose, is_slipping: bool, odometry_step: float) -> None:
+    """Learn from a correction. While the scans overrule the odometry, the next match expects another as large."""
+    shift = norm(found.x - predicted.x, found.y - predicted.y)
+    turn = abs(wrapped_angle(found.yaw - predicted.yaw))
+    is_slipping &= max(shift, turn) > _SLIPPING
+    fix.slip = shift if is_slipping else 0.0
+    fix.slip_turn = turn if is_slipping else 0.0
+    fix.unreported = fix.unreported + fix.slip + fix.slip_turn if odometry_step < 1e-4 else 0.0
+    learn_distance(fix, predicted, found)
+
+
+@kernel
+def _is_outdated(keyframe: Keyframe, header: Any) -> bool:
+    taken = keyframe.header[0]
+    step = max(norm(header.x - taken.x, header.y - taken.y), norm(header.cos - taken.cos, header.sin - taken.sin))
+    is_too_few = keyframe.count[0] < _FEWEST
+    return is_too_few or step > _KEYFRAME_STEP or abs(header.time - taken.time) > _KEYFRAME_AGE
+
+
+@kernel
+def _yaw_rate(trajectory: Array, time: float) -> float:
+    """By the odometry's poses around a time, rad/s."""
+    return (pose_at(trajectory, time + _EVERY / 2).yaw - pose_at(trajectory, time - _EVERY / 2).yaw) / _EVERY
