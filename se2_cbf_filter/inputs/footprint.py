@@ -18,11 +18,13 @@ _TRANSFORM_TIMEOUT = 0.5  # s for which the last outline stays valid while a new
 class FootprintInput(Input[Footprint]):
     def __init__(self) -> None:
         super().__init__("footprint", 0.0)
+        self.is_published = False  # the outline is the topic's, and not that of the parameters
         self._waiting: list[Any] = []  # the last message, until its transform has come
 
     def receive(self, message: Any, now: float, frames: Frames) -> None:
         """A Polygon in the base frame, or a PolygonStamped in any."""
         self._waiting = [message]
+        self.is_published = True
         self.update(now, frames)
 
     def update(self, now: float, frames: Frames) -> None:

@@ -14,6 +14,7 @@ from .watchdog import stamp_of
 _SPIKE = 1.0  # m/s or rad/s. A twist is a spike if it exceeds twice the velocity between the poses by this much.
 _EXTRAPOLATION = 0.25  # s
 _JUMP = 0.25  # m or rad. The pose has jumped if it moves this much farther than the twist explains.
+_STAMP = 0  # the column of `Trajectory.samples` that holds the times
 
 
 class State(NamedTuple):
@@ -72,6 +73,15 @@ class Trail:
     def clear(self) -> None:
         self.latest = None
         self.poses.clear()
+
+    def shift_clock(self, seconds: float) -> None:
+        """Add `seconds` to every stamp, after the clock has stepped by that much."""
+        if self.latest is None:
+            return
+        self.latest = self.latest._replace(stamp=self.latest.stamp + seconds)
+        self.poses.samples[:, _STAMP] += seconds
+        self.poses.first += seconds
+        self.poses.last += seconds
 
     def reaches(self, stamp: float) -> bool:
         """Whether the poses cover that time, or come near enough to extrapolate."""

@@ -15,6 +15,7 @@ from .watchdog import seconds_of
 
 _KEPT = 2000  # samples of each link
 _STATIC = -math.inf  # the stamp of a link that never changes
+_OUT_OF_ORDER = 1.0  # s. A link whose stamp goes back by more starts afresh, since the later stamp was wrong.
 
 _Sample = tuple[float, ...]  # stamp, x, y, z, and the quaternion's x, y, z, w
 
@@ -39,6 +40,8 @@ class TransformBuffer:
                 self._fixed.clear()
             elif stamp >= known[1][-1][0]:
                 known[1].append(sample)
+            elif stamp < known[1][-1][0] - _OUT_OF_ORDER:
+                self._links[child] = parent, deque([sample], _KEPT)
 
     def lookup(self, target: str, source: str, stamp: float | None) -> Transform:
         """From `source` to `target` at `stamp`, or at the latest time known. Raises `NoTransform`."""
@@ -74,8 +77,14 @@ class TransformBuffer:
         stamps = [self._links[child][1][-1][0] for child in self._ancestry(frame)[:-1]]
         return min((stamp for stamp in stamps if stamp != _STATIC), default=math.inf)
 
+    def shift_clock(self, seconds: float) -> None:
+        """Add `seconds` to every stamp, after the clock has stepped by that much."""
+        for child, (parent, samples) in self._links.items():
+            shifted = [(stamp + seconds, *pose) for stamp, *pose in samples]
+            self._links[child] = parent, deque(shifted, _KEPT)
+
     def clear(self, static_too: bool = False) -> None:
-        """Forget the moving frames, after the clock has jumped back."""
+        """Forget the moving frames, or with `static_too` all of them."""
         kept = {child: link for child, link in self._links.items() if link[1][-1][0] == _STATIC}
         self._links, self._fixed = {} if static_too else kept, {}
 

@@ -66,6 +66,16 @@ class Input(Generic[T]):
         self.value, self.stamp, self._fault = None, -math.inf, None
         self._arrivals.clear()
 
+    def withdraw(self, cause: str) -> None:
+        """Drop the value, since its sender has gone. The input then counts as silent, and not as faulty."""
+        self.reset()
+        self.invalidate(cause)
+
+    def shift_clock(self, seconds: float) -> None:
+        """Add `seconds` to every time that is held, after the clock has stepped by that much."""
+        self.stamp += seconds
+        self._arrivals = deque((arrival + seconds for arrival in self._arrivals), self._arrivals.maxlen)
+
     def age(self, now: float) -> float:
         return max(now - self.stamp, 0.0)
 
@@ -83,9 +93,16 @@ class Input(Generic[T]):
     def problem(self, now: float) -> str | None:
         """Why the value must not be used, or None."""
         if self._fault:
-            return f"{self.name}: {self._fault}"
+            return self._described(self._fault)
         if self.value is None:
             return f"{self.name}: no message yet"
         if self.age(now) > self.timeout > 0:
             return f"{self.name}: the last is {self.age(now):.2f} s old, over the time-out of {self.timeout:g} s"
+        if self.timeout and self.stamp - now > 2 * _CLOCK_SKEW:
+            return f"{self.name}: no message since the clock stepped back"
         return None
+
+    def _described(self, fault: str) -> str:
+        """An input without a time-out may never be sent again, so the user is told that it has to be."""
+        remedy = "" if self.timeout else " (a valid message ends the stop)"
+        return f"{self.name}: {fault}{remedy}"

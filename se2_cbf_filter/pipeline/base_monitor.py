@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import dataclasses
 import math
 
@@ -10,6 +11,7 @@ import numpy as np
 from ..control.identification import FAST, AxisModels, Grid, Model, mean_twist
 from ..inputs.odometry import State
 from ..models.drive import Ackermann, Drive
+from ..models.limits import Limits
 from ..models.motion import Twist
 
 _LATENCIES = np.arange(17) * 0.05  # s
@@ -29,6 +31,7 @@ _PUSHED = 0.1  # m/s; the same limit while the command is zero
 _STANDING = 0.1  # of the command, under which the base counts as standing
 _LEAST_COMMAND = 0.01  # m/s. The odometry may not show a smaller one.
 _MISMATCH_FOR = 1.0  # s before a mismatch is reported; more than the longest latency
+_SAME_SCALE = 2.0  # the factor by which a top speed may change before the models are made anew
 _COMMANDS = 1000  # that are kept, at least
 
 
@@ -40,14 +43,33 @@ class _Axis:
         gain: its velocity over the command: 1, unless it is clearly faster than it is told.
     """
 
-    def __init__(self, top: float, accel: float, decel: float, latency: float) -> None:
-        self.models = AxisModels(top, Grid(_LATENCIES, _LOOP_SHARES, accel * _MULTIPLES, decel * _MULTIPLES), _MEMORY)
+    def __init__(self, top: float, stated: Model) -> None:
+        grid = Grid(_LATENCIES, _LOOP_SHARES, stated.accel * _MULTIPLES, stated.decel * _MULTIPLES)
+        self.models = AxisModels(top, grid, _MEMORY)
         self.weaker: Model | None = None
         self.gain = 1.0
-        self._top, self._stated = top, Model(latency, 0.0, accel, decel, 1.0)
-        latencies, _, accels, decels, _ = self.models.all
-        # The models that are no later and no weaker than what the filter assumes.
-        self._covered = (latencies < latency + 0.99 * _LATENCIES[1]) & (accels >= accel) & (decels >= decel)
+        self._top = top
+        self._models_top = top
+        self._stated = stated
+        self._covered = self._no_worse_than(stated)  # for each model, whether the filter allows for it
+
+    def restated(self, top: float, stated: Model) -> _Axis:
+        """A copy for other parameters, which keeps what was measured.
+
+        The models lie around the stated accelerations. They are made anew only while they have shown no weakness.
+        """
+        has_same_limits = (stated.accel, stated.decel) == (self._stated.accel, self._stated.decel)
+        has_same_scale = 1 / _SAME_SCALE <= top / self._models_top <= _SAME_SCALE
+        if self.weaker is None and not (has_same_limits and has_same_scale):
+            axis = _Axis(top, stated)
+            axis.gain = self.gain
+            return axis
+        axis = copy.copy(self)
+        axis._top = top
+        axis._stated = stated
+        if self.weaker is None:
+            axis._covered = self._no_worse_than(stated)
+        return axis
 
     def refit(self, velocity: float) -> bool:
         """Fit the models again. Returns whether `assumed` has changed."""
@@ -72,6 +94,20 @@ class _Axis:
         )
         return Model(max(stated.latency, round(found.latency, 2)), 0.0, accel, decel, self.gain)
 
+    def _no_worse_than(self, stated: Model) -> np.ndarray:
+        """For each model, whether it is no later and no weaker than `stated`."""
+        latencies, _, accels, decels, _ = self.models.all
+        is_prompt = latencies < stated.latency + 0.99 * _LATENCIES[1]
+        return is_prompt & (accels >= stated.accel) & (decels >= stated.decel)
+
+
+def _stated_axes(limits: Limits, latency: float) -> list[tuple[float, Model]]:
+    """The top speed and the stated response of each axis: the speed, and unless the base is a car, the yaw rate."""
+    axes = [(limits.forward, Model(latency, 0.0, limits.accel, limits.decel, 1.0))]
+    if not limits.wheelbase:
+        axes.append((limits.yaw_rate, Model(latency, 0.0, limits.yaw_accel, limits.yaw_accel, 1.0)))
+    return axes
+
 
 class BaseMonitor:
     """Starts from the stated `model` and `latency`, and corrects them from the odometry.
@@ -90,14 +126,23 @@ class BaseMonitor:
         self.limits = limits = model.limits()
         self.gains, self.turn_ratio = (1.0, 1.0), 1.0
         self.refusal = ""
-        self._axes = [_Axis(limits.forward, limits.accel, limits.decel, latency)]
-        if not limits.wheelbase:
-            self._axes.append(_Axis(limits.yaw_rate, limits.yaw_accel, limits.yaw_accel, latency))
+        self._axes = [_Axis(top, stated) for top, stated in _stated_axes(limits, latency)]
         self._sent, self._count = np.zeros((3, 2 * _COMMANDS)), 0  # rows of time, vx and w
         self._state: State | None = None  # at which the next interval starts
         self._fitted_at = -math.inf
         self._mismatch = 0.0  # s for which the base has not followed, less those for which it has
         self._fault = ""
+
+    def restated(self, model: Drive, latency: float) -> BaseMonitor:
+        """A monitor for other parameters of the same base, to use in place of this one. It keeps what was measured."""
+        monitor = copy.copy(self)
+        monitor.stated = model, latency
+        monitor.limits = model.limits()
+        stated_axes = _stated_axes(monitor.limits, latency)
+        monitor._axes = [axis.restated(*stated) for axis, stated in zip(self._axes, stated_axes, strict=True)]
+        monitor.refusal = ""
+        monitor._update_estimate()
+        return monitor
 
     def update(self, now: float, sent: Twist | None, state: State | None) -> bool:
         """Take a tick's command (None if unknown) and odometry. Returns whether the estimate has changed."""

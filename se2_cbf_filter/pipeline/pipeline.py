@@ -32,6 +32,7 @@ from .timing import TickTimer
 from .zones import ZoneOutline, Zones, zone_reason
 
 _LINGER = 0.2  # s for which zeros are repeated, beyond the latency, before the output goes silent
+_FROZEN = 0.5  # s by which a tick is late if the process was frozen. A base's own time-out may have stopped it by then.
 
 
 class Pipeline:
@@ -76,20 +77,22 @@ class Pipeline:
         except InvalidInput as error:
             raise InvalidInput(f"{path}: {error}") from None
 
-    def receive(self, topic: str, message: Any, now: float) -> None:
+    def receive(self, topic: str, message: Any, now: float, waited: float = 0.0) -> None:
         """Take a message that arrives at `now`, s. A bad one never raises, but stops the robot with a reason.
 
         Args:
             topic: as the parameters name it, or "tf" or "tf_static". Any other gets a `UserWarning`, once.
             message: any object with the ROS message's attributes.
+            waited: s for which it lay in a queue before `now`. A message without a stamp is that old.
         """
         now, topic = _seconds(now), topic.lstrip("/")
         if topic not in self._receivers:
             warnings.warn(f"topic {topic!r} is ignored; {check.did_you_mean(topic, self._receivers)}", stacklevel=2)
             self._receivers[topic] = []
+        arrived = now - check.number("waited", waited, 0) if waited else now
         self._note_time(now)
         for receiver in self._receivers[topic]:
-            receiver(message, now)
+            receiver(message, arrived)
 
     def tick(self, now: float, clock_problem: str | None = None) -> Decision:
         """What to send at `now`, s. Call it for each command, and at least at `rate`.
@@ -129,10 +132,13 @@ class Pipeline:
         self.surroundings.check(values)
         zones_from(values)  # raises for a bad zone
         model, latency = drive_from(values), values["latency"]
-        monitor = self.base_monitor if (model, latency) == self.base_monitor.stated else BaseMonitor(model, latency)
-        self._filter.reconfigure(
-            **filter_options(values) | {"model": model, "measured": monitor.model, "latency": monitor.latency}
-        )
+        monitor = self.base_monitor
+        options = filter_options(values)
+        del options["latency"]  # The filter works with the measured one.
+        if (model, latency) != monitor.stated:
+            monitor = monitor.restated(model, latency)
+            options |= {"model": model, "measured": monitor.model, "latency": monitor.latency}
+        self._filter.reconfigure(**options)
         self._model, self.base_monitor = model, monitor
         self._apply(values)
 
@@ -223,6 +229,8 @@ class Pipeline:
 
     def _stop(self, now: float, elapsed: float, reason: str, idle: bool) -> Decision:
         """Brake along the stop that was last checked. If `idle`, send nothing once at rest, so a mux can switch."""
+        if elapsed > 1 / self.values["rate"] + _FROZEN:
+            self._filter.reset()  # The rest of the ramp would set the base going again.
         twist = self._twist(self._filter.brake(elapsed=elapsed))
         if twist != REST:
             self._last_motion = now
@@ -251,10 +259,13 @@ class Pipeline:
         return self.base_monitor.command_for(Twist(*values) if len(values) == 3 else Twist(values[0], 0.0, values[1]))
 
     def _note_time(self, now: float) -> None:
-        if self.surroundings.note_time(now):
-            self.command.reset()
-            self._filter.reset()
-            self.timer, self._last_motion = TickTimer(), now
+        if step := self.surroundings.note_time(now):
+            self.timer = TickTimer()
+            self._last_motion = now
+            self.command.shift_clock(step.seconds)
+            if step.is_long:  # The command may be that of another run.
+                self.command.reset()
+                self._filter.reset()
         self.timer.note(now)
 
 

@@ -69,6 +69,21 @@ class Sensing:
         for source in self.sources:
             source.invalidate("the memory was cleared; waiting for the next message")
 
+    def shift_clock(self, seconds: float) -> None:
+        """Add `seconds` to every time that the perception holds, after the clock has stepped by that much."""
+        world = self.perception.map
+        for field in ("first_seen", "seen", "steady_since"):
+            world.memory.points[field] += seconds
+        world.tracker.tracks["id"] = 0
+        world.memory.points["track"] = -1
+        world.localisation.state["time"] += seconds
+        for device in self.perception.devices:
+            device.time += seconds
+            device.integrated += seconds
+            device.is_waiting = False
+            device.sensor.forget_views()
+        self.time += seconds
+
     def update(self, frames: Frames) -> str | None:
         """Bring `obstacles` up to date, or say why that cannot be done."""
         try:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Collection
 from functools import partial
 from typing import Any
@@ -25,8 +24,7 @@ from ..parameters.filter import footprint_from
 from ..parameters.sources import check_sources
 from ..parameters.table import Values
 from .sensing import NO_POINTS, Sensing
-
-_CLOCK_JUMP = 0.05  # s. A smaller step back only means that the caller's times are slightly out of order.
+from .timing import ClockStep, ClockSteps
 
 
 class Surroundings:
@@ -57,7 +55,7 @@ class Surroundings:
         if values.get("footprint_topic"):
             self._inputs.insert(0, self.footprint)
         self.values: Values = {}
-        self._time = -math.inf
+        self._clock_steps = ClockSteps()
         self.configure(values)
 
     @staticmethod
@@ -68,9 +66,7 @@ class Surroundings:
 
     def configure(self, values: Values) -> None:
         self.check(values)
-        shape = ("footprint", "robot_radius", "footprint_padding")
-        if any(values.get(name) != self.values.get(name) for name in shape) and (typed := footprint_from(values)):
-            self.footprint.accept(typed, 0.0, 0.0)
+        self._take_typed_footprint(values)
         self.values, self.odometry.timeout = values, values.get("odom_timeout", 0.0)
         for source in self.sources:
             source.configure(values)
@@ -188,12 +184,41 @@ class Surroundings:
                 name, first = source.name, first + len(source.value or ())
         return f"{name} {obstacles.ids[row]} at ({x:.2f}, {y:.2f})"
 
-    def note_time(self, now: float) -> bool:
-        """Reset if the clock has jumped back, as when a bag loops or a simulation restarts. Returns whether it has."""
-        jumped, self._time = now < self._time - _CLOCK_JUMP, now
-        if jumped:
+    def note_time(self, now: float) -> ClockStep | None:
+        """Follow the clock if it has stepped back, and return that step.
+
+        What was seen is kept, since time synchronisation moves nothing. When a bag loops or a simulation restarts,
+        it is forgotten: either the clock shows that, or the next pose jumps.
+        """
+        step = self._clock_steps.note(now)
+        if step is None:
+            return None
+        self._shift_clock(step.seconds)
+        if step.is_restart:
             self._reset()
-        return jumped
+        elif step.is_long:
+            self.odometry.invalidate("the clock stepped back; waiting for the next message")
+        return step
+
+    def _shift_clock(self, seconds: float) -> None:
+        for each in self._inputs:
+            each.shift_clock(seconds)
+        self.frames.trail.shift_clock(seconds)
+        if self.odometry.value is not None:
+            self.odometry.value = self.frames.trail.latest
+        self.transforms.shift_clock(seconds)
+        if self.sensing:
+            self.sensing.shift_clock(seconds)
+
+    def _take_typed_footprint(self, values: Values) -> None:
+        """A new shape replaces a published outline. A new padding does not, since it applies only to a typed one."""
+        names = ["footprint", "robot_radius"]
+        if not self.footprint.is_published:
+            names.append("footprint_padding")
+        has_changed = any(values.get(name) != self.values.get(name) for name in names)
+        if has_changed and (typed := footprint_from(values)):
+            self.footprint.accept(typed, 0.0, 0.0)
+            self.footprint.is_published = False
 
     def _pass_on_footprint(self) -> None:
         if self.sensing and self.footprint.value is not self.sensing.body:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import deque
+from typing import NamedTuple
 
 from .._checks import LARGEST
 from ..parameters.filter import TICK_ALLOWANCE
@@ -12,6 +13,43 @@ _LATE = 1.2 * TICK_ALLOWANCE  # periods
 _SHOWN_FOR = 5.0  # s
 _STEPS = 20  # of the clock, that are kept
 _PAUSED_AFTER = 1.0  # s of real time
+_OUT_OF_ORDER = 0.05  # s. A smaller step back only means that the caller's times are slightly out of order.
+_LONG_STEP = 1.0  # s. A clock that steps back by more may belong to another run.
+_SAME_START = 1.0  # s within which a clock that starts again is first read
+
+
+class ClockStep(NamedTuple):
+    """A step back of the clock.
+
+    Attributes:
+        seconds: the new reading less the last one, which is negative.
+        is_long: a bag may have looped, or a simulation restarted. The next pose will tell, by jumping.
+        is_restart: that is certain, since the clock has gone back to zero or to its first reading.
+    """
+
+    seconds: float
+    is_long: bool
+    is_restart: bool
+
+
+class ClockSteps:
+    """Finds the steps back in a clock's readings. A step forwards looks like a pause, and needs no care."""
+
+    def __init__(self) -> None:
+        self._first = math.nan
+        self._last = -math.inf
+
+    def note(self, now: float) -> ClockStep | None:
+        """Take a reading, s."""
+        seconds = now - self._last
+        self._last = now
+        if math.isnan(self._first):
+            self._first = now
+        if seconds >= -_OUT_OF_ORDER:
+            return None
+        is_long = seconds < -_LONG_STEP
+        is_at_start = min(abs(now), abs(now - self._first)) < _SAME_START
+        return ClockStep(seconds, is_long, is_long and is_at_start)
 
 
 class ClockWatch:

@@ -48,8 +48,10 @@ class Zones:
         self._beam_angles: dict[str, float] = {}  # by laser: rad between two beams
 
     def configure(self, zones: Sequence[Zone]) -> None:
-        self._zones, self._ticks = list(zones), {}
-        self._active &= {zone.name for zone in zones}
+        names = {zone.name for zone in zones}
+        self._zones = list(zones)
+        self._ticks = {name: ticks for name, ticks in self._ticks.items() if name in names}
+        self._active &= names
         if zones:  # compile now, and not in a tick
             signed_distance(Footprint.circle(1), (0, 0, 0), Ellipses([(2, 0)], [(1, 1)]))
 

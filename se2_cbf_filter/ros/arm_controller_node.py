@@ -21,6 +21,7 @@ from ..pipeline.arm import ArmPipeline
 from ..pipeline.diagnostics import ERROR, OK, WARN
 from ..pipeline.palette import BLUE, GREEN, ORANGE, RED
 from .markers import Canvas
+from .runtime.command_topic import PUBLISHER_GONE
 from .runtime.commanding import Arrival, CommandingNode
 from .runtime.main import run
 
@@ -37,7 +38,7 @@ class ArmControllerNode(CommandingNode):
 
         self.listen_to_tf(pipeline.surroundings.transforms)
         self.listen(JointState, values["joint_states_topic"], self._on_joint_states, depth=10)  # a topic that is shared
-        self.listen(Float64MultiArray, values["nominal_topic"], self._on_nominal)
+        self._driver_topic = self.listen_to_commands(Float64MultiArray, values["nominal_topic"], self._on_nominal)
         for source in pipeline.surroundings.sources:
             self.listen_to_source(source, values[f"{source.name}.topic"], partial(self._on_obstacles, source))
         self.create_subscription(JointState, values["goal_topic"], self._on_goal, 1)
@@ -46,6 +47,11 @@ class ArmControllerNode(CommandingNode):
 
     def configure(self, values: Values) -> None:
         self._pipeline.configure(values)
+
+    def monitor(self) -> None:
+        if self._driver_topic.has_just_lost_publishers and not self.values["nominal_timeout"]:
+            self._pipeline.nominal.withdraw(PUBLISHER_GONE)
+        super().monitor()
 
     def command(self, now: float, clock_problem: str | None) -> None:
         self.output.publish(Float64MultiArray(data=self._pipeline.tick(now, clock_problem).tolist()))
@@ -78,8 +84,8 @@ class ArmControllerNode(CommandingNode):
     def _on_joint_states(self, message: JointState) -> None:
         self._pipeline.receive_joint_states(message, self.now())
 
-    def _on_nominal(self, message: Float64MultiArray) -> None:
-        self._pipeline.receive_nominal(message, self.now())
+    def _on_nominal(self, message: Float64MultiArray, waited: float) -> None:
+        self._pipeline.receive_nominal(message, self.now() - waited)
 
     def _on_obstacles(self, source: Source[Any], message: Any) -> None:
         self._pipeline.surroundings.receive_obstacles(source, message, self.now())

@@ -49,9 +49,9 @@ class GoalControllerNode(SafetyFilterNode):
         response.success = True
         return response
 
-    def _on_command(self, message: Any) -> None:
+    def _on_command(self, message: Any, waited: float) -> None:
         if self._driver.yields_to(message):
-            super()._on_command(message)
+            super()._on_command(message, waited)
 
     def command(self, now: float, clock_problem: str | None) -> None:
         self._driver.steer(now)

@@ -13,6 +13,7 @@ import rclpy
 from std_srvs.srv import SetBool
 from visualization_msgs.msg import MarkerArray
 
+from ..inputs.watchdog import seconds_of
 from ..models.motion import REST, Twist
 from ..parameters.command_line import values_in_files
 from ..parameters.filter import filter_parameters
@@ -23,6 +24,7 @@ from ..pipeline.diagnostics import Report
 from ..pipeline.pipeline import Pipeline
 from .markers import FilterPicture
 from .messages import command_type, set_command
+from .runtime.command_topic import PUBLISHER_GONE
 from .runtime.commanding import CommandingNode
 from .runtime.main import run
 
@@ -46,7 +48,7 @@ class SafetyFilterNode(CommandingNode):
         )
 
         self.listen_to_surroundings(self.pipeline.surroundings, self._receive)
-        self.listen(commands, values["nominal_topic"], self._on_command)
+        self._driver_topic = self.listen_to_commands(commands, values["nominal_topic"], self._on_command)
         self.create_service(SetBool, "~/bypass", self._on_bypass)
         self._tick_timer = self.create_timer(1 / values["rate"], self._on_timer)
 
@@ -59,7 +61,13 @@ class SafetyFilterNode(CommandingNode):
 
     def configure(self, values: Values) -> None:
         self.pipeline.reconfigure(_filter_values(values))
-        self._restart_timer(1 / values["rate"])
+        if values["rate"] != self.values["rate"]:
+            self._restart_timer(1 / values["rate"])
+
+    def monitor(self) -> None:
+        if self._driver_topic.has_just_lost_publishers and not self.values["nominal_timeout"]:
+            self.pipeline.command.withdraw(PUBLISHER_GONE)
+        super().monitor()
 
     def command(self, now: float, clock_problem: str | None) -> None:
         self._decision = self.pipeline.tick(now, clock_problem)
@@ -100,11 +108,12 @@ class SafetyFilterNode(CommandingNode):
         self.picture.draw(footprint, pose, obstacles, nominal, self._decision, pipeline.bypassed)
         return self.picture.finish(state.frame, self.get_clock().now().to_msg())
 
-    def _receive(self, topic: str, message: Any) -> None:
-        self.pipeline.receive(topic, message, self.now())
+    def _receive(self, topic: str, message: Any, waited: float = 0.0) -> None:
+        self.pipeline.receive(topic, message, self.now(), waited)
 
-    def _on_command(self, message: Any) -> None:
-        self._receive(self.values["nominal_topic"], message)
+    def _on_command(self, message: Any, waited: float) -> None:
+        is_stamped = hasattr(message, "header") and seconds_of(message.header.stamp) != 0
+        self._receive(self.values["nominal_topic"], message, 0.0 if is_stamped else waited)
         self._restart_timer(_GRACE / self.values["rate"])
         self.tick()
 

@@ -39,10 +39,11 @@ class Source(Input[T], abc.ABC):
     def configure(self, values: Values) -> None:
         timeout, enabled = values[f"{self.name}.timeout"], values[f"{self.name}.enabled"]
         self.timeout = timeout if timeout >= 0 else values["obstacle_timeout"]
-        if self.enabled and not enabled:
+        was_enabled = self.enabled
+        self.enabled = enabled
+        if was_enabled and not enabled:
             self.clear_history()
             self.reset()
-        self.enabled = enabled
 
     def stamp_of(self, message: Any, now: float) -> float:
         return stamp_of(message.header, now)
@@ -74,13 +75,24 @@ class Source(Input[T], abc.ABC):
         problem = super().problem(now) if self.enabled else None
         overdue = self._waiting and now - self._waiting[0][1] > _TRANSFORM_TIMEOUT
         if self._missing_transform and (problem or overdue):
-            return f"{self.name}: {self._missing_transform}"
+            return self._described(self._missing_transform)
         return problem
+
+    def shift_clock(self, seconds: float) -> None:
+        """The messages that wait for a transform have stamps of the old clock, and are dropped if more will come."""
+        super().shift_clock(seconds)
+        self._waiting = deque(((message, arrived + seconds) for message, arrived in self._waiting), _MAX_WAITING)
+        self._drop_waiting()
 
     def clear_history(self) -> None:
         """Drop the waiting messages and what earlier ones showed, after a jump of the working frame or the clock."""
-        self._waiting.clear()
-        self._missing_transform = None
+        self._drop_waiting()
+
+    def _drop_waiting(self) -> None:
+        """A source without a time-out keeps its messages, since it may never send them again."""
+        if self.timeout or not self.enabled:
+            self._waiting.clear()
+            self._missing_transform = None
 
 
 def refuse_too_many(count: int) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,11 +24,20 @@ class TrackSource(Source[Ellipses]):
         super().__init__(name, timeout)
         self.relative_velocity = False
         self._tracker = DetectionTracker()
+        self._latched: tuple[Any, float] | None = None  # without a time-out: the last message, and when it came
         warm_up_detections()
 
     def configure(self, values: Values) -> None:
+        """A source without a time-out may never send again, so switching it back on restores its last message."""
+        was_enabled = self.enabled
         super().configure(values)
         self.relative_velocity = values[f"{self.name}.relative_velocity"]
+        if self.enabled and not was_enabled and self._latched:
+            self._waiting.append(self._latched)
+
+    def receive(self, message: Any, now: float, frames: Frames) -> None:
+        self._latched = None if self.timeout else (message, now)
+        super().receive(message, now, frames)
 
     def clear_history(self) -> None:
         super().clear_history()

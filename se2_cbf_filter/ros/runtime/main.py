@@ -66,5 +66,12 @@ def run(make_node: Callable[[], ConfiguredNode]) -> int:
 
 
 def _on_stop_signals(handler: Any) -> None:
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        signal.signal(number, handler)
+    """A hang-up that is ignored, as under nohup, stays ignored.
+
+    SIGINT is handled even then: a shell ignores it in each job that a script starts in the background, and
+    `ros2 launch` in such a job still ends its nodes with it.
+    """
+    signal.signal(signal.SIGINT, handler)
+    signal.signal(signal.SIGTERM, handler)
+    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+        signal.signal(signal.SIGHUP, handler)

@@ -28,6 +28,7 @@ from ...parameters.table import Parameter, Values, cleaned, misspelt
 from ...pipeline.diagnostics import ERROR, OK, Report
 from ...pipeline.surroundings import Surroundings
 from ..messages import message_class, type_name
+from .command_topic import CommandTopic
 from .large_topic import LargeTopic
 from .spinner import Spinner, set_polled
 from .subscribing import LatchedTopic, best_effort, subscribe
@@ -62,6 +63,7 @@ class ConfiguredNode(Node):
         self._tf_listener: TfListener | None = None
         self._large_topics: list[LargeTopic] = []
         self._latched_topics: list[LatchedTopic] = []
+        self._command_topics: list[CommandTopic] = []
         self._faults: list[str] = []
         self._connections_at = -math.inf
         self.create_timer(_MONITOR_PERIOD, self._on_monitor_timer, clock=_real_time())
@@ -113,6 +115,12 @@ class ConfiguredNode(Node):
             subscribe(self, kind, topic, callback, best_effort(depth))
         if latched:
             self._latched_topics.append(LatchedTopic(self, kind, topic, callback, depth))
+
+    def listen_to_commands(self, kind: type, topic: str, callback: Callable[[Any, float], None]) -> CommandTopic:
+        """Subscribe to a topic whose last message must not be lost. `callback` also gets the s that each has waited."""
+        command_topic = CommandTopic(self, kind, topic, callback)
+        self._command_topics.append(command_topic)
+        return command_topic
 
     def listen_to_tf(self, buffer: TransformBuffer) -> None:
         self._tf_listener = TfListener(self, buffer)
@@ -170,6 +178,8 @@ class ConfiguredNode(Node):
             return
         if self._tf_listener:
             self._tf_listener.update()
+        for command_topic in self._command_topics:
+            command_topic.update()
         if (now := time.monotonic()) - self._connections_at > _CONNECTIONS_PERIOD:
             for topic in self._latched_topics:
                 topic.update()

@@ -12,6 +12,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
+from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
@@ -31,12 +32,28 @@ def set_polled(subscription: Subscription, polled: bool) -> None:
     vars(subscription)["polled"] = polled
 
 
+def set_gate(subscription: Subscription, gate: Callable[[dict[str, Any]], bool]) -> None:
+    """Before each message, `gate` gets what the middleware knows of it, and says whether to call the callback.
+
+    The subscription must be in a `SpinnerOnly` group.
+    """
+    vars(subscription)["gate"] = gate
+
+
+class SpinnerOnly(ReentrantCallbackGroup):
+    """A group whose subscriptions rclpy's executor leaves alone. It would take their messages past the gate."""
+
+    def can_execute(self, entity: Any) -> bool:
+        return False
+
+
 class _Reader(NamedTuple):
     handle: Any
     pointer: int
     take: Callable[[], Any]
     callback: Callable[[Any], None]
     depth: int
+    gate: Callable[[dict[str, Any]], bool] | None
 
 
 class Spinner:
@@ -100,7 +117,9 @@ class Spinner:
         for _ in range(reader.depth):
             if reader.pointer in self._deferred or not (taken := reader.take()):
                 break
-            message = taken[0]
+            message, info = taken
+            if reader.gate and not reader.gate(info):
+                continue
             if isinstance(message, bytes) and len(message) >= _LARGE:
                 self._deferred[reader.pointer] = partial(reader.callback, message)
             else:
@@ -127,4 +146,5 @@ class Spinner:
 def _reader(subscription: Subscription) -> _Reader:
     handle = subscription.handle
     take = partial(handle.take_message, subscription.msg_type, subscription.raw)
-    return _Reader(handle, handle.pointer, take, subscription.callback, subscription.qos_profile.depth)
+    gate = getattr(subscription, "gate", None)
+    return _Reader(handle, handle.pointer, take, subscription.callback, subscription.qos_profile.depth, gate)

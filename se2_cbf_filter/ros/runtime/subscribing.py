@@ -6,6 +6,7 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
+from rclpy.callback_groups import CallbackGroup
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
@@ -36,14 +37,21 @@ def best_effort(depth: int) -> QoSProfile:
     return QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
-def subscribe(node: Node, kind: type, topic: str, callback: Callable[[Any], None], qos: QoSProfile) -> Subscription:
+def subscribe(
+    node: Node,
+    kind: type,
+    topic: str,
+    callback: Callable[[Any], None],
+    qos: QoSProfile,
+    group: CallbackGroup | None = None,
+) -> Subscription:
     """`callback` gets an object with the message's attributes, whose arrays may be read-only.
 
     The common types are taken serialised and read by rosbags, which needs a fifth of rclpy's time and copies no array.
     A message that cannot be read is dropped, as DDS would drop it. If no good one follows, the input times out.
     """
     if (name := type_name(kind)) not in _SERIALISED:
-        return node.create_subscription(kind, topic, callback, qos)
+        return node.create_subscription(kind, topic, callback, qos, callback_group=group)
     deserialize = _typestore().deserialize_cdr
 
     def decode(data: bytes) -> None:
@@ -58,7 +66,7 @@ def subscribe(node: Node, kind: type, topic: str, callback: Callable[[Any], None
                 return
         callback(message)
 
-    return node.create_subscription(kind, topic, decode, qos, raw=True)
+    return node.create_subscription(kind, topic, decode, qos, callback_group=group, raw=True)
 
 
 class LatchedTopic:

@@ -1,0 +1,101 @@
+"""Subscribes to a driver's commands, of which the last must neither be lost nor be taken for newer than it is."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable
+from typing import Any
+
+from rclpy.node import Node
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.subscription import Subscription
+
+from .spinner import SpinnerOnly, set_gate, set_polled
+from .subscribing import best_effort, subscribe
+
+PUBLISHER_GONE = "its last publisher has gone"
+
+_LAG_PERIOD = 1.0  # s. The usual lag is the least of this period and the one before it.
+
+
+class QueueTime:
+    """Works out how long a message has waited, from the times that the middleware gives it.
+
+    The time of reception is not enough. While the process is frozen, the middleware is frozen too, and receives the
+    backlog only on waking. The time of sending shows that delay, but is read from the sender's clock, which may be
+    off. So it counts only as far as the message took longer than those just before it.
+    """
+
+    def __init__(self) -> None:
+        self._period_start = -math.inf
+        self._least_lag = math.inf  # s from sending to reading, in this period
+        self._earlier_least_lag = math.inf  # the same in the last period that had a message
+
+    def waited(self, sent: float, received: float, now: float) -> float:
+        """Seconds. The arguments are system times in s, of which the first two are 0 if they are not known."""
+        if abs(now - self._period_start) > _LAG_PERIOD:
+            self._period_start = now
+            self._earlier_least_lag = self._least_lag
+            self._least_lag = math.inf
+        lag = now - sent if sent else 0.0
+        self._least_lag = min(self._least_lag, lag)
+        usual_lag = min(self._least_lag, self._earlier_least_lag)
+        since_reception = now - received if received else 0.0
+        return max(lag - usual_lag, since_reception)
+
+
+class CommandTopic:
+    """A best-effort subscription, which hears any publisher at once, and a reliable one if a publisher offers that.
+
+    The reliable one repeats what the other has lost. Switching between the two instead would leave a gap in which
+    a stop could be lost.
+
+    Args:
+        callback: gets each message once, and the seconds for which it has waited.
+
+    Attributes:
+        has_just_lost_publishers: whether the last `update` found that all who had published have gone.
+    """
+
+    def __init__(self, node: Node, kind: type, topic: str, callback: Callable[[Any, float], None]) -> None:
+        self.has_just_lost_publishers = False
+        self._node = node
+        self._kind = kind
+        self._topic = topic
+        self._callback = callback
+        self._group = SpinnerOnly()
+        self._queue_time = QueueTime()
+        self._last_sent = 0  # ns, when the last message was sent
+        self._waited = 0.0  # s, of that message
+        self._has_heard = False
+        self._reliable: Subscription | None = None
+        self._subscribe(best_effort(1))
+
+    def update(self) -> None:
+        """Follow the publishers. Call it a few times a second."""
+        offered = {peer.qos_profile.reliability for peer in self._node.get_publishers_info_by_topic(self._topic)}
+        self.has_just_lost_publishers = self._has_heard and not offered
+        if not offered:
+            self._has_heard = False
+        elif ReliabilityPolicy.RELIABLE in offered and self._reliable is None:
+            self._reliable = self._subscribe(QoSProfile(depth=1, reliability=ReliabilityPolicy.RELIABLE))
+            set_polled(self._reliable, True)
+
+    def _subscribe(self, qos: QoSProfile) -> Subscription:
+        subscription = subscribe(self._node, self._kind, self._topic, self._on_message, qos, self._group)
+        set_gate(subscription, self._is_new)
+        return subscription
+
+    def _is_new(self, info: dict[str, Any]) -> bool:
+        """Most messages come on both subscriptions, one right after the other."""
+        sent = info["source_timestamp"]
+        if sent and sent == self._last_sent:
+            return False
+        self._last_sent = sent
+        self._waited = self._queue_time.waited(1e-9 * sent, 1e-9 * info["received_timestamp"], time.time())
+        self._has_heard = True
+        return True
+
+    def _on_message(self, message: Any) -> None:
+        self._callback(message, self._waited)
