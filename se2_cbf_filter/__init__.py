@@ -13,10 +13,12 @@ from .models.arm import PlanarArm
 from .models.drive import Ackermann, Holonomic, Unicycle
 from .models.part import Part
 from .perception.scan_tracker import ScanTracker
+from .pipeline.decision import Cause
 from .pipeline.pipeline import Pipeline
 
 __all__ = [
     "Ackermann",
+    "Cause",
     "ClfCbfQp",
     "ControlAffine",
     "Ellipses",

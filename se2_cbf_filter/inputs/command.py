@@ -8,7 +8,7 @@ from typing import Any
 from .._checks import LARGEST
 from ..errors import InvalidInput
 from ..models.motion import Twist
-from .watchdog import BAD_MESSAGE, Input, cause_of, stamp_of
+from .watchdog import BAD_MESSAGE, Input, stamp_of
 
 
 class CommandInput(Input[Twist]):
@@ -22,7 +22,7 @@ class CommandInput(Input[Twist]):
             self.check_stamp(stamp, now)
             self.accept(read_command(message, self.wheelbase), stamp, now)
         except BAD_MESSAGE as error:
-            self.reject(cause_of(error), now)
+            self.refuse(error, now)
 
 
 def read_command(message: Any, wheelbase: float) -> Twist:

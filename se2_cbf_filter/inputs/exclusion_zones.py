@@ -14,9 +14,7 @@ from ..perception.map.exclusion import Zone
 from ..perception.view import LAYER, LAYERS
 from .frames import Frames
 from .sources.sensor import SensorSource
-from .transforms import NoTransform
-
-_STALE_AFTER = 1.0  # s for which a zone stays where TF last had its frame
+from .transforms import IDENTITY, Transform
 
 
 class ExclusionZone(NamedTuple):
@@ -27,21 +25,30 @@ class ExclusionZone(NamedTuple):
     heights: tuple[float, float]  # m, in the base frame
 
     def placed(self, frames: Frames) -> Zone:
-        """Raises `InvalidInput` if its frame cannot be placed."""
+        """Where its frame last was. A zone only permits, so one that has never been placed just excludes nothing."""
         base = frames.latest.base_frame
         frame = self.frame or base
-        try:
-            transform = frames.to_working(frame, frames.latest.stamp)
-        except NoTransform:
-            transform = frames.to_working(frame, None)
-            if frames.latest.stamp - frames.tree.stamp_of(frame) > _STALE_AFTER:
-                raise NoTransform(f"TF has had nothing new for '{frame}' for over {_STALE_AFTER:g} s") from None
+        known = self._transform(frames)
+        transform = known or IDENTITY
         x, y, _ = transform.translation.tolist()
         pose = Frame(x, y, math.cos(transform.yaw), math.sin(transform.yaw))
-        sensors = sum(1 << device.number for device in self.source.devices.values())
+        sensors = sum(1 << device.number for device in self.source.devices.values()) if known else 0
         low, high = (height - self.source.settings.floor for height in self.heights)
         layers = sum(1 << layer for layer in range(LAYERS) if low <= (layer + 0.5) * LAYER <= high)
         return Zone(self.shape.outline, pose, layers, sensors, frame == base or frames.tree.is_fixed(base, frame))
+
+    def warning(self, frames: Frames) -> str | None:
+        """What the user should know of its frame."""
+        if not self.frame or frames.trail.latest is None:
+            return None
+        if self._transform(frames) is None:
+            return f"exclusion zone {self.name} excludes nothing, since TF does not place '{self.frame}'"
+        if frames.is_lost(self.frame):
+            return f"exclusion zone {self.name} stays where it last was, since TF has lost '{self.frame}'"
+        return None
+
+    def _transform(self, frames: Frames) -> Transform | None:
+        return frames.last_known(self.frame) if self.frame else frames.base_at(frames.latest.stamp)
 
 
 def enabled_zones(values: Values, sources: Sequence[SensorSource]) -> list[ExclusionZone]:

@@ -10,7 +10,7 @@ import numpy as np
 from ..geometry.footprint import Footprint
 from .frames import Frames
 from .transforms import NoTransform
-from .watchdog import BAD_MESSAGE, Input, cause_of, stamp_of
+from .watchdog import BAD_MESSAGE, Input, stamp_of
 
 _TRANSFORM_TIMEOUT = 0.5  # s for which the last outline stays valid while a new one waits for its transform
 
@@ -43,5 +43,5 @@ class FootprintInput(Input[Footprint]):
                 self.invalidate(str(error))
             return
         except BAD_MESSAGE as error:
-            self.reject(cause_of(error), now)
+            self.refuse(error, now)
         self._waiting = []

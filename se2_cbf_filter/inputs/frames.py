@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+import contextlib
+
 from ..errors import InvalidInput
 from ..perception.trajectory import pose_at
 from .odometry import State, Trail
 from .transform_buffer import TransformBuffer
 from .transforms import IDENTITY, NoTransform, Transform
+
+_LOST_AFTER = 1.0  # s
 
 
 class Frames:
@@ -14,6 +18,7 @@ class Frames:
 
     def __init__(self, tree: TransformBuffer | None = None) -> None:
         self.trail, self.tree = Trail(), tree or TransformBuffer()
+        self._last_known: dict[str, Transform] = {}  # by frame, for `last_known`
 
     @property
     def latest(self) -> State:
@@ -40,6 +45,31 @@ class Frames:
             except NoTransform:
                 raise NoTransform(f"no transform from '{frame}' to '{latest.frame}': {error}") from None
             return self.base_at(stamp).after(mount)
+
+    def last_known(self, frame: str) -> Transform | None:
+        """From `frame` to the working frame, or None if it has never been placed.
+
+        A frame that TF has lost stays where it last was in the working frame, even if it hangs on the robot's camera.
+        """
+        if not self.is_lost(frame) or frame not in self._last_known:
+            stamp = min(self.tree.stamp_of(frame), self.latest.stamp)
+            for when in (self.latest.stamp, stamp):
+                with contextlib.suppress(InvalidInput):
+                    self.require_odometry(when)  # or the odometry may have jumped since
+                    self._last_known[frame] = self.to_working(frame, when)
+                    break
+        return self._last_known.get(frame)
+
+    def is_lost(self, frame: str) -> bool:
+        """Whether TF has had nothing new for a while of a link that places `frame`."""
+        latest = self.latest
+        if frame in (latest.frame, latest.base_frame) or self.tree.is_fixed(latest.base_frame, frame):
+            return False
+        return latest.stamp - self.tree.stamp_of(frame) > _LOST_AFTER
+
+    def forget_places(self) -> None:
+        """Call it when the working frame has jumped."""
+        self._last_known.clear()
 
     def to_base(self, frame: str, stamp: float | None) -> Transform:
         """From `frame` to the base frame, both as they were at `stamp`."""

@@ -7,6 +7,7 @@ from collections import deque
 from typing import Any, Generic, TypeVar
 
 from ..errors import InvalidInput
+from .transforms import NoTransform
 
 T = TypeVar("T")
 
@@ -15,6 +16,10 @@ BAD_MESSAGE = (AttributeError, TypeError, ValueError, LookupError, ArithmeticErr
 
 _CLOCK_SKEW = 0.2  # s that a stamp may lie in the future
 _CLOCK_HINT = "check that both nodes agree on use_sim_time, and that their machines' clocks are in step"
+
+
+class _BadStamp(InvalidInput):
+    """A message is too old, or from the future."""
 
 
 def cause_of(error: Exception) -> str:
@@ -32,38 +37,52 @@ def seconds_of(time: Any) -> float:
 
 
 class Input(Generic[T]):
-    """The latest value from one topic. With a `timeout` of 0 it never expires."""
+    """The latest value from one topic. With a `timeout` of 0 it never expires.
+
+    Attributes:
+        is_invalid: the last message was unusable in itself, and not just late or without its transform.
+    """
 
     def __init__(self, name: str, timeout: float) -> None:
         self.name, self.timeout = name, timeout
         self.value: T | None = None
         self.stamp = -math.inf
+        self.is_invalid = False
         self._arrivals: deque[float] = deque(maxlen=20)
         self._fault: str | None = None
 
     def check_stamp(self, stamp: float, now: float) -> None:
         """Raise if a message that arrives `now` is stale already, or from the future."""
         if not stamp - now <= _CLOCK_SKEW:
-            raise InvalidInput(f"stamped {stamp - now:.2f} s in the future; {_CLOCK_HINT}")
+            raise _BadStamp(f"stamped {stamp - now:.2f} s in the future; {_CLOCK_HINT}")
         if now - stamp > self.timeout > 0:
-            raise InvalidInput(f"stamped {now - stamp:.2f} s before it arrived, over the time-out; {_CLOCK_HINT}")
+            raise _BadStamp(f"stamped {now - stamp:.2f} s before it arrived, over the time-out; {_CLOCK_HINT}")
 
     def accept(self, value: T, stamp: float, now: float) -> None:
         self.value, self.stamp, self._fault = value, stamp, None
+        self.is_invalid = False
         self._arrivals.append(now)
 
     def reject(self, cause: str, now: float) -> None:
         """Note an invalid message. The input stays invalid until a valid one comes."""
         self._arrivals.append(now)
         self.invalidate(cause)
+        self.is_invalid = True
+
+    def refuse(self, error: Exception, now: float) -> None:
+        """`reject` a message for which one of `BAD_MESSAGE` was raised."""
+        self.reject(cause_of(error), now)
+        self.is_invalid = not isinstance(error, (_BadStamp, NoTransform))
 
     def invalidate(self, cause: str) -> None:
         """Stop trusting the value."""
         self.value, self._fault = None, cause
+        self.is_invalid = False
 
     def reset(self) -> None:
         """Return to the state before the first message."""
         self.value, self.stamp, self._fault = None, -math.inf, None
+        self.is_invalid = False
         self._arrivals.clear()
 
     def withdraw(self, cause: str) -> None:

@@ -13,7 +13,7 @@ from ..geometry.footprint import Footprint, parse_footprint
 from .table import Parameter, Values
 
 SENSOR_TYPES = ("scan", "pointcloud", "depth_image", "range")
-SOURCE_TYPES = ("ellipses", *SENSOR_TYPES, "markers", "detections", "derived_objects", "autoware")
+SOURCE_TYPES = ("ellipses", *SENSOR_TYPES, "markers", "detections", "derived_objects", "autoware", "occupancy_grid")
 
 OBSTACLES = [
     Parameter(

@@ -2,13 +2,53 @@
 
 from __future__ import annotations
 
-import math
+import enum
 from typing import NamedTuple
 
-from ..control.filter.result import FilterResult, Status
+from ..control.filter.result import FilterResult
 from ..geometry.ellipses import Ellipses
-from ..models.limits import Limits
 from ..models.motion import Twist
+
+
+class Cause(enum.Enum):
+    """What held the driver's command back most. The values are those that `~/state` and ticks.csv show."""
+
+    NONE = "none"
+    """Nothing did."""
+    BASE_LIMITS = "base limits"
+    """The base's limits of speed, acceleration or steering, or its dead band."""
+    OBSTACLE = "obstacle"
+    """Something still, which a source reports now."""
+    MOVING_OBSTACLE = "moving obstacle"
+    """Something that moves."""
+    REMEMBERED_POINT = "remembered point"
+    """Something that a sensor saw earlier, and none sees now."""
+    DROP = "drop"
+    """A step down."""
+    KEEP_OUT = "keep-out"
+    """The occupied cells of a map."""
+    UNSEEN_SPACE = "unseen space"
+    """Space that no sensor has shown free."""
+    ZONE = "zone"
+    """A stop, slowdown or limit zone with something in it."""
+    SPEED_LIMIT = "speed limit"
+    """The limit on `speed_limit_topic`."""
+    OVERRIDE = "override"
+    """The override is held, so only `override_speed` and known drops limit the command."""
+    BYPASS = "bypass"
+    """The filter is bypassed."""
+    NO_COMMAND = "no command"
+    """The driver is silent."""
+    STALE_INPUT = "stale input"
+    """An input is missing, too old, or cannot be placed yet."""
+    INVALID_INPUT = "invalid input"
+    """An input other than a sensor's cannot be used."""
+    SENSOR_FAULT = "sensor fault"
+    """A sensor is blind, or its data cannot be used."""
+    CLOCK = "clock"
+    """The simulated clock has not started, or is paused."""
+    SOLVER = "solver"
+    """The QP gave no usable answer."""
 
 
 class Decision(NamedTuple):
@@ -16,11 +56,14 @@ class Decision(NamedTuple):
 
     Attributes:
         twist: (vx, vy, w) in the base frame, or None to send nothing.
-        state: the value of a `Status`, or "stopped" (a bad input), "idle" (no driver) or "bypassed".
-        reason: what held the command back, or "" if nothing did.
+        state: the value of a `Status`, or "stopped" (a bad input), "idle" (no driver), "bypassed" or "overridden".
+        reason: for people: what held the command back. It is empty only in the state "passed".
         result: what the filter returned, if it ran.
         obstacles: what it ran on.
         zone: the name of the zone that reduced the driver's command, or "".
+        cause: for programs: what held the command back most.
+        source: the name of the source or the other input that the cause comes from, or "".
+        place: (x, y) of the obstacle that is the cause, m in the odometry's frame; or None.
     """
 
     twist: Twist | None
@@ -29,31 +72,10 @@ class Decision(NamedTuple):
     result: FilterResult | None = None
     obstacles: Ellipses | None = None
     zone: str = ""
+    cause: Cause = Cause.NONE
+    source: str = ""
+    place: tuple[float, float] | None = None
 
 
-def reason_for(result: FilterResult, obstacle: str, asked: Twist, limits: Limits, blind_speed: float) -> str:
-    """Why the filter did not send what was `asked`. `obstacle` describes the limiting obstacle, or is empty."""
-    if result.unseen:
-        unseen = f"unseen space, which is entered at blind_speed {blind_speed:g} m/s"
-        unseen += ", and that is under min_speed" if blind_speed < limits.min_speed else ""
-        return f"{obstacle}; {unseen}" if obstacle else unseen
-    if obstacle or result.status is Status.PASSED:
-        return obstacle
-    if result.status is Status.BRAKING:
-        return "the odometry's speed is too high for a stop to be checked"
-    return _exceeded_limits(asked, limits) if result.status is Status.LIMITED else ""
-
-
-def _exceeded_limits(asked: Twist, limits: Limits) -> str:
-    sideways = asked.vy if limits.lateral else 0.0
-    exceeded = {
-        "over max_speed": asked.vx > limits.forward,
-        "over max_reverse_speed": -asked.vx > limits.reverse,
-        "over max_lateral_speed": abs(sideways) > limits.lateral,
-        "over max_yaw_rate": abs(asked.w) > limits.yaw_rate,
-        "tighter than max_steering_angle allows": limits.wheelbase and abs(asked.w) > abs(asked.vx) * limits.curvature,
-        "under min_speed": 0 < math.hypot(asked.vx, sideways) < limits.min_speed,
-        "under min_yaw_rate": 0 < abs(asked.w) < limits.min_yaw_rate,
-    }
-    causes = [cause for cause, holds in exceeded.items() if holds]
-    return f"the command is {' and '.join(causes)}" if causes else "the command is ramped to the acceleration limits"
+BEFORE_FIRST_TICK = Decision(None, "idle", "starting", cause=Cause.NO_COMMAND)
+"""Stands for the last decision until there has been a tick."""

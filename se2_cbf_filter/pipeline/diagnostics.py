@@ -16,6 +16,7 @@ OK, WARN, ERROR = range(3)
 _LEVELS = {
     "stopped": ERROR,
     "bypassed": WARN,
+    "overridden": WARN,
     **{status.value: WARN for status in (Status.BLOCKED, Status.INSIDE_MARGIN, Status.OVERLAP, Status.SOLVER_FAILED)},
 }
 
@@ -56,5 +57,12 @@ def decision_report(decision: Decision, more_values: dict[str, str]) -> Report:
         "limiting obstacle": decision.reason if result and result.limiting is not None else "none",
         "clearance (m)": f"{result.clearance:.3f}" if result else "unknown",
     }
-    headline = ": ".join(filter(None, [decision.state, decision.reason]))
-    return Report(_LEVELS.get(decision.state, OK), headline, values | more_values)
+    return Report(decision_level(decision), headline(decision), values | more_values)
+
+
+def decision_level(decision: Decision) -> int:
+    return _LEVELS.get(decision.state, OK)
+
+
+def headline(decision: Decision) -> str:
+    return ": ".join(filter(None, [decision.state, decision.reason]))

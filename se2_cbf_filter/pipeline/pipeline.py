@@ -14,9 +14,10 @@ from typing import Any
 import numpy as np
 
 from .. import _checks as check
-from ..control.filter.result import Status
+from ..control.filter.result import FilterResult, Status
 from ..control.filter.safety_filter import SafetyFilter
 from ..errors import InvalidInput
+from ..geometry.ellipses import Ellipses
 from ..geometry.footprint import Footprint
 from ..inputs.command import CommandInput
 from ..models.motion import REST, Twist
@@ -25,11 +26,14 @@ from ..parameters.filter import drive_from, filter_options, filter_parameters, f
 from ..parameters.table import Values, cleaned, misspelt
 from ..parameters.zones import zones_from
 from .base_monitor import BaseMonitor
-from .decision import Decision, reason_for
+from .causes import Explanation, explain_bad_input, explain_drop, explain_obstacle, explain_step, row_to_explain
+from .decision import Cause, Decision
 from .diagnostics import Report, decision_report, input_values, step_time_values
+from .restrictions import Restrictions
+from .state import Event, StateTracker
 from .surroundings import Surroundings
 from .timing import TickTimer
-from .zones import ZoneOutline, Zones, zone_reason
+from .zones import ZoneOutline
 
 _LINGER = 0.2  # s for which zeros are repeated, beyond the latency, before the output goes silent
 _FROZEN = 0.5  # s by which a tick is late if the process was frozen. A base's own time-out may have stopped it by then.
@@ -49,12 +53,13 @@ class Pipeline:
         self.values = values = _checked(parameters)
         self.surroundings = Surroundings(values)
         self.command = CommandInput()
-        self._zones = Zones(self.surroundings)
+        self._restrictions = Restrictions(self.surroundings)
         self.open_loop = False
         """Whether the base obeys the driver and not the filter, as in a replay."""
         self.timer = TickTimer()
         self.step_seconds: deque[float] = deque(maxlen=1000)
-        self._decision = Decision(None, "idle", "starting")
+        sensing = self.surroundings.sensing
+        self._tracker = StateTracker([source.name for source in sensing.sources] if sensing else [])
         self._last_motion = -math.inf
         _require_footprint(values)
         self._model = drive_from(values)
@@ -64,7 +69,7 @@ class Pipeline:
         self._filter = SafetyFilter(footprint, self._model, **filter_options(values))
         self._apply(values)
         self._receivers: dict[str, list[Callable[[Any, float], None]]] = {}
-        inputs = [*self.surroundings.receivers(), *self._zones.receivers()]
+        inputs = [*self.surroundings.receivers(), *self._restrictions.receivers()]
         for topic, receiver in [(values["nominal_topic"], self.command.receive), *inputs]:
             self._receivers.setdefault(topic.lstrip("/"), []).append(receiver)
 
@@ -101,13 +106,29 @@ class Pipeline:
             clock_problem: why `now` cannot be trusted, if the caller knows a reason. It stops the robot.
         """
         now = _seconds(now)
-        self._decision = self._decide(now, clock_problem)
+        decision = self._decide(now, clock_problem)
+        asked = None if decision.cause is Cause.NO_COMMAND else self.command.value
+        self._tracker.update(decision, asked or REST, now)
         self._monitor_base(now)
-        return self._decision
+        return decision
+
+    @property
+    def decision(self) -> Decision:
+        """That of the last tick."""
+        return self._tracker.decision
+
+    @property
+    def events(self) -> list[Event]:
+        """What began with the last tick: an overlap, a long block or a sensor fault."""
+        return self._tracker.events
+
+    def state(self) -> Report:
+        """The `.level`, `.message` and `.values` that the node publishes on `~/state` for the last tick."""
+        return self._tracker.report()
 
     def diagnostics(self, now: float) -> Report:
         """The `.level`, `.message` and `.values` that the node publishes for the last tick."""
-        around, state = self.surroundings, self._decision.state
+        around, state = self.surroundings, self.decision.state
         faults = self.notes() + self.timer.warnings(now)
         if self.bypassed and state != "bypassed":
             faults.append("the filter is bypassed")
@@ -120,7 +141,7 @@ class Pipeline:
         if zones := self.zone_outlines():
             values["active zones"] = ", ".join(zone.name for zone in zones if zone.active) or "none"
         values |= {"overruns": str(self.timer.overruns)} | step_time_values(self.step_seconds)
-        return decision_report(self._decision, values).with_warnings(faults)
+        return decision_report(self.decision, values).with_warnings(faults)
 
     def reconfigure(self, changes: Mapping[str, Any]) -> None:
         """Change parameters while running, or raise `InvalidInput` and change nothing."""
@@ -148,11 +169,11 @@ class Pipeline:
 
     def stopping_path(self) -> check.Array:
         """(K, 3) poses, in the odometry's frame, through which the robot would come to rest after the last tick."""
-        return self._filter.stopping_path() if self._decision.result else np.empty((0, 3))
+        return self._filter.stopping_path() if self.decision.result else np.empty((0, 3))
 
     def zone_outlines(self) -> list[ZoneOutline]:
         """Each enabled zone's name, action_type, (M, 2) vertices in the base frame, and whether something is in it."""
-        return self._zones.outlines()
+        return self._restrictions.zones.outlines()
 
     @property
     def bypassed(self) -> bool:
@@ -160,7 +181,7 @@ class Pipeline:
 
     def notes(self) -> list[str]:
         """What the user should mend, though the robot may drive."""
-        notes = [source.warning for source in self.surroundings.sources if source.warning]
+        notes = self.surroundings.warnings()
         if self.command.value and self.command.value.vy and not self.base_monitor.limits.lateral:
             notes.append("linear.y is ignored; if the base can move sideways, set the parameter drive to holonomic")
         if not any(source.enabled for source in self.surroundings.sources):
@@ -172,36 +193,79 @@ class Pipeline:
         self.values, self.command.timeout = dict(values), values["nominal_timeout"]
         self.command.wheelbase = self.base_monitor.limits.wheelbase
         self.surroundings.configure(values)
-        self._zones.configure(zones_from(values))
+        self._restrictions.configure(values)
 
     def _decide(self, now: float, clock_problem: str | None) -> Decision:
         self._note_time(now)
-        driven = self._decision.result is not None or any(self._decision.twist or ())
+        driven = self.decision.result is not None or any(self.decision.twist or ())
         elapsed = self.timer.elapsed(now, 1 / self.values["rate"], driven)
         # Without a clock the filter cannot ramp down. While it is bypassed, its record of the commands is wrong.
         if clock_problem or self.bypassed:
             self._filter.reset()
-        input_problem = self.surroundings.problem(now) or self._zones.update(now)
-        if problem := clock_problem or self.command.problem(now) or (None if self.bypassed else input_problem):
-            return self._stop(now, elapsed, problem, idle=not clock_problem and self.command.is_silent(now))
+        is_overridden = self._restrictions.override.is_held(now)
+        if why := self._reason_to_stop(now, clock_problem, is_overridden):
+            return self._stop(now, elapsed, why)
         self._last_motion = now
         if self.bypassed:
-            return Decision(self.command.value, "bypassed", "commands pass unchecked")
+            return Decision(self.command.value, "bypassed", "commands pass unchecked", cause=Cause.BYPASS)
         try:
-            return self._run_filter(now, elapsed)
+            return self._run_filter(now, elapsed, is_overridden)
         except InvalidInput as error:
-            return self._stop(now, elapsed, str(error), idle=False)
+            return self._stop(now, elapsed, explain_bad_input(None, str(error)))
 
-    def _run_filter(self, now: float, elapsed: float) -> Decision:
-        around, axes = self.surroundings, self._model.axes
-        state, footprint, nominal = around.odometry.value, around.footprint.value, self.command.value
+    def _reason_to_stop(self, now: float, clock_problem: str | None, is_overridden: bool) -> Explanation | None:
+        """Bring the inputs up to date, and say why they allow no motion, or None."""
+        around = self.surroundings
+        problem = around.problem(now) or self._restrictions.zones.update(now)
+        if clock_problem:
+            return Explanation(Cause.CLOCK, clock_problem)
+        if command_problem := self.command.problem(now):
+            if self.command.is_silent(now):
+                return Explanation(Cause.NO_COMMAND, command_problem)
+            return explain_bad_input(self.command, command_problem)
+        if self.bypassed:
+            return None
+        if problem and not is_overridden:
+            return explain_bad_input(around.failed_input(now), problem)
+        # Even the override needs the pose and the outline, to keep the robot from the drops.
+        for needed in (around.odometry, around.footprint) if is_overridden else (self._restrictions.speed_limit,):
+            if problem := needed.problem(now):
+                return explain_bad_input(needed, problem)
+        return None
+
+    def _run_filter(self, now: float, elapsed: float, is_overridden: bool) -> Decision:
+        around = self.surroundings
+        assert self.command.value is not None
+        # The restrictions and the filter work with the base's true velocities, which may be higher than its commands.
+        velocity = self.base_monitor.velocity_for(self.command.value)
+        nominal, restrictions = self._restrictions.apply(velocity, is_overridden)
+        obstacles, age = (self._restrictions.known_drops(), 0.0) if is_overridden else around.obstacles(now)
+        result = self._step(now, elapsed, nominal, obstacles, age)
+        twist = self._twist(result.command)
+
+        obstacle = None
+        if (row := row_to_explain(result)) is not None:
+            obstacle = explain_drop(obstacles, row) if is_overridden else explain_obstacle(around, obstacles, row, now)
+        blind_speed = self.values["blind_speed"]
+        why = explain_step(result, obstacle, restrictions, nominal, self.base_monitor.limits, blind_speed)
+        if around.sensing and not is_overridden:
+            is_blocked = any(nominal) and math.hypot(twist.vx, twist.vy) < blind_speed / 4
+            around.sensing.note_blocked(result.limiting if is_blocked else None, now)
+
+        if restrictions and result.status in (Status.PASSED, Status.LIMITED):  # The filter saw only what was left.
+            while_moving = Status.MODIFIED if any(nominal) else Status.BRAKING
+            result.status = Status.BLOCKED if twist == REST else while_moving
+        state = "overridden" if why.cause is Cause.OVERRIDE else result.status.value
+        return Decision(twist, state, why.reason, result, obstacles, why.zone, why.cause, why.source, why.place)
+
+    def _step(self, now: float, elapsed: float, nominal: Twist, obstacles: Ellipses, age: float) -> FilterResult:
+        """One step of the filter, among `obstacles` that are `age` s old."""
+        around = self.surroundings
+        state = around.odometry.value
         assert state is not None
-        assert footprint is not None
-        assert nominal is not None
-        # The zones and the filter work with the base's true velocities, which may be higher than its commands.
-        nominal, zone = self._zones.reduced(self.base_monitor.velocity_for(nominal))
-        obstacles, age = around.obstacles(now)
-        self._filter.set_footprint(footprint)
+        assert around.footprint.value is not None
+        self._filter.set_footprint(around.footprint.value)
+        axes = self._model.axes
         began = time.perf_counter()
         result = self._filter.step(
             state.pose,
@@ -213,22 +277,10 @@ class Pipeline:
             obstacle_age=age,
         )
         self.step_seconds.append(time.perf_counter() - began)
-        twist = self._twist(result.command)
-        obstacle = "" if result.limiting is None else around.describe(obstacles, result.limiting, now)
-        if around.sensing:
-            is_blocked = any(nominal) and math.hypot(twist.vx, twist.vy) < self.values["blind_speed"] / 4
-            around.sensing.note_blocked(result.limiting if is_blocked else None, now)
-        reason = reason_for(result, obstacle, nominal, self.base_monitor.limits, self.values["blind_speed"])
-        if zone is None:
-            return Decision(twist, result.status.value, reason, result, obstacles)
-        if result.status in (Status.PASSED, Status.LIMITED):  # the filter saw only the reduced command
-            while_moving = Status.MODIFIED if any(nominal) else Status.BRAKING
-            result.status = Status.BLOCKED if twist == REST else while_moving
-        reason = "; ".join(filter(None, [zone_reason(zone), reason]))
-        return Decision(twist, result.status.value, reason, result, obstacles, zone.name)
+        return result
 
-    def _stop(self, now: float, elapsed: float, reason: str, idle: bool) -> Decision:
-        """Brake along the stop that was last checked. If `idle`, send nothing once at rest, so a mux can switch."""
+    def _stop(self, now: float, elapsed: float, why: Explanation) -> Decision:
+        """Brake along the stop that was last checked. With no driver, send nothing at rest, so a mux can switch."""
         if elapsed > 1 / self.values["rate"] + _FROZEN:
             self._filter.reset()  # The rest of the ramp would set the base going again.
         twist = self._twist(self._filter.brake(elapsed=elapsed))
@@ -237,12 +289,14 @@ class Pipeline:
         at_rest = now - self._last_motion > self.base_monitor.latency + _LINGER
         if at_rest:
             self._filter.reset()  # something else may drive the base meanwhile
-        return Decision(None if at_rest else twist, "idle", reason) if idle else Decision(twist, "stopped", reason)
+        if why.cause is Cause.NO_COMMAND:
+            return Decision(None if at_rest else twist, "idle", why.reason, cause=why.cause)
+        return Decision(twist, "stopped", why.reason, cause=why.cause, source=why.source)
 
     def _monitor_base(self, now: float) -> None:
         """Compare the odometry with the commands, and give the filter the base as it is measured."""
         monitor, around = self.base_monitor, self.surroundings
-        filtered = None if self.bypassed else self._decision.twist
+        filtered = None if self.bypassed else self.decision.twist
         sent = self.command.value if self.open_loop else filtered
         response_changed = monitor.update(now, sent, around.odometry.value)
         slip_changed = monitor.allow_for_slip(around.turn_ratio)
@@ -263,6 +317,7 @@ class Pipeline:
             self.timer = TickTimer()
             self._last_motion = now
             self.command.shift_clock(step.seconds)
+            self._restrictions.override.reset()
             if step.is_long:  # The command may be that of another run.
                 self.command.reset()
                 self._filter.reset()

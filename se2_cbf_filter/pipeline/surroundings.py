@@ -11,15 +11,17 @@ import numpy as np
 from .._checks import Array
 from ..geometry.ellipses import VX, Ellipses, joined
 from ..geometry.free_space import SensedEllipses
+from ..inputs.exclusion_zones import ExclusionZone, enabled_zones
 from ..inputs.footprint import FootprintInput
 from ..inputs.frames import Frames
 from ..inputs.odometry import State, read_odometry
 from ..inputs.sources import SOURCES, Source
 from ..inputs.sources.depth_image import DepthImageSource
+from ..inputs.sources.occupancy_grid import OccupancyGridSource
 from ..inputs.sources.sensor import SensorSource
 from ..inputs.sources.tracks import TrackSource
 from ..inputs.transform_buffer import TransformBuffer
-from ..inputs.watchdog import BAD_MESSAGE, Input, cause_of
+from ..inputs.watchdog import BAD_MESSAGE, Input
 from ..parameters.filter import footprint_from
 from ..parameters.sources import check_sources
 from ..parameters.table import Values
@@ -47,6 +49,7 @@ class Surroundings:
             SOURCES[values[f"{name}.type"]](name, 0.0) for name in values["observation_sources"]
         ]
         self._tracks = [source for source in self.sources if isinstance(source, TrackSource)]
+        self._grids = [source for source in self.sources if isinstance(source, OccupancyGridSource)]
         sensors = [source for source in self.sources if isinstance(source, SensorSource)]
         self.sensing = Sensing(sensors) if sensors else None
         self._tf: Input[bool] = Input("tf", 0.0)
@@ -55,6 +58,7 @@ class Surroundings:
         if values.get("footprint_topic"):
             self._inputs.insert(0, self.footprint)
         self.values: Values = {}
+        self._exclusion_zones: list[ExclusionZone] = []
         self._clock_steps = ClockSteps()
         self.configure(values)
 
@@ -72,6 +76,7 @@ class Surroundings:
             source.configure(values)
         if self.sensing:
             self.sensing.configure(values, self.footprint.value)
+            self._exclusion_zones = enabled_zones(values, self.sensing.sources)
 
     def receivers(self) -> list[tuple[str, Callable[[Any, float], None]]]:
         """Each topic, and what takes its messages and their times of arrival."""
@@ -90,10 +95,11 @@ class Surroundings:
             state = read_odometry(message, now, self.values["odom_twist_in_world"])
             self.odometry.check_stamp(state.stamp, now)
         except BAD_MESSAGE as error:
-            self.odometry.reject(cause_of(error), now)
+            self.odometry.refuse(error, now)
             return
         self.odometry.accept(state, state.stamp, now)
         if self.frames.trail.add(state):
+            self.frames.forget_places()
             self.clear()
             for source in self.sources:
                 source.clear_history()
@@ -105,7 +111,7 @@ class Surroundings:
             self.transforms.add(message, static)
             self._tf.accept(True, now, now)
         except BAD_MESSAGE as error:
-            self._tf.reject(cause_of(error), now)
+            self._tf.refuse(error, now)
 
     def receive_footprint(self, message: Any, now: float) -> None:
         self.footprint.receive(message, now, self.frames)
@@ -133,6 +139,16 @@ class Surroundings:
         if problems:
             return "; ".join(problems)
         return self.sensing.update(self.frames) if self.sensing else None
+
+    def warnings(self) -> list[str]:
+        """What the user should mend in the sources and their exclusion zones."""
+        of_sources = [source.warning for source in self.sources]
+        of_zones = [zone.warning(self.frames) for zone in self._exclusion_zones]
+        return list(filter(None, of_sources + of_zones))
+
+    def failed_input(self, now: float) -> Input[Any] | None:
+        """The first input that `problem` has complained of, if any."""
+        return next((each for each in self._inputs if each.problem(now)), None)
 
     def obstacles(self, now: float) -> tuple[Ellipses, float]:
         """The obstacles of all sources at one common time, and that time's age, s.
@@ -174,15 +190,25 @@ class Surroundings:
 
     def describe(self, obstacles: Ellipses, row: int, now: float) -> str:
         """Name a row of `obstacles`."""
-        first = obstacles.sensed if isinstance(obstacles, SensedEllipses) else 0
         x, y = obstacles.table[row, :2].tolist()
-        if self.sensing and row < first:
-            return self.sensing.describe(row, f"at ({x:.2f}, {y:.2f})", now)
-        name = ""
+        place = f"at ({x:.2f}, {y:.2f})"
+        source = self.source_of_shape(obstacles, row)
+        if source is None:
+            assert self.sensing is not None
+            return self.sensing.describe(row, place, now)
+        if isinstance(source, OccupancyGridSource):
+            return f"the occupied cells of {source.name} {place}"
+        return f"{source.name} {obstacles.ids[row]} {place}"
+
+    def source_of_shape(self, obstacles: Ellipses, row: int) -> TrackSource | None:
+        """The source of a row of `obstacles`, or None if the sensors have found it."""
+        first = obstacles.sensed if isinstance(obstacles, SensedEllipses) else 0
+        found = None
         for source in self._tracks:
             if first <= row:
-                name, first = source.name, first + len(source.value or ())
-        return f"{name} {obstacles.ids[row]} at ({x:.2f}, {y:.2f})"
+                found = source
+                first += len(source.value or ())
+        return found
 
     def note_time(self, now: float) -> ClockStep | None:
         """Follow the clock if it has stepped back, and return that step.
@@ -221,12 +247,16 @@ class Surroundings:
             self.footprint.is_published = False
 
     def _pass_on_footprint(self) -> None:
+        if self.footprint.value is not None:
+            for grid in self._grids:
+                grid.body_radius = self.footprint.value.radius
         if self.sensing and self.footprint.value is not self.sensing.body:
             self.sensing.configure(self.values, self.footprint.value)
 
     def _reset(self) -> None:
         self.odometry.reset()
         self.frames.trail.clear()
+        self.frames.forget_places()
         self.transforms.clear()
         self.clear()
         for source in self.sources:

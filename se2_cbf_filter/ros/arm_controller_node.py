@@ -61,7 +61,7 @@ class ArmControllerNode(CommandingNode):
         self.output.publish(Float64MultiArray(data=[0.0] * len(self.values["joints"])))
 
     def report(self) -> None:
-        notes = [source.warning for source in self._pipeline.surroundings.sources if source.warning]
+        notes = self._pipeline.surroundings.warnings()
         for note in notes:
             self.warn(note, every=math.inf)
         self.publish_report(self._pipeline.report(self.now()).with_warnings(notes))

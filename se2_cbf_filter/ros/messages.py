@@ -10,6 +10,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
+from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
 from geometry_msgs.msg import Quaternion, Twist, TwistStamped
 from sensor_msgs.msg import PointCloud2, PointField
 
@@ -18,6 +19,7 @@ from ..errors import InvalidInput
 from ..geometry.ellipses import Ellipses
 from ..inputs.sources.table import COLUMNS
 from ..parameters.table import Values
+from ..pipeline.diagnostics import Report
 
 _FIELDS = [PointField(name=name, offset=8 * k, datatype=PointField.FLOAT64, count=1) for k, name in enumerate(COLUMNS)]
 
@@ -42,6 +44,11 @@ def ellipse_table(obstacles: Ellipses, header: Any) -> PointCloud2:
         data=array.array("B", rows.tobytes()),
         is_dense=True,
     )
+
+
+def diagnostic_status(name: str, report: Report) -> DiagnosticStatus:
+    values = [KeyValue(key=key, value=value) for key, value in report.values.items()]
+    return DiagnosticStatus(level=bytes([report.level]), name=name, message=report.message, values=values)
 
 
 def twist_type(stamped: bool) -> Any:

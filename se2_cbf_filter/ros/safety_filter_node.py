@@ -6,27 +6,31 @@ import math
 import sys
 import time
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 import rclpy
+from std_msgs.msg import Bool
 from std_srvs.srv import SetBool
 from visualization_msgs.msg import MarkerArray
 
+from .._checks import printable
+from ..inputs.speed_limit import SpeedLimitInput
 from ..inputs.watchdog import seconds_of
 from ..models.motion import REST, Twist
 from ..parameters.command_line import values_in_files
 from ..parameters.filter import filter_parameters
 from ..parameters.scan_tracker import SCAN_TRACKER, with_scan_tracker
 from ..parameters.table import Parameter, Values
-from ..pipeline.decision import Decision
-from ..pipeline.diagnostics import Report
+from ..pipeline.diagnostics import Report, headline
 from ..pipeline.pipeline import Pipeline
 from .markers import FilterPicture
-from .messages import command_type, set_command
+from .messages import command_type, message_class, set_command
 from .runtime.command_topic import PUBLISHER_GONE
 from .runtime.commanding import CommandingNode
 from .runtime.main import run
+from .state_publisher import StatePublisher
 
 _GRACE = 1.2  # periods that the timer waits after a command, so that a driver at the same rate gets one tick each
 _REPORT_GAP = 0.1  # s that a change of status waits after the last report
@@ -40,7 +44,8 @@ class SafetyFilterNode(CommandingNode):
     ) -> None:
         super().__init__(name, table)
         values, commands = self.values, command_type(self.values, "input")
-        self.picture, self._decision = FilterPicture(), Decision(None, "idle", "starting")
+        self.picture = FilterPicture()
+        self._state_publisher = StatePublisher(self)
         self._reported_state, self._reported_at = "", -math.inf
         self._message = command_type(values, "output")()
         self.pipeline = self.start(
@@ -48,6 +53,7 @@ class SafetyFilterNode(CommandingNode):
         )
 
         self.listen_to_surroundings(self.pipeline.surroundings, self._receive)
+        self._listen_to_restrictions()
         self._driver_topic = self.listen_to_commands(commands, values["nominal_topic"], self._on_command)
         self.create_service(SetBool, "~/bypass", self._on_bypass)
         self._tick_timer = self.create_timer(1 / values["rate"], self._on_timer)
@@ -68,21 +74,25 @@ class SafetyFilterNode(CommandingNode):
         if self._driver_topic.has_just_lost_publishers and not self.values["nominal_timeout"]:
             self.pipeline.command.withdraw(PUBLISHER_GONE)
         super().monitor()
+        self._state_publisher.update(self.pipeline)
 
     def command(self, now: float, clock_problem: str | None) -> None:
-        self._decision = self.pipeline.tick(now, clock_problem)
-        if self._decision.twist is not None:
+        decision = self.pipeline.tick(now, clock_problem)
+        if decision.twist is not None:
             if hasattr(self._message, "header") and (state := self.pipeline.surroundings.odometry.value):
                 self._message.header.frame_id = state.base_frame
-            self._send(self._decision.twist)
-        if self._decision.state != self._reported_state and time.monotonic() - self._reported_at > _REPORT_GAP:
+            self._send(decision.twist)
+        self._state_publisher.update(self.pipeline)
+        for event in self.pipeline.events:
+            self.get_logger().warning(printable(f"{event.value} ({headline(decision)})"))
+        if decision.state != self._reported_state and time.monotonic() - self._reported_at > _REPORT_GAP:
             self.report()
 
     def command_stop(self) -> None:
         self._send(REST)
 
     def report(self) -> None:
-        decision = self._decision
+        decision = self.pipeline.decision
         for note in self.pipeline.notes():
             self.warn(note, every=math.inf)
         if decision.state == "idle" and decision.twist is not None:
@@ -105,8 +115,16 @@ class SafetyFilterNode(CommandingNode):
             free_space = around.sensing.perception.map.free_space
             self.picture.draw_memory(around.returns(), around.remembered(), free_space, pose, around.drops())
         self.picture.draw_zones(pipeline.zone_outlines(), pose)
-        self.picture.draw(footprint, pose, obstacles, nominal, self._decision, pipeline.bypassed)
+        self.picture.draw(footprint, pose, obstacles, nominal, pipeline.decision, pipeline.bypassed)
         return self.picture.finish(state.frame, self.get_clock().now().to_msg())
+
+    def _listen_to_restrictions(self) -> None:
+        if topic := self.values["override_topic"]:
+            self.listen_to_commands(Bool, topic, partial(self._receive, topic))
+        if topic := self.values["speed_limit_topic"]:
+            kind = message_class(SpeedLimitInput.message_type, "speed_limit_topic")
+            self.listen_to_commands(kind, topic, partial(self._receive, topic))
+            self.listen_to_latched(kind, topic, partial(self._receive, topic))
 
     def _receive(self, topic: str, message: Any, waited: float = 0.0) -> None:
         self.pipeline.receive(topic, message, self.now(), waited)
@@ -136,7 +154,7 @@ class SafetyFilterNode(CommandingNode):
         if hasattr(self._message, "header"):
             self._message.header.stamp = self.get_clock().now().to_msg()
         set_command(self._message, twist, self.values["wheelbase"])
-        self.output.publish(self._message)
+        self.publish(self.output, self._message)
 
 
 def _filter_values(values: Values) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from .depth_image import DepthImageSource
 from .derived_objects import DerivedObjectSource
 from .detections import DetectionSource
 from .markers import MarkerSource
+from .occupancy_grid import OccupancyGridSource
 from .pointcloud import PointCloudSource
 from .range import RangeSource
 from .scan import ScanSource
@@ -23,5 +24,6 @@ SOURCES: dict[str, type[Source[Any]]] = {
     "detections": DetectionSource,
     "derived_objects": DerivedObjectSource,
     "autoware": AutowareSource,
+    "occupancy_grid": OccupancyGridSource,
 }
 """By the value of a source's `type` parameter."""

@@ -10,7 +10,7 @@ from ...errors import InvalidInput
 from ...parameters.table import Values
 from ..frames import Frames
 from ..transforms import NoTransform
-from ..watchdog import BAD_MESSAGE, Input, T, cause_of, stamp_of
+from ..watchdog import BAD_MESSAGE, Input, T, stamp_of
 
 MAX_OBSTACLES = 20_000
 """In one source."""
@@ -65,9 +65,9 @@ class Source(Input[T], abc.ABC):
                 if len(self._waiting) == 1 or now - arrived < _TRANSFORM_TIMEOUT:
                     self._missing_transform = str(error)
                     return
-                self.reject(str(error), arrived)
+                self.refuse(error, arrived)
             except BAD_MESSAGE as error:
-                self.reject(cause_of(error), arrived)
+                self.refuse(error, arrived)
             self._waiting.popleft()
             self._missing_transform = None
 

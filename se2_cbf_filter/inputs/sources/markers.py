@@ -43,7 +43,6 @@ class MarkerSource(TrackSource):
         self._markers: dict[tuple[str, int], _Placed] = {}
         self._next_change = math.inf
         self._now = 0.0
-        self._lost_frame: str | None = None  # why a frame_locked marker cannot be placed at present
 
     def stamp_of(self, message: Any, now: float) -> float:
         added = [seconds_of(m.header.stamp) for m in message.markers if m.action < _DELETE and m.type in _SHAPES]
@@ -56,14 +55,8 @@ class MarkerSource(TrackSource):
             try:
                 self.value = self._all(self.stamp, frames)
             except InvalidInput as error:
-                self._lost_frame = str(error)
+                self.unplaced = str(error)
                 self._next_change = now + _RELOCATE_EVERY
-
-    def problem(self, now: float) -> str | None:
-        problem = super().problem(now)
-        if self.enabled and self._lost_frame and not problem:
-            return f"{self.name}: {self._lost_frame}"
-        return problem
 
     def shift_clock(self, seconds: float) -> None:
         super().shift_clock(seconds)
@@ -135,7 +128,7 @@ class MarkerSource(TrackSource):
                 rows = np.column_stack([rows[:, :VX], np.zeros((len(rows), 3))])
             tables.append(rows)
             ids += [marker.id] * len(rows)
-        self._lost_frame = None
+        self.unplaced = None
         return Ellipses.from_table(np.vstack(tables), ids)
 
 

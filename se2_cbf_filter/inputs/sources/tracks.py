@@ -18,11 +18,16 @@ from .base import Source
 
 
 class TrackSource(Source[Ellipses]):
-    """Turns one topic's messages into ellipses in the working frame, as they were at `stamp`."""
+    """Turns one topic's messages into ellipses in the working frame, as they were at `stamp`.
+
+    Attributes:
+        unplaced: why shapes that follow a frame cannot be placed at present, or None.
+    """
 
     def __init__(self, name: str, timeout: float) -> None:
         super().__init__(name, timeout)
         self.relative_velocity = False
+        self.unplaced: str | None = None
         self._tracker = DetectionTracker()
         self._latched: tuple[Any, float] | None = None  # without a time-out: the last message, and when it came
         warm_up_detections()
@@ -38,6 +43,12 @@ class TrackSource(Source[Ellipses]):
     def receive(self, message: Any, now: float, frames: Frames) -> None:
         self._latched = None if self.timeout else (message, now)
         super().receive(message, now, frames)
+
+    def problem(self, now: float) -> str | None:
+        problem = super().problem(now)
+        if self.enabled and self.unplaced and not problem:
+            return f"{self.name}: {self.unplaced}"
+        return problem
 
     def clear_history(self) -> None:
         super().clear_history()

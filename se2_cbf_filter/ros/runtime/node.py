@@ -10,12 +10,13 @@ from functools import partial
 from typing import Any, TypeVar
 
 import rclpy
-from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import Polygon, PolygonStamped
 from nav_msgs.msg import Odometry
 from rcl_interfaces.msg import FloatingPointRange, ParameterDescriptor, SetParametersResult
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
+from rclpy.publisher import Publisher
 from std_srvs.srv import Trigger
 
 from ..._checks import printable
@@ -27,7 +28,7 @@ from ...inputs.watchdog import seconds_of
 from ...parameters.table import Parameter, Values, cleaned, misspelt
 from ...pipeline.diagnostics import ERROR, OK, Report
 from ...pipeline.surroundings import Surroundings
-from ..messages import message_class, type_name
+from ..messages import diagnostic_status, message_class, type_name
 from .command_topic import CommandTopic
 from .large_topic import LargeTopic
 from .spinner import Spinner, set_polled
@@ -41,7 +42,12 @@ _CONNECTIONS_PERIOD = 0.9  # s
 _LOG_THROTTLE = 5.0  # s
 _FAULT_REMINDER = 30.0  # s
 _ODOMETRY_DEPTH = 50  # what 1 kHz queues while it is polled
-_LARGE = {"sensor_msgs/msg/PointCloud2", "sensor_msgs/msg/Image", "visualization_msgs/msg/MarkerArray"}
+_LARGE = {
+    "nav_msgs/msg/OccupancyGrid",
+    "sensor_msgs/msg/Image",
+    "sensor_msgs/msg/PointCloud2",
+    "visualization_msgs/msg/MarkerArray",
+}
 
 
 class ConfiguredNode(Node):
@@ -56,6 +62,7 @@ class ConfiguredNode(Node):
             self.get_logger().warning(warning)
         for parameter in self._table:
             self.declare_parameter(parameter.name, self.values[parameter.name], _descriptor(parameter), True)
+        self.status_name = self.get_fully_qualified_name().lstrip("/")
         self._compiling = False
         self.add_on_set_parameters_callback(self._on_parameters)
         self._logged: dict[str, float] = {}
@@ -114,7 +121,11 @@ class ConfiguredNode(Node):
         else:
             subscribe(self, kind, topic, callback, best_effort(depth))
         if latched:
-            self._latched_topics.append(LatchedTopic(self, kind, topic, callback, depth))
+            self.listen_to_latched(kind, topic, callback, depth)
+
+    def listen_to_latched(self, kind: type, topic: str, callback: Callable[[Any], None], depth: int = 1) -> None:
+        """Ask for what was sent earlier, of any publisher that offers it."""
+        self._latched_topics.append(LatchedTopic(self, kind, topic, callback, depth))
 
     def listen_to_commands(self, kind: type, topic: str, callback: Callable[[Any, float], None]) -> CommandTopic:
         """Subscribe to a topic whose last message must not be lost. `callback` also gets the s that each has waited."""
@@ -145,16 +156,16 @@ class ConfiguredNode(Node):
         for topic, source in {values[f"{source.name}.topic"]: source for source in sources}.items():
             self.listen_to_source(source, topic, partial(receive, topic))
 
+    def publish(self, publisher: Publisher, message: Any) -> None:
+        publisher.publish(message)
+
     def publish_report(self, report: Report) -> None:
         """To /diagnostics, and if it is an error, to the log as well."""
         if report.level == ERROR:
             self.warn(report.message)
         if not self._diagnostics.get_subscription_count():
             return
-        shown = report.with_warnings(self._faults)
-        values = [KeyValue(key=key, value=value) for key, value in report.values.items()]
-        name = self.get_fully_qualified_name().lstrip("/")
-        status = DiagnosticStatus(level=bytes([shown.level]), name=name, message=shown.message, values=values)
+        status = diagnostic_status(self.status_name, report.with_warnings(self._faults))
         message = DiagnosticArray(status=[status])
         message.header.stamp = self.get_clock().now().to_msg()
         self._diagnostics.publish(message)

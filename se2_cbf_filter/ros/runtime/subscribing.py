@@ -19,6 +19,7 @@ from ..messages import type_name
 _SERIALISED = {  # frequent or large, and the same in every ROS 2 distribution
     "geometry_msgs/msg/Twist",
     "geometry_msgs/msg/TwistStamped",
+    "nav_msgs/msg/OccupancyGrid",
     "nav_msgs/msg/Odometry",
     "sensor_msgs/msg/CameraInfo",
     "sensor_msgs/msg/Image",

@@ -1,0 +1,79 @@
+"""What reduces the driver's command before the filter gets it: the zones, the speed limit and the override."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..geometry.ellipses import Ellipses
+from ..inputs.override import OverrideInput
+from ..inputs.speed_limit import SpeedLimitInput
+from ..models.motion import Twist
+from ..parameters.table import Values
+from ..parameters.zones import zones_from
+from .causes import Explanation
+from .decision import Cause
+from .surroundings import Surroundings
+from .zones import Zones, zone_reason
+
+_DROP_RADIUS = 0.04  # m of an edge that one of the sensors' thinned points stands for, to each side
+
+
+class Restrictions:
+    """Each scales the command down, so the robot stays on the arc that the driver asked for."""
+
+    def __init__(self, surroundings: Surroundings) -> None:
+        self.zones = Zones(surroundings)
+        self.speed_limit = SpeedLimitInput()
+        self.override = OverrideInput()
+        self._around = surroundings
+
+    def configure(self, values: Values) -> None:
+        self.zones.configure(zones_from(values))
+
+    def receivers(self) -> list[tuple[str, Callable[[Any, float], None]]]:
+        """Each topic, and what takes its messages and their times of arrival."""
+        values = self._around.values
+        own = [
+            (values["speed_limit_topic"], self.speed_limit.receive),
+            (values["override_topic"], self.override.receive),
+        ]
+        return [*self.zones.receivers(), *((topic, receiver) for topic, receiver in own if topic)]
+
+    def apply(self, command: Twist, is_overridden: bool) -> tuple[Twist, list[Explanation]]:
+        """What is left of `command`, and each restriction that reduced it. A held override is always listed."""
+        values = self._around.values
+        applied = []
+        if not is_overridden:
+            command, zone = self.zones.reduced(command)
+            if zone:
+                applied.append(Explanation(Cause.ZONE, zone_reason(zone), zone=zone.name))
+
+        speed = math.hypot(command.vx, command.vy)
+        limit = self.speed_limit.speed(values["max_speed"])
+        if speed > limit:
+            command = _scaled(command, limit / speed)
+            applied.append(Explanation(Cause.SPEED_LIMIT, f"the speed limit is {limit:g} m/s"))
+
+        if is_overridden:
+            footprint = self._around.footprint.value
+            assert footprint is not None
+            fastest_point = min(speed, limit) + abs(command.w) * footprint.radius  # m/s
+            limit = values["override_speed"]
+            if fastest_point > limit:
+                command = _scaled(command, limit / fastest_point)
+            reason = f"the override is held, so the robot ignores all but known drops, at up to {limit:g} m/s"
+            applied.append(Explanation(Cause.OVERRIDE, reason))
+        return command, applied
+
+    def known_drops(self) -> Ellipses:
+        """The only obstacles that count while the override is held. They stay known when their sensor fails."""
+        points = self._around.drops()
+        return Ellipses(points, np.full(points.shape, _DROP_RADIUS), velocity_uncertainty=0.0)
+
+
+def _scaled(command: Twist, share: float) -> Twist:
+    return Twist(share * command.vx, share * command.vy, share * command.w)

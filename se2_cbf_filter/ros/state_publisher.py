@@ -1,0 +1,57 @@
+"""Publishes the filter's state: on `~/state`, and on request in the form of Nav2's Collision Monitor."""
+
+from __future__ import annotations
+
+import math
+import time
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticStatus
+from rclpy.qos import DurabilityPolicy, QoSProfile
+
+from ..pipeline.pipeline import Pipeline
+from ..pipeline.state import LIMIT, SLOWDOWN, nav2_state
+from .messages import diagnostic_status, message_class
+from .runtime.node import ConfiguredNode
+
+_REPEAT_AFTER = 0.99  # s of real time. It is just under a second, so that a timer's fourth call is not too early.
+_LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+
+class StatePublisher:
+    """Raises `InvalidInput` if `state_topic` is set and nav2_msgs is missing."""
+
+    def __init__(self, node: ConfiguredNode) -> None:
+        self._node = node
+        self._publisher = node.create_publisher(DiagnosticStatus, "~/state", _LATCHED)
+        self._published: tuple[object, ...] = ()
+        self._published_at = -math.inf
+        self._nav2_publisher: Any = None
+        self._nav2_published: tuple[int, str] | None = None
+        if topic := node.values["state_topic"]:
+            kind = message_class("nav2_msgs/msg/CollisionMonitorState", "state_topic")
+            self._nav2_publisher = node.create_publisher(kind, topic, _LATCHED)
+
+    def update(self, pipeline: Pipeline) -> None:
+        """Publish if the status, the cause, the source or the zone has changed, or if a second has passed."""
+        decision = pipeline.decision
+        state = decision.state, decision.cause, decision.source, decision.zone
+        now = time.monotonic()
+        if state != self._published or now - self._published_at > _REPEAT_AFTER:
+            self._published = state
+            self._published_at = now
+            self._node.publish(self._publisher, diagnostic_status(self._node.status_name, pipeline.state()))
+        if self._nav2_publisher is not None:
+            self._update_nav2(pipeline)
+
+    def _update_nav2(self, pipeline: Pipeline) -> None:
+        decision = pipeline.decision
+        state = nav2_state(decision, pipeline.values.get(f"{decision.zone}.action_type", ""))
+        if state == self._nav2_published:
+            return
+        self._nav2_published = state
+        action, name = state
+        kind = self._nav2_publisher.msg_type
+        if action == LIMIT and not hasattr(kind, "LIMIT"):  # Humble's message lacks it.
+            action = SLOWDOWN
+        self._nav2_publisher.publish(kind(action_type=action, polygon_name=name))
