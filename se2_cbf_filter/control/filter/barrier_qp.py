@@ -5,13 +5,15 @@ Over the twist u = (vx, vy, w) in the base frame, and with h = distance - margin
     minimise    |scale (u - target)|^2   within the speed limits
     subject to  dh/dt >= -alpha(h),      alpha(h) = min(gain h, sqrt(2 braking h)), and 0 for h < 0.
 
-So inside the margin the robot gets no closer, but leaves freely. Two changes are made to the rows:
+So inside the margin the robot gets no closer, but leaves freely. Three changes are made to the rows:
 
 - Each is relaxed until standing still satisfies it, so the QP is always feasible and never pushes the robot away.
   The exception is `evade` without a look-ahead, where nothing else would move the robot out of the way.
 - A row knows only the rate of approach, and would slow the robot for all that it passes closely. So while the way
   ahead is free, an obstacle that the target's arc misses allows the target. Among clutter the robot still slows,
   which leaves it room to turn.
+- A corner at the trailing end of a side closes on what lies beside that side, though the outline gets no nearer.
+  Inside the margin its row would hold the robot, as between a dock's guides. So it allows the target's translation.
 """
 
 from __future__ import annotations
@@ -22,14 +24,14 @@ import numpy as np
 
 from ..._checks import Array
 from ..._compile import kernel
-from ...geometry.ellipses import frame_at, surface_speed
-from ...geometry.outline import Outline
+from ...geometry.ellipses import Frame, frame_at, seen_from, surface_speed
+from ...geometry.outline import Outline, outline_contact
 from ...models.kinematics import max_curvature, turns_on_the_spot
 from ...models.limits import Limits, clipped, ramp_times
 from ...models.motion import REST, Pose, Twist, blend, point_speed, speed_of, store, twist_at
 from ..barrier import BY_VX, BY_VY, BY_W, DISTANCE, DRIFT, OBSTACLE, YAW_WEIGHT, barrier_rows
 from ..qp import LOWER, SCALE, SOLUTION, TARGET, UPPER, Problem
-from .collision import collides
+from .collision import collides, leads_within
 from .prediction import trace_arc
 from .settings import Settings, Situation
 from .uncertainty import prediction_error
@@ -51,6 +53,7 @@ _GRAZING = 0.6  # the sine of the steepest angle of approach that counts as shal
 _NOSE = 0.3  # footprint radii from the axle to that point
 
 _SOLVER_NOISE = 1e-4  # m/s or rad/s; less than this in a solver's answer is 0
+_SAME_DISTANCE = 1e-6  # m by which two ways of measuring one distance may differ
 
 
 @kernel
@@ -89,6 +92,11 @@ def build_qp(
         row[0], row[1] = feature[BY_VX], feature[BY_VY] if limits.lateral > 0 else 0.0
         row[2] = 0.0 if round_body else feature[BY_W]
         row[FLOOR] = floor if pushes_away else min(floor, -_OWN_SHARE * alpha)
+        translation = Twist(target.vx, target.vy, 0.0)
+        if _rate(row, translation) < row[FLOOR] and not pushes_away:
+            obstacle = situation.obstacles[index]
+            if _is_trailing(outline, frame, obstacle, time, feature[DISTANCE], translation, keep):
+                row[FLOOR] = _rate(row, translation)
         violation = row[FLOOR] - _rate(row, target)
         if violation > 0 and h > 0 and is_free and not pushes_away:
             if index != tested:
@@ -156,6 +164,20 @@ def _misses(
     return not collides(
         path, 1, outline, obstacle, situation.obstacle_age, error_growth, True, keep + resolution, resolution
     )
+
+
+@kernel
+def _is_trailing(
+    outline: Outline, frame: Frame, obstacle: Array, time: float, distance: float, translation: Twist, keep: float
+) -> bool:
+    """Whether a row is that of a corner which only follows the outline past an obstacle that is within `keep` m.
+
+    That is so if another part of the outline is nearer than the row's `distance`, m, and no leading edge is as near.
+    """
+    nearest = outline_contact(outline, seen_from(frame, obstacle, time)).distance
+    if nearest > min(keep, distance - _SAME_DISTANCE):
+        return False
+    return not leads_within(outline, frame, obstacle, time, translation, max(distance, 0.0) + _SAME_DISTANCE)
 
 
 @kernel

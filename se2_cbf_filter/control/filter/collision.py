@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._checks import Array
 from ..._compile import kernel
-from ...geometry.ellipses import VX, VY, A, B, X, Y, frame_at, seen_from, surface_speed
+from ...geometry.ellipses import VX, VY, A, B, Frame, X, Y, frame_at, seen_from, surface_speed
 from ...geometry.outline import Outline, edge, outline_bound, outline_contact
 from ...geometry.segment import Segment, point_along
 from ...models.motion import Twist, closing_speed, moved, pose_of, speed_along, twist_of
@@ -102,6 +102,17 @@ def first_penetrated(outline: Outline, situation: Situation, command: Twist) -> 
                 if contact.distance < 0 and closing_speed(command, contact) > _ROUNDING:
                     return index
     return CLEAR
+
+
+@kernel
+def leads_within(outline: Outline, frame: Frame, obstacle: Array, time: float, twist: Twist, reach: float) -> bool:
+    """Whether a part of the outline that `twist` advances is within `reach` m of an obstacle, `time` seconds on."""
+    swept = predicted_at(frame, obstacle, time, 0.0)
+    for index in range(len(outline.edges)):
+        part = advancing_part(edge(outline, index), twist, _ROUNDING)
+        if part.length > 0 and swept_contact(part, swept).distance <= reach:
+            return True
+    return False
 
 
 @kernel

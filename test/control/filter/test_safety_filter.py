@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from brute_force import CHAIR, FORKS
-from driving import NOSE, drive, wall_ahead
+from driving import NOSE, SQUARE, drive, wall_ahead
 from se2_cbf_filter import Ellipses, Footprint, Holonomic, InvalidInput, SafetyFilter, Status, Unicycle, signed_distance
 from se2_cbf_filter.control.filter import status as codes
 from se2_cbf_filter.control.qp import Outcome
@@ -215,3 +215,15 @@ def test_a_bad_step_is_named_and_changes_nothing(change, message):
 def test_bad_settings_are_named(options, message):
     with pytest.raises(InvalidInput, match=message):
         make(**options)
+
+
+@pytest.mark.parametrize("options", [{}, {"keep_curve": True}], ids=["steering", "keep_curve"])
+def test_it_backs_out_from_between_guides_that_are_inside_the_margin_and_cannot_turn_into_them(options):
+    posts = [(x, side * 0.345) for x in np.arange(0.1, 0.31, 0.04) for side in (1, -1)]
+    dock = Ellipses([*posts, (0.32, 0)], [*[(0.005, 0.005)] * len(posts), (0.01, 0.4)])
+    out = drive(dock, (-0.2, 0), 3, SQUARE, **options)
+    assert out.pose[0] < -0.5
+    turning = drive(dock, (-0.2, 0.5), 3, SQUARE, **options)
+    assert not turning.touches
+    assert turning.clearance > 0.009
+    assert drive(dock, (0.2, 0), 1, SQUARE, **options).pose[0] < 1e-3
