@@ -15,7 +15,7 @@ from ..replay.advice import advise
 from ..replay.bag import Bag
 from ..replay.events import Events, Kind
 from ..replay.page import Page
-from ..replay.parameters import assuming_a_car, load_parameters
+from ..replay.parameters import assuming_a_car, incident_parameters, load_parameters
 from ..replay.pictures import film_closest, plot_replay
 from ..replay.playback import Playback
 from ..replay.stream import Stream
@@ -43,7 +43,8 @@ def add_topic_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    parameters, out = load_parameters(options.params), options.out
+    parameters = load_parameters(options.params or incident_parameters(options.bag))
+    out = options.out
     with Bag(options.bag) as bag:
         topics = choose_topics(bag, parameters.given, Choices(options.command, options.odom, options.obstacles))
         refuse_incomplete(bag, topics)
@@ -53,15 +54,15 @@ def run(options: argparse.Namespace) -> int:
         playback = Playback(stream, parameters.filter)
         replayed = setting(stream, parameters)
         print(lines(replayed), flush=True)
-        footprint, margin = playback.pipeline.surroundings.footprint.value, parameters.filter["margin"]
-        assert footprint is not None
+        margin = parameters.filter["margin"]
         out.mkdir(parents=True, exist_ok=True)
         with (
             (out / "ticks.csv").open("w", newline="", encoding="utf-8") as file,
             progress(bag.count(topics.all)) as bar,
         ):
-            log, page = TickLog(file), Page(footprint)
-            events = Events(playback.period, footprint.radius, playback.pipeline.base_monitor.limits)
+            log = TickLog(file)
+            page = Page()
+            events = Events(playback.period, playback.pipeline.base_monitor.limits)
             for tick in playback.ticks(bar.update):
                 log.add(tick)
                 events.add(tick)
@@ -80,7 +81,7 @@ def run(options: argparse.Namespace) -> int:
     text = Text(name, found, page.entries(longest), events.counts.total(), [*replayed, " ".join(OPEN_LOOP)], advice)
     write_report(out / "report.html", text, page.recording(log, longest, margin))
     plot_replay(out / "replay.png", name, log, margin)
-    film_closest(out / "closest.gif", clips, footprint)
+    film_closest(out / "closest.gif", clips)
     print(results)
     print(printable(f"Wrote report.html, summary.txt, replay.png, closest.gif and ticks.csv to {out}"))
     if damage:

@@ -20,6 +20,9 @@ from .scan_tracker import with_scan_tracker
 
 NAV2_NODES = ("local_costmap", "global_costmap", "controller_server", "velocity_smoother", "collision_monitor")
 
+INCIDENT_PARAMETERS = "incident_parameters.yaml"
+"""The file in an incident's folder that holds the parameters in force."""
+
 _ROS_PARAMETERS = "ros__parameters"
 _MAX_VALUES = 100_000  # counting every use of a YAML anchor
 

@@ -65,6 +65,8 @@ _FILTER = [
     Parameter("override_speed", 0.15, "Of the outline's fastest point while the override is held, m/s.", 0.001, 50),
     Parameter("speed_limit_topic", "", "nav2_msgs/SpeedLimit. Empty for none.", fixed=True),
     Parameter("state_topic", "", "For a nav2_msgs/CollisionMonitorState. Empty for none.", fixed=True),
+    Parameter("incident_folder", "", "Where the node saves incidents as bags. Empty for nowhere.", fixed=True),
+    Parameter("incident_seconds", 30.0, "How far back an incident reaches, s.", 2, 3600),
     Parameter("solver", "osqp", "The QP solver.", choices=tuple(SOLVERS)),
     Parameter("nominal_topic", "cmd_vel_nominal", "The driver's commands.", fixed=True),
     Parameter("stamped_input", False, "The driver sends TwistStamped, not Twist.", fixed=True),

@@ -11,7 +11,8 @@ from typing import Any
 from rosbags.typesys import Stores, TypesysError, get_types_from_idl, get_types_from_msg, get_typestore
 
 _IDL_SEPARATOR = "=" * 80 + "\n"
-_ACKERMANN = {
+_BUILT_IN = {
+    "nav2_msgs/msg/SpeedLimit": "std_msgs/Header header\nbool percentage\nfloat64 speed_limit",
     "ackermann_msgs/msg/AckermannDriveStamped": "std_msgs/Header header\nAckermannDrive drive",
     "ackermann_msgs/msg/AckermannDrive": "\n".join(
         f"float32 {name}" for name in ("steering_angle", "steering_angle_velocity", "speed", "acceleration", "jerk")
@@ -20,12 +21,12 @@ _ACKERMANN = {
 
 
 class Definitions:
-    """Those that the bag carries; else Humble's and Ackermann commands'; else those of the sourced ROS packages."""
+    """Those that the bag carries; else Humble's and a few more that are built in; else the sourced ROS packages'."""
 
     def __init__(self, carried: dict[str, str]) -> None:
         self.store = get_typestore(Stores.EMPTY)
         self._known: dict[str, Any] = dict(get_typestore(Stores.ROS2_HUMBLE).fielddefs)
-        for kind, text in (_ACKERMANN | {kind: text for kind, text in carried.items() if text}).items():
+        for kind, text in (_BUILT_IN | {kind: text for kind, text in carried.items() if text}).items():
             self._learn(kind, text)
 
     def define(self, kind: str) -> bool:

@@ -10,17 +10,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..geometry.ellipses import VX, VY
 from ..models.limits import Limits
+from ..pipeline.decision import Cause
 from .playback import Tick
 
 LISTED = 200
 """Of each kind, the longest are kept."""
 
-MOVER_SPEED = 0.05
-"""m/s, from which an obstacle counts as moving."""
-
 _EVENT_GAP = 1.0  # s without a tick of its own that end an event
+_LOST_TO = {
+    Cause.OBSTACLE: "walls and other still things",
+    Cause.MOVING_OBSTACLE: "people and other moving things",
+    Cause.REMEMBERED_POINT: "remembered things",
+    Cause.DROP: "drops",
+    Cause.KEEP_OUT: "keep-out areas",
+    Cause.ZONE: "warning zones",
+    Cause.SPEED_LIMIT: "the speed limit",
+}
 
 
 class Kind(enum.Enum):
@@ -47,10 +53,11 @@ class Events:
         lost: s by cause. A tick that leaves a quarter of the command loses three quarters of its time.
     """
 
-    def __init__(self, period: float, radius: float, limits: Limits) -> None:
+    def __init__(self, period: float, limits: Limits) -> None:
         self.counts: Counter[Kind] = Counter()
         self.ticks: dict[Kind, Counter[str]] = {kind: Counter() for kind in Kind}
-        self._period, self._lever = period, np.array([1, 1, radius])
+        self._period = period
+        self._lever = np.ones(3)  # turns a twist into speeds of the outline; its last is the outline's radius, m
         self.lost: dict[str, float] = defaultdict(float)
         self._limits = limits
         self._events: dict[Kind, list[Event]] = {kind: [] for kind in Kind}
@@ -60,6 +67,8 @@ class Events:
     def add(self, tick: Tick) -> None:
         if (kind := kind_of(tick)) is None:
             return
+        if tick.footprint is not None:
+            self._lever[2] = tick.footprint.radius
         label, weight, same_cause = tick.decision.state, 0.0, True
         if kind is Kind.INTERVENTION:
             weight = float(abs(tick.recorded - tick.filtered) @ self._lever)
@@ -68,7 +77,9 @@ class Events:
             label = self._first_reasons.setdefault(re.sub(r"[-+]?\d+\.\d+", "", reason), reason)
             same_cause, self._last_cause = label == self._last_cause, label
         self.ticks[kind][label] += 1
-        self.lost[_cause(tick, kind)] += self._period * (1.0 if kind is Kind.TIMEOUT else self._share_lost(tick))
+        cause = tick.decision.cause
+        lost_to = _LOST_TO.get(cause, cause.value) if kind is Kind.INTERVENTION else kind.value
+        self.lost[lost_to] += self._period * (1.0 if kind is Kind.TIMEOUT else self._share_lost(tick))
         events = self._events[kind]
         if not events or tick.time - events[-1].end > _EVENT_GAP - self._period / 2 or not same_cause:
             if len(events) >= 2 * LISTED:
@@ -101,21 +112,6 @@ def kind_of(tick: Tick) -> Kind | None:
     if tick.stepped_in:
         return Kind.INTERVENTION
     return Kind.BAD_INPUT if tick.decision.state == "stopped" else Kind.TIMEOUT if tick.timed_out else None
-
-
-def _cause(tick: Tick, kind: Kind) -> str:
-    _, _, reason, result, obstacles = tick.decision[:5]
-    if kind is not Kind.INTERVENTION or result is None:
-        return kind.value
-    if tick.zone_alone:
-        return "warning zones"
-    if result.limiting is None or obstacles is None or result.unseen:
-        return "unseen space"
-    if "a drop" in reason:
-        return "drops"
-    if "moving object" in reason or math.hypot(*obstacles.table[result.limiting, [VX, VY]]) >= MOVER_SPEED:
-        return "people and other moving things"
-    return "remembered things" if "a remembered point" in reason else "walls and other still things"
 
 
 def _longest(events: list[Event]) -> list[Event]:

@@ -9,12 +9,14 @@ import numpy as np
 from .._checks import Array
 from ..geometry.distance import signed_distance
 from ..geometry.ellipses import Ellipses
-from ..geometry.footprint import Footprint
 from ..geometry.poses import rotations
-from .events import MOVER_SPEED, Event, Kind
+from ..pipeline.causes import MOVER_SPEED
+from ..pipeline.decision import Cause
+from .events import Event, Kind
 from .playback import Tick
 
 _BEARINGS = ("ahead", "ahead on the left", "to the left", "behind on the left", "behind")
+_THINGS = {Cause.DROP: "a drop", Cause.KEEP_OUT: "a keep-out area"}
 _ACTIONS = {
     "modified": "changed it to",
     "steering": "steered round, with",
@@ -23,7 +25,7 @@ _ACTIONS = {
 }
 
 
-def explain(event: Event, footprint: Footprint) -> str:
+def explain(event: Event) -> str:
     tick, reason = event.key, event.key.decision.reason
     if event.kind is Kind.BAD_INPUT:
         return f"The filter would have held the robot still, for want of a good input. {reason}."
@@ -35,8 +37,11 @@ def explain(event: Event, footprint: Footprint) -> str:
     elif _motion(tick.filtered) == _motion(tick.recorded):
         action = "changed it slightly"
     asked = "With no command recorded, the robot made" if tick.stood_in else "The driver asked for"
-    causes = [reason.partition("; ")[0]] if tick.decision.zone else []  # A reason starts with the zone.
-    causes += [] if tick.zone_alone else [_cause(tick, footprint)]
+    if tick.restricted_alone:
+        causes = [reason]
+    else:
+        causes = [reason.partition("; ")[0]] if tick.decision.zone else []  # A reason starts with the zone.
+        causes.append(_cause(tick))
     return f"{asked} {_motion(tick.recorded)}, and the filter {action}: {'; '.join(causes)}."
 
 
@@ -47,15 +52,16 @@ def limiting_obstacle(tick: Tick) -> Ellipses | None:
     return Ellipses.from_table(obstacles.table[[result.limiting]])
 
 
-def _cause(tick: Tick, footprint: Footprint) -> str:
-    if (obstacle := limiting_obstacle(tick)) is None or tick.pose is None:
+def _cause(tick: Tick) -> str:
+    footprint = tick.footprint
+    if (obstacle := limiting_obstacle(tick)) is None or tick.pose is None or footprint is None:
         return "the stop would have ended in space that no sensor had shown to be free"
     found, speed = signed_distance(footprint, tick.pose, obstacle), math.hypot(*obstacle.velocity[0])
     centre = tick.pose[:2] + rotations(tick.pose[2]) @ (footprint.vertices.min(0) + footprint.vertices.max(0)) / 2
     x, y = (found.obstacle_point[0] - centre) @ rotations(tick.pose[2])
     bearing = _BEARINGS[round(abs(math.atan2(y, x)) / (math.pi / 4))].replace("left", "left" if y > 0 else "right")
     what = f"something moving at {speed:.1f} m/s" if speed >= MOVER_SPEED else "an obstacle"
-    what = "a drop" if "a drop" in tick.decision.reason else what
+    what = _THINGS.get(tick.decision.cause, what)
     if found.distance[0] <= 0:
         return f"{what} overlapped the outline, {bearing}"
     inside = ", inside the margin" if tick.decision.state == "inside the margin" else ""

@@ -9,7 +9,6 @@ import numpy as np
 
 from .._checks import Array
 from ..geometry.ellipses import VX, VY, YAW
-from ..geometry.footprint import Footprint
 from ..viz.report import STOP_POSES, Entry, Recording, Snapshot
 from .events import Event, Kind
 from .explanation import explain, limiting_obstacle
@@ -20,13 +19,14 @@ _MOST_POINTS = 1_000_000  # in all snapshots; beyond that, every other snapshot 
 _POINTS, _OBSTACLES = 700, 60  # the nearest are kept in a snapshot
 _GRID, _RANGE = 0.02, 12.0  # m
 _SMALLEST = 0.06  # m. A smaller obstacle that stands still is drawn well enough by its points.
+_SAME_OUTLINE = 0.01  # m. An outline that is published in the odometry's frame differs a little each time.
 
 
 class Page:
     """Keeps each tick's state, limiting obstacle and stopping path, and the surroundings at intervals."""
 
-    def __init__(self, footprint: Footprint) -> None:
-        self._footprint = footprint
+    def __init__(self) -> None:
+        self._outlines: list[tuple[float, Array]] = []
         self._states: list[str] = []
         self._limiting, self._stops = array.array("d"), array.array("d")
         self._snapshots: list[Snapshot] = []
@@ -37,6 +37,8 @@ class Page:
     def add(self, tick: Tick) -> None:
         limiting, path = limiting_obstacle(tick), tick.stopping_path
         self._states.append(tick.decision.state)
+        if tick.footprint is not None and self._is_new_outline(tick.footprint.vertices):
+            self._outlines.append((tick.time, tick.footprint.vertices))
         self._zones = [vertices for _, _, vertices, _ in tick.zones] or self._zones
         self._active.append([number for number, (*_, active) in enumerate(tick.zones) if active])
         self._limiting.extend([np.nan] * 5 if limiting is None else limiting.table[0, : YAW + 1])
@@ -59,7 +61,7 @@ class Page:
                 event.end,
                 event.seconds,
                 event.key.time,
-                explain(event, self._footprint),
+                explain(event),
             )
             for event in events
         ]
@@ -74,11 +76,17 @@ class Page:
             stops=np.reshape(self._stops, (-1, STOP_POSES, 3)),
             snapshots=[snapshots[time] for time in sorted(snapshots)],
             cells=log.cells(),
-            outline=self._footprint.vertices,
+            outlines=self._outlines,
             margin=margin,
             zones=self._zones,
             active_zones=self._active,
         )
+
+    def _is_new_outline(self, vertices: Array) -> bool:
+        if not self._outlines:
+            return True
+        _, last = self._outlines[-1]
+        return last.shape != vertices.shape or bool(abs(last - vertices).max() > _SAME_OUTLINE)
 
 
 def _snapshot(tick: Tick) -> Snapshot:

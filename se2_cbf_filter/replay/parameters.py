@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..errors import InvalidInput
-from ..parameters.files import filter_values_from, read_parameter_file, values_for_node
+from ..parameters.files import INCIDENT_PARAMETERS, filter_values_from, read_parameter_file, values_for_node
 from ..parameters.filter import filter_parameters, footprint_from
 from ..parameters.scan_tracker import SCAN_TRACKER
 from ..parameters.sources import LASER
@@ -38,6 +38,12 @@ def assuming_a_car(parameters: Parameters, stream: Stream) -> Parameters:
     return parameters._replace(filter={**parameters.filter, **values, "drive": "ackermann"})
 
 
+def incident_parameters(bag: Path) -> Path | None:
+    """The parameter file that the node saved with a bag, if that is an incident's folder or a file in it."""
+    path = (bag if bag.is_dir() else bag.parent) / INCIDENT_PARAMETERS
+    return path if path.is_file() else None
+
+
 def load_parameters(path: Path | None) -> Parameters:
     """What the nodes would take from their parameter file."""
     given = filter_values_from(path) if path else dict(ASSUMED)
@@ -46,8 +52,8 @@ def load_parameters(path: Path | None) -> Parameters:
     try:
         table = filter_parameters(given)
         values = cleaned(table, given) | {"bypass": False}
-        if footprint_from(values) is None:
-            raise InvalidInput("the robot has no shape: set footprint or robot_radius; no footprint_topic is replayed")
+        if footprint_from(values) is None and not values["footprint_topic"]:
+            raise InvalidInput("the robot has no shape: set footprint or robot_radius")
         cleaned(SCAN_TRACKER, tracker)
     except InvalidInput as error:
         raise InvalidInput(f"{path}: {error}") from None

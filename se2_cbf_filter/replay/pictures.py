@@ -10,7 +10,6 @@ from matplotlib.artist import Artist
 
 from .._checks import printable
 from ..geometry.ellipses import Ellipses
-from ..geometry.footprint import Footprint
 from ..pipeline.palette import BLUE, GREY, RED, STATUS_COLOURS
 from ..viz.drawing import draw_body, draw_caption, draw_ellipses, new_figure, plain, show_area, write_gif
 from ..viz.report import KINDS
@@ -84,19 +83,22 @@ def plot_fit(path: Path, title: str, motion: Motion, calibration: Calibration) -
     figure.savefig(path)
 
 
-def film_closest(path: Path, clips: list[list[Tick]], footprint: Footprint) -> None:
+def film_closest(path: Path, clips: list[list[Tick]]) -> None:
     """The view holds still in the odometry's frame for each clip."""
     figure = new_figure(5.2, 5.2)
-    axes, reach = figure.subplots(), footprint.radius + 2.3
+    axes = figure.subplots()
+    reach = max(tick.footprint.radius for clip in clips for tick in clip if tick.footprint) + 2.3
     show_area(axes, (-reach, -reach), (reach, reach))
     axes.set_title("The closest moments, open-loop (m)", fontsize=10)
 
     def frames() -> Iterator[list[Artist]]:
         for clip in clips:
             centre = np.mean([tick.pose for tick in clip if tick.pose is not None], axis=0) * (1, 1, 0)
-            for time, pose, _, decision, points, *_ in clip:
+            for tick in clip:
+                time, pose, _, decision, points, *_ = tick
                 result, seen = decision.result, decision.obstacles
-                if pose is not None and result and seen is not None:
+                footprint = tick.footprint
+                if pose is not None and result and seen is not None and footprint:
                     shifted = Ellipses(seen.center - centre[:2], seen.semi_axes, seen.yaw, seen.velocity)
                     yield [
                         *draw_ellipses(axes, shifted),

@@ -9,12 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._checks import Array
+from ..errors import InvalidInput
+from ..geometry.footprint import Footprint
 from ..inputs.sources import SOURCES
 from ..models.motion import REST, Twist
-from ..parameters.filter import filter_parameters
+from ..parameters.filter import filter_parameters, footprint_from
 from ..parameters.sources import source_name
 from ..parameters.table import Values, cleaned, listed_names
-from ..pipeline.decision import Decision
+from ..pipeline.decision import Cause, Decision
 from ..pipeline.pipeline import Pipeline
 from .motion import MOVING
 from .stream import Stream
@@ -44,6 +46,7 @@ class Tick(NamedTuple):
     drops: Array = np.empty((0, 2))  # points on edges of the floor
     zones: Sequence[tuple[str, str, Array, bool]] = ()  # as `Pipeline.zone_outlines` gives them
     stood_in: bool = False  # the bag had no command yet, so `recorded` is the measured twist
+    footprint: Footprint | None = None  # None until a published one has come
 
     @property
     def filtered(self) -> Array:
@@ -55,15 +58,14 @@ class Tick(NamedTuple):
 
     @property
     def stepped_in(self) -> bool:
-        """Whether an obstacle, a zone or unseen space held the command back."""
+        """Whether an obstacle, unseen space, a zone or the speed limit held the command back."""
         result = self.decision.result
-        return result is not None and (result.limiting is not None or result.unseen or bool(self.decision.zone))
+        return result is not None and (result.limiting is not None or result.unseen or self.restricted_alone)
 
     @property
-    def zone_alone(self) -> bool:
-        """Whether a zone reduced the command, and nothing held back what was left of it."""
-        result = self.decision.result
-        return bool(self.decision.zone) and result is not None and result.limiting is None and not result.unseen
+    def restricted_alone(self) -> bool:
+        """Whether a zone or the speed limit reduced the command, and nothing held back what was left of it."""
+        return self.decision.cause in (Cause.ZONE, Cause.SPEED_LIMIT)
 
 
 class Playback:
@@ -116,7 +118,7 @@ class Playback:
         if decision.result:
             self._awaited, self._started_by = set(), -math.inf
         elif now < self._started_by:
-            decision = Decision(decision.twist, STARTING, "the recording has only begun")
+            decision = decision._replace(state=STARTING, reason="the recording has only begun")
         measured = np.array(state.twist if state and not around.odometry.problem(now) else REST)
         return Tick(
             time,
@@ -131,6 +133,7 @@ class Playback:
             drops=around.drops(),
             zones=pipeline.zone_outlines(),
             stood_in=not self._commanded,
+            footprint=around.footprint.value,
         )
 
 
@@ -138,7 +141,12 @@ def _wired_to(stream: Stream, values: Values) -> dict[str, Any]:
     """`values`, with the bag's topics. A source of the file keeps its name and settings if its topic is replayed."""
     topics, in_file = stream.topics, values["observation_sources"]
     wiring: dict[str, Any] = {"nominal_topic": topics.command or "no commands", "odom_topic": stream.odometry_topic}
-    wiring |= {"footprint_topic": ""} | ({} if topics.command else {"nominal_timeout": 0.0})
+    if footprint_from(values) is None and not topics.other_inputs["footprint_topic"]:
+        raise InvalidInput(
+            f"{stream.bag.path}: has no outline on {values['footprint_topic']}; set footprint or robot_radius"
+        )
+    wiring |= topics.other_inputs
+    wiring |= {} if topics.command else {"nominal_timeout": 0.0}
     wiring |= {} if topics.odometry else {"odom_twist_in_world": False}
     names: list[str] = []
     for topic, kind in topics.sources.items():

@@ -41,6 +41,8 @@ def setting(stream: Stream, parameters: Parameters) -> list[str]:
     topics, values = stream.topics, parameters.filter
     typed = footprint_from({"footprint": values["footprint"]})
     shape = f"footprint {values['footprint']}" if typed else f"robot_radius {values['robot_radius']:g}"
+    if published := topics.other_inputs["footprint_topic"]:
+        shape = f"the outline on {published}"
     stated = [name for name in _STATED if values[name] or name not in ("footprint_padding", "max_decel")]
     if values["drive"] == "ackermann":
         stated = [*(name for name in stated if name != "max_yaw_accel"), "wheelbase", "max_steering_angle"]

@@ -28,7 +28,7 @@ _MOST_CELLS = 100_000
 class TickLog:
     def __init__(self, file: TextIO) -> None:
         self._writer = csv.writer(file)
-        self._writer.writerow([*NUMBERS, "status", "reason"])
+        self._writer.writerow([*NUMBERS, "status", "reason", "cause"])
         self._cells: set[complex] = set()
         self._cell = _CELL
         self._numbers = array.array("d")
@@ -51,7 +51,8 @@ class TickLog:
             [*numbers, *tick.measured, [None, *Kind].index(kind), tick.stood_in, decision.state == STARTING]
         )
         reason = re.sub(r"^(?=[=+\-@])", "'", printable(decision.reason))  # a spreadsheet would run it as a formula
-        self._writer.writerow([*("" if math.isnan(n) else f"{n:.4f}" for n in numbers), decision.state, reason])
+        figures = ["" if math.isnan(number) else f"{number:.4f}" for number in numbers]
+        self._writer.writerow([*figures, decision.state, reason, decision.cause.value])
         if decision.result and self.clips.is_due(tick.time):
             self._add_to_map(tick.points[np.linalg.norm(tick.points - pose[:2], axis=1) < _MAP_RANGE])
             self.clips.add(tick)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from ..errors import InvalidInput
 from ..inputs.sources import SOURCES
+from ..inputs.speed_limit import SpeedLimitInput
 from ..parameters.sources import SENSOR_TYPES
 from ..parameters.table import Values
 from .bag import Bag
@@ -20,6 +21,12 @@ _TRANSFORMS = ("tf2_msgs/msg/TFMessage", "tf/msg/tfMessage")
 _CAMERA_INFO = "sensor_msgs/msg/CameraInfo"
 _DEPTH_ENCODINGS = ("16UC1", "32FC1")
 _OBSTACLES = tuple(dict.fromkeys(source.message_type for source in SOURCES.values()))
+_ONLY_IF_NAMED = ("markers", "occupancy_grid")  # Most markers are decoration, and most grids no keep-out mask.
+_OTHER_INPUTS = {  # the types of message, by the parameter that names the topic
+    "footprint_topic": ("geometry_msgs/msg/Polygon", "geometry_msgs/msg/PolygonStamped"),
+    "speed_limit_topic": (SpeedLimitInput.message_type,),
+    "override_topic": ("std_msgs/msg/Bool",),
+}
 _BASE_FRAMES = ("base_link", "base_footprint", "base")
 _COMMAND_MESSAGES = 20_000  # in which every driver is taken to appear
 TF_MESSAGES = 3000  # in which every link is taken to appear
@@ -44,6 +51,7 @@ class Topics(NamedTuple):
     unplaced: dict[str, str]  # by topic, the frame of each sensor that the bag's TF does not put on the base
     camera_infos: dict[str, str]  # the CameraInfo's topic, by that of a depth image
     base_frame: str
+    other_inputs: dict[str, str]  # by parameter: the topic of the outline, the speed limit or the override, or ""
 
     @property
     def all(self) -> list[str]:
@@ -54,6 +62,7 @@ class Topics(NamedTuple):
             *self.sources,
             *self.camera_infos.values(),
             *self.transforms,
+            *self.other_inputs.values(),
         ]
         return list(dict.fromkeys(filter(None, named)))
 
@@ -86,11 +95,13 @@ def choose_topics(bag: Bag, given: Values, choices: Choices) -> Topics:
     chosen = chosen or _sources(bag, kinds, usable, given.get("scan_topic", "scan"))
     unplaced = {topic: frame for topic, frame in frames.items() if topic not in on_base}
     unplaced = {topic: frame for topic, frame in unplaced.items() if topic in chosen or not chosen}
-    unused = [topic for topic, kind in kinds.items() if topic not in chosen and kind != "markers"]
+    unused = [topic for topic, kind in kinds.items() if topic not in chosen and kind not in _ONLY_IF_NAMED]
     unused = [f"{topic} (for want of a CameraInfo)" if topic in uncalibrated else topic for topic in unused]
     sources = {topic: kinds[topic] for topic in chosen}
     infos, base = {topic: info for topic, info in infos.items() if topic in chosen}, [*bases, _BASE_FRAMES[0]][0]
-    return Topics(command, base_command or command, odometry, link, sources, transforms, unused, unplaced, infos, base)
+    base_command = base_command or command
+    others = _other_inputs(bag, given)
+    return Topics(command, base_command, odometry, link, sources, transforms, unused, unplaced, infos, base, others)
 
 
 def refuse_incomplete(bag: Bag, topics: Topics) -> None:
@@ -117,6 +128,15 @@ def unplaced_notes(bag: Bag, topics: Topics) -> list[str]:
 
 def absolute(topic: str) -> str:
     return "/" + topic.lstrip("/")
+
+
+def _other_inputs(bag: Bag, given: Values) -> dict[str, str]:
+    """Only those that the parameters name are replayed."""
+    found = {}
+    for parameter, types in _OTHER_INPUTS.items():
+        topic = absolute(given.get(parameter, ""))
+        found[parameter] = topic if bag.types.get(topic) in types else ""
+    return found
 
 
 def _pick(bag: Bag, option: str, types: Collection[str], named: str | None, hints: Sequence[str]) -> str | None:
@@ -209,7 +229,7 @@ def _sources(bag: Bag, kinds: dict[str, str], on_base: dict[str, str], hint: str
     for topic, frame in on_base.items():
         by_frame[frame].append(topic)
     scans = [topic for topic, kind in kinds.items() if kind == "scan"]
-    tracks = [topic for topic, kind in kinds.items() if kind not in (*SENSOR_TYPES, "markers")]
+    tracks = [topic for topic, kind in kinds.items() if kind not in (*SENSOR_TYPES, *_ONLY_IF_NAMED)]
     groups = list(by_frame.values())
     if scans and not any(topic in scans for topics in groups for topic in topics):
         groups.append(scans)  # placed by laser_pose, or else the replay says that TF lacks it

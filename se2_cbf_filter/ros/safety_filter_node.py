@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import rclpy
 from std_msgs.msg import Bool
-from std_srvs.srv import SetBool
+from std_srvs.srv import SetBool, Trigger
 from visualization_msgs.msg import MarkerArray
 
 from .._checks import printable
@@ -25,11 +25,13 @@ from ..parameters.scan_tracker import SCAN_TRACKER, with_scan_tracker
 from ..parameters.table import Parameter, Values
 from ..pipeline.diagnostics import Report, headline
 from ..pipeline.pipeline import Pipeline
+from .incidents.recorder import IncidentRecorder
 from .markers import FilterPicture
 from .messages import command_type, message_class, set_command
 from .runtime.command_topic import PUBLISHER_GONE
 from .runtime.commanding import CommandingNode
 from .runtime.main import run
+from .runtime.subscribing import Tap
 from .state_publisher import StatePublisher
 
 _GRACE = 1.2  # periods that the timer waits after a command, so that a driver at the same rate gets one tick each
@@ -45,17 +47,23 @@ class SafetyFilterNode(CommandingNode):
         super().__init__(name, table)
         values, commands = self.values, command_type(self.values, "input")
         self.picture = FilterPicture()
-        self._state_publisher = StatePublisher(self)
+        self._recorder: IncidentRecorder | None = None
+        self._publish_command: Callable[[Any], None] = lambda message: self.output.publish(message)
         self._reported_state, self._reported_at = "", -math.inf
         self._message = command_type(values, "output")()
         self.pipeline = self.start(
             type(self._message), values["cmd_vel_topic"], commands, lambda: Pipeline(_filter_values(values))
         )
+        if values["incident_folder"]:
+            self._recorder = IncidentRecorder(self, self.pipeline)
+        self._publish_command = self.sender(self.output, values["cmd_vel_topic"])
+        self._state_publisher = StatePublisher(self)
 
         self.listen_to_surroundings(self.pipeline.surroundings, self._receive)
         self._listen_to_restrictions()
         self._driver_topic = self.listen_to_commands(commands, values["nominal_topic"], self._on_command)
         self.create_service(SetBool, "~/bypass", self._on_bypass)
+        self.create_service(Trigger, "~/snapshot", self._on_snapshot)
         self._tick_timer = self.create_timer(1 / values["rate"], self._on_timer)
 
     def given_values(self) -> dict[str, Any]:
@@ -75,6 +83,22 @@ class SafetyFilterNode(CommandingNode):
             self.pipeline.command.withdraw(PUBLISHER_GONE)
         super().monitor()
         self._state_publisher.update(self.pipeline)
+        if self._recorder:
+            self._recorder.update()
+
+    def check_connections(self) -> list[str]:
+        faults = super().check_connections()
+        if self._recorder and self._recorder.fault:
+            faults.append(self._recorder.fault)
+        return faults
+
+    def tap_for(self, topic: str, kind: type) -> Tap | None:
+        return self._recorder.tap(topic, kind) if self._recorder else None
+
+    def finish(self) -> None:
+        super().finish()
+        if self._recorder:
+            self._recorder.close()
 
     def command(self, now: float, clock_problem: str | None) -> None:
         decision = self.pipeline.tick(now, clock_problem)
@@ -85,6 +109,8 @@ class SafetyFilterNode(CommandingNode):
         self._state_publisher.update(self.pipeline)
         for event in self.pipeline.events:
             self.get_logger().warning(printable(f"{event.value} ({headline(decision)})"))
+            if self._recorder:
+                self._recorder.note(event)
         if decision.state != self._reported_state and time.monotonic() - self._reported_at > _REPORT_GAP:
             self.report()
 
@@ -146,6 +172,17 @@ class SafetyFilterNode(CommandingNode):
         self.get_logger().warning(response.message)
         return response
 
+    def _on_snapshot(self, request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        """It answers at once, with the folder that will appear."""
+        if self._recorder is None:
+            response.message = "nothing is recorded; start the node with incident_folder"
+        elif path := self._recorder.save("snapshot"):
+            response.success = True
+            response.message = str(path)
+        else:
+            response.message = "an incident is being saved; try again in a moment"
+        return response
+
     def _restart_timer(self, seconds: float) -> None:
         self._tick_timer.timer_period_ns = round(1e9 * seconds)
         self._tick_timer.reset()
@@ -154,7 +191,7 @@ class SafetyFilterNode(CommandingNode):
         if hasattr(self._message, "header"):
             self._message.header.stamp = self.get_clock().now().to_msg()
         set_command(self._message, twist, self.values["wheelbase"])
-        self.publish(self.output, self._message)
+        self._publish_command(self._message)
 
 
 def _filter_values(values: Values) -> dict[str, Any]:

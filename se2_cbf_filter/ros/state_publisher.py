@@ -14,7 +14,7 @@ from ..pipeline.state import LIMIT, SLOWDOWN, nav2_state
 from .messages import diagnostic_status, message_class
 from .runtime.node import ConfiguredNode
 
-_REPEAT_AFTER = 0.99  # s of real time. It is just under a second, so that a timer's fourth call is not too early.
+_REPEAT_AFTER = 0.95  # s of real time, so that with the wait for the next tick it is a second
 _LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
@@ -22,8 +22,10 @@ class StatePublisher:
     """Raises `InvalidInput` if `state_topic` is set and nav2_msgs is missing."""
 
     def __init__(self, node: ConfiguredNode) -> None:
-        self._node = node
-        self._publisher = node.create_publisher(DiagnosticStatus, "~/state", _LATCHED)
+        self._name = node.status_name
+        self._send = node.sender(
+            node.create_publisher(DiagnosticStatus, "~/state", _LATCHED), f"{node.get_name()}/state"
+        )
         self._published: tuple[object, ...] = ()
         self._published_at = -math.inf
         self._nav2_publisher: Any = None
@@ -40,7 +42,7 @@ class StatePublisher:
         if state != self._published or now - self._published_at > _REPEAT_AFTER:
             self._published = state
             self._published_at = now
-            self._node.publish(self._publisher, diagnostic_status(self._node.status_name, pipeline.state()))
+            self._send(diagnostic_status(self._name, pipeline.state()))
         if self._nav2_publisher is not None:
             self._update_nav2(pipeline)
 

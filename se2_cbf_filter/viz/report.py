@@ -61,7 +61,7 @@ class Recording(NamedTuple):
     stops: Array  # (N, STOP_POSES, 3): poses along the stop
     snapshots: list[Snapshot]
     cells: Array  # (K, 2), the returns of the whole drive
-    outline: Array  # (M, 2), in the base frame
+    outlines: list[tuple[float, Array]]  # the time from which each holds, and its (M, 2) corners in the base frame
     margin: float
     zones: list[Array]  # (M, 2) each, in the base frame
     active_zones: list[list[int]]  # for each tick, the places in `zones` of those that hold something
@@ -129,7 +129,7 @@ def _data(recording: Recording) -> dict[str, Any]:
         "stopPoses": STOP_POSES,
         "snapshots": [[each.time, *map(_packed, each[1:])] for each in recording.snapshots],
         "cells": _packed(recording.cells),
-        "outline": recording.outline.tolist(),
+        "outlines": [[time, corners.tolist()] for time, corners in recording.outlines],
         "margin": recording.margin,
         "zones": [zone.tolist() for zone in recording.zones],
         "activeZones": recording.active_zones,

@@ -362,3 +362,40 @@ def test_the_recorded_tree_interpolates_across_branches():
         tree.add(link(time, "map", "odom", x, yaw), static=False)
     found = tree.lookup("dock", "odom", 110.5)
     assert (found.translation[0], abs(found.yaw)) == pytest.approx((2, math.pi))
+
+
+def test_a_published_outline_is_replayed_as_it_changes(replay):
+    def outline(nose):
+        return make("Polygon", [make("Point32", x, y, 0) for x, y in [(nose, 0), (-0.2, 0.2), (-0.2, -0.2)]])
+
+    bag = [*at_a_wall(), ("/load", 0, outline(0.2)), ("/load", 1.0, outline(0.7))]
+    rows, said = replay(bag, robot_radius=0.0, footprint_topic="load")
+    noses = {row["t"]: 2 - float(row["x"]) - float(row["clearance"]) for row in rows if row["clearance"]}
+    assert (noses["0.8000"], noses["1.5000"]) == pytest.approx((0.2, 0.7), abs=0.03)
+    assert "the outline on /load" in said
+
+
+def test_a_robot_whose_outline_is_not_in_the_bag_is_refused(replay):
+    _, said = replay(at_a_wall(), status=2, robot_radius=0.0, footprint_topic="load")
+    assert "has no outline on load; set footprint" in said
+
+
+def test_the_speed_limit_the_override_and_a_named_map_are_replayed(replay, tmp_path):
+    store = get_typestore(Stores.ROS2_HUMBLE)
+    kind = "nav2_msgs/msg/SpeedLimit"
+    store.register(get_types_from_msg("std_msgs/Header header\nbool percentage\nfloat64 speed_limit", kind))
+    origin = make("Pose", make("Point", 1.5, -1, 0), make("Quaternion", 0, 0, 0, 1))
+    info = make("nav_msgs/MapMetaData", header(0, "").stamp, 0.1, 1, 20, origin)
+    messages = [
+        *at_a_wall(),
+        ("/mask", 0, make("nav_msgs/OccupancyGrid", header(0, "odom"), info, np.full(20, 100, np.int8))),
+        ("/limit", 0.5, store.types[kind](header(0.5, "odom"), False, 0.3)),
+        ("/button", 1.0, make("std_msgs/Bool", True)),
+    ]
+    bag = write(tmp_path / "bag", messages, store=store)
+    sources = {"observation_sources": ["lidar", "mask"]}
+    rows, _ = replay(bag, speed_limit_topic="limit", override_topic="button", **sources)
+    causes = {row["t"]: row["cause"] for row in rows}
+    assert [causes[time] for time in ("0.8000", "1.3000", "2.5000")] == ["speed limit", "override", "keep-out"]
+    rows, _ = replay(bag, margin=0.05)
+    assert not {"speed limit", "override", "keep-out"} & {row["cause"] for row in rows}

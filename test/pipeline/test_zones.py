@@ -1,8 +1,10 @@
 import pytest
 
 from driving import SQUARE, through_pipeline
+from plain_robot import link
 from se2_cbf_filter import Ellipses, Footprint, Unicycle
 from se2_cbf_filter.sim.laser import Laser
+from se2_cbf_filter.sim.run import EPOCH
 from se2_cbf_filter.sim.world import World
 
 CHARGER, POST = (0.8, 0.0), (0.6, 0.27)
@@ -49,3 +51,28 @@ def test_a_zone_is_switched_while_running():
     assert not creep(loop).touches
     loop.pipeline.reconfigure({"dock.enabled": True})
     assert creep(loop).touches
+
+
+def test_a_zone_stays_where_its_frame_last_was_even_if_that_hung_on_the_robot():
+    loop = loop_with([CHARGER], "tag")
+    world = loop.world
+    for _ in range(5):  # The tag is seen from the base, at the odometry's origin, and then never again.
+        now = EPOCH + world.time
+        loop.pipeline.receive("tf", link(now, "base_link", "tag"), now)
+        loop.step((0, 0))
+    for _ in range(40):
+        loop.step((-0.2, 0))
+    assert world.pose[0] < -0.15
+    loop.pipeline.reconfigure({"margin": 0.06})
+    assert loop.pipeline.notes() == ["exclusion zone dock stays where it last was, since TF has lost 'tag'"]
+    assert loop.pipeline.surroundings.frames.last_known("tag").translation == pytest.approx((0, 0, 0), abs=0.01)
+    creep(loop)
+    assert creep(loop).touches
+
+
+def test_a_zone_whose_frame_is_unknown_excludes_nothing_and_stops_nothing():
+    loop = loop_with([CHARGER], "tag")
+    world = creep(loop)
+    assert world.pose[0] > 0.2
+    assert not world.touches
+    assert loop.pipeline.notes() == ["exclusion zone dock excludes nothing, since TF does not place 'tag'"]

@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from se2_cbf_filter import Ellipses, Footprint, Status, Unicycle
+from se2_cbf_filter import Cause, Ellipses, Footprint, Status, Unicycle
 from se2_cbf_filter.control.filter.result import FilterResult
 from se2_cbf_filter.pipeline.decision import Decision
 from se2_cbf_filter.replay import page
@@ -23,12 +23,14 @@ def stopped(time, reason):
 
 def slowed(time, speed=0.2, obstacle=POST, yaw=0.0, points=()):
     result = FilterResult(np.array([speed, 0]), Status.BRAKING, 0.4, 0, 0)
-    decision = Decision((speed, 0, 0), "braking", "scan", result, obstacle)
-    return Tick(time, np.array([0, 0, yaw]), np.array([0.5, 0, 0]), decision, np.reshape(points, (-1, 2)))
+    decision = Decision((speed, 0, 0), "braking", "scan", result, obstacle, cause=Cause.OBSTACLE)
+    return Tick(
+        time, np.array([0, 0, yaw]), np.array([0.5, 0, 0]), decision, np.reshape(points, (-1, 2)), footprint=BOX
+    )
 
 
 def events_of(ticks):
-    events = Events(0.05, BOX.radius, Unicycle().limits())
+    events = Events(0.05, Unicycle().limits())
     for tick in ticks:
         events.add(tick)
     return events
@@ -36,7 +38,7 @@ def events_of(ticks):
 
 def test_text_in_the_csv_is_no_formula():
     TickLog(file := io.StringIO()).add(stopped(0.0, "=1+1"))
-    assert file.getvalue().rstrip().endswith(",'=1+1")
+    assert file.getvalue().rstrip().endswith(",'=1+1,none")
 
 
 def test_stops_for_one_cause_are_counted_together_and_keep_their_figures():
@@ -67,28 +69,28 @@ def test_of_very_many_events_the_longest_are_kept():
     ],
 )
 def test_the_reason_is_a_sentence(tick, words):
-    assert explain(events_of([tick]).longest()[0], BOX).endswith(words)
+    assert explain(events_of([tick]).longest()[0]).endswith(words)
 
 
 def test_the_sentence_names_the_zone_that_reduced_the_command():
     tick, reason = slowed(0), "something is in zone near, which slows the command to 40 %"
     result = replace(tick.decision.result, status=Status.MODIFIED, limiting=None)
-    tick = tick._replace(decision=Decision((0.2, 0, 0), "modified", reason, result, POST, "near"))
-    assert explain(events_of([tick]).longest()[0], BOX).endswith(f"changed it to 0.20 m/s forwards: {reason}.")
+    tick = tick._replace(decision=Decision((0.2, 0, 0), "modified", reason, result, POST, "near", Cause.ZONE))
+    assert explain(events_of([tick]).longest()[0]).endswith(f"changed it to 0.20 m/s forwards: {reason}.")
 
 
 def test_an_obstacle_that_cuts_what_a_zone_left_is_named_too_and_gets_the_lost_time():
     tick = slowed(0, 0.0)
     decision = tick.decision._replace(reason="something is in zone near; scan at (1, 0)", zone="near")
     events = events_of([tick._replace(decision=decision)])
-    assert explain(events.longest()[0], BOX).endswith("something is in zone near; an obstacle was 0.40 m ahead.")
+    assert explain(events.longest()[0]).endswith("something is in zone near; an obstacle was 0.40 m ahead.")
     assert list(events.lost) == ["walls and other still things"]
 
 
 def test_a_long_bag_gives_fewer_snapshots_but_keeps_each_events_own(monkeypatch):
     monkeypatch.setattr(page, "_MOST_POINTS", 1000)
     ticks = [slowed(number / 20, 0.1 if number == 333 else 0.2, points=[(number / 50, 1)]) for number in range(500)]
-    gathered, log = page.Page(BOX), TickLog(io.StringIO())
+    gathered, log = page.Page(), TickLog(io.StringIO())
     for tick in ticks:
         gathered.add(tick)
         log.add(tick)
@@ -105,18 +107,19 @@ def test_events_add_up_to_the_total_though_the_filter_pauses_in_them():
 
 
 @pytest.mark.parametrize(
-    ("reason", "changes", "cause"),
+    ("cause", "changes", "lost_to"),
     [
-        ("scan at (1, 0)", {}, "walls and other still things"),
-        ("scan, moving object 3 at (1, 0)", {}, "people and other moving things"),
-        ("a remembered point at (1, 0)", {}, "remembered things"),
-        ("a drop at (1, 0)", {}, "drops"),
-        ("zone front", {"limiting": None}, "warning zones"),
-        ("unseen space", {"limiting": None, "unseen": True}, "unseen space"),
+        (Cause.OBSTACLE, {}, "walls and other still things"),
+        (Cause.MOVING_OBSTACLE, {}, "people and other moving things"),
+        (Cause.REMEMBERED_POINT, {}, "remembered things"),
+        (Cause.DROP, {}, "drops"),
+        (Cause.KEEP_OUT, {}, "keep-out areas"),
+        (Cause.ZONE, {"limiting": None}, "warning zones"),
+        (Cause.SPEED_LIMIT, {"limiting": None}, "the speed limit"),
+        (Cause.UNSEEN_SPACE, {"limiting": None, "unseen": True}, "unseen space"),
     ],
 )
-def test_time_lost_is_the_share_of_the_command_that_was_cut_and_goes_to_its_cause(reason, changes, cause):
+def test_time_lost_is_the_share_of_the_command_that_was_cut_and_goes_to_its_cause(cause, changes, lost_to):
     tick = slowed(0.0)
-    zone = reason.partition("zone ")[2]
-    decision = tick.decision._replace(reason=reason, zone=zone, result=replace(tick.decision.result, **changes))
-    assert events_of([tick._replace(decision=decision)]).lost == {cause: pytest.approx(0.6 * 0.05)}
+    decision = tick.decision._replace(cause=cause, result=replace(tick.decision.result, **changes))
+    assert events_of([tick._replace(decision=decision)]).lost == {lost_to: pytest.approx(0.6 * 0.05)}

@@ -17,6 +17,7 @@ from rcl_interfaces.msg import FloatingPointRange, ParameterDescriptor, SetParam
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from rclpy.publisher import Publisher
+from rclpy.serialization import serialize_message
 from std_srvs.srv import Trigger
 
 from ..._checks import printable
@@ -32,7 +33,7 @@ from ..messages import diagnostic_status, message_class, type_name
 from .command_topic import CommandTopic
 from .large_topic import LargeTopic
 from .spinner import Spinner, set_polled
-from .subscribing import LatchedTopic, best_effort, subscribe
+from .subscribing import LatchedTopic, Tap, best_effort, subscribe
 from .tf_listener import TfListener
 
 T = TypeVar("T")
@@ -156,8 +157,24 @@ class ConfiguredNode(Node):
         for topic, source in {values[f"{source.name}.topic"]: source for source in sources}.items():
             self.listen_to_source(source, topic, partial(receive, topic))
 
-    def publish(self, publisher: Publisher, message: Any) -> None:
-        publisher.publish(message)
+    def tap_for(self, topic: str, kind: type) -> Tap | None:
+        """What records the messages of an input or an output, if anything does."""
+        return None
+
+    def ignored_topics(self) -> list[str]:
+        """Those that the node hears and does not use."""
+        return self._tf_listener.ignored_topics() if self._tf_listener else []
+
+    def sender(self, publisher: Publisher, topic: str) -> Callable[[Any], None]:
+        """A function that publishes a message, and hands it to the tap for `topic` if there is one."""
+        tap = self.tap_for(topic, publisher.msg_type)
+
+        def send(message: Any) -> None:
+            publisher.publish(message)
+            if tap:
+                tap(serialize_message(message))
+
+        return send
 
     def publish_report(self, report: Report) -> None:
         """To /diagnostics, and if it is an error, to the log as well."""

@@ -4,17 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cache
-from typing import Any
+from typing import Any, TypeAlias
 
 from rclpy.callback_groups import CallbackGroup
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
-from rclpy.serialization import deserialize_message
+from rclpy.serialization import deserialize_message, serialize_message
 from rclpy.subscription import Subscription
 from rosbags.serde import SerdeError
 from rosbags.typesys import Stores, get_typestore
 
 from ..messages import type_name
+
+Tap: TypeAlias = Callable[[bytes], None]
+"""Gets a copy of each message of a topic, serialised."""
 
 _SERIALISED = {  # frequent or large, and the same in every ROS 2 distribution
     "geometry_msgs/msg/Twist",
@@ -50,9 +53,17 @@ def subscribe(
 
     The common types are taken serialised and read by rosbags, which needs a fifth of rclpy's time and copies no array.
     A message that cannot be read is dropped, as DDS would drop it. If no good one follows, the input times out.
+    If the node has a `tap_for`, each message that can be read also goes to the tap that it gives.
     """
+    tap: Tap | None = node.tap_for(topic, kind) if hasattr(node, "tap_for") else None
+
+    def tap_and_call(message: Any) -> None:
+        if tap:
+            tap(serialize_message(message))
+        callback(message)
+
     if (name := type_name(kind)) not in _SERIALISED:
-        return node.create_subscription(kind, topic, callback, qos, callback_group=group)
+        return node.create_subscription(kind, topic, tap_and_call, qos, callback_group=group)
     deserialize = _typestore().deserialize_cdr
 
     def decode(data: bytes) -> None:
@@ -65,6 +76,8 @@ def subscribe(
                 warning = f"a damaged message on {topic} was dropped: its {len(data)} bytes are not a {name}"
                 node.get_logger().warning(warning, throttle_duration_sec=_LOG_THROTTLE)
                 return
+        if tap:
+            tap(data)
         callback(message)
 
     return node.create_subscription(kind, topic, decode, qos, callback_group=group, raw=True)

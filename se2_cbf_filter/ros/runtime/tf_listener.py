@@ -51,6 +51,12 @@ class TfListener:
             for subscription in self._moving:
                 set_polled(subscription, True)
 
+    def ignored_topics(self) -> list[str]:
+        """Those that it hears and does not use: the global ones, once TF has come in the namespace."""
+        resolve = self._node.resolve_topic_name
+        names = [(resolve(f"/{topic}"), resolve(topic)) for topic in ("tf", "tf_static")]
+        return [shared for shared, own in names if self._namespaced and shared != own]
+
     def _subscribe(self, topic: str, qos: QoSProfile) -> list[Subscription]:
         shared, own = self._node.resolve_topic_name(f"/{topic}"), self._node.resolve_topic_name(topic)
         return [

@@ -48,11 +48,12 @@ const plots = Object.keys(AXES)
   .filter((axis) => axis !== "vy" || largest(ticks.recorded_vy) > 0)
   .map((axis) => [axis, Math.max(0.1, ...["recorded", "filtered"].map((which) => largest(ticks[`${which}_${axis}`])))]);
 const events = [...document.querySelectorAll(".event")];
-const radius = Math.max(...data.outline.map(([x, y]) => Math.hypot(x, y)));
+const radius = largest(data.outlines.flatMap(([, corners]) => corners.map(([x, y]) => Math.hypot(x, y))));
 
 const usualReach = 1.5 * radius + 1.2; // m from the robot to the view's nearer edge
 
 const player = { time: ticks.t[0], playing: false, reach: usualReach };
+const outline = () => (data.outlines.filter(([time]) => time <= player.time).at(-1) ?? data.outlines[0])[1];
 
 // Drawing
 
@@ -130,12 +131,13 @@ class View {
   }
 
   body(pose, ...look) {
-    this.line(placed(pose, [...data.outline, data.outline[0]]), ...look);
+    const corners = outline();
+    this.line(placed(pose, [...corners, corners[0]]), ...look);
   }
 
   /** An arrowhead on the base frame's origin, over the paths that start there. */
   heading(pose) {
-    const size = Math.max(0.4 * Math.min(...data.outline.map(([x, y]) => Math.hypot(x, y))), 8 / this.scale);
+    const size = Math.max(0.4 * Math.min(...outline().map(([x, y]) => Math.hypot(x, y))), 8 / this.scale);
     const corners = [[1, 0], [-0.7, 0.7], [-0.3, 0], [-0.7, -0.7], [1, 0]];
     this.line(placed(pose, corners.map(([x, y]) => [size * x, size * y])), "white", 2);
     this.context.fillStyle = colour("returns");

@@ -1,0 +1,1 @@
+"""Keeps the filter node's last seconds, and saves them as a bag when something has happened."""

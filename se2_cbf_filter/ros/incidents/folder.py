@@ -1,0 +1,89 @@
+"""The folder of incidents: writes each as a bag, and deletes the node's oldest to stay within a cap."""
+
+from __future__ import annotations
+
+import re
+import shutil
+from collections.abc import Mapping, Sequence
+from datetime import datetime, timezone
+from pathlib import Path
+from typing import Final
+
+from rosbags.rosbag2 import StoragePlugin, Writer
+
+from ...parameters.files import INCIDENT_PARAMETERS, write_parameter_file
+from ...parameters.table import Values
+from .message_types import MessageType
+from .window import Record
+
+MOST_BYTES = 2_000_000_000
+"""The cap on one node's incidents."""
+
+_BAG_VERSION: Final = 8  # the oldest that rosbags writes, and so the one that the most distributions read
+
+
+class IncidentFolder:
+    """Each incident is a folder of its own, named after the node, the time in UTC and the event.
+
+    Args:
+        node_name: with its namespace, so that several nodes can share one folder.
+    """
+
+    def __init__(self, path: Path, node_name: str, most_bytes: int = MOST_BYTES) -> None:
+        self.path = path
+        self._most_bytes = most_bytes
+        self._prefix = node_name.strip("/").replace("/", ".")
+        self._own_name = re.compile(re.escape(self._prefix) + r"-\d{8}T\d{6}\.\d{6}Z-[a-z_]+")
+
+    def prepare(self) -> None:
+        """Make the folder, but none above it: a disk that is not mounted should be noticed. Raises `OSError`."""
+        self.path.mkdir(exist_ok=True)
+
+    def new_path(self, event: str) -> Path:
+        moment = datetime.now(timezone.utc).strftime("%Y%m%dT%H%M%S.%fZ")
+        return self.path / f"{self._prefix}-{moment}-{event.replace(' ', '_')}"
+
+    def write(self, path: Path, records: Sequence[Record], types: Mapping[str, MessageType], values: Values) -> None:
+        """Save an incident at a `new_path`, where it appears whole or not at all. Raises `OSError`.
+
+        Args:
+            types: by topic.
+            values: the filter's parameters.
+        """
+        self.prepare()
+        self._make_room(sum(len(record.data) for record in records))
+        unfinished = self.path / f".{self._prefix}.unfinished"
+        shutil.rmtree(unfinished, ignore_errors=True)  # of a node that was killed while it wrote
+        try:
+            _write_bag(unfinished / path.name, records, types)
+            write_parameter_file(unfinished / path.name / INCIDENT_PARAMETERS, {"/**": dict(values)})
+            (unfinished / path.name).rename(path)
+        finally:
+            shutil.rmtree(unfinished, ignore_errors=True)
+
+    def _make_room(self, needed: int) -> None:
+        """Delete the oldest of this node's incidents until `needed` more bytes fit under the cap."""
+        incidents = sorted(filter(self._is_own, self.path.iterdir()))
+        sizes = [sum(file.stat().st_size for file in incident.iterdir()) for incident in incidents]
+        excess = sum(sizes) + needed - self._most_bytes
+        for incident, size in zip(incidents, sizes, strict=True):
+            if excess <= 0:
+                return
+            shutil.rmtree(incident)
+            excess -= size
+
+    def _is_own(self, path: Path) -> bool:
+        """One that someone has renamed, or added files to, is theirs."""
+        if not self._own_name.fullmatch(path.name) or path.is_symlink() or not path.is_dir():
+            return False
+        return {file.name for file in path.iterdir()} == {f"{path.name}.mcap", "metadata.yaml", INCIDENT_PARAMETERS}
+
+
+def _write_bag(path: Path, records: Sequence[Record], types: Mapping[str, MessageType]) -> None:
+    with Writer(path, version=_BAG_VERSION, storage_plugin=StoragePlugin.MCAP) as bag:
+        connections = {}
+        for record in records:
+            if record.topic not in connections:
+                name, definition, digest = types[record.topic]
+                connections[record.topic] = bag.add_connection(record.topic, name, msgdef=definition, rihs01=digest)
+            bag.write(connections[record.topic], round(1e9 * record.time), record.data)
