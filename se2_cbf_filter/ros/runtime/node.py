@@ -167,7 +167,8 @@ class ConfiguredNode(Node):
 
     def sender(self, publisher: Publisher, topic: str) -> Callable[[Any], None]:
         """A function that publishes a message, and hands it to the tap for `topic` if there is one."""
-        tap = self.tap_for(topic, publisher.msg_type)
+        kind: Any = publisher.msg_type
+        tap = self.tap_for(topic, kind)
 
         def send(message: Any) -> None:
             publisher.publish(message)
