@@ -48,6 +48,12 @@ def explain_bad_input(failed: Input[Any] | None, reason: str) -> Explanation:
     return Explanation(cause, reason, failed.name if failed else "")
 
 
+def explain_input(needed: Input[Any], now: float) -> Explanation | None:
+    """For a stop because of one input, or None if that is good."""
+    problem = needed.problem(now)
+    return explain_bad_input(needed, problem) if problem else None
+
+
 def explain_obstacle(around: Surroundings, obstacles: Ellipses, row: int, now: float) -> Explanation:
     """For a row of what `around.obstacles` has returned."""
     numbers = obstacles.table[row].tolist()

@@ -26,7 +26,15 @@ from ..parameters.filter import drive_from, filter_options, filter_parameters, f
 from ..parameters.table import Values, cleaned, misspelt
 from ..parameters.zones import zones_from
 from .base_monitor import BaseMonitor
-from .causes import Explanation, explain_bad_input, explain_drop, explain_obstacle, explain_step, row_to_explain
+from .causes import (
+    Explanation,
+    explain_bad_input,
+    explain_drop,
+    explain_input,
+    explain_obstacle,
+    explain_step,
+    row_to_explain,
+)
 from .decision import Cause, Decision
 from .diagnostics import Report, decision_report, input_values, step_time_values
 from .restrictions import Restrictions
@@ -225,13 +233,11 @@ class Pipeline:
             return explain_bad_input(self.command, command_problem)
         if self.bypassed:
             return None
-        if problem and not is_overridden:
+        if is_overridden:  # It still needs the pose and the outline, to keep the robot from the drops.
+            return explain_input(around.odometry, now) or explain_input(around.footprint, now)
+        if problem:
             return explain_bad_input(around.failed_input(now), problem)
-        # Even the override needs the pose and the outline, to keep the robot from the drops.
-        for needed in (around.odometry, around.footprint) if is_overridden else (self._restrictions.speed_limit,):
-            if problem := needed.problem(now):
-                return explain_bad_input(needed, problem)
-        return None
+        return explain_input(self._restrictions.speed_limit, now)
 
     def _run_filter(self, now: float, elapsed: float, is_overridden: bool) -> Decision:
         around = self.surroundings

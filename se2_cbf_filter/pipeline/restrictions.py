@@ -62,10 +62,10 @@ class Restrictions:
             footprint = self._around.footprint.value
             assert footprint is not None
             fastest_point = min(speed, limit) + abs(command.w) * footprint.radius  # m/s
-            limit = values["override_speed"]
-            if fastest_point > limit:
-                command = _scaled(command, limit / fastest_point)
-            reason = f"the override is held, so the robot ignores all but known drops, at up to {limit:g} m/s"
+            allowed = values["override_speed"]
+            if fastest_point > allowed:
+                command = _scaled(command, allowed / fastest_point)
+            reason = f"the override is held, so the robot ignores all but known drops, at up to {allowed:g} m/s"
             applied.append(Explanation(Cause.OVERRIDE, reason))
         return command, applied
 

@@ -8,7 +8,8 @@ from driving import SQUARE, through_pipeline
 from plain_robot import PlainRobot
 from se2_cbf_filter import Cause, Ellipses, Footprint, Unicycle
 from se2_cbf_filter.models.motion import REST
-from se2_cbf_filter.pipeline.state import APPROACH, DO_NOTHING, LIMIT, SLOWDOWN, STOP, Event, nav2_state
+from se2_cbf_filter.pipeline.decision import Decision
+from se2_cbf_filter.pipeline.state import APPROACH, DO_NOTHING, LIMIT, SLOWDOWN, STOP, Event, StateTracker, nav2_state
 from se2_cbf_filter.sim import messages
 from se2_cbf_filter.sim.laser import Laser
 from se2_cbf_filter.sim.messages import Message
@@ -117,3 +118,15 @@ def test_the_causes_that_come_from_a_sensor():
     assert pipeline.events == [Event.SENSOR_FAULT]
     pipeline.clear()
     assert pipeline.tick(now).cause is Cause.STALE_INPUT
+
+
+def test_a_sensor_that_falls_silent_is_an_event_but_one_that_is_still_starting_is_not():
+    tracker = StateTracker(sensors=["scan"])
+    waiting = Decision(REST, "stopped", "scan: no message", cause=Cause.STALE_INPUT, source="scan")
+    events = []
+    for now, decision in enumerate(
+        [waiting, PlainRobot().run(0.05), waiting._replace(source="odom"), waiting, waiting]
+    ):
+        tracker.update(decision, REST, now)
+        events.append(tracker.events)
+    assert events == [[], [], [], [Event.SENSOR_FAULT], []]

@@ -3,6 +3,7 @@
 import array
 import csv
 import importlib.util
+import resource
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -171,3 +172,16 @@ def test_only_the_nodes_own_oldest_incidents_make_room(tmp_path):
     (annotated / "notes.txt").write_text("keep this")
     own = [save("/one/filter") for _ in range(4)]
     assert set(tmp_path.iterdir()) == {of_another_robot, annotated, *own[2:]}
+
+
+def test_a_disk_that_fills_up_is_named_and_leaves_no_half_written_bag(tmp_path):
+    folder = IncidentFolder(tmp_path, "/filter")
+    records = [Record(1.0, "/button", bytes(1_000_000))] * 9
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (2_000_000, limits[1]))
+    try:
+        with pytest.raises(OSError, match=r"^File too large$"):
+            folder.write(folder.new_path("snapshot"), records, {"/button": message_type(Bool)}, {})
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert list(tmp_path.iterdir()) == []

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+import contextlib
+import pickle
 import re
 import shutil
+import subprocess
+import sys
 from collections.abc import Mapping, Sequence
 from datetime import datetime, timezone
 from pathlib import Path
-from typing import Final
-
-from rosbags.rosbag2 import StoragePlugin, Writer
 
 from ...parameters.files import INCIDENT_PARAMETERS, write_parameter_file
 from ...parameters.table import Values
@@ -18,8 +19,6 @@ from .window import Record
 
 MOST_BYTES = 2_000_000_000
 """The cap on one node's incidents."""
-
-_BAG_VERSION: Final = 8  # the oldest that rosbags writes, and so the one that the most distributions read
 
 
 class IncidentFolder:
@@ -80,10 +79,16 @@ class IncidentFolder:
 
 
 def _write_bag(path: Path, records: Sequence[Record], types: Mapping[str, MessageType]) -> None:
-    with Writer(path, version=_BAG_VERSION, storage_plugin=StoragePlugin.MCAP) as bag:
-        connections = {}
+    """Hand the records to the program in write_bag.py. A session of its own lets it finish after Ctrl-C."""
+    command = [sys.executable, str(Path(__file__).with_name("write_bag.py")), str(path)]
+    writer = subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.PIPE, start_new_session=True)
+    assert writer.stdin is not None
+    with contextlib.suppress(BrokenPipeError):  # It has failed, and says why.
+        pickle.dump({topic: tuple(kind) for topic, kind in types.items()}, writer.stdin)
         for record in records:
-            if record.topic not in connections:
-                name, definition, digest = types[record.topic]
-                connections[record.topic] = bag.add_connection(record.topic, name, msgdef=definition, rihs01=digest)
-            bag.write(connections[record.topic], round(1e9 * record.time), record.data)
+            pickle.dump((record.time, record.topic, record.data), writer.stdin)
+        pickle.dump(None, writer.stdin)
+    _, complaint = writer.communicate()
+    if writer.returncode:
+        lines = complaint.decode(errors="replace").splitlines()
+        raise OSError(lines[-1] if lines else f"the writing process ended with status {writer.returncode}")

@@ -24,7 +24,7 @@ from .window import Record, Window
 
 _AFTERMATH = 1.0  # s of real time after an event that are saved with it
 _SWITCH_INTERVAL = 1e-4  # s for which the writing thread may keep the interpreter from a tick. The default is 5 ms.
-_LAST_WAIT = 2.0  # s that a node which is ending waits for the disk
+_LAST_WAIT = 3.0  # s that a node which is ending waits for the disk
 _STATIC_TRANSFORMS = "tf_static"
 
 
@@ -102,7 +102,7 @@ class IncidentRecorder:
         sys.setswitchinterval(_SWITCH_INTERVAL)
         try:
             used = [record for record in records if record.topic not in ignored]
-            self._folder.write(path, used, self._types, values)
+            self._folder.write(path, used, dict(self._types), values)
         except (OSError, ValueError) as error:
             self.fault = self._described(error)
         else:
