@@ -10,7 +10,7 @@ import numpy as np
 from ..geometry.footprint import Footprint
 from .frames import Frames
 from .transforms import NoTransform
-from .watchdog import BAD_MESSAGE, Input, cause_of, stamp_of
+from .watchdog import BAD_MESSAGE, Input, stamp_of
 
 _TRANSFORM_TIMEOUT = 0.5  # s for which the last outline stays valid while a new one waits for its transform
 
@@ -18,11 +18,13 @@ _TRANSFORM_TIMEOUT = 0.5  # s for which the last outline stays valid while a new
 class FootprintInput(Input[Footprint]):
     def __init__(self) -> None:
         super().__init__("footprint", 0.0)
+        self.is_published = False  # the outline is the topic's, and not that of the parameters
         self._waiting: list[Any] = []  # the last message, until its transform has come
 
     def receive(self, message: Any, now: float, frames: Frames) -> None:
         """A Polygon in the base frame, or a PolygonStamped in any."""
         self._waiting = [message]
+        self.is_published = True
         self.update(now, frames)
 
     def update(self, now: float, frames: Frames) -> None:
@@ -41,5 +43,5 @@ class FootprintInput(Input[Footprint]):
                 self.invalidate(str(error))
             return
         except BAD_MESSAGE as error:
-            self.reject(cause_of(error), now)
+            self.refuse(error, now)
         self._waiting = []

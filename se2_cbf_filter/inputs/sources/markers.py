@@ -55,7 +55,14 @@ class MarkerSource(TrackSource):
             try:
                 self.value = self._all(self.stamp, frames)
             except InvalidInput as error:
-                self.invalidate(str(error))
+                self.unplaced = str(error)
+                self._next_change = now + _RELOCATE_EVERY
+
+    def shift_clock(self, seconds: float) -> None:
+        super().shift_clock(seconds)
+        self._next_change += seconds
+        for name, entry in self._markers.items():
+            self._markers[name] = entry._replace(stamp=entry.stamp + seconds, expires=entry.expires + seconds)
 
     def convert(self, message: Any, stamp: float, arrived: float, frames: Frames) -> Ellipses:
         refuse_too_many(len(message.markers))
@@ -121,6 +128,7 @@ class MarkerSource(TrackSource):
                 rows = np.column_stack([rows[:, :VX], np.zeros((len(rows), 3))])
             tables.append(rows)
             ids += [marker.id] * len(rows)
+        self.unplaced = None
         return Ellipses.from_table(np.vstack(tables), ids)
 
 

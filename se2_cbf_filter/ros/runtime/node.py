@@ -10,12 +10,14 @@ from functools import partial
 from typing import Any, TypeVar
 
 import rclpy
-from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import Polygon, PolygonStamped
 from nav_msgs.msg import Odometry
 from rcl_interfaces.msg import FloatingPointRange, ParameterDescriptor, SetParametersResult
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
+from rclpy.publisher import Publisher
+from rclpy.serialization import serialize_message
 from std_srvs.srv import Trigger
 
 from ..._checks import printable
@@ -27,10 +29,11 @@ from ...inputs.watchdog import seconds_of
 from ...parameters.table import Parameter, Values, cleaned, misspelt
 from ...pipeline.diagnostics import ERROR, OK, Report
 from ...pipeline.surroundings import Surroundings
-from ..messages import message_class, type_name
+from ..messages import diagnostic_status, message_class, type_name
+from .command_topic import CommandTopic
 from .large_topic import LargeTopic
 from .spinner import Spinner, set_polled
-from .subscribing import LatchedTopic, best_effort, subscribe
+from .subscribing import LatchedTopic, Tap, best_effort, subscribe
 from .tf_listener import TfListener
 
 T = TypeVar("T")
@@ -40,7 +43,12 @@ _CONNECTIONS_PERIOD = 0.9  # s
 _LOG_THROTTLE = 5.0  # s
 _FAULT_REMINDER = 30.0  # s
 _ODOMETRY_DEPTH = 50  # what 1 kHz queues while it is polled
-_LARGE = {"sensor_msgs/msg/PointCloud2", "sensor_msgs/msg/Image", "visualization_msgs/msg/MarkerArray"}
+_LARGE = {
+    "nav_msgs/msg/OccupancyGrid",
+    "sensor_msgs/msg/Image",
+    "sensor_msgs/msg/PointCloud2",
+    "visualization_msgs/msg/MarkerArray",
+}
 
 
 class ConfiguredNode(Node):
@@ -55,6 +63,7 @@ class ConfiguredNode(Node):
             self.get_logger().warning(warning)
         for parameter in self._table:
             self.declare_parameter(parameter.name, self.values[parameter.name], _descriptor(parameter), True)
+        self.status_name = self.get_fully_qualified_name().lstrip("/")
         self._compiling = False
         self.add_on_set_parameters_callback(self._on_parameters)
         self._logged: dict[str, float] = {}
@@ -62,6 +71,7 @@ class ConfiguredNode(Node):
         self._tf_listener: TfListener | None = None
         self._large_topics: list[LargeTopic] = []
         self._latched_topics: list[LatchedTopic] = []
+        self._command_topics: list[CommandTopic] = []
         self._faults: list[str] = []
         self._connections_at = -math.inf
         self.create_timer(_MONITOR_PERIOD, self._on_monitor_timer, clock=_real_time())
@@ -112,7 +122,17 @@ class ConfiguredNode(Node):
         else:
             subscribe(self, kind, topic, callback, best_effort(depth))
         if latched:
-            self._latched_topics.append(LatchedTopic(self, kind, topic, callback, depth))
+            self.listen_to_latched(kind, topic, callback, depth)
+
+    def listen_to_latched(self, kind: type, topic: str, callback: Callable[[Any], None], depth: int = 1) -> None:
+        """Ask for what was sent earlier, of any publisher that offers it."""
+        self._latched_topics.append(LatchedTopic(self, kind, topic, callback, depth))
+
+    def listen_to_commands(self, kind: type, topic: str, callback: Callable[[Any, float], None]) -> CommandTopic:
+        """Subscribe to a topic whose last message must not be lost. `callback` also gets the s that each has waited."""
+        command_topic = CommandTopic(self, kind, topic, callback)
+        self._command_topics.append(command_topic)
+        return command_topic
 
     def listen_to_tf(self, buffer: TransformBuffer) -> None:
         self._tf_listener = TfListener(self, buffer)
@@ -137,16 +157,33 @@ class ConfiguredNode(Node):
         for topic, source in {values[f"{source.name}.topic"]: source for source in sources}.items():
             self.listen_to_source(source, topic, partial(receive, topic))
 
+    def tap_for(self, topic: str, kind: type) -> Tap | None:
+        """What records the messages of an input or an output, if anything does."""
+        return None
+
+    def ignored_topics(self) -> list[str]:
+        """Those that the node hears and does not use."""
+        return self._tf_listener.ignored_topics() if self._tf_listener else []
+
+    def sender(self, publisher: Publisher, topic: str) -> Callable[[Any], None]:
+        """A function that publishes a message, and hands it to the tap for `topic` if there is one."""
+        kind: Any = publisher.msg_type
+        tap = self.tap_for(topic, kind)
+
+        def send(message: Any) -> None:
+            publisher.publish(message)
+            if tap:
+                tap(serialize_message(message))
+
+        return send
+
     def publish_report(self, report: Report) -> None:
         """To /diagnostics, and if it is an error, to the log as well."""
         if report.level == ERROR:
             self.warn(report.message)
         if not self._diagnostics.get_subscription_count():
             return
-        shown = report.with_warnings(self._faults)
-        values = [KeyValue(key=key, value=value) for key, value in report.values.items()]
-        name = self.get_fully_qualified_name().lstrip("/")
-        status = DiagnosticStatus(level=bytes([shown.level]), name=name, message=shown.message, values=values)
+        status = diagnostic_status(self.status_name, report.with_warnings(self._faults))
         message = DiagnosticArray(status=[status])
         message.header.stamp = self.get_clock().now().to_msg()
         self._diagnostics.publish(message)
@@ -170,6 +207,8 @@ class ConfiguredNode(Node):
             return
         if self._tf_listener:
             self._tf_listener.update()
+        for command_topic in self._command_topics:
+            command_topic.update()
         if (now := time.monotonic()) - self._connections_at > _CONNECTIONS_PERIOD:
             for topic in self._latched_topics:
                 topic.update()
