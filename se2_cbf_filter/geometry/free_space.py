@@ -43,6 +43,7 @@ _STATE = np.dtype(
         ("expired_before", float),  # s. A cell that was last seen through before this time is unseen.
         ("is_empty", bool),  # nothing has been marked since the start, or since all was cleared
         ("needs_floor", bool),  # a cell is free only if its floor has been seen
+        ("least_zone_speed", float),  # m/s, of `zone_speeds`; inf if no cell has one
         ("is_restricted", bool),  # some direction of travel allows less than `ANY_SPEED`
         *((name, float) for name in Frame._fields),  # where the odometry's frame lies in the map frame
     ],
@@ -58,6 +59,7 @@ class FreeSpace(NamedTuple):
 
     seen: Array  # (SIDE, SIDE), the time at which a sensor last saw through each cell; (0, 0) if all is free
     flags: NDArray[np.uint8]  # (SIDE, SIDE) of `FLOOR` and `OCCUPIED` bits
+    zone_speeds: NDArray[np.float32]  # (SIDE, SIDE), m/s that an exclusion zone allows instead of `blind_speed`, or 0
     directions: NDArray[np.uint8]  # (DIRECTIONS,) of ANY_SPEED, BLIND_SPEED or NO_MOTION
     state: np.ndarray  # one `_STATE`
 
@@ -67,8 +69,10 @@ class FreeSpace(NamedTuple):
         state["cos"] = 1.0
         state["is_empty"] = True
         state["expired_before"] = -math.inf
+        state["least_zone_speed"] = math.inf
         seen = np.full((side, side), -math.inf)
-        return cls(seen, np.zeros((side, side), np.uint8), np.zeros(DIRECTIONS, np.uint8), state)
+        flags = np.zeros((side, side), np.uint8)
+        return cls(seen, flags, np.zeros((side, side), np.float32), np.zeros(DIRECTIONS, np.uint8), state)
 
 
 ALL_FREE = FreeSpace.unseen(0)

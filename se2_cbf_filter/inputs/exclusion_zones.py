@@ -23,6 +23,7 @@ class ExclusionZone(NamedTuple):
     frame: str  # empty for the base's
     source: SensorSource
     heights: tuple[float, float]  # m, in the base frame
+    speed: float  # m/s at which its contents may be met; 0 for blind_speed
 
     def placed(self, frames: Frames) -> Zone:
         """Where its frame last was. A zone only permits, so one that has never been placed just excludes nothing."""
@@ -35,7 +36,8 @@ class ExclusionZone(NamedTuple):
         sensors = sum(1 << device.number for device in self.source.devices.values()) if known else 0
         low, high = (height - self.source.settings.floor for height in self.heights)
         layers = sum(1 << layer for layer in range(LAYERS) if low <= (layer + 0.5) * LAYER <= high)
-        return Zone(self.shape.outline, pose, layers, sensors, frame == base or frames.tree.is_fixed(base, frame))
+        on_base = frame == base or frames.tree.is_fixed(base, frame)
+        return Zone(self.shape.outline, pose, layers, sensors, on_base, self.speed)
 
     def warning(self, frames: Frames) -> str | None:
         """What the user should know of its frame."""
@@ -59,6 +61,7 @@ def enabled_zones(values: Values, sources: Sequence[SensorSource]) -> list[Exclu
             values[f"{name}.frame_id"].lstrip("/"),
             source,
             (values[f"{name}.min_height"], values[f"{name}.max_height"]),
+            values[f"{name}.speed"],
         )
         for source in sources
         for name in zone_names(values, source.name)

@@ -49,6 +49,9 @@ _FILTER = [
     Parameter("blind_speed", 0.1, "At which the outline may enter space that no sensor has shown free, m/s.", 0, 50),
     Parameter("free_space_lifetime", 10.0, "Space not seen again for this long is unseen, s. 0 for never.", 0, 3600),
     Parameter(
+        "step_out_speed", 0.0, "At which someone may step out from cover or a standstill, m/s. 0 for nobody.", 0, 10
+    ),
+    Parameter(
         "creep_after", 0.0, "Blocked this long by what no sensor sees now, it creeps on, s. 0 for never.", 0, 3600
     ),
     Parameter("rate", 20.0, "The least rate of ticks, Hz. A new command starts one at once.", 1, 500),

@@ -80,7 +80,8 @@ def of_zone(name: str) -> list[Parameter]:
         Parameter(f"{name}.frame_id", "", "The frame that it is fixed to. Empty for the base's."),
         Parameter(f"{name}.min_height", -100.0, "What is lower, in the base frame, is not excluded, m.", -math.inf),
         Parameter(f"{name}.max_height", 100.0, "Nor is what is higher, m.", -math.inf),
-        Parameter(f"{name}.enabled", False, "Whether the robot may touch what lies in it, at blind_speed."),
+        Parameter(f"{name}.enabled", False, "Whether the robot may touch what lies in it."),
+        Parameter(f"{name}.speed", 0.0, "At which it may touch that, m/s. 0 for blind_speed.", 0, 50),
     ]
 
 

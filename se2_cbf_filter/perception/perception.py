@@ -23,14 +23,15 @@ from .free_space.sensor import Scene, keep_view
 from .free_space.sensors import KINDS
 from .free_space.update import update_free_space
 from .free_space.view import DROP
-from .map.exclusion import Zone, exclude
+from .free_space.zones import set_zone_speed
+from .map.exclusion import Zone, exclude, remove_load
 from .map.marking import SAME_THING, Labels
 from .map.memory import CAPACITY, Memory
 from .map.output import Output, fill_output
 from .map.states import GONE, REMOVED, change_states
 from .map.update import update_memory
 from .pose.fix import Timing, empty_fix, place_view
-from .pose.registration import Matcher, register
+from .pose.registration import LOST, PLACED, Matcher, register
 from .tracking.fronts import RECENT
 from .tracking.motion import MAX_CLUSTERS, MAX_TRACKS
 from .tracking.tracker import SHORTEST_STEP, Tracker
@@ -103,7 +104,9 @@ class Perception:
         """With `needs_floor`, space is free only where the floor has been seen too."""
         if needs_floor:
             config = config._replace(free_range=max(config.free_range, _FLOOR_RANGE))
-        self.scene = Scene(config, Body(body.outline if body else _NO_BODY, padding), self.scene.space)
+        new_body = Body(body.outline if body else _NO_BODY, padding)
+        remove_load(self.memory, self.scene.body, new_body)
+        self.scene = Scene(config, new_body, self.scene.space)
         self.scene.space.state["needs_floor"] = needs_floor
         self.version += 1
 
@@ -150,8 +153,13 @@ class Perception:
         if channel.labels.points.shape != sensor.returns.shape:
             channel.labels = Labels.like(sensor)
         leads = self._choose_leader(device)
-        if call_unchecked(register, scene.space, self.fix, channel.matcher, sensor, trajectory, device.fixes_pose, leads):
-            self._lose_pose()
+        matcher = channel.matcher
+        outcome = call_unchecked(register, scene.space, self.fix, matcher, sensor, trajectory, device.fixes_pose, leads)
+        if outcome != PLACED:
+            for each in self.devices:
+                each.sensor.forget_views(keep_current=True)
+        if outcome == LOST:
+            scene.space.seen[:] = -math.inf
         call_unchecked(update_free_space, scene, self._occupancies[device.kind], sensor)
         call_unchecked(update_memory, scene, self.memory, self.tracker, sensor, channel.labels)
         device.time = call_unchecked(keep_view, sensor)
@@ -165,11 +173,7 @@ class Perception:
 
     def obstacles(self, zones: Sequence[Zone] = ()) -> tuple[SensedEllipses, float]:
         """The obstacles outside the exclusion `zones`, and the time at which the movers among them are as given."""
-        if self._has_excluded:
-            self.memory.used()["is_excluded"] = False
-        for zone in zones:
-            exclude(self.memory, self.scene.space, zone)
-        self._has_excluded = bool(zones)
+        self._apply_zones(zones)
         time = max((device.time for device in self.devices), default=-math.inf)
         output = self._output
         confirmed, rows, count = call_unchecked(fill_output, self.scene, self.memory, self.tracker, output, time)
@@ -250,6 +254,19 @@ class Perception:
             channel.waiting = None
         self.version += 1
 
+    def _apply_zones(self, zones: Sequence[Zone]) -> None:
+        space = self.scene.space
+        if self._has_excluded:
+            self.memory.used()["is_excluded"] = False
+            if space.state[0]["least_zone_speed"] < math.inf:
+                space.zone_speeds[:] = 0
+                space.state["least_zone_speed"] = math.inf
+        for zone in sorted(zones, key=lambda zone: -zone.speed):  # Where zones overlap, the slowest holds.
+            exclude(self.memory, space, zone)
+            if zone.speed and zone.sensors:
+                set_zone_speed(space, zone.outline, zone.frame, zone.speed)
+        self._has_excluded = bool(zones)
+
     def _take_waiting(self, device: Device[Any], trajectory: Array) -> None:
         channel = self._channels[device.number]
         if channel.waiting is None:
@@ -277,12 +294,6 @@ class Perception:
         if device.fixes_pose and (not leader or device.kind < leader.kind or leader.time < device.time - _LONGEST_GAP):
             self._leader = device
         return device is self._leader
-
-    def _lose_pose(self) -> None:
-        """Keep only the free space that the sensors show from now on. Without their views, no wall seems to move."""
-        self.scene.space.seen[:] = -math.inf
-        for device in self.devices:
-            device.sensor.forget_views(keep_current=True)
 
     def _reset(self, device: Device[Any]) -> None:
         channel = self._channels[device.number]

@@ -30,5 +30,7 @@ def warm_up_sensor(kind: type[Device[Any]]) -> None:
     pose_at(trajectory, 0.0)
     for stamp in (0.0, 1.0):  # The second measurement repeats the first, which takes another kernel.
         perception.add(device, trajectory, Input(kind.example(), Timing(stamp, 0.0, False), Mount(0.0, 0.0, 1.0)))
-    perception.obstacles([Zone(Footprint.circle(1.0).outline, Frame(0.0, 0.0, 1.0, 0.0), 0, 0, False)])
+    perception.obstacles([Zone(Footprint.circle(1.0).outline, Frame(0.0, 0.0, 1.0, 0.0), 0, 1, False, 1.0)])
+    perception.configure(Config(), None, 0.0, False)
+    device.resolution(1.0, 0.0)
     perception.forget(device)

@@ -8,12 +8,14 @@ from typing import Any, NamedTuple
 
 from ..control.filter.result import FilterResult, Status
 from ..geometry.ellipses import VX, VY, Ellipses, X, Y
+from ..geometry.free_space import ANY_SPEED, DIRECTIONS
 from ..inputs.sources.occupancy_grid import OccupancyGridSource
 from ..inputs.sources.sensor import SensorSource
 from ..inputs.watchdog import Input
 from ..models.limits import Limits
 from ..models.motion import Twist
 from .decision import Cause
+from .sensing import Sensing
 from .surroundings import Surroundings
 
 MOVER_SPEED = 0.05
@@ -90,6 +92,7 @@ def explain_step(
     result: FilterResult,
     obstacle: Explanation | None,
     restrictions: Sequence[Explanation],
+    sensing: Sensing | None,
     asked: Twist,
     limits: Limits,
     blind_speed: float,
@@ -99,6 +102,7 @@ def explain_step(
     Args:
         obstacle: the explanation for `row_to_explain`, if there is such a row.
         restrictions: what reduced the driver's command before the filter got it, in that order.
+        sensing: the pipeline's sensors, if it has any.
         asked: what the filter got.
         limits: the base's, as stated.
         blind_speed: m/s.
@@ -107,7 +111,7 @@ def explain_step(
     if obstacle:
         found.append(obstacle)
     if result.unseen:
-        found.append(_explain_unseen(limits, blind_speed))
+        found += _explain_sensors(sensing, asked) or [_explain_unseen(limits, blind_speed)]
     if result.status is Status.SOLVER_FAILED:
         found.append(Explanation(Cause.SOLVER, "the QP has no answer, so the robot slows along its arc"))
     if not obstacle and not result.unseen and result.status not in (Status.PASSED, Status.SOLVER_FAILED):
@@ -118,6 +122,25 @@ def explain_step(
     filter_has_acted = result.limiting is not None or result.unseen or result.status is Status.SOLVER_FAILED
     main = restrictions[-1] if restrictions and not filter_has_acted else found[-1]
     return main._replace(reason="; ".join(each.reason for each in found), zone=found[0].zone)
+
+
+def _explain_sensors(sensing: Sensing | None, asked: Twist) -> list[Explanation]:
+    """For each sensor whose health holds back the motion that is `asked` for. A turn moves in many directions."""
+    direction = round(math.degrees(math.atan2(asked.vy, asked.vx))) % DIRECTIONS
+    found = []
+    for device in sensing.perception.devices if sensing else ():
+        if device.restricts and (asked.w or device.sensor.directions[direction] != ANY_SPEED):
+            cause = Cause.SENSOR_FAULT if device.is_faulty else Cause.UNSEEN_SPACE
+            found.append(Explanation(cause, device.describe_restriction(), device.name))
+    return found
+
+
+def explain_stop(around: Surroundings, problem: str, now: float) -> Explanation:
+    """For a `problem` of the surroundings: a bad input, or a blind sensor that leaves no direction to move in."""
+    failed = around.failed_input(now)
+    if failed is None and around.sensing and (blind := around.sensing.blind_devices()):
+        return Explanation(Cause.SENSOR_FAULT, problem, blind[0].name)
+    return explain_bad_input(failed, problem)
 
 
 def _explain_unseen(limits: Limits, blind_speed: float) -> Explanation:

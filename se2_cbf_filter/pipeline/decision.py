@@ -33,6 +33,8 @@ class Cause(enum.Enum):
     """A stop, slowdown or limit zone with something in it."""
     SPEED_LIMIT = "speed limit"
     """The limit on `speed_limit_topic`."""
+    STEP_OUT = "step-out"
+    """A place from which someone could step into the robot's way."""
     OVERRIDE = "override"
     """The override is held, so only `override_speed` and known drops limit the command."""
     BYPASS = "bypass"
@@ -63,7 +65,7 @@ class Decision(NamedTuple):
         zone: the name of the zone that reduced the driver's command, or "".
         cause: for programs: what held the command back most.
         source: the name of the source or the other input that the cause comes from, or "".
-        place: (x, y) of the obstacle that is the cause, m in the odometry's frame; or None.
+        place: (x, y) of the obstacle or the hiding place that is the cause, m in the odometry's frame; or None.
     """
 
     twist: Twist | None

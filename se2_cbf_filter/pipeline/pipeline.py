@@ -33,10 +33,12 @@ from .causes import (
     explain_input,
     explain_obstacle,
     explain_step,
+    explain_stop,
     row_to_explain,
 )
 from .decision import Cause, Decision
 from .diagnostics import Report, decision_report, input_values, step_time_values
+from .odometry_watch import OdometryWatch
 from .restrictions import Restrictions
 from .state import Event, StateTracker
 from .surroundings import Surroundings
@@ -64,6 +66,7 @@ class Pipeline:
         self._restrictions = Restrictions(self.surroundings)
         self.open_loop = False
         """Whether the base obeys the driver and not the filter, as in a replay."""
+        self._odometry_watch = OdometryWatch()
         self.timer = TickTimer()
         self.step_seconds: deque[float] = deque(maxlen=1000)
         sensing = self.surroundings.sensing
@@ -144,8 +147,7 @@ class Pipeline:
             faults.append(problem)
         values = {"bypassed": str(self.bypassed).lower()}
         values |= input_values([self.command, around.odometry, *around.sources], now)
-        for source in around.sensing.sources if around.sensing else ():
-            values |= source.values()
+        values |= around.sensing.values() if around.sensing else {}
         if zones := self.zone_outlines():
             values["active zones"] = ", ".join(zone.name for zone in zones if zone.active) or "none"
         values |= {"overruns": str(self.timer.overruns)} | step_time_values(self.step_seconds)
@@ -236,7 +238,10 @@ class Pipeline:
         if is_overridden:  # It still needs the pose and the outline, to keep the robot from the drops.
             return explain_input(around.odometry, now) or explain_input(around.footprint, now)
         if problem:
-            return explain_bad_input(around.failed_input(now), problem)
+            return explain_stop(around, problem, now)
+        sent = self.command.value if self.open_loop else self.decision.twist
+        if around.sensing and (problem := self._odometry_watch.problem(around.sensing.unreported_motion, sent)):
+            return Explanation(Cause.INVALID_INPUT, problem, around.odometry.name)
         return explain_input(self._restrictions.speed_limit, now)
 
     def _run_filter(self, now: float, elapsed: float, is_overridden: bool) -> Decision:
@@ -244,7 +249,7 @@ class Pipeline:
         assert self.command.value is not None
         # The restrictions and the filter work with the base's true velocities, which may be higher than its commands.
         velocity = self.base_monitor.velocity_for(self.command.value)
-        nominal, restrictions = self._restrictions.apply(velocity, is_overridden)
+        nominal, restrictions = self._restrictions.apply(velocity, is_overridden, self.base_monitor)
         obstacles, age = (self._restrictions.known_drops(), 0.0) if is_overridden else around.obstacles(now)
         result = self._step(now, elapsed, nominal, obstacles, age)
         twist = self._twist(result.command)
@@ -253,7 +258,8 @@ class Pipeline:
         if (row := row_to_explain(result)) is not None:
             obstacle = explain_drop(obstacles, row) if is_overridden else explain_obstacle(around, obstacles, row, now)
         blind_speed = self.values["blind_speed"]
-        why = explain_step(result, obstacle, restrictions, nominal, self.base_monitor.limits, blind_speed)
+        limits = self.base_monitor.limits
+        why = explain_step(result, obstacle, restrictions, around.sensing, nominal, limits, blind_speed)
         if around.sensing and not is_overridden:
             is_blocked = any(nominal) and math.hypot(twist.vx, twist.vy) < blind_speed / 4
             around.sensing.note_blocked(result.limiting if is_blocked else None, now)

@@ -1,4 +1,4 @@
-"""What reduces the driver's command before the filter gets it: the zones, the speed limit and the override."""
+"""What reduces the driver's command before the filter gets it: zones, speed limits, hiding places and the override."""
 
 from __future__ import annotations
 
@@ -8,14 +8,18 @@ from typing import Any
 
 import numpy as np
 
+from ..control.step_out import StepOut, step_out_limit
 from ..geometry.ellipses import Ellipses
+from ..geometry.footprint import Footprint
 from ..inputs.override import OverrideInput
 from ..inputs.speed_limit import SpeedLimitInput
-from ..models.motion import Twist
+from ..models.motion import REST, Pose, Twist
 from ..parameters.table import Values
 from ..parameters.zones import zones_from
+from .base_monitor import BaseMonitor
 from .causes import Explanation
 from .decision import Cause
+from .sensing import Sensing, step_out_settings
 from .surroundings import Surroundings
 from .zones import Zones, zone_reason
 
@@ -30,6 +34,9 @@ class Restrictions:
         self.speed_limit = SpeedLimitInput()
         self.override = OverrideInput()
         self._around = surroundings
+        if surroundings.sensing:  # Load the kernel now, since `step_out_speed` may be set while the robot drives.
+            outline = Footprint.circle(1.0).outline
+            step_out_limit(surroundings.sensing.free_space, outline, Pose(0.0, 0.0, 0.0), REST, StepOut(1.0, 1.0, 1.0, 1.0))
 
     def configure(self, values: Values) -> None:
         self.zones.configure(zones_from(values))
@@ -43,7 +50,7 @@ class Restrictions:
         ]
         return [*self.zones.receivers(), *((topic, receiver) for topic, receiver in own if topic)]
 
-    def apply(self, command: Twist, is_overridden: bool) -> tuple[Twist, list[Explanation]]:
+    def apply(self, command: Twist, is_overridden: bool, base: BaseMonitor) -> tuple[Twist, list[Explanation]]:
         """What is left of `command`, and each restriction that reduced it. A held override is always listed."""
         values = self._around.values
         applied = []
@@ -58,6 +65,10 @@ class Restrictions:
             command = _scaled(command, limit / speed)
             applied.append(Explanation(Cause.SPEED_LIMIT, f"the speed limit is {limit:g} m/s"))
 
+        if values["step_out_speed"] and self._around.sensing and not is_overridden:
+            command, hiding_place = self._slow_for_hiding_places(command, self._around.sensing, base)
+            applied += hiding_place
+
         if is_overridden:
             footprint = self._around.footprint.value
             assert footprint is not None
@@ -68,6 +79,21 @@ class Restrictions:
             reason = f"the override is held, so the robot ignores all but known drops, at up to {allowed:g} m/s"
             applied.append(Explanation(Cause.OVERRIDE, reason))
         return command, applied
+
+    def _slow_for_hiding_places(
+        self, command: Twist, sensing: Sensing, base: BaseMonitor
+    ) -> tuple[Twist, list[Explanation]]:
+        state = self._around.odometry.value
+        footprint = self._around.footprint.value
+        assert state is not None
+        assert footprint is not None
+        settings = step_out_settings(self._around.values, base.latency, base.model.limits().decel)
+        limit, x, y = step_out_limit(sensing.free_space, footprint.outline, Pose(*state.pose), command, settings)
+        speed = math.hypot(command.vx, command.vy)
+        if speed <= limit:
+            return command, []
+        reason = f"someone could step out at ({x:.2f}, {y:.2f}), so the speed is limited to {limit:.2f} m/s"
+        return _scaled(command, limit / speed), [Explanation(Cause.STEP_OUT, reason, place=(x, y))]
 
     def known_drops(self) -> Ellipses:
         """The only obstacles that count while the override is held. They stay known when their sensor fails."""

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from .._checks import Array
+from ..control.step_out import NOTICE, StepOut
 from ..errors import InvalidInput
 from ..geometry.footprint import Footprint
-from ..geometry.free_space import NO_MOTION, SensedEllipses
+from ..geometry.free_space import NO_MOTION, FreeSpace, SensedEllipses
 from ..inputs.exclusion_zones import ExclusionZone, enabled_zones
 from ..inputs.frames import Frames
 from ..inputs.sources import Source
@@ -25,10 +26,12 @@ from ..perception.free_space.health import WORKS
 from ..perception.perception import Perception
 from ..perception.warm_up import warm_up_sensor
 from .base_monitor import NOTABLE_SLIP
+from .resolution import ResolutionReport
 
 NO_POINTS = np.empty((0, 2))
 
 _LONGEST_LAG = 0.8  # s that late ticks, late scans and a late base may add to the stated latency
+_LOST_SHOWN_FOR = 5.0  # s
 _LEAST_RANGE = 4.0  # m
 _MOST_FREE_RANGE = 12.0  # m
 _WALKING = 1.5  # m/s
@@ -52,6 +55,7 @@ class Sensing:
         self._selected: set[str] = set()  # the sources of the zones that leave another sensor out
         self._saved: dict[Device[Any], tuple[float, Array]] = {}  # the time and the returns of its last measurement
         self._guards_robot = False  # as against passing obstacles on to another node
+        self._resolution = ResolutionReport({}, None)
         self._version = -1  # the perception's, at the last `update`
         self._creep_after, self._blocked_since = 0.0, math.inf
         for source in sources:
@@ -61,6 +65,7 @@ class Sensing:
     def configure(self, values: Values, body: Footprint | None) -> None:
         self.body, self._zones = body, enabled_zones(values, self.sources)
         self._guards_robot = "drive" in values
+        self._resolution = ResolutionReport(values, body)
         self._creep_after = values.get("creep_after", 0.0)
         zones = zones_from(values) if "polygons" in values else []
         selective = [zone for zone in zones if not self._are_all(zone.sources_names)]
@@ -71,11 +76,22 @@ class Sensing:
     def clear(self) -> None:
         self.perception.clear()
         for source in self.sources:
+            source.forget_frames()
             source.invalidate("the memory was cleared; waiting for the next message")
 
     def shift_clock(self, seconds: float) -> None:
         """Keep what was seen, after the clock has stepped by `seconds`."""
         self.perception.shift_clock(seconds)
+        self.time += seconds
+
+    @property
+    def free_space(self) -> FreeSpace:
+        return self.perception.scene.space
+
+    @property
+    def unreported_motion(self) -> float:
+        """m and rad that the scans have shown since the odometry last moved."""
+        return float(self.perception.fix[0]["unreported"])
 
     @property
     def turn_ratio(self) -> float:
@@ -87,16 +103,15 @@ class Sensing:
         self.perception.expire(now)
         return self._update_obstacles(frames) or self._blindness()
 
-    def faults(self) -> list[str]:
-        """For each sensor whose health holds the robot back, why and in which directions."""
-        return [fault for device in self.perception.devices if (fault := device.describe_fault())]
+    def blind_devices(self) -> list[Device[Any]]:
+        return [device for device in self.perception.devices if device.fault != WORKS]
 
     def _blindness(self) -> str | None:
         """A blind sensor stops the robot if no direction is left, or if the free space does not reach the filter."""
-        if all(device.fault == WORKS for device in self.perception.devices):
+        blind = self.blind_devices()
+        if not blind or (self._guards_robot and (self.free_space.directions != NO_MOTION).any()):
             return None
-        may_move = self._guards_robot and (self.perception.scene.space.directions != NO_MOTION).any()
-        return None if may_move else "; ".join(self.faults())
+        return "; ".join(device.describe_restriction() for device in blind)
 
     def _update_obstacles(self, frames: Frames) -> str | None:
         try:
@@ -171,15 +186,24 @@ class Sensing:
         points, *_, are_drops = self.perception.points()
         return points[are_drops]
 
+    def values(self) -> dict[str, str]:
+        """For the diagnostics: what has been found out about each sensor."""
+        values: dict[str, str] = {}
+        for source in self.sources:
+            values |= source.values() | self._resolution.values(source)
+        return values
+
     def notes(self) -> list[str]:
         """What the user should mend."""
-        ratios = {"turns": self.turn_ratio, "drives": self.perception.fix[0]["distance_ratio"]}
-        blind = [device.describe_fault() or "" for device in self.perception.devices if device.fault != WORKS]
-        return blind + [
-            f"the wheels slip, or are not calibrated: the base {verb} {ratio:.0%} of what the odometry says"
-            for verb, ratio in ratios.items()
-            if abs(ratio - 1) > NOTABLE_SLIP
-        ]
+        fix = self.perception.fix[0]
+        notes = [device.describe_fault() for device in self.perception.devices if device.restricts and device.is_faulty]
+        for verb, ratio in (("turns", fix["turn_ratio"]), ("drives", fix["distance_ratio"])):
+            if abs(ratio - 1) > NOTABLE_SLIP:
+                slip = f"the base {verb} {ratio:.0%} of what the odometry says"
+                notes.append(f"the wheels slip, or are not calibrated: {slip}")
+        if self.time - fix["lost_at"] < _LOST_SHOWN_FOR:
+            notes.append("the scans contradict the odometry and give no pose, so free space out of view is unseen")
+        return notes + [note for source in self.sources for note in self._resolution.warnings(source)]
 
     def _are_all(self, names: Collection[str]) -> bool:
         return all(source.name in names for source in self.sources)
@@ -194,6 +218,11 @@ class Sensing:
         return points[are_fresh & ~are_drops & (sensors == device.number)]
 
 
+def step_out_settings(values: Values, latency: float, braking: float) -> StepOut:
+    """For a base with this latency, s, and this braking, m/s^2."""
+    return StepOut(values["step_out_speed"], latency + NOTICE, braking, values["blind_speed"])
+
+
 def _config_for(values: Values, body: Footprint | None) -> Config:
     """Ranges that reach past this robot's longest stop and its look-ahead, and no farther."""
     if "drive" not in values:
@@ -203,6 +232,8 @@ def _config_for(values: Values, body: Footprint | None) -> Config:
     size = 2 * body.radius if body else 2.0
     stop = values["latency"] + _LONGEST_LAG + speed / limits.decel  # s
     free_range = size + speed * (stop - speed / limits.decel / 3)
+    if values["step_out_speed"]:
+        free_range = max(free_range, size + step_out_settings(values, values["latency"], limits.decel).reach(speed))
     max_range = max(free_range, size + speed * (values["latency"] + 1.5 * values["lookahead"]), _LEAST_RANGE)
     max_range = max([max_range, *(zone.shape.radius + size for zone in zones_from(values))])
     track_range = max(max_range, 1.5 * (speed + _WALKING) * stop)

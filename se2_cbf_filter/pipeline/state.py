@@ -120,13 +120,14 @@ def nav2_state(decision: Decision, zone_action: str) -> tuple[int, str]:
     cause = decision.cause
     if cause in _NO_ACTION:
         return DO_NOTHING, ""
-    if cause in _BAD_INPUTS:
+    is_standing = _is_standing(decision.twist or REST)
+    if cause in _BAD_INPUTS and (is_standing or decision.state == "stopped"):
         return STOP, "invalid source"
     if cause is Cause.ZONE:
         return _ZONE_ACTIONS[zone_action.lower()], decision.zone
-    if cause in (Cause.SPEED_LIMIT, Cause.OVERRIDE):
+    if cause in (Cause.SPEED_LIMIT, Cause.STEP_OUT, Cause.OVERRIDE):
         return LIMIT, cause.value
-    return (STOP if _is_standing(decision.twist or REST) else APPROACH), cause.value
+    return (STOP if is_standing else APPROACH), cause.value
 
 
 def _is_standing(twist: Twist) -> bool:

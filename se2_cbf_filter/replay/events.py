@@ -26,6 +26,7 @@ _LOST_TO = {
     Cause.KEEP_OUT: "keep-out areas",
     Cause.ZONE: "warning zones",
     Cause.SPEED_LIMIT: "the speed limit",
+    Cause.STEP_OUT: "places where someone could step out",
 }
 
 

@@ -16,6 +16,7 @@ from .events import Event, Kind
 from .playback import Tick
 
 _BEARINGS = ("ahead", "ahead on the left", "to the left", "behind on the left", "behind")
+_PERSON_RADIUS = 0.2  # m
 _THINGS = {Cause.DROP: "a drop", Cause.KEEP_OUT: "a keep-out area"}
 _ACTIONS = {
     "modified": "changed it to",
@@ -37,7 +38,7 @@ def explain(event: Event) -> str:
     elif _motion(tick.filtered) == _motion(tick.recorded):
         action = "changed it slightly"
     asked = "With no command recorded, the robot made" if tick.stood_in else "The driver asked for"
-    if tick.restricted_alone:
+    if tick.restricted_alone or tick.decision.cause is Cause.SENSOR_FAULT:
         causes = [reason]
     else:
         causes = [reason.partition("; ")[0]] if tick.decision.zone else []  # A reason starts with the zone.
@@ -46,6 +47,9 @@ def explain(event: Event) -> str:
 
 
 def limiting_obstacle(tick: Tick) -> Ellipses | None:
+    """What the report marks: the obstacle that held the command back, or the place where someone could step out."""
+    if tick.decision.cause is Cause.STEP_OUT and tick.decision.place:
+        return Ellipses([tick.decision.place], [(_PERSON_RADIUS, _PERSON_RADIUS)])
     result, obstacles = tick.decision.result, tick.decision.obstacles
     if result is None or obstacles is None or result.limiting is None:
         return None

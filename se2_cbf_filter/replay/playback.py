@@ -64,8 +64,8 @@ class Tick(NamedTuple):
 
     @property
     def restricted_alone(self) -> bool:
-        """Whether a zone or the speed limit reduced the command, and nothing held back what was left of it."""
-        return self.decision.cause in (Cause.ZONE, Cause.SPEED_LIMIT)
+        """Whether a zone, a speed limit or a hiding place reduced the command, and nothing else held it back."""
+        return self.decision.cause in (Cause.ZONE, Cause.SPEED_LIMIT, Cause.STEP_OUT)
 
 
 class Playback:

@@ -19,7 +19,7 @@ from ..geometry.footprint import Footprint
 from ..geometry.free_space import CELL, FreeSpace, free_squares
 from ..geometry.poses import placed
 from ..models.motion import Pose, Twist, moved
-from ..pipeline.decision import Decision
+from ..pipeline.decision import Cause, Decision
 from ..pipeline.palette import BLUE, GREEN, GREY, MAGENTA, PURPLE, RED, SLATE, STATUS_COLOURS, ZONE_COLOURS, Colour
 from ..pipeline.zones import ZoneOutline
 from .messages import quaternion
@@ -30,6 +30,7 @@ MAX_DRAWN = 200
 _MAX_DOTS = 600  # a message's point takes Python some microseconds
 _FREE_WITHIN, _FREE_STEP = 2.4, 4  # m, and cells to a square
 _TRAIL_POINTS, _TRAIL_STEP = 400, 0.05  # m
+_PERSON_RADIUS = 0.2  # m, of the ring round a place from which someone could step out
 _TRAIL_JUMP = 2.0  # m. A longer step was not driven: the odometry was reset, or nobody was watching.
 _ARC_SECONDS = 1.0
 _LIFETIME = 2  # s; a node that has died leaves nothing on the screen
@@ -155,6 +156,8 @@ class FilterPicture(Canvas):
         if decision.result and decision.result.limiting is not None and decision.obstacles is not None:
             x, y, a, b, yaw = decision.obstacles.table[decision.result.limiting, :5]
             self.line("limiting", placed(_CIRCLE * (a + 0.06, b + 0.06), (x, y, yaw)), colour, 0.03)
+        if decision.cause is Cause.STEP_OUT and decision.place:
+            self.line("hiding place", _CIRCLE * _PERSON_RADIUS + decision.place, colour, 0.03)
         self._draw_trail(pose[:2])
 
     def draw_zones(self, zones: Iterable[ZoneOutline], pose: Array) -> None:

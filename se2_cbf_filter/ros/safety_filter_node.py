@@ -138,7 +138,7 @@ class SafetyFilterNode(CommandingNode):
         nominal = None if pipeline.command.problem(now) else pipeline.command.value
         pose = np.array(state.pose)
         if around.sensing:
-            free_space = around.sensing.perception.scene.space
+            free_space = around.sensing.free_space
             self.picture.draw_memory(around.returns(), around.remembered(), free_space, pose, around.drops())
         self.picture.draw_zones(pipeline.zone_outlines(), pose)
         self.picture.draw(footprint, pose, obstacles, nominal, pipeline.decision, pipeline.bypassed)

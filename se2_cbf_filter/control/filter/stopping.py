@@ -4,7 +4,7 @@ A command passes if holding it and then braking never brings an advancing part o
 
 - within half the margin of a still obstacle while closing on it,
 - within half the margin of anywhere that a moving obstacle may be, whether it goes on or stops on its way, or
-- into unseen space faster than `blind_speed`, with a tolerance of 15 %.
+- out of free space faster than `blind_speed`, with a tolerance of 15 %. That rule uses no obstacles; see `unseen.py`.
 
 docs/promise.md says why that is enough.
 """
@@ -67,8 +67,7 @@ def check_stop(
             found = first_collision(path, legs, outline, situation, settings.margin / 2)
             if found != CLEAR:
                 return found
-            is_slowest = k == 0 and base == 0
-            if is_slowest and breaks_blind_speed(path, legs, settings, outline, free_space, command):
+            if breaks_blind_speed(path, legs, settings, outline, free_space, command, delay):
                 return UNSEEN
     return CLEAR
 

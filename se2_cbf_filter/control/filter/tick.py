@@ -28,7 +28,7 @@ from .settings import Inputs, Settings, Situation
 from .status import LIMITED, PASSED, SOLVER_FAILED, STANDSTILL, too_near, what_changed
 from .stopping import UNSEEN
 from .uncertainty import estimate_error_growth
-from .unseen import share_in_sight
+from .unseen import share_for_sensor_faults, share_in_sight
 from .workspace import Workspace, advance_clock, send, situation_of, start
 
 # What the solver did.
@@ -48,7 +48,9 @@ def plan(work: Workspace, settings: Settings, outline: Outline, inputs: Inputs) 
     situation = situation_of(work, settings, inputs)
     pose = predicted_pose(work.path, settings, situation, work.history)
     target, blocker = within_limits(inputs.nominal, settings), -1
-    if settings.lookahead > 0 and not settings.keep_curve:
+    # No manoeuvre gets round a blind sensor.
+    is_forbidden = share_for_sensor_faults(settings, outline, inputs.free_space, target) == 0
+    if settings.lookahead > 0 and not (settings.keep_curve or is_forbidden):
         last = last_command(work.history)
         target, blocker = look_ahead(
             work.near, work.course, state, settings, outline, situation, inputs.free_space, pose, last, target

@@ -19,9 +19,11 @@ from ...geometry.free_space import (
     NO_MOTION,
     FreeSpace,
     cell_of,
+    holds,
     is_cell_free,
     is_cell_seen,
     odometry_frame,
+    slot_of,
     to_map,
 )
 from ...geometry.outline import Outline, edge
@@ -40,18 +42,19 @@ _ROUNDING = 1e-5  # m/s. Slower motion is the solver's rounding.
 
 @kernel
 def breaks_blind_speed(
-    path: np.ndarray, legs: int, settings: Settings, outline: Outline, space: FreeSpace, command: Twist
+    path: np.ndarray, legs: int, settings: Settings, outline: Outline, space: FreeSpace, command: Twist, delay: float
 ) -> bool:
     """Whether `command` moves in a direction that a failed sensor forbids, or leaves free space too fast.
 
     Args:
         path: the stop that follows from `command`, in the odometry's frame. It has `legs` legs.
+        delay: s, the dead time of the base on that path. No new command can change what it does until then.
     """
     if not len(space.seen):
         return False
     if _TOLERANCE * share_for_sensor_faults(settings, outline, space, command) < 1:
         return True
-    allowed = _TOLERANCE * settings.blind_speed
+    allowed = _TOLERANCE * _always_allowed(settings, space)
     if point_speed(command, outline.radius) <= allowed:
         return False
     for index in range(legs):
@@ -59,14 +62,13 @@ def breaks_blind_speed(
         end = path[index + 1].start
         twist = twist_of(leg)
         speed = point_speed(twist, outline.radius)
-        # No new command can change what the base does before the latency has passed.
-        if speed <= allowed or end <= settings.latency + 1e-9:
+        if speed <= allowed or end <= delay + 1e-9:
             continue
         seconds = end - leg.start
         samples = math.ceil(speed * seconds / _SPACING)
         for k in range(samples):
             pose = moved(pose_of(leg), twist, seconds * (k + 1) / samples)
-            if _speed_outside_free_space(settings, outline, space, pose, twist, True) > allowed:
+            if _TOLERANCE * _allowed_share(settings, outline, space, pose, twist, True) < 1:
                 return True
     return False
 
@@ -88,7 +90,7 @@ def share_in_sight(
         return 1.0
     share = share_for_sensor_faults(settings, outline, space, twist)
     speed = point_speed(twist, outline.radius)
-    if speed <= settings.blind_speed:
+    if speed <= _always_allowed(settings, space):
         return share
     gain = barrier_gain(settings)
     braking = 2 * BRAKING_SHARE / max(ramp_times(twist, REST, settings.limits))
@@ -96,10 +98,8 @@ def share_in_sight(
     seconds = 0.0  # measures the way along the arc, at the unslowed twist
     while min(gain * seconds, math.sqrt(braking * seconds)) < share:
         ahead = moved(pose, twist, seconds + step)
-        entering = _speed_outside_free_space(settings, outline, space, ahead, twist, heeds_returns)
-        if entering > 0:
-            blind = settings.blind_speed / entering
-            share = min(share, max(blind, gain * seconds), math.sqrt(blind * blind + braking * seconds))
+        there = _allowed_share(settings, outline, space, ahead, twist, heeds_returns)
+        share = min(share, max(there, gain * seconds), math.sqrt(there * there + braking * seconds))
         seconds += step
     return share
 
@@ -127,15 +127,15 @@ def share_for_sensor_faults(settings: Settings, outline: Outline, space: FreeSpa
 
 
 @kernel
-def _speed_outside_free_space(
+def _allowed_share(
     settings: Settings, outline: Outline, space: FreeSpace, pose: Pose, twist: Twist, heeds_returns: bool
 ) -> float:
-    """The top speed of the outline's advancing points that lie outside free space, m/s; 0 if none does."""
+    """The largest share of `twist`, up to 1, at which no advancing point outside free space moves too fast."""
     base_x, base_y = to_map(space, pose.x, pose.y)
     odometry = odometry_frame(space)
     base = frame_at(base_x, base_y, pose.yaw + math.atan2(odometry.sin, odometry.cos))
     outwards = _outward_motion(settings, outline, twist)
-    fastest = 0.0
+    share = 1.0
     for index in range(len(outline.edges)):
         part = advancing_part(edge(outline, index), outwards, CREEP)
         if part.length == 0:
@@ -149,8 +149,15 @@ def _speed_outside_free_space(
             j = cell_of(base.y + dy)
             if not (is_cell_free(space, i, j) if heeds_returns else is_cell_seen(space, i, j)):
                 vx, vy = _velocity_at(twist, x, y)
-                fastest = max(fastest, norm(vx, vy))
-    return fastest
+                zone_speed = space.zone_speeds[slot_of(i), slot_of(j)] if holds(space, i, j) else 0.0
+                share = min(share, (zone_speed if zone_speed > 0 else settings.blind_speed) / norm(vx, vy))
+    return share
+
+
+@kernel
+def _always_allowed(settings: Settings, space: FreeSpace) -> float:
+    """The speed that no cell forbids, m/s."""
+    return min(settings.blind_speed, space.state[0].least_zone_speed)
 
 
 @kernel

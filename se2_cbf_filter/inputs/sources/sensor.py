@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import abc
 import math
+from collections import Counter
 from typing import Any, ClassVar, cast
 
 from ...errors import InvalidInput
@@ -15,6 +16,8 @@ from ..frames import Frames
 from ..transforms import NoTransform, Transform
 from ..watchdog import Input
 from .base import Source
+
+_FEWEST_MESSAGES = 5  # A frame that falls silent after fewer was a stray, such as a driver's default, and no sensor.
 
 
 class SensorSource(Source[bool]):
@@ -34,7 +37,8 @@ class SensorSource(Source[bool]):
         self.settings = SensorConfig()
         self.devices: dict[tuple[str, type], Device[Any]] = {}  # by frame and kind
         self._frame_id = ""
-        self._watchdogs: dict[str, Input[bool]] = {}
+        self._watchdogs: dict[str, Input[bool]] = {}  # by frame
+        self._messages: Counter[str] = Counter()  # that each frame has had
 
     @abc.abstractmethod
     def feed(self, frame: str, message: Any, stamp: float, arrived: float, frames: Frames) -> None:
@@ -67,6 +71,7 @@ class SensorSource(Source[bool]):
                 self._watchdogs[frame].reject(str(error), arrived)
             raise
         self._watchdog(frame).accept(True, stamp, arrived)
+        self._messages[frame] += 1
         return True
 
     def device(self, frame: str, kind: type[SomeDevice]) -> SomeDevice:
@@ -90,24 +95,45 @@ class SensorSource(Source[bool]):
 
     def problem(self, now: float) -> str | None:
         problem = super().problem(now)
-        for watchdog in self._watchdogs.values() if len(self._watchdogs) > 1 and self.enabled else ():
+        if problem or not self.enabled or len(self._watchdogs) < 2:
+            return problem
+        for frame, watchdog in list(self._watchdogs.items()):
             watchdog.timeout = self.timeout
-            problem = problem or watchdog.problem(now)
-        return problem
+            if not (problem := watchdog.problem(now)):
+                continue
+            if self._messages[frame] >= _FEWEST_MESSAGES:
+                return f"{problem}; if that sensor is gone for good, call ~/clear"
+            if now - watchdog.stamp > self.timeout:
+                self._forget_frame(frame)
+        return None
+
+    def forget_frames(self) -> None:
+        """Wait only for the frames that come from now on."""
+        for frame in list(self._watchdogs):
+            self._forget_frame(frame)
 
     def clear_history(self) -> None:
         super().clear_history()
-        self._watchdogs.clear()
-        for device in self.devices.values():
-            self.perception.forget(device)
+        self.forget_frames()
+
+    def shift_clock(self, seconds: float) -> None:
+        super().shift_clock(seconds)
+        for watchdog in self._watchdogs.values():
+            watchdog.shift_clock(seconds)
+
+    def named_devices(self) -> dict[str, Device[Any]]:
+        """The sensors of this source, by their names in the diagnostics."""
+        if len(self.devices) == 1:
+            return {self.name: device for device in self.devices.values()}
+        return {f"{self.name} in {frame!r}": device for (frame, _), device in self.devices.items()}
 
     def values(self) -> dict[str, str]:
         """For the diagnostics: what has been found out about each sensor."""
-        values: dict[str, str] = {}
-        for (frame, _), device in self.devices.items():
-            name = f"{self.name} in {frame!r}" if len(self.devices) > 1 else self.name
-            values |= {f"{name} {key}": value for key, value in self.findings(device).items()}
-        return values
+        return {
+            f"{name} {key}": value
+            for name, device in self.named_devices().items()
+            for key, value in self.findings(device).items()
+        }
 
     def findings(self, device: Device[Any]) -> dict[str, str]:
         offset = self.perception.timing_of(device)["offset"]
@@ -115,3 +141,10 @@ class SensorSource(Source[bool]):
 
     def _watchdog(self, frame: str) -> Input[bool]:
         return self._watchdogs.get(frame) or self._watchdogs.setdefault(frame, Input(f"{self.name} in {frame!r}", 0))
+
+    def _forget_frame(self, frame: str) -> None:
+        del self._watchdogs[frame]
+        del self._messages[frame]
+        for (own_frame, _), device in self.devices.items():
+            if own_frame == frame:
+                self.perception.forget(device)

@@ -12,7 +12,7 @@ from ..._compile import call_unchecked
 from ...geometry.free_space import ANY_SPEED, DIRECTIONS, NO_MOTION
 from .config import SensorConfig
 from .frozen import RepeatWatch
-from .health import FAULTS, FROZEN, WORKS, check_health
+from .health import FAULTS, FROZEN, SHADOWED, WORKS, check_health
 from .sensor import Scene, Sensor
 
 Measurement = TypeVar("Measurement")
@@ -88,7 +88,10 @@ class Device(abc.ABC, Generic[Measurement]):
         return {}
 
     def resolution(self, distance: float, max_slope: float) -> tuple[float, float] | None:
-        """The least height and the least drop that it finds `distance` m away, m; None if it does not see the floor."""
+        """The least height and the least drop that it finds `distance` m ahead of the base frame, both in m.
+
+        None if it does not see the floor, or has not measured yet.
+        """
         return None
 
     def take(self, scene: Scene, measurement: Measurement) -> bool:
@@ -115,16 +118,25 @@ class Device(abc.ABC, Generic[Measurement]):
     def state(self) -> Any:
         return self.sensor.state[0]
 
-    def describe_fault(self) -> str | None:
-        """Why and in which directions this sensor holds the robot back, or None if it does not."""
-        if not self.restricts:
-            return None
+    @property
+    def is_faulty(self) -> bool:
+        """Whether it holds the robot back because it has failed, and not just because something is too close to it."""
+        if self.fault == WORKS:
+            return self.restricts and bool(self.sensor.columns["has_failed"].any())
+        return self.fault != SHADOWED
+
+    def describe_fault(self) -> str:
+        """Why it holds the robot back. Call it only while it `restricts`."""
+        if not self.is_faulty:
+            return f"{self.name}: {FAULTS[SHADOWED]}"
+        return f"{self.name}: sensor fault: {FAULTS.get(self.fault, 'some of its directions have lost their returns')}"
+
+    def describe_restriction(self) -> str:
+        """Why and in which directions it holds the robot back. Call it only while it `restricts`."""
         restricted = self.sensor.directions != ANY_SPEED
-        cause = FAULTS.get(self.fault, "some of its directions have lost their returns")
-        if restricted.all():
-            return f"{self.name}: sensor fault in all directions: {cause}"
         motion = "does not move" if NO_MOTION in self.sensor.directions else "moves at blind_speed"
-        return f"{self.name}: sensor fault: {cause}; the robot {motion} towards {_sectors(restricted)}"
+        directions = "in any direction" if restricted.all() else f"towards {_sectors(restricted)}"
+        return f"{self.describe_fault()}; the robot {motion} {directions}"
 
 
 def _sectors(restricted: np.ndarray) -> str:

@@ -44,6 +44,7 @@ class Layers(NamedTuple):
     free: int
     silent: int
     between_rays: int
+    is_occupied: bool  # A ray ends in one of them. The view then says nothing about any.
 
 
 @kernel
@@ -105,7 +106,7 @@ def evidence_at(view: View, place: Place, low: float, high: float, radius: float
 def evidence_by_layer(
     view: View, columns: np.ndarray, place: Place, layers: int, radius: float, depth: float
 ) -> Layers:
-    """`evidence_at` for each of `layers`. If a ray ends in one of them, the view says nothing about any.
+    """`evidence_at` for each of `layers`.
 
     The edge of a drop counts as free where the view shows floor. `columns` are those of the view.
     """
@@ -122,11 +123,11 @@ def evidence_by_layer(
         middle = (layer + 0.5) * LAYER
         evidence = evidence_at(view, place, middle - half, middle + half, radius, depth)
         if evidence == OCCUPIED:
-            return Layers(0, 0, 0)
+            return Layers(0, 0, 0, True)
         free |= bit if evidence == FREE else 0
         silent |= bit if evidence == SILENT else 0
         between_rays |= bit if evidence == BETWEEN_RAYS else 0
-    return Layers(free, silent, between_rays)
+    return Layers(free, silent, between_rays, False)
 
 
 @kernel

@@ -41,7 +41,7 @@ FAULTS = {
     VANISHED: "surfaces that were in view have vanished: the sensor is covered or dazzled."
     " If they are really gone, call ~/clear",
     FROZEN: "the measurement stays the same while the robot moves",
-    SHADOWED: "something that is too close to measure fills its view",
+    SHADOWED: "something that is too close to measure hides its view",
 }
 
 MISS_LIFETIME = 5.0
@@ -50,6 +50,7 @@ MISS_LIFETIME = 5.0
 _WIDE_ANGLE = math.radians(10)  # A narrower loss of returns is an ordinary dropout.
 _WIDE_SURFACE = 0.4  # m. That is more than a walker or a door moves between two views.
 _STEADY_FOR = 0.4  # s for which a surface must have stayed in place, for its loss to count
+_BLIND_EDGE = 1.3  # times the least range. From this near, a walker can step into the blind zone between two views.
 _RELIABLE_RANGE = 0.8  # of the longest range. Beyond it, surfaces come and go.
 _APART = 1.5  # m between two missed surfaces. The parts of one door that has opened lie closer together.
 _BLIND_ANGLE = math.radians(30)  # The loss of a narrower thing, when nothing else is in range, does not blind a sensor.
@@ -119,7 +120,7 @@ def _update_columns(scene: Scene, sensor: Sensor) -> None:
             # A blind zone that ends on the robot can hold nothing.
             end = header.range_min
             if not on_body(scene.body, header.mount_x + end * cos, header.mount_y + end * sin):
-                nearest = distance_to_occupied(scene.space, header, cos, sin, own_returns, end + CELL)
+                nearest = distance_to_occupied(scene.space, header, cos, sin, own_returns, _BLIND_EDGE * end - CELL)
                 column.is_shadowed = nearest < math.inf
 
 
@@ -195,8 +196,7 @@ def _find_blindness(sensor: Sensor, fault: int) -> int:
     for index in range(header.columns):
         column = sensor.columns[index]
         if column.has_rays:
-            has_missed = header.time - column.missed_at < MISS_LIFETIME
-            failed += (column.has_failed or has_missed) and not column.is_shadowed
+            failed += column.has_failed and not column.is_shadowed
             shadowed += column.is_shadowed
             heard += column.is_heard
             pairs += column.is_heard and is_last_heard
@@ -268,8 +268,7 @@ def _slow_towards_failed_columns(sensor: Sensor) -> None:
 def _restrict_towards_view(sensor: Sensor, allowed: int) -> None:
     """Restrict the directions in the field of view, and all that have a part along its middle.
 
-    If the sensor is only shadowed, the shadowed columns take the place of its field of view. If that field is not known
-    yet, or the sensor has never worked, every direction is restricted.
+    If the sensor is only shadowed, the shadowed columns take the place of its field of view.
     """
     header = header_of(sensor)
     state = sensor.state[0]
@@ -282,8 +281,7 @@ def _restrict_towards_view(sensor: Sensor, allowed: int) -> None:
             ahead += cos
             left += sin
             _restrict(sensor.directions, math.atan2(sin, cos), _WIDE_ANGLE / 2, allowed)
-    has_worked = state.least < math.inf and norm(ahead, left) > 0
-    _restrict(sensor.directions, math.atan2(left, ahead), math.pi / 2 if has_worked else math.pi, allowed)
+    _restrict(sensor.directions, math.atan2(left, ahead) if ahead or left else state.axis, math.pi / 2, allowed)
 
 
 @kernel

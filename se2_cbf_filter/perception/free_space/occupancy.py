@@ -37,7 +37,7 @@ _CELL = np.dtype(
 _CAPACITY = 65_536  # cells. If there are more, the others stay occupied until the robot has left them behind.
 _MISSES = 2  # views that must see through a cell, since a chair's leg can slip between the rays of one
 _BRIEF = 1.0  # s. A walker passes through a cell in less.
-_UPRIGHT = 4  # layers. A return that fills so many is a part of an upright surface, which goes as a whole.
+_UPRIGHT = 4  # layers. When so many of a surface have gone, that is no error in the height of the ground.
 
 
 class Occupancy(NamedTuple):
@@ -134,20 +134,22 @@ def _cleared_layers(cell: Any, seen: Layers) -> int:
     Rays without a return may come from a dirty window or meet something dark. So by themselves they clear only a cell
     that was occupied briefly. Without that exception, every walker in an open hall would leave a trail.
 
-    When most of a person is seen to have gone, so have their feet and head, which a camera does not see from nearby.
+    An upright surface goes as a whole. It has gone once half of its layers have, but at least two and at most
+    `_UPRIGHT`. Without that rule, a person would leave their feet and head wherever a camera no longer sees them.
     """
     is_brief = cell.last - cell.first < _BRIEF
     if not seen.free:
         cleared = seen.silent if is_brief else 0
     else:
         cleared = seen.free | seen.silent | seen.between_rays
-    if count_layers(cleared & cell.last_layers) < _UPRIGHT:
+    gone = cell.last_layers & (cleared | ~cell.layers)
+    if not cleared or count_layers(gone) < min(max(count_layers(cell.last_layers) / 2, 2), _UPRIGHT):
         return cleared
-    while True:  # add the layers that adjoin those
-        grown = cleared | ((cleared << 1 | cleared >> 1) & cell.layers & ~DROP)
-        if grown == cleared:
-            return cleared
-        cleared = grown
+    while True:  # Add the layers that adjoin those.
+        grown = gone | ((gone << 1 | gone >> 1) & cell.layers & ~DROP)
+        if grown == gone:
+            return cleared | gone
+        gone = grown
 
 
 @hot

@@ -59,6 +59,7 @@ _STATE = np.dtype(
         ("number", int),  # of the sensor, among all of the robot
         ("kind", int),  # the number of its model. Each kind sees things that the others miss.
         ("resolves_bearing", bool),  # each column has rays of its own, as those of a sonar have not
+        ("axis", float),  # rad, the bearing in the base frame in which it is taken to look until it has had a return
         ("current", int),  # the slot of the view that is being worked on
         ("previous", int),  # the slot of the newest view in the history
         ("least", float),  # m, the shortest range that it has measured

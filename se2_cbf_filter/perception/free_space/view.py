@@ -199,6 +199,7 @@ def columns_around(header: Any, place: Place, radius: float) -> tuple[int, int]:
     if not abs(column) < 2 * header.columns:  # NaN too
         return -3 * header.columns, -3 * header.columns
     spread = min(radius / max(place.distance, 1e-6), _WIDEST_SPREAD) / abs(header.increment)
+    spread = min(spread, header.columns / 4)  # Otherwise a narrow cone could never see all of a near place.
     first = min(math.floor(column), math.ceil(column - spread))
     last = max(math.floor(column) + 1, math.floor(column + spread))
     return first, last

@@ -27,8 +27,12 @@ def look_through(memory: Memory, sensor: Sensor, point: Any, place: Place, radiu
     view = current(sensor)
     depth = range_tolerance(view.header, place.distance) + radius
     seen = evidence_by_layer(view, sensor.columns, place, point.layers, radius + POSE_ERROR, depth)
+    # A point that has drifted lies beside its thing, which has new points by now. Without this, it would never go.
+    has_drifted = seen.is_occupied
+    if has_drifted:
+        seen = evidence_by_layer(view, sensor.columns, place, point.layers, 0.0, depth)
     could_be_seen = place.distance - radius > view.header.near or point.state != CONFIRMED
-    empty = seen.free | (seen.silent if could_be_seen or seen.free else 0)
+    empty = seen.free | (seen.silent if (could_be_seen and not has_drifted) or seen.free else 0)
     if not empty:
         return
     point.misses = min(point.misses + count_layers(empty), _MISSES)  # Each layer has rays of its own.
@@ -36,7 +40,7 @@ def look_through(memory: Memory, sensor: Sensor, point: Any, place: Place, radiu
         return
 
     empty |= seen.between_rays
-    has_left = point.state != NEW and (empty == point.layers or count_layers(empty) >= _HEIGHT_ERROR)
+    has_left = point.state != NEW and not has_drifted and (empty == point.layers or count_layers(empty) >= _HEIGHT_ERROR)
     if has_left and point.layers != DROP and (point.hits >= _ESTABLISHED):
         _suspect_neighbours(memory, point, view.header.time)
     if empty == point.layers:

@@ -42,11 +42,12 @@ def update_memory(scene: Scene, memory: Memory, tracker: Tracker, sensor: Sensor
         if point.state == TRANSIENT:
             if point.sensor == source.number and not _is_on_hidden_mover(point, tracker.tracks):
                 change_state(point, REMOVED)
-        elif point.kind == source.kind and point.state != GONE:
-            if (point.x - header.x) ** 2 + (point.y - header.y) ** 2 < reach * reach:
-                _revisit(memory, sensor, labels, index)
-            if header.time - point.seen > _LOST_AFTER:
-                change_state(point, LOST)
+            continue
+        is_in_range = (point.x - header.x) ** 2 + (point.y - header.y) ** 2 < reach * reach
+        if is_in_range and point.kind == source.kind and point.state != GONE:
+            _revisit(memory, sensor, labels, index)
+        if header.time - point.seen > _LOST_AFTER:
+            change_state(point, LOST)
     add_points(memory, sensor, labels, tracker.tracks, scene.config.max_range)
 
 

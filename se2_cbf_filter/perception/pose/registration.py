@@ -28,8 +28,12 @@ from .calibration import empty_timing, learn_direction, learn_distance, learn_sl
 from .fix import set_fix, set_odometry_frame, set_view_pose, view_pose
 from .matching import Keyframe, Match, match, take_keyframe
 
+PLACED = 0
+IN_DOUBT = 1  # The heading may be wrong, so the view must not be compared with earlier ones, or walls would seem to move.
+LOST = 2  # Neither the scans nor the odometry can be believed.
+
 _EVERY = 0.07  # s between matches, at least
-_FEWEST = 15  # samples that must fit
+_FEWEST = 10  # samples that must fit
 _GOOD = 0.6  # the share of the compared samples that fit in a good match
 _KEYFRAME_AGE = 1.0  # s after which a keyframe is replaced,
 _KEYFRAME_STEP = 0.4  # or m or rad that the sensor has moved since it was taken
@@ -44,6 +48,8 @@ _WIDE_ERROR = 0.2  # m and rad, when the odometry is in doubt
 _VEHICLE_SPREAD = 1.0  # m, the standard deviation of places that are spread over 3.5 m, which is wider than a truck
 _FACING = 0.7  # A surface fixes the pose along an axis if its normal has this large a part along that axis.
 _ONE_SIDED = 0.8  # Directions lie to one side if the mean of their unit vectors is longer. That is about 130 degrees.
+_TURNING = 0.2  # rad/s
+_STANDING = 0.001  # m and rad from one fix to the next, up to which the odometry stands still
 _SLIPPING = 0.005  # m or rad. Once the corrections are smaller, the wheels grip again.
 
 
@@ -61,7 +67,7 @@ class Matcher(NamedTuple):
 @kernel
 def register(
     space: FreeSpace, fixes: np.ndarray, matcher: Matcher, sensor: Sensor, trajectory: Array, matches: bool, leads: bool
-) -> bool:
+) -> int:
     """Correct the pose of a sensor's current view, and tell the grid where the odometry's frame lies.
 
     Args:
@@ -69,35 +75,35 @@ def register(
         leads: it is the one sensor that corrects the pose. The others only learn their own timing.
 
     Returns:
-        Whether the pose is lost.
+        PLACED, IN_DOUBT or LOST.
     """
     fix = fixes[0]
     header = header_of(sensor)
     timing = matcher.timing[0]
-    is_lost = False
+    outcome = PLACED
     if matches and not 0 <= header.stamp - timing.matched_at < _EVERY:
         timing.matched_at = header.stamp
         yaw_rate = _yaw_rate(trajectory, header.time)
         predicted = view_pose(header)
         if matcher.keyframe.count[0] >= _FEWEST:
-            is_lost = _correct(fix, matcher, sensor, pose_at(trajectory, header.time), yaw_rate, leads)
+            outcome = _correct(fix, matcher, sensor, pose_at(trajectory, header.time), yaw_rate, leads)
         header.time = header.stamp + timing.offset
         if leads:
             set_fix(fix, header.time, view_pose(header), pose_at(trajectory, header.time))
         else:
             set_view_pose(header, predicted)
-        is_renewed = is_lost or _is_outdated(matcher.keyframe, header)
+        is_renewed = outcome != PLACED or _is_outdated(matcher.keyframe, header)
         if is_renewed:
             take_keyframe(matcher.keyframe, sensor)
         if leads or is_renewed:
             timing.yaw_rate = yaw_rate
     set_odometry_frame(space, fix, trajectory)
-    return is_lost
+    return outcome
 
 
 @kernel
-def _correct(fix: Any, matcher: Matcher, sensor: Sensor, odometry: Pose, yaw_rate: float, leads: bool) -> bool:
-    """Match the current view, and keep as much of the correction as is believed. Returns whether the pose is lost."""
+def _correct(fix: Any, matcher: Matcher, sensor: Sensor, odometry: Pose, yaw_rate: float, leads: bool) -> int:
+    """Match the current view, and keep as much of the correction as is believed. Returns as `register` does."""
     header = header_of(sensor)
     timing = matcher.timing[0]
     keyframe = matcher.keyframe
@@ -109,32 +115,36 @@ def _correct(fix: Any, matcher: Matcher, sensor: Sensor, odometry: Pose, yaw_rat
     shift = _SHIFT_ERROR * (_LEAST_STEP + driven) + abs(fix.distance_ratio - 1) * driven + _SKID * abs(turned)
     turn = _TURN_ERROR * (_LEAST_STEP + driven + abs(turned)) + math.sqrt(timing.offset_variance) * abs(change)
 
-    found = match(keyframe, sensor, shift + fix.slip, turn + fix.slip_turn)
+    first = match(keyframe, sensor, shift + fix.slip, turn + fix.slip_turn)
     is_contradicted = _misfits_surround(keyframe)
-    is_believed = _keep_supported_axes(keyframe, header, predicted) and found.fitting >= _FEWEST
-    if is_believed and _is_good(found) and found.turn_variance < turn * turn / 4 and not fix.slip_turn:
-        learn_slip_and_offset(fix, timing, found, turned if leads else 0.0, change)
-        learn_direction(timing, found)
+    is_believed = _keep_supported_part(keyframe, header, predicted)
+    if is_believed and _is_good(first) and first.turn_variance < turn * turn / 4 and not fix.slip_turn:
+        learn_slip_and_offset(fix, timing, first, turned if leads else 0.0, change)
+        learn_direction(timing, first)
     if not leads:
-        return False
+        return PLACED
 
+    outcome = PLACED
     is_slipping = max(fix.slip, fix.slip_turn) > 0
-    if is_contradicted:
+    # A stamp that is off by a little turns a view by a lot, so a poor match in a turn gets a second try too.
+    is_turning = max(abs(yaw_rate), abs(timing.yaw_rate)) > _TURNING
+    if is_contradicted or (is_turning and not _is_good(first)):
         first_pose = view_pose(header)
         set_view_pose(header, predicted)
-        second = match(keyframe, sensor, _WIDE_ERROR, _WIDE_ERROR)
-        if _is_good(second) and second.fitting - found.fitting >= (found.compared - found.fitting) / 2:
-            is_believed = is_slipping = True
-        elif _is_good(found):
-            set_view_pose(header, first_pose)
+        second = match(keyframe, sensor, _WIDE_ERROR if is_contradicted else shift, _WIDE_ERROR)
+        if _is_good(second) and second.fitting - first.fitting >= (first.compared - first.fitting) / 2:
+            is_slipping |= is_contradicted
+            if not is_contradicted:
+                _keep_supported_part(keyframe, header, predicted)
         else:
-            set_view_pose(header, predicted)
-            fix.lost_at = header.time
-            return True
-    if not is_believed:
+            set_view_pose(header, first_pose)
+            if first.fitting < _GOOD * first.compared:
+                outcome = LOST if is_contradicted else IN_DOUBT
+    if outcome == LOST:
         set_view_pose(header, predicted)
+        fix.lost_at = header.time
     _note_correction(fix, predicted, view_pose(header), is_slipping, driven + abs(turned))
-    return False
+    return outcome
 
 
 @kernel
@@ -143,34 +153,38 @@ def _is_good(found: Match) -> bool:
 
 
 @kernel
-def _keep_supported_axes(keyframe: Keyframe, header: Any, predicted: Pose) -> bool:
-    """Undo the match along each axis of the base that one object alone fixes. Returns whether any axis is left.
+def _keep_supported_part(keyframe: Keyframe, header: Any, predicted: Pose) -> bool:
+    """Undo each part of the last match that one moving object could explain. Returns whether the heading is kept.
 
     Without this, a truck that pulls away in a yard would drag the map along.
     """
     found = view_pose(header)
     axes = frame_at(0.0, 0.0, predicted.yaw)
     ahead, left = into(axes, found.x - predicted.x, found.y - predicted.y)
-    fixes_ahead = _spread_of_facing(keyframe, 1.0, 0.0) > _VEHICLE_SPREAD
-    fixes_left = _spread_of_facing(keyframe, 0.0, 1.0) > _VEHICLE_SPREAD
+    fixes_ahead = _are_spread_widely(keyframe, 1.0, 0.0, _FACING)
+    fixes_left = _are_spread_widely(keyframe, 0.0, 1.0, _FACING)
+    fixes_heading = _are_spread_widely(keyframe, 0.0, 0.0, 0.0)
     dx, dy = out_of(axes, ahead if fixes_ahead else 0.0, left if fixes_left else 0.0)
-    set_view_pose(header, Pose(predicted.x + dx, predicted.y + dy, found.yaw))
-    return fixes_ahead or fixes_left
+    set_view_pose(header, Pose(predicted.x + dx, predicted.y + dy, found.yaw if fixes_heading else predicted.yaw))
+    return fixes_heading
 
 
 @kernel
-def _spread_of_facing(keyframe: Keyframe, ahead: float, left: float) -> float:
-    """The standard deviation of the places of the fitting samples that face along an axis of the base, m."""
+def _are_spread_widely(keyframe: Keyframe, ahead: float, left: float, facing: float) -> bool:
+    """Whether the fitting samples lie farther apart than the back of a truck is wide.
+
+    Only those count whose normal has a part of at least `facing` along a direction in the base frame.
+    """
     count = 0
     total = 0j
     squares = 0.0
     for index in range(keyframe.count[0]):
         sample = keyframe.samples[index]
-        if sample.fits and abs(sample.normal_ahead * ahead + sample.normal_left * left) > _FACING:
+        if sample.fits and abs(sample.normal_ahead * ahead + sample.normal_left * left) >= facing:
             count += 1
             total += complex(sample.ahead, sample.left)
             squares += sample.ahead**2 + sample.left**2
-    return math.sqrt(max(squares / count - abs(total / count) ** 2, 0.0)) if count else 0.0
+    return count > 0 and squares / count - abs(total / count) ** 2 > _VEHICLE_SPREAD**2
 
 
 @kernel
@@ -183,7 +197,7 @@ def _misfits_surround(keyframe: Keyframe) -> bool:
         if sample.is_compared and not sample.fits:
             count += 1
             total += complex(sample.ahead, sample.left) / norm(sample.ahead, sample.left)
-    return count >= _FEWEST and abs(total) < _ONE_SIDED * count
+    return count >= max(_FEWEST, keyframe.count[0] / 8) and abs(total) < _ONE_SIDED * count
 
 
 @kernel
@@ -194,7 +208,7 @@ def _note_correction(fix: Any, predicted: Pose, found: Pose, is_slipping: bool, 
     is_slipping &= max(shift, turn) > _SLIPPING
     fix.slip = shift if is_slipping else 0.0
     fix.slip_turn = turn if is_slipping else 0.0
-    fix.unreported = fix.unreported + fix.slip + fix.slip_turn if odometry_step < 1e-4 else 0.0
+    fix.unreported = fix.unreported + fix.slip + fix.slip_turn if odometry_step < _STANDING else 0.0
     learn_distance(fix, predicted, found)
 
 
@@ -202,7 +216,10 @@ def _note_correction(fix: Any, predicted: Pose, found: Pose, is_slipping: bool, 
 def _is_outdated(keyframe: Keyframe, header: Any) -> bool:
     taken = keyframe.header[0]
     step = max(norm(header.x - taken.x, header.y - taken.y), norm(header.cos - taken.cos, header.sin - taken.sin))
-    is_too_few = keyframe.count[0] < _FEWEST
+    fitting = 0
+    for index in range(keyframe.count[0]):
+        fitting += keyframe.samples[index].fits
+    is_too_few = fitting < max(_FEWEST, keyframe.count[0] / 2)
     return is_too_few or step > _KEYFRAME_STEP or abs(header.time - taken.time) > _KEYFRAME_AGE
 
 

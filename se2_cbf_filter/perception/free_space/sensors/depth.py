@@ -68,6 +68,8 @@ class DepthSensor(Device[Cloud]):
             return
         self._rotation = rotation
         self._ground = Ground.empty()
+        ahead = rotation[:, 0 if rotation[2, 2] > 0.5 else 2]  # An optical frame has z ahead, and any other has z up.
+        self.sensor.state["axis"] = math.atan2(ahead[1], ahead[0])
         self.sensor.has_returned[:] = False
         self.sensor.columns["top"] = -1
         self.sensor.columns["has_failed"] = False
@@ -107,14 +109,16 @@ class DepthSensor(Device[Cloud]):
         Within such a gap, a step down cannot be told from a slope.
         """
         rows = self.sensor.has_returned.sum(axis=1)
-        if rows.max() < 2:
+        if rows.max() < 2 or self.time == -math.inf:
             return None
+        header = self.sensor.headers[self.state["previous"]]
+        distance = max(distance - header["mount_x"], 0.0)
         column = self.sensor.columns[rows.argmax()]
         angle = (column["top"] - column["bottom"]) / (rows.max() - 1) * 2 / ROWS  # rad between rays
-        height = max(float(self.sensor.headers[self.state["previous"]]["height"]), LAYER)
+        height = max(float(header["height"]), LAYER)
         gap = angle * (distance**2 + height**2) / height  # m between rays on the floor
-        least_height = self.settings.min_height + height_error(distance + gap)
-        least_drop = self.settings.max_drop + (height_error(distance) if self._is_camera else 0.0)
+        least_height = self.settings.min_height + height_error(float(distance + gap))
+        least_drop = self.settings.max_drop + (height_error(float(distance)) if self._is_camera else 0.0)
         return least_height, max(least_drop, STEP + max_slope * gap)
 
 

@@ -197,7 +197,8 @@ def _fill_dropouts(sensor: Sensor) -> None:
 def _trust_open_ends(sensor: Sensor) -> None:
     """Trust the beams between two walls that run out of range, though they have never had a return.
 
-    Without this, a laser that sends NaN or 0 for no return would creep along every long corridor.
+    Without this, a laser that sends NaN or 0 for no return would creep along every long corridor. If both walls
+    reach the longest range, the silence between them is fully explained, so beams that had failed there work again.
     """
     view = current(sensor)
     header = view.header
@@ -213,8 +214,9 @@ def _trust_open_ends(sensor: Sensor) -> None:
         if pixel.depth < min(header.far / 2, _FADES_FROM):
             continue
         if opened_at >= 0 and in_the_way < _IN_THE_WAY and _runs_out_of_range(view, index, _GRAZING_BEAMS):
+            nearer_end = min(view.pixels[opened_at % header.columns, 0].depth, pixel.depth)
             for between in range(opened_at + 1, at):
-                _trust(sensor, between % header.columns)
+                _trust(sensor, between % header.columns, nearer_end > _AT_LONGEST_RANGE * header.far)
             opened_at = -1
         if _runs_out_of_range(view, index, -_GRAZING_BEAMS):
             opened_at = at
@@ -222,8 +224,9 @@ def _trust_open_ends(sensor: Sensor) -> None:
 
 
 @hot
-def _trust(sensor: Sensor, index: int) -> None:
+def _trust(sensor: Sensor, index: int, is_certain: bool) -> None:
     view = current(sensor)
+    sensor.columns[index].has_failed &= not is_certain
     if view.pixels[index, 0].kind == UNTRUSTED:
         view.pixels[index, 0].kind = NO_RETURN
         sensor.columns[index].free_to = view.header.far
