@@ -1,21 +1,16 @@
 """Limits the speed near the places from which someone could step into the robot's way.
 
-Such a place lies on the border of the free space, where no sensor has had a return and there is room for a leg: the
-mouth of a side passage, the far side of a cupboard, or the shadow of someone who stands there. A plain wall has returns
-all along it, and the leg of a chair casts too thin a shadow. So this needs no tracker, and serves every sensor.
+Such a place lies on the border of the free space. It is either unseen space that could hide someone, such as the mouth
+of a side passage, or a thing of a person's size, which could be someone. A plain wall is too long for that, and the leg
+of a chair is too thin. So this needs no tracker, and it serves every sensor.
 
-Take a place that lies `s` m ahead of the robot's front and `g` m beside its way. A person sets off from there with the
-acceleration `b`, up to the speed `u`. They reach the way after
+Take a place that lies `s` m ahead of the robot's front and `g` m beside its way. A person who comes from there at the
+speed `u` reaches the way after g / u seconds. The robot reacts after `r` seconds, and then brakes at `a`. It is safe if
+it can stop short of the place, or if it can stop before the person reaches its way. So its speed is limited to
 
-    t = sqrt(2 g / b)          if g < u^2 / (2 b),
-    t = g / u + u / (2 b)      otherwise.
+    v = max(blind_speed,  sqrt((a r)^2 + 2 a s) - a r,  a (g / u - r)).
 
-The robot reacts after the time `r`, and then brakes at `a`. It is safe if it can stop short of the place, or if it can
-stop before the person reaches its way. So its speed is limited to
-
-    v = max(blind_speed,  sqrt((a r)^2 + 2 a s) - a r,  a (t - r)).
-
-The limit is the least `v` of all places along the commanded arc.
+The limit is the least `v` of all the places along the commanded arc.
 """
 
 from __future__ import annotations
@@ -32,7 +27,8 @@ from ..models.motion import Pose, Twist, moved, speed_of
 NOTICE = 0.35
 """s that the sensors and the tracker need to show that someone has set off."""
 
-_ACCELERATION = 2.0  # m/s^2, of a person who sets off briskly
+_LEG = 0.12  # m. A thing that is thinner along either axis is no person's leg, and hides none.
+_PERSON = 0.8  # m. A longer thing is no person.
 _HALF_PERSON = 0.25  # m by which a person reaches back along the way from their place, with the margin
 _NARROWEST_PASSAGE = 0.3  # m. Nobody steps through a narrower gap in a wall.
 _STEP = 0.7 * CELL  # m between the places that are tested, so that they meet every cell
@@ -90,11 +86,7 @@ def _speed_to_stop_within(distance: float, settings: StepOut) -> float:
 @kernel
 def _speed_to_stop_in_time(gap: float, settings: StepOut) -> float:
     """From which the robot stops before a person has crossed `gap` m."""
-    if gap < settings.walking_speed**2 / (2 * _ACCELERATION):
-        seconds = math.sqrt(2 * gap / _ACCELERATION)
-    else:
-        seconds = gap / settings.walking_speed + settings.walking_speed / (2 * _ACCELERATION)
-    return settings.braking * (seconds - settings.reaction)
+    return settings.braking * (gap / settings.walking_speed - settings.reaction)
 
 
 @kernel
@@ -109,25 +101,37 @@ def _gap_to_hiding_place(
     while _speed_to_stop_in_time(gap, settings) < limit:
         across = side * (half_width + gap)
         if not _is_free(space, way, front, across):
-            return gap if _could_hide_someone(space, way, front, across, side) else math.inf
+            return gap if _could_be_someone(space, way, front, across, side) else math.inf
         gap += _STEP
     return math.inf
 
 
 @kernel
-def _could_hide_someone(space: FreeSpace, way: Frame, along: float, across: float, side: float) -> bool:
-    """Whether a place that is not free is unseen, is more than a thin shadow, and is no mere gap in a wall."""
-    if _is_occupied(space, way, along, across):
+def _could_be_someone(space: FreeSpace, way: Frame, along: float, across: float, side: float) -> bool:
+    """Whether a place that is not free could hide a person, or be one."""
+    inside = across + side * _STEP
+    depth = _run(space, way, along, across, 0.0, side, False)
+    length = _run(space, way, along, inside, -1.0, 0.0, False) + _run(space, way, along, inside, 1.0, 0.0, False)
+    if min(depth, length) < _LEG:
         return False
-    is_deep = not _is_free(space, way, along, across + side * CELL)
-    is_long = not (_is_free(space, way, along - CELL, across) and _is_free(space, way, along + CELL, across))
-    opening = 0.0
-    for direction in (-1.0, 1.0):
-        distance = _STEP
-        while distance < _NARROWEST_PASSAGE and not _is_occupied(space, way, along + direction * distance, across):
-            distance += _STEP
-        opening += distance
-    return is_deep and is_long and opening >= _NARROWEST_PASSAGE
+    if _is_occupied(space, way, along, across):
+        return length < _PERSON
+    # Unseen space between returns that lie close together is only a gap in a wall.
+    opening = _run(space, way, along, across, -1.0, 0.0, True) + _run(space, way, along, across, 1.0, 0.0, True)
+    return length < _PERSON or opening >= _NARROWEST_PASSAGE
+
+
+@kernel
+def _run(space: FreeSpace, way: Frame, along: float, across: float, dx: float, dy: float, to_return: bool) -> float:
+    """How far it is from a place along (dx, dy) to free space, or else to a return, m; at most `_PERSON`."""
+    distance = _STEP
+    while distance < _PERSON:
+        x = along + distance * dx
+        y = across + distance * dy
+        if _is_occupied(space, way, x, y) if to_return else _is_free(space, way, x, y):
+            break
+        distance += _STEP
+    return distance - _STEP / 2
 
 
 @kernel

@@ -37,6 +37,7 @@ from .settings import Settings
 
 _TOLERANCE = 1.15  # times `blind_speed`. A base that holds that speed measures a little more now and then.
 _SPACING = 0.7 * CELL  # m between the places that are tested. A square lattice this fine meets every cell.
+_EARLY = CELL / 2  # m by which the robot slows early, since a thing may reach into a cell that a ray has crossed
 _ROUNDING = 1e-5  # m/s. Slower motion is the solver's rounding.
 
 
@@ -96,11 +97,12 @@ def share_in_sight(
     braking = 2 * BRAKING_SHARE / max(ramp_times(twist, REST, settings.limits))
     step = _SPACING / speed
     seconds = 0.0  # measures the way along the arc, at the unslowed twist
-    while min(gain * seconds, math.sqrt(braking * seconds)) < share:
-        ahead = moved(pose, twist, seconds + step)
-        there = _allowed_share(settings, outline, space, ahead, twist, heeds_returns)
-        share = min(share, max(there, gain * seconds), math.sqrt(there * there + braking * seconds))
+    room = 0.0  # likewise, the way that is left for slowing down
+    while min(gain * room, math.sqrt(braking * room)) < share:
         seconds += step
+        there = _allowed_share(settings, outline, space, moved(pose, twist, seconds), twist, heeds_returns)
+        share = min(share, max(there, gain * room), math.sqrt(there * there + braking * room))
+        room = max(seconds - _EARLY / speed, 0.0)
     return share
 
 

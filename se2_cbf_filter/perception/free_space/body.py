@@ -32,8 +32,6 @@ def on_body(body: Body, x: float, y: float) -> bool:
 def is_under(outline: Outline, base: Frame, x: float, y: float, depth: float) -> bool:
     """Whether a point of the map frame lies more than `depth` m inside the outline of a robot at `base`."""
     ahead, left = into(base, x - base.x, y - base.y)
-    if ahead * ahead + left * left >= outline.radius**2:
-        return False
     return contains(outline, ahead, left) and not (depth > 0 and _is_near_an_edge(outline, ahead, left, depth))
 
 

@@ -99,7 +99,11 @@ class Device(abc.ABC, Generic[Measurement]):
         fault = self.read(scene, measurement)
         self._repeats.compare(self.sample_of(measurement), self.sensor)
         fault = FROZEN if self._repeats.is_frozen else fault
+        had_worked = self.fault in (WORKS, SHADOWED)
         self.fault, self.restricts = call_unchecked(check_health, scene, self.sensor, fault)
+        if had_worked and self.fault not in (WORKS, SHADOWED):
+            # It may have been failing for some time. The working sensors will show their free space again.
+            scene.space.seen[:] = -math.inf
         return self.fault == WORKS and not self._repeats.is_stale
 
     def reset(self) -> None:

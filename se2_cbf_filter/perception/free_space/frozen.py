@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any
+import math
 
 import numpy as np
 
 from ..._compile import kernel
-from ...geometry.ellipses import norm
+from ...geometry.ellipses import Frame, norm
 from .sensor import Sensor, current
 from .view import OBSTACLE, locate, wrapped
 
@@ -32,28 +32,27 @@ class RepeatWatch:
         self.is_frozen = False
         self._has_noise = False
         self._readings = np.empty(0)
-        self._first_header: Any = None  # of the view in which those readings first came
+        self._first_pose = (math.nan,) * 4  # the x, y, cos and sin of the view in which those readings first came
 
     def compare(self, readings: np.ndarray, sensor: Sensor) -> None:
         """Take a sample of the raw readings of the sensor's current view."""
         header = sensor.headers[sensor.state[0]["current"]]
-        if self._first_header is None or readings.tobytes() != self._readings.tobytes():
-            self._has_noise = self._has_noise or self._shows_noise(readings, header)
+        pose = header["x"], header["y"], header["cos"], header["sin"]
+        if readings.tobytes() != self._readings.tobytes():
+            self._has_noise = self._has_noise or (pose == self._first_pose and self._shows_noise(readings))
             self._readings = readings
-            self._first_header = header.copy()
+            self._first_pose = pose
             self.is_stale = False
             self.is_frozen = False
         elif not self.is_frozen:
             # With nothing in range, even a real sensor repeats itself.
             is_impossible = self._has_noise and np.count_nonzero(sensor.columns["is_heard"]) > 0
-            self.is_frozen = should_have_changed(sensor, self._first_header, bool(is_impossible))
+            self.is_frozen = should_have_changed(sensor, Frame(*self._first_pose), bool(is_impossible))
             self.is_stale = self.is_frozen or is_impossible
 
-    def _shows_noise(self, readings: np.ndarray, header: Any) -> bool:
-        """Whether most of the valid readings have changed, though the sensor has not moved at all."""
-        if readings.shape != self._readings.shape or self._first_header is None:
-            return False
-        if any(header[name] != self._first_header[name] for name in ("x", "y", "sin")):
+    def _shows_noise(self, readings: np.ndarray) -> bool:
+        """Whether most of the valid readings have changed since the last ones."""
+        if readings.shape != self._readings.shape:
             return False
         valid = np.isfinite(readings) & np.isfinite(self._readings) & (readings != 0)
         changed = np.count_nonzero(valid & (readings != self._readings))
@@ -61,8 +60,8 @@ class RepeatWatch:
 
 
 @kernel
-def should_have_changed(sensor: Sensor, first: Any, has_noise: bool) -> bool:
-    """Whether the current view should differ from the same one that was taken with the header `first`."""
+def should_have_changed(sensor: Sensor, first: Frame, has_noise: bool) -> bool:
+    """Whether the current view should differ from the same one that was taken at the pose `first`."""
     view = current(sensor)
     header = view.header
     dx = header.x - first.x

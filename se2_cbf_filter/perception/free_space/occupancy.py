@@ -18,7 +18,7 @@ from .body import base_of, is_under
 from .evidence import Layers, evidence_by_layer, is_in_view
 from .health import MISS_LIFETIME, note_missed_surface
 from .sensor import Scene, Sensor, current, header_of
-from .view import DROP, count_layers, locate
+from .view import DROP, OBSTACLE, Place, View, count_layers, locate, wrapped
 
 _CELL = np.dtype(
     [
@@ -99,7 +99,8 @@ def clear_cells(scene: Scene, occupancy: Occupancy, sensor: Sensor) -> None:
         is_in_range = (x - header.x) ** 2 + (y - header.y) ** 2 < scene.config.max_range**2
         if is_in_range and cell.last != header.time:
             _look_at(sensor, cell, x, y)
-            if is_under(scene.body.outline, base, x, y, CELL / math.sqrt(2)):
+            is_near = (x - base.x) ** 2 + (y - base.y) ** 2 < scene.body.outline.radius**2
+            if is_near and is_under(scene.body.outline, base, x, y, CELL / math.sqrt(2)):
                 cell.layers &= DROP
         is_in_grid = holds(space, cell.i, cell.j)
         if cell.layers and is_in_grid:
@@ -115,7 +116,7 @@ def _look_at(sensor: Sensor, cell: Any, x: float, y: float) -> None:
     """Remove the layers of a cell at (x, y) that enough views have seen through."""
     view = current(sensor)
     place = locate(view.header, x, y)
-    if not is_in_view(view, sensor.columns, place):
+    if not is_in_view(view, sensor.columns, place) or _is_behind_return(view, place):
         return
     seen = evidence_by_layer(view, sensor.columns, place, cell.layers, CELL / 2, CELL / 2)
     cleared = _cleared_layers(cell, seen)
@@ -125,6 +126,13 @@ def _look_at(sensor: Sensor, cell: Any, x: float, y: float) -> None:
             cell.layers &= ~cleared
     elif seen.silent and view.header.time - cell.last < MISS_LIFETIME:
         note_missed_surface(sensor, place, x, y)
+
+
+@hot
+def _is_behind_return(view: View, place: Place) -> bool:
+    """A quick test for a view with one row, which spares most cells of a wall the full one."""
+    pixel = view.pixels[wrapped(view.header, math.floor(place.column + 0.5)), 0]
+    return view.pixels.shape[1] == 1 and pixel.kind == OBSTACLE and pixel.depth < place.distance + CELL / 2
 
 
 @kernel

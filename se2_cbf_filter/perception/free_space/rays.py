@@ -15,24 +15,38 @@ from .view import direction_of, to_map_frame
 
 _RAY_SPACING = 0.7 * CELL  # m between the rays that are cast, at their far ends. Then every cell meets one.
 _COARSEST = 8  # One ray in so many starts at the sensor.
+_OFF_CENTER = 8  # cells that the robot may be from the grid's centre. Moving the grid in steps is quicker.
+_FRESH = 0.3  # s. A cell under the robot that was seen so lately need not be marked again.
 _FRACTION = 20  # bits of a fixed-point coordinate that lie within a cell
 
 
 @kernel
 def recenter(space: FreeSpace, x: float, y: float) -> None:
-    """Move the grid's centre to a place in the map frame. The rows and columns that come into the grid are unseen."""
+    """Keep the grid's centre near a place in the map frame. The rows and columns that come into the grid are unseen."""
     state = space.state[0]
-    for axis in range(2):
-        old = state.center_i if axis == 0 else state.center_j
-        new = cell_of(x if axis == 0 else y)
-        first = min(old, new) + SIDE // 2
-        for line in range(first, first + min(abs(new - old), SIDE)):
-            for other in range(SIDE):
-                i, j = (slot_of(line), other) if axis == 0 else (other, slot_of(line))
-                space.seen[i, j] = -math.inf
-                space.flags[i, j] = 0
-    state.center_i = cell_of(x)
-    state.center_j = cell_of(y)
+    if abs(cell_of(x) - state.center_i) > _OFF_CENTER:
+        for i in _entering(state.center_i, cell_of(x)):
+            for j in range(SIDE):
+                _make_unseen(space, slot_of(i), j)
+        state.center_i = cell_of(x)
+    if abs(cell_of(y) - state.center_j) > _OFF_CENTER:
+        for i in range(SIDE):
+            for j in _entering(state.center_j, cell_of(y)):
+                _make_unseen(space, i, slot_of(j))
+        state.center_j = cell_of(y)
+
+
+@kernel
+def _entering(old: int, new: int) -> range:
+    """The lines whose slots are used again when the grid's centre moves from one index to another."""
+    first = min(old, new) + SIDE // 2
+    return range(first, first + min(abs(new - old), SIDE))
+
+
+@hot
+def _make_unseen(space: FreeSpace, i: int, j: int) -> None:
+    space.seen[i, j] = -math.inf
+    space.flags[i, j] = 0
 
 
 @kernel
@@ -47,6 +61,8 @@ def free_body(space: FreeSpace, outline: Outline, base: Frame, time: float) -> N
     reach = outline.radius + body.padding
     for i in range(cell_of(base.x - reach), cell_of(base.x + reach) + 1):
         for j in range(cell_of(base.y - reach), cell_of(base.y + reach) + 1):
+            if space.flags[slot_of(i), slot_of(j)] & FLOOR and space.seen[slot_of(i), slot_of(j)] > time - _FRESH:
+                continue
             ahead, left = into(base, middle_of(i) - base.x, middle_of(j) - base.y)
             if holds(space, i, j) and on_body(body, ahead, left):
                 space.seen[slot_of(i), slot_of(j)] = time
@@ -67,23 +83,28 @@ def free_view(space: FreeSpace, sensor: Sensor, reach: float) -> None:
     count = 0
     for first in range(0, header.columns, stride):
         last = min(first + stride, header.columns) - 1
+        free_from = 0.0
         free_to = reach
         floor_to = reach if space.state[0].needs_floor else 0.0
         # Several rays for one column fan out towards the next column, so that one must agree.
         for index in range(first, min(last + 1 + (rays_per_column > 1), header.columns)):
+            free_from = max(free_from, sensor.columns[index].free_from)
             free_to = min(free_to, sensor.columns[index].free_to)
             floor_to = min(floor_to, sensor.columns[index].floor_to)
         for ray in range(rays_per_column if max(free_to, floor_to) > 0 else 0):
             count += 1
             # At half the reach every second ray is enough, and at a quarter every fourth.
             start = reach / (2 * (count & -count)) if count % _COARSEST else 0.0
-            if max(free_to, floor_to) > start:
-                _cast(space, header, (first + last) / 2 + ray / rays_per_column, start, free_to, floor_to)
+            column = (first + last) / 2 + ray / rays_per_column
+            if free_to > max(start, free_from):
+                _cast(space, header, column, max(start, free_from), free_to, False)
+            if floor_to > start:
+                _cast(space, header, column, start, floor_to, True)
 
 
 @hot
-def _cast(space: FreeSpace, header: Any, column: float, start: float, free_to: float, floor_to: float) -> None:
-    """Mark the cells along a column from `start` on, as seen up to `free_to`, and as floor up to `floor_to`, all in m.
+def _cast(space: FreeSpace, header: Any, column: float, start: float, end: float, is_floor: bool) -> None:
+    """Mark the cells along a column from `start` to `end` m as seen, or else mark their floor as seen.
 
     It steps one cell's width at a time in fixed point, which is several times quicker than rounding each coordinate.
     """
@@ -93,15 +114,17 @@ def _cast(space: FreeSpace, header: Any, column: float, start: float, free_to: f
     state = space.state[0]
     from_center = norm(x - middle_of(state.center_i), y - middle_of(state.center_j))
     inside_grid = (SIDE // 2 - 2) * CELL - from_center
-    free_steps = math.floor(min(free_to - start, inside_grid) / CELL)
-    floor_steps = math.floor(min(floor_to - start, inside_grid) / CELL) if floor_to > 0 else -1
 
     scale = (1 << _FRACTION) / CELL
     i = math.floor(x * scale)
     j = math.floor(y * scale)
     step_i = int((next_x - x) * scale)
     step_j = int((next_y - y) * scale)
-    for k in range(free_steps + 1 if free_to > 0 else 0):
-        space.seen[slot_of((i + k * step_i) >> _FRACTION), slot_of((j + k * step_j) >> _FRACTION)] = header.time
-    for k in range(floor_steps + 1):
-        space.flags[slot_of((i + k * step_i) >> _FRACTION), slot_of((j + k * step_j) >> _FRACTION)] |= FLOOR
+    time = header.time
+    for _ in range(math.floor(min(end - start, inside_grid) / CELL) + 1):
+        if is_floor:
+            space.flags[slot_of(i >> _FRACTION), slot_of(j >> _FRACTION)] |= FLOOR
+        else:
+            space.seen[slot_of(i >> _FRACTION), slot_of(j >> _FRACTION)] = time
+        i += step_i
+        j += step_j

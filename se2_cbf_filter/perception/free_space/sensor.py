@@ -39,7 +39,8 @@ COLUMN = np.dtype(
         ("has_rays", bool),  # the sensor has rays here that get past the robot
         ("is_heard", bool),  # one of those rays has a return
         ("is_gap", bool),  # it has no reading of its own, and lies between columns that have one
-        ("free_to", np.float32),  # m up to which it shows free space
+        ("free_from", np.float32),  # m between which it shows free space
+        ("free_to", np.float32),
         ("floor_from", np.float32),  # m between which it shows unbroken floor
         ("floor_to", np.float32),
         ("bottom", np.int32),  # the first and the last row that has ever had a return

@@ -10,7 +10,7 @@ from .rays import free_body, free_view, recenter
 from .sensor import Scene, Sensor, exists, header_of, previous
 from .view import locate, range_tolerance, to_map_frame
 
-_CAST_EVERY = 0.06  # s. Casting rays is the slowest step, and a view that follows sooner shows little more free space.
+_FREE_EVERY = 0.06  # s. Giving freedom is the slow part, so a view that follows sooner only takes freedom away.
 
 
 @kernel
@@ -20,11 +20,11 @@ def update_free_space(scene: Scene, occupancy: Occupancy, sensor: Sensor) -> Non
     base = base_of(header)
     _place_returns(sensor)
     recenter(scene.space, base.x, base.y)
-    if not 0 < header.stamp - previous(sensor, 0).header.stamp < _CAST_EVERY:
+    occupy_cells(scene, occupancy, sensor)
+    if not 0 < header.stamp - previous(sensor, 0).header.stamp < _FREE_EVERY:
         free_body(scene.space, scene.body.outline, base, header.time)
         free_view(scene.space, sensor, scene.config.free_range)
-    occupy_cells(scene, occupancy, sensor)
-    clear_cells(scene, occupancy, sensor)
+        clear_cells(scene, occupancy, sensor)
 
 
 @kernel

@@ -30,7 +30,8 @@ POSE_ERROR = 0.02
 _SIGHTINGS = 3  # that confirm a new point
 _LEAST_GAIN = 1 / 4  # of a new range, in a point's average
 _SPACING = 0.01  # m to each side of a point, within which it stands for the returns,
-_SPACING_PER_METRE = 0.004  # and how that grows with the distance
+_SPACING_GROWTH = 0.003  # 1/m, and how that grows with the square of the distance
+_COARSEST_FROM = 5  # m
 _RADIUS = 0.4  # of that spacing. The ellipses that cover the points close the gaps between them.
 
 
@@ -223,7 +224,7 @@ def _is_hidden(sensor: Sensor, column: int, distance: float) -> bool:
 @hot
 def _columns_per_point(header: Any, distance: float) -> float:
     """To each side of a point at `distance`, how many columns it stands for. Far points need not be as fine."""
-    return (_SPACING + _SPACING_PER_METRE * distance) / (abs(header.increment) * distance)
+    return (_SPACING + _SPACING_GROWTH * min(distance, _COARSEST_FROM) ** 2) / (abs(header.increment) * distance)
 
 
 @hot

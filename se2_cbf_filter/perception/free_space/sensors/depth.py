@@ -48,6 +48,7 @@ _TURNED = 0.02  # rad by which the sensor may turn on the base, as on a head, be
 _SAMPLED_READINGS = 4096  # by which a repeated cloud is recognised
 _SMALL = 12  # rays. False returns come in patches, so a surface that fewer rays have met must be seen twice.
 _FLAT_TOP = 2 * LAYER  # m. A return that is no taller may lie on the top of a thing, and not on its face.
+_COLUMNS_PER_CELL = 8  # that a cell fills at about a third of a metre
 _WORKING_SHARE = 0.2  # A column works if this share of the lower half of its rays has a return.
 
 
@@ -146,6 +147,7 @@ def read_cloud(
     fill_gaps(sensor)
     _measure_surfaces(sensor)
     _fill_holes_in_floor(sensor)
+    _keep_clear_of_silence(sensor)
     if settings.max_drop:
         add_drops(scene, sensor, ground)
     return WORKS if is_heard or len(cloud.too_close) or settings.open_field else NO_VALID_READING
@@ -184,6 +186,7 @@ def _read_canvas(sensor: Sensor, body: Body, canvas: Canvas) -> None:
         column.is_heard = False
         column.is_gap = False
         column.returns = 0
+        column.free_from = 0.0
         column.free_to = 0.0
         column.floor_to = 0.0
     state.least = math.sqrt(least_square)
@@ -214,8 +217,8 @@ def _set_range_limits(sensor: Sensor, settings: SensorConfig) -> None:
     half_width = min(columns * INCREMENT / 2, _WIDEST_LENS)
     corner = norm(1 / math.cos(half_width), rows / ROWS) if is_camera else 1.0
     header.noise_growth = _CAMERA_NOISE if is_camera else 0.0
-    header.near = corner * near_limit(sensor.state[0], settings.min_range)
-    header.range_min = header.near
+    header.range_min = near_limit(sensor.state[0], settings.min_range)
+    header.near = corner * header.range_min
     header.far = sensor.state[0].most / corner
 
 
@@ -371,6 +374,20 @@ def _measure_surfaces(sensor: Sensor) -> None:
 def _is_one_surface(header: Any, one: Any, other: Any) -> bool:
     heights_meet = other.low - _FLAT_TOP < one.high and one.low - _FLAT_TOP < other.high
     return heights_meet and abs(other.depth - one.depth) <= range_tolerance(header, one.depth)
+
+
+@kernel
+def _keep_clear_of_silence(sensor: Sensor) -> None:
+    """Let the columns beside a silent one show nothing inside the blind zone.
+
+    Something that is too close to measure may stand in the silent column. Near the sensor a cell is several columns
+    wide, so the rays that pass beside that thing would free its cells.
+    """
+    columns = sensor.columns
+    for index in range(COLUMNS):
+        if columns[index].has_rays and not columns[index].is_heard:
+            for other in range(index - _COLUMNS_PER_CELL, index + _COLUMNS_PER_CELL + 1):
+                columns[other % COLUMNS].free_from = header_of(sensor).near
 
 
 @kernel
