@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from .._checks import Array
+from ..inputs.sources.camera_info import read_intrinsics
 from ..inputs.sources.cloud_fields import cloud_records
-from ..inputs.sources.depth_image import image_points, read_intrinsics
+from ..inputs.sources.depth_image import image_points
 from ..inputs.transform_buffer import TransformBuffer
 from ..inputs.transforms import Transform
 from ..inputs.watchdog import BAD_MESSAGE
+from ..parameters.sources import SENSOR_TYPES
 from .bag import Bag
 from .topics import TF_MESSAGES, Topics
 
@@ -34,19 +35,22 @@ def floor_sensors(bag: Bag, topics: Topics) -> list[str]:
     for topic, kind in topics.sources.items():
         info = next((message for _, _, message in bag.first([topics.camera_infos.get(topic, "")], 1)), None)
         sees = []
-        for _, _, message in bag.first([topic], _MESSAGES) if kind in ("range", *_READERS) else ():
+        for _, _, message in bag.first([topic], _MESSAGES) if kind in SENSOR_TYPES else ():
             with contextlib.suppress(*BAD_MESSAGE), np.errstate(all="ignore"):
                 mount = tree.lookup(topics.base_frame, message.header.frame_id.lstrip("/"), None)
-                sees.append(_sees_floor(kind, message, info, mount))
+                sees.append(_sees_floor(kind, topic, message, info, mount))
         if sum(sees) > len(sees) / 2:
             found.append(topic)
     return found
 
 
-def _sees_floor(kind: str, message: Any, info: Any, mount: Transform) -> bool:
+def _sees_floor(kind: str, topic: str, message: Any, info: Any, mount: Transform) -> bool:
     if kind == "range":
         return bool(-mount.rotation[2, 0] > _DOWNWARDS[0])
-    points = _READERS[kind](message, info)
+    if kind == "depth_image":
+        points = image_points(message, read_intrinsics(info, topic))[0].T.astype(float)
+    else:
+        points = _scan_points(message) if kind == "scan" else _cloud_points(message)
     points = points[np.isfinite(points).all(axis=1) & points.any(axis=1)]
     heights, distances = mount.apply(points)[:, 2], np.linalg.norm(points, axis=1)
     on_floor = (_FLOOR_HEIGHTS[0] < heights) & (heights < _FLOOR_HEIGHTS[1]) & (distances < _NEAR)
@@ -55,23 +59,12 @@ def _sees_floor(kind: str, message: Any, info: Any, mount: Transform) -> bool:
     return bool(on_floor.sum() > _LEAST_SHARE * len(points))
 
 
-def _scan_points(message: Any, _: None) -> Array:
+def _scan_points(message: Any) -> Array:
     ranges = np.where((message.range_min < message.ranges) & (message.ranges < message.range_max), message.ranges, 0)
     angles = message.angle_min + message.angle_increment * np.arange(len(ranges))
     return np.column_stack([ranges * np.cos(angles), ranges * np.sin(angles), 0 * angles])
 
 
-def _cloud_points(message: Any, _: None) -> Array:
+def _cloud_points(message: Any) -> Array:
     records = cloud_records(message, ("x", "y", "z"), required=3).ravel()
     return np.column_stack([records[name][:: 1 + len(records) // _POINTS] for name in "xyz"]).astype(float)
-
-
-def _image_points(message: Any, info: Any) -> Array:
-    return image_points(message, read_intrinsics(info)).T.astype(float)
-
-
-_READERS: dict[str, Callable[[Any, Any], Array]] = {
-    "scan": _scan_points,
-    "pointcloud": _cloud_points,
-    "depth_image": _image_points,
-}

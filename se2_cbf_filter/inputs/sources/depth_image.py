@@ -1,10 +1,11 @@
-"""sensor_msgs/Image from a depth camera, with its sensor_msgs/CameraInfo. Lens distortion is not undone."""
+"""sensor_msgs/Image from a depth camera, with its sensor_msgs/CameraInfo."""
 
 from __future__ import annotations
 
 import functools
 import math
-from typing import Any, NamedTuple
+from collections import defaultdict
+from typing import Any
 
 import numpy as np
 
@@ -17,22 +18,12 @@ from ...perception.perception import Input
 from ...perception.pose.fix import Timing
 from ..frames import Frames
 from ..watchdog import BAD_MESSAGE, cause_of
+from .camera_info import Intrinsics, read_intrinsics
+from .floor_check import FloorCheck
 from .pointcloud import MAX_POINTS
 from .sensor import SensorSource
 
 _ENCODINGS = {"16UC1": "u2", "mono16": "u2", "32FC1": "f4"}  # whole numbers are millimetres
-
-
-class Intrinsics(NamedTuple):
-    """Of the image as it is sent: after its region of interest and its binning."""
-
-    frame: str
-    width: int
-    height: int
-    fx: float
-    fy: float
-    cx: float
-    cy: float
 
 
 class DepthImageSource(SensorSource):
@@ -45,17 +36,20 @@ class DepthImageSource(SensorSource):
     def __init__(self, name: str, timeout: float) -> None:
         super().__init__(name, timeout)
         self.info_topic = ""
+        self._image_topic = ""
         self._intrinsics: dict[str, Intrinsics] = {}  # by frame
+        self._floor_checks: dict[str, FloorCheck] = defaultdict(FloorCheck)  # by frame
         self._info_problem = "no message yet"
 
     def configure(self, values: Values) -> None:
         super().configure(values)
-        folder, slash, _ = values[f"{self.name}.topic"].rpartition("/")
+        self._image_topic = values[f"{self.name}.topic"]
+        folder, slash, _ = self._image_topic.rpartition("/")
         self.info_topic = values[f"{self.name}.info_topic"] or f"{folder}{slash}camera_info"
 
     def receive_info(self, message: Any, now: float) -> None:
         try:
-            intrinsics = read_intrinsics(message)
+            intrinsics = read_intrinsics(message, self._image_topic)
             self._intrinsics[intrinsics.frame] = intrinsics
         except BAD_MESSAGE as error:
             self._intrinsics, self._info_problem = {}, cause_of(error)
@@ -84,20 +78,26 @@ class DepthImageSource(SensorSource):
         cloud = Cloud(frozen(points.ravel()), layout, NO_TIMES, rotation, np.zeros(3), too_close)
         device = self.device(frame, DepthSensor)
         device.aim(mount.rotation)
-        new = Input(cloud, Timing(stamp, 0.0, False), self.place_of(mount))
+        place = self.place_of(mount)
+        new = Input(cloud, Timing(stamp, 0.0, False), place)
         self.perception.add(device, frames.trail.poses.samples, new)
+        self._floor_checks[frame].add(points, rotation, place.height, frames.latest.pose[:2], stamp)
+        self.warning = self._floor_warning()
 
+    def clear_history(self) -> None:
+        super().clear_history()
+        self._floor_checks.clear()
+        self.warning = None
 
-def read_intrinsics(info: Any) -> Intrinsics:
-    """From the projection matrix of the rectified image, or from the camera matrix if that is not filled in."""
-    p, k, roi = info.p, info.k, info.roi
-    fx, fy, cx, cy = map(float, (p[0], p[5], p[2], p[6]) if len(p) == 12 and p[0] else (k[0], k[4], k[2], k[5]))
-    if not (0 < fx < math.inf and 0 < fy < math.inf and math.isfinite(cx + cy)):
-        raise InvalidInput(f"the camera is not calibrated: its focal lengths are {fx:g} and {fy:g}")
-    across, down = int(info.binning_x) or 1, int(info.binning_y) or 1
-    width, height = int(roi.width or info.width) // across, int(roi.height or info.height) // down
-    cx, cy = (cx - roi.x_offset + 0.5) / across - 0.5, (cy - roi.y_offset + 0.5) / down - 0.5
-    return Intrinsics(info.header.frame_id.lstrip("/"), width, height, fx / across, fy / down, cx, cy)
+    def _floor_warning(self) -> str | None:
+        for frame, check in self._floor_checks.items():
+            if ratio := check.wrong_ratio:
+                return (
+                    f"{self.name}: the floor is {ratio:.3g} times as far from {frame!r} as TF says, so obstacles may be"
+                    " misplaced; check the camera's height in TF, and that the depth is in millimetres for 16UC1 or in"
+                    " metres for 32FC1"
+                )
+        return None
 
 
 def image_points(message: Any, intrinsics: Intrinsics) -> tuple[np.ndarray, np.ndarray]:
@@ -115,7 +115,8 @@ def image_points(message: Any, intrinsics: Intrinsics) -> tuple[np.ndarray, np.n
         # By REP 118, -inf is too close, +inf is too far, and NaN is no reading.
         is_return = (image > 0) | (image == -math.inf)
         depths = _least_in_blocks(np.where(is_return, image, np.float32(math.inf)), block)
-        too_close = np.ascontiguousarray(rays[:, depths.ravel() == -math.inf].T)
+        has_ray = rays[2] > 0
+        too_close = np.ascontiguousarray(rays[:, has_ray & (depths.ravel() == -math.inf)].T)
         depths[np.isinf(depths)] = 0.0
     return rays * depths.ravel(), too_close
 
@@ -136,11 +137,10 @@ def _pixels(message: Any) -> np.ndarray:
 @functools.lru_cache(maxsize=8)
 def _blocks(intrinsics: Intrinsics) -> tuple[int, np.ndarray]:
     """The side of a block that is half as wide as a view's pixel, and the (3, K) rays through the blocks' middles."""
-    _, width, height, fx, fy, cx, cy = intrinsics
-    block = max(min(round(min(fx, fy) * INCREMENT / 2), width, height), 1)
-    columns, rows = (block * np.arange(side // block) + (block - 1) / 2 for side in (width, height))
-    right, down = np.meshgrid((columns - cx) / fx, (rows - cy) / fy)
-    return block, np.stack([right.ravel(), down.ravel(), np.ones(right.size)]).astype(np.float32)
+    sides = intrinsics.width, intrinsics.height
+    block = max(min(round(min(intrinsics.fx, intrinsics.fy) * INCREMENT / 2), *sides), 1)
+    columns, rows = np.meshgrid(*(block * np.arange(side // block) + (block - 1) / 2 for side in sides))
+    return block, intrinsics.rays(columns.ravel(), rows.ravel()).astype(np.float32)
 
 
 def _least_in_blocks(image: np.ndarray, block: int) -> np.ndarray:

@@ -1,0 +1,103 @@
+"""Reads a sensor_msgs/CameraInfo, and gives the ray through each pixel."""
+
+from __future__ import annotations
+
+import math
+import re
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._checks import Array
+from ...errors import InvalidInput
+from .distortion import Distortion, read_distortion
+
+_MOST_OFF_CENTRE = 0.2  # of a side. A calibration for half the resolution puts the principal point 0.25 off.
+_NARROWEST_VIEW = 5.0  # degrees across
+_WIDEST_VIEW = 160.0  # degrees across. A focal length in millimetres gives over 170.
+_LEAST_SHARE_WITH_RAYS = 0.5  # A wide lens's calibration need not hold in the corners, which its driver leaves blank.
+
+
+class Intrinsics(NamedTuple):
+    """Of the image as it is sent: after its region of interest and its binning. Lengths are in pixels."""
+
+    frame: str
+    width: int
+    height: int
+    fx: float
+    fy: float
+    cx: float
+    cy: float
+    distortion: Distortion | None
+
+    def rays(self, columns: Array, rows: Array) -> Array:
+        """(3, K) rays with z = 1 through K pixels, in the optical frame. A pixel that no ray reaches gets zeros."""
+        points = np.stack([(columns - self.cx) / self.fx, (rows - self.cy) / self.fy])
+        if self.distortion:
+            points = self.distortion.undo(points)
+        has_ray = np.isfinite(points).all(axis=0)
+        if has_ray.mean() < _LEAST_SHARE_WITH_RAYS:
+            raise InvalidInput(
+                f"the CameraInfo's distortion cannot belong to the image: no ray reaches {1 - has_ray.mean():.0%} of it"
+            )
+        return np.where(has_ray, np.vstack([points, np.ones(len(columns))]), 0.0)
+
+
+def read_intrinsics(info: Any, image_topic: str = "") -> Intrinsics:
+    """The intrinsics of the images on `image_topic`, or `InvalidInput` if they cannot be a camera's.
+
+    A CameraInfo describes two images: the raw one by `k` and `d`, and the rectified one by `p`.
+    """
+    k = info.k
+    p = info.p
+    raw = k[0], k[4], k[2], k[5]
+    rectified = (p[0], p[5], p[2], p[6]) if len(p) == 12 and p[0] else raw
+    distortion = None
+    if k[0] and not _is_rectified(image_topic, has_own_projection=rectified != raw):
+        distortion = read_distortion(info)
+    fx, fy, cx, cy = map(float, raw if distortion else rectified)
+    _refuse_implausible(int(info.width), int(info.height), fx, fy, cx, cy)
+
+    roi = info.roi
+    across = int(info.binning_x) or 1
+    down = int(info.binning_y) or 1
+    return Intrinsics(
+        frame=info.header.frame_id.lstrip("/"),
+        width=int(roi.width or info.width) // across,
+        height=int(roi.height or info.height) // down,
+        fx=fx / across,
+        fy=fy / down,
+        cx=(cx - roi.x_offset + 0.5) / across - 0.5,
+        cy=(cy - roi.y_offset + 0.5) / down - 0.5,
+        distortion=distortion,
+    )
+
+
+def _is_rectified(topic: str, has_own_projection: bool) -> bool:
+    """No message says so, but ROS names such topics `image_rect` or `image_rect_raw`, and the others `image_raw`.
+
+    If the name says neither, the matrices decide. A driver that does not rectify copies `k` into `p`.
+    """
+    words = set(re.split("[/_]", topic))
+    if words & {"rect", "rectified", "undistorted"}:
+        return True
+    return has_own_projection and "raw" not in words
+
+
+def _refuse_implausible(width: int, height: int, fx: float, fy: float, cx: float, cy: float) -> None:
+    """The arguments are those of the whole image, in pixels."""
+    if not (0 < fx < math.inf and 0 < fy < math.inf and math.isfinite(cx + cy)):
+        raise InvalidInput(f"the camera is not calibrated: its focal lengths are {fx:g} and {fy:g}")
+    for centre, side in ((cx, width), (cy, height)):
+        if not side / 2 - _MOST_OFF_CENTRE * side - 1 <= centre <= side / 2 + _MOST_OFF_CENTRE * side:
+            raise InvalidInput(
+                f"the principal point ({cx:g}, {cy:g}) is far from the middle of {width} x {height} pixels;"
+                " calibrate for this resolution, or give a crop in roi"
+            )
+    for focal_length in (fx, fy):
+        view = math.degrees(2 * math.atan(max(width, height) / 2 / focal_length))
+        if not _NARROWEST_VIEW <= view <= _WIDEST_VIEW:
+            raise InvalidInput(
+                f"a focal length of {focal_length:g} gives {width} x {height} pixels a view of {view:.3g} degrees;"
+                " it must be in pixels"
+            )
