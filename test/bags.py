@@ -64,6 +64,14 @@ def scan(time, pose, frame="laser"):
     return make("sensor_msgs/LaserScan", header(time, frame), *sweep)
 
 
+def cloud(time, points, frame):
+    fields = [make("sensor_msgs/PointField", name, 4 * index, 7, 1) for index, name in enumerate("xyz")]
+    data = np.frombuffer(np.array(points, np.float32).tobytes(), np.uint8)
+    return make(
+        "sensor_msgs/PointCloud2", header(time, frame), 1, len(points), fields, False, 12, len(data), data, True
+    )
+
+
 def at_a_wall(frame="laser"):
     """Topic, time and message of a robot that drives at 0.5 m/s at a wall, with its laser turned sideways."""
     yield "/tf_static", 0, link(0, "base_link", "laser", 0.1, math.pi / 2)

@@ -18,11 +18,13 @@ from .files import NAV2_NODES, parameter_fields, value_of
 from .filter import filter_parameters, footprint_from
 from .sources import of_zone, source_name
 from .table import NAV2_SPEEDS, Parameter, Setting, cleaned
-from .template import TO_CHECK
+from .template import HEIGHTS, TO_CHECK
 from .zones import POLYGONS, zone_parameters, zones_from
 
 _SOURCE_TYPES = {"scan": "scan", "laserscan": "scan", "pointcloud": "pointcloud", "pointcloud2": "pointcloud"}
 _SOURCE_TYPES |= {"range": "range"}
+_READ_OF_ANY_SOURCE = ("type", "data_type", "topic", "enabled", "marking", "exclusion_zones")
+_READ_OF_A_CLOUD = ("sensor_frame", "min_height", "max_height", "min_obstacle_height", "max_obstacle_height")
 _PADDING = 0.01  # m, the costmap's default
 
 
@@ -179,6 +181,9 @@ def _monitor_sources(file: _File, notes: list[str]) -> dict[str, dict[str, Setti
     monitor, sources = file.node("collision_monitor"), dict[str, dict[str, Setting]]()
     for name in _names(monitor.get("observation_sources")):
         _add_source(sources, name, _under(monitor, name), "collision_monitor", "scan", notes)
+    if sources and "source_timeout" in monitor:
+        timeout = monitor["source_timeout"].text()
+        notes.append(f"Not copied: collision_monitor's source_timeout of {timeout}. Check each source's timeout.")
     return sources
 
 
@@ -214,15 +219,35 @@ def _add_source(
         notes.append(f"Not copied: the source {name} in {place}, since another has its topic {topic}.")
     else:
         source = _source(kind, topic, origin := f"copied from {place}")
-        for end in ("min", "max") if kind == "pointcloud" else ():
-            field = given.get(f"{end}_height") or given.get(f"{end}_obstacle_height")
-            if field is not None:
-                source[f"{end}_height"] = Setting(field.number(), origin)
+        read: tuple[str, ...] = _READ_OF_ANY_SOURCE
+        if kind == "pointcloud":
+            source |= _heights(given)
+            read += _READ_OF_A_CLOUD
+        if dropped := [key for key in given if key not in read]:
+            notes.append(f"Not copied from the source {name} in {place}: {', '.join(dropped)}.")
         if kind == "pointcloud" and "sensor_frame" in given and (frame := given["sensor_frame"].text()):
             source["sensor_frame"] = Setting(frame, origin)
         if zones := _names(given.get("exclusion_zones")):
             source["exclusion_zones"] = Setting(zones, origin)
         sources[source_name(name, sources)] = source
+
+
+def _heights(given: dict[str, Field]) -> dict[str, Setting]:
+    """The filter's heights for a cloud, marked to be checked, with Nav2's in the comment.
+
+    Nav2's only cut the cloud by z. Here `min_height` tells obstacles from the ground, so a value of 0 makes the floor
+    an obstacle. And `max_height` is the robot's height, so a lower value lets it drive into a table top.
+    """
+    found = {}
+    if field := given.get("min_height") or given.get("min_obstacle_height"):
+        default = HEIGHTS["min_height"]
+        origin = f"{default.origin}. Nav2's {field.number():g} only cuts by z"
+        found["min_height"] = Setting(default.value, origin)
+    if field := given.get("max_height") or given.get("max_obstacle_height"):
+        default = HEIGHTS["max_height"]
+        origin = f"{default.origin}, with its load. Nav2's {field.number():g} only cuts by z"
+        found["max_height"] = Setting(max(default.value, field.number()), origin)
+    return found
 
 
 def _zones(file: _File, sources: Collection[str], notes: list[str]) -> dict[str, Setting]:

@@ -70,7 +70,7 @@ _SOURCE = {
     "type": Setting("scan", f"{TO_CHECK}: or pointcloud, depth_image or range"),
     "topic": Setting("scan", TO_CHECK),
 }
-_HEIGHTS = {
+HEIGHTS = {
     "min_height": Setting(0.05, f"{TO_CHECK}: above the floor"),
     "max_height": Setting(2.0, f"{TO_CHECK}: the robot's"),
 }
@@ -98,7 +98,7 @@ def filled_template(settings: dict[str, Setting], sources: dict[str, dict[str, S
     for wanted, source in (sources or {"scan": _SOURCE}).items():
         names[wanted] = source_name(wanted, [*taken, *names.values()])
         defaults = {"timeout": Setting(0.5, TO_CHECK)} | (
-            _HEIGHTS if source["type"].value in ("pointcloud", "depth_image") else {}
+            HEIGHTS if source["type"].value in ("pointcloud", "depth_image") else {}
         )
         sensors |= {f"{names[wanted]}.{key}": source.get(key) or defaults[key] for key in source | defaults}
     listed = list(names.values())

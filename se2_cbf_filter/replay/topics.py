@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections import defaultdict
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from ..errors import InvalidInput
 from ..inputs.sources import SOURCES
+from ..inputs.sources.cloud_fields import cloud_records
 from ..inputs.speed_limit import SpeedLimitInput
+from ..inputs.watchdog import BAD_MESSAGE
 from ..parameters.sources import SENSOR_TYPES
 from ..parameters.table import Values
 from .bag import Bag
@@ -29,6 +34,8 @@ _OTHER_INPUTS = {  # the types of message, by the parameter that names the topic
 }
 _BASE_FRAMES = ("base_link", "base_footprint", "base")
 _COMMAND_MESSAGES = 20_000  # in which every driver is taken to appear
+_CLOUD_MESSAGES = 5  # in which a cloud is taken to show whether it is flat
+_FLAT = 0.01  # m of height within which a cloud that was made from a scan lies
 TF_MESSAGES = 3000  # in which every link is taken to appear
 
 
@@ -236,12 +243,35 @@ def _sources(bag: Bag, kinds: dict[str, str], on_base: dict[str, str], hint: str
     elif not scans and (tracks or not groups):
         groups = [tracks or [topic for topic, kind in kinds.items() if kind == "markers"]]
     chosen: list[str | None] = []
-    for topics in groups:  # a cloud in the frame of a laser or of a depth image is that sensor again
+    for topics in groups:
         ranges = [topic for topic in topics if kinds[topic] == "range"]
-        own = [topic for topic in topics if topic in scans] or [t for t in topics if kinds[t] == "depth_image"]
-        others = own or [topic for topic in topics if topic not in ranges]
-        chosen += [_one_of(bag, "--obstacles", others, [hint]), *ranges]
+        others = {topic: kinds[topic] for topic in topics if topic not in ranges}
+        chosen += [_one_of(bag, "--obstacles", _most_complete(bag, others), [hint]), *ranges]
     return sorted(filter(None, chosen))
+
+
+def _most_complete(bag: Bag, kinds: dict[str, str]) -> list[str]:
+    """Of the topics of one sensor, with their types of source, those that show the most.
+
+    A depth image shows as much as its cloud, and costs less. The scan that a 3-D lidar publishes beside its cloud is
+    only one ring, which may look upwards. A flat cloud was made from the scan, and has lost the beams with no return.
+    """
+    images = [topic for topic, kind in kinds.items() if kind == "depth_image"]
+    clouds = [topic for topic, kind in kinds.items() if kind == "pointcloud" and _is_3d_sensor(bag, topic)]
+    scans = [topic for topic, kind in kinds.items() if kind == "scan"]
+    return images or clouds or scans or list(kinds)
+
+
+def _is_3d_sensor(bag: Bag, topic: str) -> bool:
+    """Whether a cloud has points at several heights, in a frame that says where its sensor is."""
+    for _, _, message in bag.first([topic], _CLOUD_MESSAGES):
+        if message.header.frame_id.rpartition("/")[2] in _BASE_FRAMES:
+            return False
+        with contextlib.suppress(*BAD_MESSAGE):  # An empty or malformed cloud shows nothing.
+            heights = cloud_records(message, ("x", "y", "z"), required=3)["z"]
+            if np.ptp(heights[np.isfinite(heights)]) > _FLAT:
+                return True
+    return False
 
 
 def _parents(bag: Bag, transforms: list[str]) -> dict[str, str]:

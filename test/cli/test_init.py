@@ -7,6 +7,7 @@ import pytest
 from bags import (
     at_a_wall,
     camera_at,
+    cloud,
     driven,
     drop_definitions,
     header,
@@ -66,10 +67,42 @@ def test_with_nothing_it_writes_a_template(init, capsys):
 
 def test_a_nav2_file_gives_no_brakes(init):
     values, text = init(nav2=NAV2)
-    assert (values["max_speed"], values["depth.min_height"], values["margin_2.topic"]) == (0.8, 0.1, "lidar")
+    assert (values["max_speed"], values["depth.min_height"], values["margin_2.topic"]) == (0.8, 0.05, "lidar")
     assert "robot_radius" not in values
     assert re.search(r"max_decel: 0.5 +# default to check", text)
     assert "max_decel: go from top speed to zero" in text
+
+
+@pytest.mark.parametrize(
+    ("node", "heights", "max_height"),
+    [
+        ("collision_monitor", "min_height: 0.1, max_height: 0.5", 2.0),
+        ("local_costmap", "min_obstacle_height: 0.0, max_obstacle_height: 0.5", 2.0),
+        ("local_costmap", "min_obstacle_height: -0.2, max_obstacle_height: 2.5", 2.5),
+    ],
+)
+def test_nav2s_heights_never_narrow_the_filters_and_are_marked(init, node, heights, max_height):
+    source = f"observation_sources: lidar, lidar: {{type: pointcloud, {heights}}}"
+    values, text = init(nav2=f"{node}: {{ros__parameters: {{{source}, layer: {{{source}}}}}}}")
+    assert (values["lidar.min_height"], values["lidar.max_height"]) == (0.05, max_height)
+    assert len(re.findall(r"lidar.m.._height: .* # default to check: .* Nav2's .* only cuts by z", text)) == 2
+
+
+@pytest.mark.parametrize(
+    ("frame", "heights", "chosen", "unused"),
+    [
+        ("laser", (-0.2, 0.3), "/points", "/lidar"),
+        ("laser", (0.0, 0.0), "/lidar", "/points"),  # made from the scan
+        ("base_link", (0.1, 0.5), "/lidar", "/points"),  # its rays cannot be placed
+    ],
+)
+def test_a_lidars_cloud_is_preferred_to_its_scan(init, tmp_path, frame, heights, chosen, unused):
+    points = [(math.nan,) * 3, *((2, 0, z) for z in heights)]
+    clouds = [("/points", 0, cloud(0, [], frame)), ("/points", 0.1, cloud(0.1, points, frame))]
+    still = [(topic, time, each) for topic, time, each in at_a_wall(frame) if time < 0.3]
+    values, text = init(write(tmp_path / "bag", [*still, *clouds]))
+    assert [values[f"{name}.topic"] for name in values["observation_sources"]] == [chosen]
+    assert f"Not used: {unused}." in text
 
 
 MONITOR = """

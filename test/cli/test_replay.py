@@ -12,6 +12,7 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from bags import (
     at_a_wall,
     camera_at,
+    cloud,
     driven,
     drop_definitions,
     header,
@@ -103,14 +104,6 @@ def test_the_measured_velocity_stands_in_for_commands(replay):
     rows, said = replay(without("/joy_vel"), nominal_timeout=0.01)
     stops_for_the_wall(rows)
     assert "the measured velocity stands in" in said
-
-
-def cloud(time, points, frame):
-    fields = [make("sensor_msgs/PointField", name, 4 * index, 7, 1) for index, name in enumerate("xyz")]
-    data = np.frombuffer(np.array(points, np.float32).tobytes(), np.uint8)
-    return make(
-        "sensor_msgs/PointCloud2", header(time, frame), 1, len(points), fields, False, 12, len(data), data, True
-    )
 
 
 def clouds_of_a_wall(frame, height):

@@ -45,7 +45,7 @@ def test_a_costmap_gives_the_outline_and_the_sensors_that_mark(read):
     assert settings == {"robot_radius": 0.25, "footprint_padding": 0.01}
     assert sources == {
         "front": {"type": "scan", "topic": "scan"},
-        "depth": {"type": "pointcloud", "topic": "/points", "max_height": 1.2, "sensor_frame": "lens"},
+        "depth": {"type": "pointcloud", "topic": "/points", "max_height": 2.0, "sensor_frame": "lens"},
         "sonar_left": {"type": "range", "topic": "/sonar/left"},
     }
 
@@ -60,6 +60,13 @@ def test_the_monitors_sources_come_before_the_costmaps(read):
     settings, sources, notes = read(COSTMAP, collision_monitor=monitor)
     assert (sources, settings["cmd_vel_topic"]) == ({"a": {"type": "range", "topic": "ir"}}, "out")
     assert "the source b, since the filter has no type polygon" in notes[-1]
+
+
+def test_what_is_dropped_of_a_source_is_named(read):
+    cloud = "{type: pointcloud, max_height: 3, min_range: 0.2, source_timeout: 1}"
+    *_, notes = read(collision_monitor=f"{{source_timeout: 5.0, observation_sources: [a], a: {cloud}}}")
+    assert notes[-2].endswith("the source a in collision_monitor: min_range, source_timeout.")
+    assert "collision_monitor's source_timeout of 5.0" in notes[-1]
 
 
 def test_a_costmaps_source_with_no_topic_reads_its_own_name(read):
