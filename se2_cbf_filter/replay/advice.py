@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Iterator
 
@@ -10,6 +11,7 @@ import numpy as np
 from .._checks import Array
 from ..parameters.filter import drive_from
 from ..parameters.table import Values
+from ..pipeline.pipeline import Pipeline
 from ..viz.report import duration
 from .calibration import Calibration, calibrate
 from .events import Events, Kind
@@ -25,14 +27,43 @@ def advise(playback: Playback, columns: dict[str, Array], events: Events, assume
     pipeline, calibration = playback.pipeline, calibrate(playback.survey.motion())
     base = list(_base(pipeline.values, calibration))
     lines = [*_outline(playback, columns), *base, *_speeds(playback, calibration), *_inputs(playback, events)]
-    # The node fits the last few seconds on a coarse grid. Where the whole bag has given a figure, that one stands.
-    said = set(_FIGURES.findall(" ".join(base)))
-    repeated = [note for note in pipeline.base_monitor.warnings() if said & set(_FIGURES.findall(note))]
-    if notes := [note for note in pipeline.notes() if note not in repeated]:
-        lines.append("By the end, the node would have warned: " + ", ".join(f'"{note}"' for note in notes) + ".")
+    lines += _node_warnings(pipeline, calibration, advised=set(_FIGURES.findall(" ".join(base))))
     if assumed:
         lines.append("The outline and the limits were assumed. `se2_cbf_filter init BAG` writes this robot's file.")
     return lines or ["Nothing in this bag speaks against the parameters."]
+
+
+def _node_warnings(pipeline: Pipeline, calibration: Calibration, advised: set[str]) -> Iterator[str]:
+    """What the node says by the end of the bag, except on the figures that have been `advised` on.
+
+    The node fits the last few seconds on a coarse grid. Where the whole bag has given a figure, that one stands, as it
+    does in the file that `init` writes.
+    """
+    refuted = [name for name in _underestimated(pipeline, calibration) if name not in advised]
+    for name in refuted:
+        yield (
+            f"The whole bag supports a `{name}` of {calibration.settings[name].value:g}. The node fits only the last"
+            " few seconds, and by the end would have driven more gently than that. Look for uneven stamps in the"
+            " odometry, or for a load or a floor that changed."
+        )
+    settled = advised.union(refuted)
+    repeated = [note for note in pipeline.base_monitor.warnings() if settled & set(_FIGURES.findall(note))]
+    if notes := [note for note in pipeline.notes() if note not in repeated]:
+        yield "By the end, the node would have warned: " + ", ".join(f'"{note}"' for note in notes) + "."
+
+
+def _underestimated(pipeline: Pipeline, calibration: Calibration) -> Iterator[str]:
+    """The accelerations that the node has lowered to less than the whole bag shows."""
+    monitor = pipeline.base_monitor
+    assumed = monitor.model.limits()
+    for name, by_node, stated in (
+        ("max_accel", assumed.accel, monitor.limits.accel),
+        ("max_decel", assumed.decel, monitor.limits.decel),
+        ("max_yaw_accel", assumed.yaw_accel / monitor.turn_ratio, monitor.limits.yaw_accel),
+    ):
+        is_lowered = not math.isclose(by_node, stated)
+        if is_lowered and name in calibration.settings and by_node < calibration.settings[name].value:
+            yield name
 
 
 def _outline(playback: Playback, columns: dict[str, Array]) -> Iterator[str]:

@@ -27,6 +27,7 @@ from bags import (
 from se2_cbf_filter.cli import replay as command
 from se2_cbf_filter.cli.main import main
 from se2_cbf_filter.inputs.transform_buffer import TransformBuffer
+from se2_cbf_filter.parameters.files import filter_values_from
 
 
 @pytest.fixture
@@ -303,6 +304,21 @@ def test_a_base_that_is_slower_than_its_parameters_is_told(replay):
     assert "The base lags 0.30 s and `latency` is 0.1" in said
     assert "The base brakes at 0.7 m/s^2, and the filter counts on 1.5" in said
     assert "the base brakes at" not in said  # the node's own, coarser figure
+
+
+def test_the_node_does_not_contradict_what_init_measures_on_the_same_bag(replay, tmp_path):
+    """The first turn looks sluggish, and the node's fit keeps to that. The fit of the whole bag does not."""
+    turn = [(1, 0, 1), (1, 0, 0)]
+    messages = list(driven([(0.5, 0, 0), *turn], 0.1, 0.02, 0.5, 0.5, rate=10))
+    later = driven([(3, 0, 0), *turn * 5], 0.1, 0.02, 5, 5, rate=10, noise=0.02)
+    messages += [each for each in later if each[1] > 2.9]
+    messages += [("/scan", time, scan(time, (0, 0, 0), "base_link")) for time in np.arange(0, 1, 0.4)]
+    bag = write(tmp_path / "bag", messages)
+    file = tmp_path / "robot.yaml"
+    assert main(["init", bag, "--out", str(file)]) == 0
+    _, said = replay(bag, "--params", str(file))
+    assert f"supports a `max_yaw_accel` of {filter_values_from(file)['max_yaw_accel']:g}." in said
+    assert "changes its turn" not in said
 
 
 def test_a_zone_is_named_in_the_report_and_keeps_the_sources_that_are_replayed(replay, tmp_path):
