@@ -14,6 +14,7 @@ from ..parameters.nav2 import Nav2, read_nav2
 from ..parameters.sources import check_sources, source_name
 from ..parameters.table import Setting, cleaned
 from ..parameters.template import TO_CHECK, file_text, filled_template, with_sources_renamed
+from ..pipeline.capacity import refuse_too_many_sensors
 from ..replay.bag import Bag
 from ..replay.calibration import Calibration, calibrate
 from ..replay.motion import Motion
@@ -152,13 +153,14 @@ def _add_nav2(draft: _Draft, nav2: Nav2) -> None:
             merged = draft.sources.setdefault(names[name], {})
             merged |= {key: setting for key, setting in source.items() if key not in merged}
         else:
-            draft.notes.append(f"Not copied: the costmap's source on {topic}, which is not among the bag's.")
+            draft.notes.append(f"Not copied: the costmap's source on {topic}, which was not chosen from the bag.")
     draft.settings |= with_sources_renamed(nav2.settings, names) | seen
 
 
 def _refuse_invalid(given: dict[str, object]) -> None:
     values = cleaned(filter_parameters(given), given)
     check_sources(values)
+    refuse_too_many_sensors(values)
     drive_from(values)
 
 

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from .files import read_parameter_file, write_parameter_file
+from .files import matches_full_name, read_parameter_file, write_parameter_file
 
 
 def parameter_files(arguments: Sequence[str]) -> list[str]:
@@ -22,9 +22,7 @@ def values_in_files(arguments: Sequence[str], name: str, namespace: str) -> dict
         key: value
         for path in parameter_files(arguments)
         for pattern, values in read_parameter_file(Path(path)).items()
-        if re.fullmatch(
-            re.escape("/" + pattern.lstrip("/")).replace(r"/\*\*", "(/.+)?").replace(r"\*", "[^/]+"), full_name
-        )
+        if matches_full_name(pattern, full_name)
         for key, value in values.items()
     }
 

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import contextlib
 import fnmatch
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -51,8 +52,19 @@ def parameter_fields(path: Path) -> Iterator[tuple[str, str, Field]]:
 
 def values_for_node(nodes: dict[str, dict[str, Any]], name: str) -> dict[str, Any]:
     """What a parameter file gives the node called `name`, in whichever namespace."""
-    matching = [values for pattern, values in nodes.items() if fnmatch.fnmatchcase(name, pattern.split("/")[-1])]
+    matching = [values for pattern, values in nodes.items() if matches_name(pattern, name)]
     return {key: value for values in matching for key, value in values.items()}
+
+
+def matches_name(pattern: str, name: str) -> bool:
+    """Whether a section headed `pattern` is for the node called `name` in some namespace."""
+    return fnmatch.fnmatchcase(name, pattern.split("/")[-1])
+
+
+def matches_full_name(pattern: str, full_name: str) -> bool:
+    """Whether ROS gives a section headed `pattern` to the node `full_name`, such as /robot1/safety_filter_node."""
+    expression = re.escape("/" + pattern.lstrip("/")).replace(r"/\*\*", "(/.+)?").replace(r"\*", "[^/]+")
+    return re.fullmatch(expression, full_name) is not None
 
 
 def filter_values_from(path: Path) -> dict[str, Any]:
@@ -63,7 +75,8 @@ def filter_values_from(path: Path) -> dict[str, Any]:
     nodes = read_parameter_file(path)
     given = values_for_node(nodes, "safety_filter_node")
     if not given:
-        raise InvalidInput(f"{path}: has no parameters for safety_filter_node or /**")
+        others = f"; it has them for {', '.join(nodes)}" if nodes else ""
+        raise InvalidInput(f"{path}: has no parameters for safety_filter_node or /**{others}")
     if given.get("scan_tracker") is True:
         return with_scan_tracker(given, values_for_node(nodes, "scan_tracker_node"))
     return given

@@ -17,6 +17,7 @@ from ..inputs.odometry import State
 from ..inputs.watchdog import Input, stamp_of
 from ..parameters.arm import arm_from
 from ..parameters.table import Values
+from .capacity import refuse_too_many_sensors
 from .diagnostics import ERROR, OK, WARN, Report, input_values
 from .surroundings import Surroundings
 
@@ -42,6 +43,7 @@ class ArmPipeline:
         self._controller = ArmController(self.arm, period=1 / values["rate"], **options)
         self.joints: dict[str, Input[float]] = {name: Input(f"joint {name}", 0.0) for name in values["joints"]}
         self.nominal: Input[Array] = Input("command", 0.0)
+        refuse_too_many_sensors(values)
         self.surroundings = Surroundings(values)
         self.goal: Array | None = None
         self.arrived = False

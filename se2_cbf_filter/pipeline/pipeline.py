@@ -23,9 +23,11 @@ from ..inputs.command import CommandInput
 from ..models.motion import REST, Twist
 from ..parameters.files import filter_values_from
 from ..parameters.filter import drive_from, filter_options, filter_parameters, footprint_from
+from ..parameters.sections import misnamed_filter_sections
 from ..parameters.table import Values, cleaned, misspelt
 from ..parameters.zones import zones_from
 from .base_monitor import BaseMonitor
+from .capacity import refuse_too_many_sensors
 from .causes import (
     Explanation,
     explain_bad_input,
@@ -59,6 +61,7 @@ class Pipeline:
 
     def __init__(self, parameters: Mapping[str, Any]) -> None:
         self.values = values = _checked(parameters)
+        refuse_too_many_sensors(values)
         self.surroundings = Surroundings(values)
         self.command = CommandInput()
         self._restrictions = Restrictions(self.surroundings)
@@ -83,8 +86,10 @@ class Pipeline:
 
     @classmethod
     def from_file(cls, path: str | os.PathLike[str]) -> Pipeline:
-        """From the node's parameter file."""
+        """From the node's parameter file. A section under a wrong name gets a `UserWarning`."""
         given = filter_values_from(Path(path))
+        for warning in misnamed_filter_sections(Path(path)):
+            warnings.warn(warning, stacklevel=2)
         try:
             return cls(given)
         except InvalidInput as error:

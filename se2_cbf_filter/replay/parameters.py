@@ -9,6 +9,7 @@ from ..errors import InvalidInput
 from ..parameters.files import INCIDENT_PARAMETERS, filter_values_from, read_parameter_file, values_for_node
 from ..parameters.filter import filter_parameters, footprint_from
 from ..parameters.scan_tracker import SCAN_TRACKER
+from ..parameters.sections import misnamed_filter_sections
 from ..parameters.sources import LASER
 from ..parameters.table import Values, cleaned, misspelt
 from ..parameters.template import CAR
@@ -48,6 +49,7 @@ def load_parameters(path: Path | None) -> Parameters:
     """What the nodes would take from their parameter file."""
     given = filter_values_from(path) if path else dict(ASSUMED)
     tracker = values_for_node(read_parameter_file(path), "scan_tracker_node") if path else {}
+    misnamed = misnamed_filter_sections(path) if path else []
     given |= {parameter.name: tracker[parameter.name] for parameter in LASER if parameter.name in tracker}
     try:
         table = filter_parameters(given)
@@ -56,7 +58,8 @@ def load_parameters(path: Path | None) -> Parameters:
             raise InvalidInput("the robot has no shape: set footprint or robot_radius")
         cleaned(SCAN_TRACKER, tracker)
     except InvalidInput as error:
-        raise InvalidInput(f"{path}: {error}") from None
+        raise InvalidInput(". ".join([f"{path}: {error}", *misnamed])) from None
     if "observation_sources" in given:
         given["observation_sources"] = values["observation_sources"]
-    return Parameters(tracker | given, values, misspelt([*table, *SCAN_TRACKER], given), assumed=path is None)
+    warnings = misnamed + misspelt([*table, *SCAN_TRACKER], given)
+    return Parameters(tracker | given, values, warnings, assumed=path is None)

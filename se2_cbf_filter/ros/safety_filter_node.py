@@ -19,6 +19,7 @@ from .._checks import printable
 from ..inputs.speed_limit import SpeedLimitInput
 from ..inputs.watchdog import seconds_of
 from ..models.motion import REST, Twist
+from ..parameters.assumptions import defaults_note
 from ..parameters.command_line import values_in_files
 from ..parameters.filter import filter_parameters
 from ..parameters.scan_tracker import SCAN_TRACKER, with_scan_tracker
@@ -46,6 +47,8 @@ class SafetyFilterNode(CommandingNode):
     ) -> None:
         super().__init__(name, table)
         values, commands = self.values, command_type(self.values, "input")
+        if note := defaults_note(values, self.given_values()):
+            self.get_logger().info(note)
         self.picture = FilterPicture()
         self._recorder: IncidentRecorder | None = None
         self._publish_command: Callable[[Any], None] = lambda message: self.output.publish(message)
