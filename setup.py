@@ -15,7 +15,7 @@ NODES = [
     "arm_simulator_node",
 ]
 ROS_WHEELS = [
-    "rclpy[fastrtps]<10",  # the nodes use its internals; package.xml has the same bound
+    "rclpy[fastrtps]<10",  # later ones are untested; see ros/runtime/rclpy_version.py
     "diagnostic-msgs",
     "geometry-msgs",
     "nav-msgs",

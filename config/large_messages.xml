@@ -1,5 +1,6 @@
 <?xml version="1.0" encoding="UTF-8"?>
-<!-- A Fast DDS profile for a process that publishes clouds or images: name it in FASTRTPS_DEFAULT_PROFILES_FILE.
+<!-- A Fast DDS profile for a process that publishes clouds or images: name it in FASTRTPS_DEFAULT_PROFILES_FILE,
+     or from Kilted on in FASTDDS_DEFAULT_PROFILES_FILE.
      The default shared-memory segment holds 512 KB, so a larger message overwrites its own start.
      On Humble, ROS_LOCALHOST_ONLY does not restrict a profile's transports: with it, remove udp from userTransports. -->
 <profiles xmlns="http://www.eprosima.com/XMLSchemas/fastRTPS_Profiles">

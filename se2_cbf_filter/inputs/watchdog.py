@@ -15,7 +15,10 @@ BAD_MESSAGE = (AttributeError, TypeError, ValueError, LookupError, ArithmeticErr
 """What reading a message can raise: `InvalidInput`, or the error from a missing field or a wrong type."""
 
 _CLOCK_SKEW = 0.2  # s that a stamp may lie in the future
-_CLOCK_HINT = "check that both nodes agree on use_sim_time, and that their machines' clocks are in step"
+_CLOCK_HINT = (
+    "check that both nodes agree on use_sim_time, that their machines' clocks are in step,"
+    " and that a sensor's driver stamps with ROS time and not with the sensor's own clock"
+)
 
 
 class _BadStamp(InvalidInput):

@@ -5,15 +5,38 @@ import signal
 import pytest
 
 from ros_messages import twist
-from se2_cbf_filter.ros.runtime import main
+from se2_cbf_filter.ros.runtime import executor, main, spinner
 from se2_cbf_filter.ros.runtime.command_topic import CommandTopic, QueueTime
-from se2_cbf_filter.ros.runtime.spinner import Spinner
 
 from geometry_msgs.msg import Twist  # isort: skip
 from rclpy.duration import Duration  # isort: skip
+from std_srvs.srv import Trigger  # isort: skip
 
 
-def test_each_command_comes_once_and_one_that_best_effort_loses_comes_all_the_same(bench):
+@pytest.fixture
+def spinner_for(either_executor, monkeypatch):
+    """For nodes in this process, which has read rclpy's version already."""
+    for module in (executor, spinner):
+        monkeypatch.setattr(module, "IS_TESTED", not either_executor)
+    return executor.spinner_for
+
+
+def test_a_request_waits_while_the_node_does_not_serve(bench, spinner_for):
+    node = bench.add_node("server")
+    served = []
+    node.create_service(Trigger, "ask", lambda request, response: served.append(request) or response)
+    client = bench.node.create_client(Trigger, "ask")
+    bench.until(client.service_is_ready, 30)
+    client.call_async(Trigger.Request())
+    starting = spinner_for(node, serves=False)
+    for _ in range(4):
+        starting.spin_once()
+    assert not served
+    running = spinner_for(node)
+    bench.until(lambda: running.spin_once() or served, 20)
+
+
+def test_each_command_comes_once_and_one_that_best_effort_loses_comes_all_the_same(bench, spinner_for):
     node = bench.add_node("listener")
     speeds = []
     topic = CommandTopic(node, Twist, "command", lambda message, waited: speeds.append(message.linear.x))
@@ -26,9 +49,9 @@ def test_each_command_comes_once_and_one_that_best_effort_loses_comes_all_the_sa
         assert publisher.wait_for_all_acked(Duration(seconds=20))
 
     def read():
-        spinner = Spinner(node, serves=False)
-        for _ in range(2):
-            spinner.spin_once()
+        reader = spinner_for(node, serves=False)
+        for _ in range(4):
+            reader.spin_once()
 
     send(0.5)
     read()

@@ -129,3 +129,18 @@ def test_pauses_of_a_reliable_publisher_are_reported_with_the_remedy(bench, monk
         topic._on_message(SimpleNamespace(data=bytes(size)))
     said = topic.check()
     assert "pause for up to 0.8 s, and its publisher is reliable: start it with" in said if reported else said is None
+
+
+@pytest.mark.parametrize(
+    ("middleware", "rclpy_major", "words"),
+    [
+        ("rmw_fastrtps_cpp", 7, "FASTRTPS_DEFAULT_PROFILES_FILE"),
+        ("rmw_fastrtps_dynamic_cpp", 9, "FASTDDS_DEFAULT_PROFILES_FILE"),
+        ("rmw_cyclonedds_cpp", 7, "net.core.rmem_max"),
+        ("rmw_zenoh_cpp", 9, "rmw_zenoh_cpp"),
+    ],
+)
+def test_the_remedy_fits_the_middleware(middleware, rclpy_major, words):
+    remedy = large_topic._tuning_for(middleware, rclpy_major)
+    assert words in remedy
+    assert ("large_messages.xml" in remedy) == ("FAST" in words)

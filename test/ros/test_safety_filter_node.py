@@ -48,8 +48,16 @@ class Robot:
         self.bench.until(lambda: words in self.bench.report(NODE)["message"])
 
 
-@pytest.mark.parametrize(("ending", "reliable"), [(signal.SIGINT, False), (signal.SIGTERM, True)])
-def test_it_drives_stops_with_a_reason_recovers_and_ends_on_zero(bench, ending, reliable):
+@pytest.mark.parametrize(
+    ("ending", "reliable", "either_executor"),
+    [
+        (signal.SIGINT, False, "installed rclpy"),
+        (signal.SIGTERM, True, "installed rclpy"),
+        (signal.SIGTERM, True, "untested rclpy"),
+    ],
+    indirect=["either_executor"],
+)
+def test_it_drives_stops_with_a_reason_recovers_and_ends_on_zero(bench, ending, reliable, either_executor):
     robot = Robot(bench, reliable=reliable)
     robot.gets(0.5)
     robot.tracker.cancel()
@@ -100,14 +108,17 @@ def test_a_first_start_answers_with_zero_and_says_that_it_compiles(bench, monkey
     assert "ready" not in bench.log
 
 
-def test_wiring_faults_and_misspellings_are_named(bench):
-    bench.start(NODE, robot_radius=0.3, max_acel=2)
+def test_wiring_faults_misspellings_and_defaults_are_named(bench, tmp_path):
+    (file := tmp_path / "robot.yaml").write_text(f"{NODE}: {{ros__parameters: {{latency: 0.3}}}}")  # in no namespace
+    bench.start(NODE, "--params-file", str(file), robot_radius=0.3, max_acel=2)
     bench.node.create_publisher(TwistStamped, "cmd_vel_nominal", 1)
     bench.node.create_subscription(TwistStamped, "cmd_vel", lambda _: None, 1)
     bench.node.create_publisher(TwistStamped, "cmd_vel", 1)
     hints = ("set stamped_input to true", "set stamped_output to true", "bench also publishes on")
     bench.until(lambda: all(hint in bench.report(NODE)["message"] and hint in bench.log for hint in hints))
     assert "did you mean max_accel?" in bench.log
+    assert f"under {NODE} are ignored, since the node is {bench.namespace}/{NODE}" in bench.log
+    assert "left at their defaults: latency 0.1, max_accel 1.5" in bench.log
 
 
 @pytest.mark.parametrize(
@@ -156,7 +167,7 @@ def test_a_bad_start_is_refused_in_plain_words(bench, arguments, message):
     assert "Traceback" not in bench.log
 
 
-def test_parameters_the_bypass_and_the_footprint_change_live(bench):
+def test_parameters_the_bypass_and_the_footprint_change_live(bench, either_executor):
     robot = Robot(bench, footprint_topic="load", stamped_footprint=False)
     markers = bench.record(MarkerArray, f"{NODE}/markers")
     robot.speed = 2.0
@@ -184,6 +195,7 @@ def test_parameters_the_bypass_and_the_footprint_change_live(bench):
     bench.until(lambda: markers and "BYPASSED" in [marker.text for marker in markers[-1].markers])
     bench.call(SetBool, f"{NODE}/bypass", SetBool.Request(data=False))
     robot.gets(0)
+    assert bench.log.count("rclpy's own executor") == either_executor
 
 
 def test_a_zone_is_switched_drawn_and_named_while_running(bench):

@@ -12,8 +12,10 @@ import numpy as np
 from rclpy.impl.implementation_singleton import rclpy_implementation as rcl
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.utilities import get_rmw_implementation_identifier
 
 from ..._checks import Array
+from .rclpy_version import IS_TESTED, KILTED, MAJOR
 from .subscribing import subscribe
 
 _CHECKS = 6  # over which losses are counted
@@ -21,9 +23,6 @@ _TOLERATED = 0.1  # share of the messages that may be lost
 _DEFAULT_SEGMENT = 512 << 10  # bytes of shared memory that Fast DDS gives a publisher
 _TIMED = 50  # messages among which pauses are counted
 _LEAST_PAUSE = 0.25  # s
-
-_Event = getattr(rcl, "EventHandle", None) or rcl.QoSEvent  # the second is Humble's
-_PROFILE = "start it with FASTRTPS_DEFAULT_PROFILES_FILE naming this package's config/large_messages.xml"
 
 
 class LargeTopic:
@@ -55,7 +54,8 @@ class LargeTopic:
         self._count()
         arrived, lost = (last - first for first, last in zip(self._counts[0], self._counts[-1], strict=True))
         topic = self._subscription.topic_name
-        remedy = _PROFILE if reliable else f"make it reliable, or {_PROFILE}"
+        tuning = _tuning_for(get_rmw_implementation_identifier(), MAJOR)
+        remedy = tuning if reliable else f"make it reliable, or {tuning}"
         publisher = f"its publisher is {'reliable' if reliable else 'best-effort'}"
         if lost > max(_TOLERATED * (arrived + lost), 2):
             return f"{lost / (arrived + lost):.0%} of the messages on {topic} are lost, and {publisher}: {remedy}"
@@ -74,9 +74,12 @@ class LargeTopic:
         self._counts: deque[tuple[int, int]] = deque([(0, 0)], _CHECKS)  # arrived and lost, in all
         self._arrivals: deque[float] = deque(maxlen=_TIMED)  # of messages that overflow the default segment
         self._losses = None
+        if not IS_TESTED:  # Counting the losses takes the subscription's private handle.
+            return
+        event = getattr(rcl, "EventHandle", None) or rcl.QoSEvent  # the second is Humble's
         with contextlib.suppress(rcl.UnsupportedEventTypeError):
             lost = rcl.rcl_subscription_event_type_t.RCL_SUBSCRIPTION_MESSAGE_LOST
-            self._losses = _Event(self._subscription.handle, lost)
+            self._losses = event(self._subscription.handle, lost)
 
     def _count(self) -> None:
         self._counts.append((self._arrived, self._losses.take_event().total_count if self._losses else 0))
@@ -86,6 +89,16 @@ class LargeTopic:
         if len(getattr(message, "data", ())) > _DEFAULT_SEGMENT:
             self._arrivals.append(time.monotonic())
         self._callback(message)
+
+
+def _tuning_for(middleware: str, rclpy_major: int) -> str:
+    """How to get a publisher's large messages through the middleware of this name."""
+    if "fastrtps" in middleware or "fastdds" in middleware:
+        variable = "FASTDDS_DEFAULT_PROFILES_FILE" if rclpy_major >= KILTED else "FASTRTPS_DEFAULT_PROFILES_FILE"
+        return f"start it with {variable} naming this package's config/large_messages.xml"
+    if "cyclonedds" in middleware:
+        return "raise the sysctl net.core.rmem_max, and SocketReceiveBufferSize in this node's CYCLONEDDS_URI"
+    return f"give {middleware} larger buffers, or send smaller messages"
 
 
 def _pauses(gaps: Array) -> Array:

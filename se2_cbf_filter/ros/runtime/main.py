@@ -19,8 +19,10 @@ from rclpy.signals import SignalHandlerOptions
 from ...errors import Se2CbfError
 from ...parameters.command_line import parameter_files, tidied_arguments
 from .allocator import free_llvm_code, keep_freed_memory
+from .executor import UNTESTED_RCLPY, spinner_for
 from .node import ConfiguredNode
-from .spinner import Spinner, rclpy_implementation
+from .rclpy_version import IS_TESTED
+from .spinner import rclpy_implementation
 
 _STARTUP_ERRORS = (
     NameValidationException,
@@ -48,7 +50,9 @@ def run(make_node: Callable[[], ConfiguredNode]) -> int:
         return 2
     stop: list[object] = []
     _on_stop_signals(lambda number, _: stop.append(number))
-    spinner = Spinner(node)
+    if not IS_TESTED:
+        node.get_logger().warning(UNTESTED_RCLPY)
+    spinner = spinner_for(node)
     free_llvm_code()
     gc.freeze()  # a full collection would otherwise walk all that numba has loaded, and hold up a tick
     keep_freed_memory()

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
+import sys
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from pathlib import Path
 from typing import Any, TypeVar
 
 import rclpy
@@ -26,13 +28,17 @@ from ...errors import InvalidInput
 from ...inputs.sources import Source
 from ...inputs.transform_buffer import TransformBuffer
 from ...inputs.watchdog import seconds_of
+from ...parameters.command_line import parameter_files
+from ...parameters.sections import misnamed_sections
 from ...parameters.table import Parameter, Values, cleaned, misspelt
 from ...pipeline.diagnostics import ERROR, OK, Report
 from ...pipeline.surroundings import Surroundings
 from ..messages import diagnostic_status, message_class, type_name
 from .command_topic import CommandTopic
+from .executor import spinner_for
 from .large_topic import LargeTopic
-from .spinner import Spinner, set_polled
+from .rclpy_version import IS_TESTED
+from .spinner import set_polled
 from .subscribing import LatchedTopic, Tap, best_effort, subscribe
 from .tf_listener import TfListener
 
@@ -59,7 +65,7 @@ class ConfiguredNode(Node):
         given = self.given_values()
         self._table = table(given)
         self.values = cleaned(self._table, given)
-        for warning in misspelt(self._table, given):
+        for warning in self._misnamed_sections(name) + misspelt(self._table, given):
             self.get_logger().warning(warning)
         for parameter in self._table:
             self.declare_parameter(parameter.name, self.values[parameter.name], _descriptor(parameter), True)
@@ -88,7 +94,8 @@ class ConfiguredNode(Node):
             self.get_logger().warning(warning)
         report = Report(OK, "starting", {"status": "compiling"}).with_warnings(["compiling the kernels", *warnings])
         timer = self.create_timer(_MONITOR_PERIOD, partial(self.publish_report, report), clock=_real_time())
-        spinner, self._compiling = Spinner(self, serves=False), True
+        spinner = spinner_for(self, serves=False)
+        self._compiling = True
         with ThreadPoolExecutor(1) as pool:
             built = pool.submit(build)
             while not built.done():
@@ -111,7 +118,9 @@ class ConfiguredNode(Node):
         """The last thing that the node does, while it can still publish."""
 
     def now(self) -> float:
-        return 1e-9 * self.get_clock().handle.get_now().nanoseconds  # `now()` takes four times as long
+        clock = self.get_clock()
+        moment = clock.handle.get_now() if IS_TESTED else clock.now()  # `now()` takes four times as long
+        return 1e-9 * moment.nanoseconds
 
     def listen(
         self, kind: type, topic: str, callback: Callable[[Any], None], depth: int = 1, latched: bool = False
@@ -194,6 +203,11 @@ class ConfiguredNode(Node):
         if now > self._logged.get(kind, -math.inf):
             self._logged = {key: until for key, until in self._logged.items() if until > now} | {kind: now + every}
             self.get_logger().warning(printable(text))
+
+    def _misnamed_sections(self, executable: str) -> list[str]:
+        files = [path for path in map(Path, parameter_files(sys.argv)) if path.is_file()]  # A pipe is read only once.
+        full_name = self.get_fully_qualified_name()
+        return [warning for path in files for warning in misnamed_sections(path, self._table, executable, full_name)]
 
     def _listen_to_odometry(self, topic: str, receive: Callable[[str, Any], None]) -> None:
         def on_message(message: Any) -> None:

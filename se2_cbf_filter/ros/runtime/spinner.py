@@ -2,7 +2,7 @@
 
 The executor builds its wait set anew, twice, for every message, which takes longer than a whole step of the
 filter. This keeps one, as `rclpy.wait_for_message` does, and calls subscriptions and timers directly.
-That takes rclpy's handles, which are not public: the tests of every node fail if they change.
+That takes rclpy's handles, which are not public, so `spinner_for` uses it only on the versions that were tested.
 """
 
 from __future__ import annotations
@@ -18,7 +18,9 @@ from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
 from rclpy.subscription import Subscription
 
-_LONGEST_WAIT = 50_000_000  # ns
+from .rclpy_version import IS_TESTED
+
+LONGEST_WAIT = 50_000_000  # ns
 _SERVICE_PERIOD = 0.1  # s. A node has seven or so, and waiting on them all the time is expensive.
 _EXECUTOR_PERIOD = 1.0  # s, for what is not waited on here, such as QoS events
 _LARGE = 256 << 10  # bytes, from which a message takes about a millisecond to process
@@ -37,14 +39,23 @@ def set_gate(subscription: Subscription, gate: Callable[[dict[str, Any]], bool])
 
     The subscription must be in a `SpinnerOnly` group.
     """
-    vars(subscription)["gate"] = gate
+    if IS_TESTED:
+        vars(subscription)["gate"] = gate
+        return
+    callback: Any = subscription.callback
+
+    def call_if_open(message: Any, info: Any) -> None:
+        if gate(info):
+            callback(message)
+
+    subscription.callback = call_if_open  # Since Iron, rclpy gives the information to a callback of two arguments.
 
 
 class SpinnerOnly(ReentrantCallbackGroup):
-    """A group whose subscriptions rclpy's executor leaves alone. It would take their messages past the gate."""
+    """A group whose subscriptions the executor within a `Spinner` leaves alone. It would pass over their gate."""
 
     def can_execute(self, entity: Any) -> bool:
-        return False
+        return not IS_TESTED
 
 
 class _Reader(NamedTuple):
@@ -85,7 +96,7 @@ class Spinner:
         # In the wait set, a timer would wake the node each time that it is reset. On simulated time, /clock wakes it.
         waits = [wait for handle in self._real_timers if (wait := handle.time_until_next_call()) is not None]
         has_backlog = bool(self._deferred)
-        wait_set.wait(0 if has_backlog else max(min([_LONGEST_WAIT, *waits]), 0))
+        wait_set.wait(0 if has_backlog else max(min([LONGEST_WAIT, *waits]), 0))
 
         ready, changed = wait_set.get_ready_entities("subscription"), False
         for reader in self._polled:
