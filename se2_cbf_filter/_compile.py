@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import atexit
+import contextlib
 import functools
 import hashlib
 import os
+import shutil
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
@@ -20,6 +23,7 @@ T = TypeVar("T")
 COMPILING = "Loading the kernels. The first run on a machine compiles them, which takes a minute or two."
 
 _PACKAGE = Path(__file__).parent
+_SHARED_MEMORY = "/dev/shm"  # A container with a read-only root can still write there.
 _USES = {  # the folders with kernels, and those whose kernels each may call
     "geometry": (),
     "models": ("geometry",),
@@ -126,16 +130,29 @@ def cache_root() -> Path:
     return Path(root, _PACKAGE.name)
 
 
-def cache_problem() -> str | None:
-    """What to tell the user if compiled code cannot be kept, or None."""
-    if all(map(_cache_folder, _USES)):
+def cache_problem(must_write: bool = False) -> str | None:
+    """What to tell the user if compiled code can be neither kept nor read, or None.
+
+    Args:
+        must_write: whether a cache that can only be read is a problem too.
+    """
+    if all(_is_writable(_own_folder(layer)) if must_write else _cache_folder(layer) for layer in _USES):
         return None
-    return f"{cache_root()} cannot be written, so every start compiles; set NUMBA_CACHE_DIR to a folder that can"
+    outcome = "nothing can be kept" if must_write else "every start compiles"
+    return f"{cache_root()} cannot be written, so {outcome}; set NUMBA_CACHE_DIR to a folder that can"
 
 
 @functools.cache
 def _cache_folder(layer: str) -> str | None:
-    """A writable folder named after all the code that `layer` can use, or None if there is none.
+    """The folder that numba is to use for `layer`, or None if there is none."""
+    folder = _own_folder(layer)
+    if _is_writable(folder):
+        return str(folder)
+    return _writable_mirror(folder) if os.path.isdir(folder) else None
+
+
+def _own_folder(layer: str) -> Path:
+    """A folder in the cache, named after all the code that `layer` can use.
 
     Numba notices a change to a kernel's own file only, and would keep the old code of a kernel that
     it calls, or the old value of a constant that it reads, in another.
@@ -144,10 +161,32 @@ def _cache_folder(layer: str) -> str | None:
     for name in (*_USES[layer], layer):
         for path in sorted((_PACKAGE / name).rglob("*.py")):
             digest.update(path.read_bytes())
-    folder = Path(cache_root(), f"{layer}-{digest.hexdigest()[:16]}")
+    return Path(cache_root(), f"{layer}-{digest.hexdigest()[:16]}")
+
+
+def _is_writable(folder: Path) -> bool:
+    """Makes the folder if it is missing."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
     except OSError:
-        return None
-    return str(folder)
+        return False
+    return True
+
+
+def _writable_mirror(folder: Path) -> str | None:
+    """A temporary folder with links to the cached files in `folder`, or None if none can be made.
+
+    Numba does not read a folder that it cannot write, such as one in a container's image.
+    """
+    for parent in (None, _SHARED_MEMORY):
+        with contextlib.suppress(OSError):
+            mirror = tempfile.mkdtemp(prefix=f"{_PACKAGE.name}-", dir=parent)
+            atexit.register(shutil.rmtree, mirror, ignore_errors=True)
+            for path in folder.glob("*/*.nb[ic]"):
+                if os.access(path, os.R_OK):
+                    link = Path(mirror, path.relative_to(folder))
+                    link.parent.mkdir(exist_ok=True)
+                    link.symlink_to(path.absolute())
+            return mirror
+    return None

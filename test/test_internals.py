@@ -49,6 +49,33 @@ def test_kernels_are_cached_in_the_packages_folder_and_loaded_from_there(tmp_pat
     assert list(tmp_path.rglob("*.nbi")) == list(tmp_path.glob("se2_cbf_filter/geometry-*/*/*.nbi")) != []
 
 
+def test_a_cache_that_cannot_be_written_is_still_read(tmp_path):
+    """Permissions do not hold root back, so an audit hook makes the folder read-only."""
+    code = """if True:
+        import os, sys
+        def refuse_writing(event, arguments):
+            writes = event == "os.mkdir" or (event == "open" and arguments[2] & (os.O_WRONLY | os.O_RDWR))
+            if writes and str(arguments[0]).startswith(os.environ["NUMBA_CACHE_DIR"]):
+                raise OSError(30, "Read-only file system")
+        if sys.argv[1] == "read-only":
+            sys.addaudithook(refuse_writing)
+        import numba
+        from se2_cbf_filter._compile import cache_problem
+        from se2_cbf_filter.geometry.ellipses import norm
+        with numba.core.event.install_recorder("numba:compile") as compiled:
+            norm(3.0, 4.0)
+        print("compiled" if compiled.buffer else "loaded", cache_problem(), bool(cache_problem(must_write=True)))
+    """
+    (scratch := tmp_path / "scratch").mkdir()
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "TMPDIR": str(scratch)}
+    runs = [
+        subprocess.check_output([sys.executable, "-c", code, mode], env=environment, text=True)
+        for mode in ("writable", "read-only")
+    ]
+    assert runs == ["compiled None False\n", "loaded None True\n"]
+    assert not list(scratch.iterdir())
+
+
 def test_a_loaded_kernel_runs_and_can_be_called_by_a_new_one_after_its_llvm_code_is_freed():
     code = """if True:
         import numba

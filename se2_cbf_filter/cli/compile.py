@@ -15,7 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    if problem := cache_problem():
+    if problem := cache_problem(must_write=True):
         raise Se2CbfError(problem)
     print(COMPILING, flush=True)
     began = time.monotonic()
