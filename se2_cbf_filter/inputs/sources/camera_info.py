@@ -29,9 +29,12 @@ class Intrinsics(NamedTuple):
     cx: float
     cy: float
     distortion: Distortion | None
+    fault: str | None  # why they cannot belong to an image of their size. `rays` raises it.
 
     def rays(self, columns: Array, rows: Array) -> Array:
         """(3, K) rays with z = 1 through K pixels, in the optical frame. A pixel that no ray reaches gets zeros."""
+        if self.fault:
+            raise InvalidInput(self.fault)
         points = np.stack([(columns - self.cx) / self.fx, (rows - self.cy) / self.fy])
         if self.distortion:
             points = self.distortion.undo(points)
@@ -44,7 +47,7 @@ class Intrinsics(NamedTuple):
 
 
 def read_intrinsics(info: Any, image_topic: str = "") -> Intrinsics:
-    """The intrinsics of the images on `image_topic`, or `InvalidInput` if they cannot be a camera's.
+    """The intrinsics of the images on `image_topic`, or `InvalidInput` if they cannot be read.
 
     A CameraInfo describes two images: the raw one by `k` and `d`, and the rectified one by `p`.
     """
@@ -56,7 +59,8 @@ def read_intrinsics(info: Any, image_topic: str = "") -> Intrinsics:
     if k[0] and not _is_rectified(image_topic, has_own_projection=rectified != raw):
         distortion = read_distortion(info)
     fx, fy, cx, cy = map(float, raw if distortion else rectified)
-    _refuse_implausible(int(info.width), int(info.height), fx, fy, cx, cy)
+    if not (0 < fx < math.inf and 0 < fy < math.inf and math.isfinite(cx + cy)):
+        raise InvalidInput(f"the camera is not calibrated: its focal lengths are {fx:g} and {fy:g}")
 
     roi = info.roi
     across = int(info.binning_x) or 1
@@ -70,6 +74,7 @@ def read_intrinsics(info: Any, image_topic: str = "") -> Intrinsics:
         cx=(cx - roi.x_offset + 0.5) / across - 0.5,
         cy=(cy - roi.y_offset + 0.5) / down - 0.5,
         distortion=distortion,
+        fault=_implausibility(int(info.width), int(info.height), fx, fy, cx, cy),
     )
 
 
@@ -84,20 +89,19 @@ def _is_rectified(topic: str, has_own_projection: bool) -> bool:
     return has_own_projection and "raw" not in words
 
 
-def _refuse_implausible(width: int, height: int, fx: float, fy: float, cx: float, cy: float) -> None:
-    """The arguments are those of the whole image, in pixels."""
-    if not (0 < fx < math.inf and 0 < fy < math.inf and math.isfinite(cx + cy)):
-        raise InvalidInput(f"the camera is not calibrated: its focal lengths are {fx:g} and {fy:g}")
+def _implausibility(width: int, height: int, fx: float, fy: float, cx: float, cy: float) -> str | None:
+    """Why a calibration cannot belong to the whole image, or None. The arguments are in pixels."""
     for centre, side in ((cx, width), (cy, height)):
-        if not side / 2 - _MOST_OFF_CENTRE * side - 1 <= centre <= side / 2 + _MOST_OFF_CENTRE * side:
-            raise InvalidInput(
-                f"the principal point ({cx:g}, {cy:g}) is far from the middle of {width} x {height} pixels;"
-                " calibrate for this resolution, or give a crop in roi"
+        if abs(centre + 0.5 - side / 2) > _MOST_OFF_CENTRE * side + 0.5:
+            return (
+                f"the CameraInfo's principal point ({cx:g}, {cy:g}) is far from the middle of {width} x {height}"
+                " pixels; calibrate for this resolution, or give a crop in roi"
             )
     for focal_length in (fx, fy):
         view = math.degrees(2 * math.atan(max(width, height) / 2 / focal_length))
         if not _NARROWEST_VIEW <= view <= _WIDEST_VIEW:
-            raise InvalidInput(
-                f"a focal length of {focal_length:g} gives {width} x {height} pixels a view of {view:.3g} degrees;"
-                " it must be in pixels"
+            return (
+                f"the CameraInfo's focal length of {focal_length:g} gives {width} x {height} pixels a view of"
+                f" {view:.3g} degrees; it must be in pixels"
             )
+    return None
