@@ -109,9 +109,11 @@ def _gap_to_hiding_place(
 @kernel
 def _could_be_someone(space: FreeSpace, way: Frame, along: float, across: float, side: float) -> bool:
     """Whether a place that is not free could hide a person, or be one."""
-    inside = across + side * _STEP
     depth = _run(space, way, along, across, 0.0, side, False)
-    length = _run(space, way, along, inside, -1.0, 0.0, False) + _run(space, way, along, inside, 1.0, 0.0, False)
+    length = 0.0
+    for inside in (across + side * _STEP, across + side * _LEG):  # Noise makes the face of a wall uneven.
+        behind = _run(space, way, along, inside, -1.0, 0.0, False)
+        length = max(length, behind + _run(space, way, along, inside, 1.0, 0.0, False))
     if min(depth, length) < _LEG:
         return False
     if _is_occupied(space, way, along, across):

@@ -18,6 +18,7 @@ from ..geometry.outline import outline_of
 from .free_space.body import Body
 from .free_space.config import Config
 from .free_space.device import Device, Mount
+from .free_space.expiry import Expiry
 from .free_space.occupancy import Occupancy
 from .free_space.sensor import Scene, keep_view
 from .free_space.sensors import KINDS
@@ -97,6 +98,7 @@ class Perception:
         self._channels: list[_Channel] = []
         self._occupancies: dict[int, Occupancy] = {}  # by kind of sensor
         self._leader: Device[Any] | None = None
+        self._expiry = Expiry()
         self._output = Output.empty()
         self._has_excluded = False
 
@@ -167,9 +169,11 @@ class Perception:
         if self.memory.state[0]["has_overflowed"]:
             raise InvalidInput(f"one measurement has over {CAPACITY // 2} separate points")
 
-    def expire(self, now: float) -> None:
-        """Make the space unseen that no sensor has seen through within its lifetime before `now`, s."""
-        self.scene.space.state["expired_before"] = now - self.scene.config.lifetime
+    def expire(self, now: float, yaw: float) -> None:
+        """Make the space unseen that was last seen too long before `now`, s. `yaw` is the odometry's heading, rad."""
+        is_matched = self._leader is not None
+        oldest = self._expiry.oldest_valid(now, yaw, self.scene.config.lifetime, is_matched)
+        self.scene.space.state["expired_before"] = oldest
 
     def obstacles(self, zones: Sequence[Zone] = ()) -> tuple[SensedEllipses, float]:
         """The obstacles outside the exclusion `zones`, and the time at which the movers among them are as given."""
@@ -238,6 +242,7 @@ class Perception:
     def shift_clock(self, seconds: float) -> None:
         """Add `seconds` to every time that matters beyond the next view, after the clock has stepped."""
         self.scene.space.seen[:] += seconds
+        self._expiry.shift_clock(seconds)
         self.memory.points["seen"] += seconds
         for occupancy in self._occupancies.values():
             occupancy.used()["first"] += seconds

@@ -86,7 +86,7 @@ class ScanTracker:
         laser.sensor.columns["has_rays"][unseen] = False
         laser.sensor.pixels["kind"][slot, unseen] = OUTSIDE
         perception.integrate(laser, trajectory)
-        perception.expire(stamp)
+        perception.expire(stamp, pose[2])
         _add_returns(perception.memory, laser.sensor, perception.labels_of(laser), slot, beams, points)
         return perception.obstacles()[0]
 

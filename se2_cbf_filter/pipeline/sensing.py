@@ -100,7 +100,7 @@ class Sensing:
 
     def update(self, frames: Frames, now: float) -> str | None:
         """Bring the free space and `obstacles` up to date, or say why the robot must stop."""
-        self.perception.expire(now)
+        self.perception.expire(now, frames.latest.pose[2])
         return self._update_obstacles(frames) or self._blindness()
 
     def blind_devices(self) -> list[Device[Any]]:

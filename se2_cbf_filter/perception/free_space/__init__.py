@@ -10,6 +10,7 @@ Read the files in this order:
 3. `health.py` and `frozen.py`: which directions of a sensor work.
 4. `evidence.py`: what a view says about one place.
 5. `update.py`: what a view does to the grid. `rays.py` gives freedom, and `occupancy.py` takes it back.
+6. `expiry.py`: when freedom ends by itself.
 
 The grid itself is in `geometry/free_space.py`. The stopping check obeys it through `control/filter/unseen.py`.
 """
