@@ -50,6 +50,15 @@ def test_imports_point_up_the_list_of_folders():
     assert [(module, other) for module, other in inner if rank(other[1]) > rank(module[1])] == []
 
 
+def test_the_first_tier_and_the_pose_import_neither_the_memory_nor_the_tracker():
+    def parts_used_by(folder):
+        inner = [other for module, other in imports() if module[1:3] == ("perception", folder)]
+        return {other[2] for other in inner if other[:2] == [PACKAGE, "perception"]}
+
+    assert parts_used_by("free_space") == {"free_space"}
+    assert parts_used_by("pose") == {"pose", "free_space", "trajectory"}
+
+
 def test_no_modules_import_each_other_in_a_circle():
     graph = collections.defaultdict(set)
     for module, other in imports():

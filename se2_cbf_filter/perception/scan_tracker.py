@@ -69,6 +69,7 @@ class ScanTracker:
             stamp: s. It may repeat or come late; after a step of over 2 s, tracks start afresh.
         """
         points = check.array("points", points, (None, 2))
+        points = points[np.lexsort(points.T)]  # so that their order cannot change the result
         pose = check.array("sensor_pose", sensor_pose, (3,))
         stamp = check.number("stamp", stamp)
         scan, beams, unseen = self._as_scan(points)

@@ -38,7 +38,9 @@ class ResolutionReport:
         for name, device in source.named_devices().items():
             height, drop = self._figures_of(device) or (0.0, 0.0)
             if height > device.settings.min_height + _NOTABLE:
-                warnings.append(f"{name}: at max_speed it stops only for things over {height:.2f} m high; lower max_speed")
+                warnings.append(
+                    f"{name}: at max_speed it stops only for things over {height:.2f} m high; lower max_speed"
+                )
             if device.settings.max_drop and drop > device.settings.max_drop + _NOTABLE:
                 warnings.append(f"{name}: at max_speed it stops only for drops over {drop:.2f} m deep; lower max_speed")
         return warnings

@@ -36,7 +36,9 @@ class Restrictions:
         self._around = surroundings
         if surroundings.sensing:  # Load the kernel now, since `step_out_speed` may be set while the robot drives.
             outline = Footprint.circle(1.0).outline
-            step_out_limit(surroundings.sensing.free_space, outline, Pose(0.0, 0.0, 0.0), REST, StepOut(1.0, 1.0, 1.0, 1.0))
+            step_out_limit(
+                surroundings.sensing.free_space, outline, Pose(0.0, 0.0, 0.0), REST, StepOut(1.0, 1.0, 1.0, 1.0)
+            )
 
     def configure(self, values: Values) -> None:
         self.zones.configure(zones_from(values))

@@ -8,7 +8,7 @@ import pytest
 
 from se2_cbf_filter import Pipeline
 from se2_cbf_filter.inputs.sources.depth_image import image_points, read_intrinsics
-from se2_cbf_filter.perception.view import GROUND
+from se2_cbf_filter.perception.free_space.view import GROUND
 from se2_cbf_filter.sim import messages
 
 NOW = 1.7e9
@@ -47,7 +47,7 @@ def test_the_encoding_the_byte_order_and_the_row_step_are_honoured(encoding, num
     padded = np.zeros((24, 35), order + number)
     padded[:, :32], padded[0, 0] = scale * DEPTHS, 0
     message = image(encoding=encoding, is_bigendian=order == ">", step=padded.strides[0], data=padded.tobytes())[1]
-    x, y, z = image_points(message, read_intrinsics(info()[1])).reshape(3, 24, 32)
+    x, y, z = image_points(message, read_intrinsics(info()[1]))[0].reshape(3, 24, 32)
     np.testing.assert_allclose(z.ravel()[1:], DEPTHS.ravel()[1:], atol=2e-3)
     np.testing.assert_allclose((x[-1, -1], y[-1, -1]), (2 * 15.5 / 30, 2 * 11.5 / 30), atol=2e-3)
     assert z[0, 0] == 0
@@ -57,14 +57,14 @@ def test_binning_and_the_region_of_interest_are_honoured():
     whole = messages.camera_info(NOW, "optical", 640, 480, 200.0)
     whole.binning_x = whole.binning_y = 2
     whole.roi = SimpleNamespace(x_offset=320, y_offset=192, width=64, height=48)
-    x, y, z = image_points(image()[1], read_intrinsics(whole))
+    (x, y, z), _ = image_points(image()[1], read_intrinsics(whole))
     assert (x[0] / z[0], y[0] / z[0]) == pytest.approx((1 / 200, -47 / 200), abs=1e-5)
 
 
 def test_the_nearest_pixel_of_a_block_counts():
     depths = np.full((480, 640), 3000, "<u2")
     depths[100:104, 200:204], depths[101, 202] = 0, 700
-    points = image_points(
+    points, _ = image_points(
         messages.image(NOW, "optical", "16UC1", depths),
         read_intrinsics(messages.camera_info(NOW, "optical", 640, 480, 450.0)),
     )
@@ -125,7 +125,9 @@ def test_points_outside_the_stated_ranges_do_not_count(limits, is_seen):
 
 def test_an_empty_cloud_from_the_start_is_a_fault():
     empty = messages.cloud(NOW, "link", "xyz", np.zeros((1, 0, 3), "<f4"))
-    assert "sensor fault" in problem_with(pipeline_with("pointcloud"), ("camera/depth", empty))
+    pipeline = pipeline_with("pointcloud")
+    problem_with(pipeline, ("camera/depth", empty))
+    assert "none of its readings is valid" in pipeline.notes()[0]
 
 
 @pytest.mark.parametrize(

@@ -246,7 +246,7 @@ def scanned(message, frames, **given):
     sensing = Sensing([source])
     sensing.configure(values, footprint_from(values))
     source.receive(message, NOW, frames)
-    return sensing.perception.points()[0], source.problem(NOW)
+    return sensing.perception.points()[0], source.problem(NOW) or sensing.update(frames, NOW)
 
 
 @pytest.mark.parametrize(("upside_down", "clockwise"), [*itertools.product([False, True], repeat=2)])

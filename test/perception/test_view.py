@@ -2,7 +2,7 @@ import math
 
 import numpy as np
 
-from se2_cbf_filter.perception.view import HEADER, locate
+from se2_cbf_filter.perception.free_space.view import HEADER, locate
 
 
 def test_a_place_is_found_at_its_bearing_all_round():

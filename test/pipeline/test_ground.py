@@ -78,12 +78,13 @@ def test_the_diagnostics_show_the_mounting_error():
     assert float(shown.split()[1].rstrip(",")) == pytest.approx(2, abs=0.3)
 
 
-@pytest.mark.parametrize("depth", [0.12, 3.0])
-def test_a_drop_is_remembered_and_never_entered(depth):
+@pytest.mark.parametrize(("depth", "reached"), [(0.12, 1.5), (3.0, 1.4)])
+def test_a_drop_is_remembered_and_never_entered(depth, reached):
+    """Over the deep one, the camera has no return at all from x = 1.4 on, and the robot does not drive on blind."""
     loop = loop_with([DepthImageCamera(**CAMERA, max_drop=0.08)], step_down(depth), creep_after=0.5)
     last = drive(loop, 1.0, 7)
     assert not loop.world.touches
-    assert loop.world.pose[0] > 1.5
+    assert loop.world.pose[0] > reached
     assert "a drop" in last.reason
     assert np.abs(loop.pipeline.surroundings.drops()[:, 0] - 2).min() < 0.05
     assert drive(loop, -0.1, 1).sent[0] < -0.05

@@ -6,82 +6,9 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from se2_cbf_filter import Footprint, Pipeline, signed_distance
-from se2_cbf_filter.geometry.free_space import is_free
-from se2_cbf_filter.perception.view import BLOCKED
+from readings import SIZE, Robot, board, post
+from se2_cbf_filter.perception.free_space.view import OUTSIDE
 from se2_cbf_filter.sim import messages
-
-DOT = Footprint.circle(1e-4)
-SIZE = 0.15  # m, the robot's radius
-
-
-class Robot:
-    """A pipeline that is told its pose, and one reading every 0.1 s."""
-
-    def __init__(self, kind="scan", **given):
-        values = {"robot_radius": SIZE, "observation_sources": ["s"], "s.type": kind, "open_field": True}
-        self.pipeline, self.now, self.pose = Pipeline(values | given), 100.0, (0.0, 0.0, 0.0)
-        for frame, height in (("low", 0.2), ("high", 0.5)):
-            mount = messages.mount(frame, (0, 0, height), np.eye(3))
-            self.pipeline.receive("tf_static", SimpleNamespace(transforms=[mount]), self.now)
-
-    def send(self, frame="low", **fields):
-        topic = self.pipeline.values["observation_sources"][-1]
-        self.pipeline.receive(topic, SimpleNamespace(header=messages.header(self.now, frame), **fields), self.now)
-
-    def move(self, x=0.0, y=0.0, yaw=0.0):
-        """In steps that are no jump."""
-        steps = max(math.ceil(10 * math.dist(self.pose, (x, y, yaw))), 1)
-        twist = np.subtract((x, y, yaw), self.pose) * 10 / steps * (0, 0, 1)
-        for pose in np.linspace(self.pose, (x, y, yaw), steps + 1)[1:]:
-            self.now += 0.1
-            self.pipeline.receive("odom", messages.odometry(self.now, pose, twist), self.now)
-        self.pose = x, y, yaw
-
-    def scan(self, readings, *pose, rest=5.0, beams=360, range_min=0.05, fov=math.tau, sweep=0.0, frame="low"):
-        """`readings` are by beam, counted from straight ahead."""
-        self.move(*pose or self.pose)
-        count = round(beams * fov / math.tau)
-        ranges = np.full(count, rest, np.float32)
-        for beam, reading in readings.items():
-            ranges[count // 2 + beam] = reading
-        angles = {"angle_min": -(count // 2) * math.tau / beams, "angle_increment": math.tau / beams}
-        self.send(frame, ranges=ranges, range_min=range_min, range_max=12.0, time_increment=sweep / beams, **angles)
-
-    def sonar(self, reading, *pose):
-        self.move(*pose or self.pose)
-        self.send(range=reading, field_of_view=0.5, min_range=0.3, max_range=3.0)
-
-    def cloud(self, depth_at, spacing=0.01, rows=(-0.4, 0.4)):
-        """Rays `spacing` apart in slope, to the left and up, each of which ends at `depth_at(left, up)` ahead."""
-        self.move(*self.pose)
-        left, up = np.meshgrid(np.arange(-0.5, 0.5, spacing), np.arange(*rows, spacing))
-        points = np.stack([np.ones_like(up), left, up], axis=-1) * depth_at(left, up)[..., None]
-        self.pipeline.receive("s", messages.cloud(self.now, "high", "xyz", points.astype("<f4")), self.now)
-
-    def problem(self):
-        return self.pipeline.surroundings.problem(self.now)
-
-    def gap(self, x, y=0.0):
-        """From a place to what the filter keeps clear of."""
-        assert not self.problem()
-        obstacles = self.pipeline.surroundings.obstacles(self.now)[0]
-        return signed_distance(DOT, (x, y, 0), obstacles).distance.min(initial=math.inf)
-
-    def is_free(self, x, y=0.0):
-        assert not self.problem()
-        return is_free(self.pipeline.surroundings.sensing.perception.map.free_space, x, y)
-
-    def doubts(self, x, y=0.0):
-        """Whether the robot would enter a place at `blind_speed`."""
-        return not self.knows(x, y) and not self.is_free(x, y)
-
-    def knows(self, x, y=0.0):
-        return self.gap(x, y) < 0.03
-
-
-def post(distance, beam=0):
-    return dict.fromkeys((beam - 1, beam, beam + 1), distance)
 
 
 def look_ahead_only(robot, *pose):
@@ -136,11 +63,10 @@ def test_a_laser_does_not_clear_what_one_at_another_height_saw():
 
 def test_a_thing_inside_the_least_range_still_hides_what_is_behind_it():
     robot = Robot()
-    robot.scan(post(2.0), range_min=0.5)
-    wide = range(-12, 13)
-    robot.scan(dict.fromkeys(wide, 0.6), range_min=0.5)
+    robot.scan(post(2.0), range_min=0.5, rest=math.inf)
+    robot.scan(dict.fromkeys(range(-12, 13), 0.6) | post(3.0, 90), range_min=0.5, rest=math.inf)
     for _ in range(4):
-        robot.scan(dict.fromkeys(wide, math.inf), 0.2, range_min=0.5)
+        robot.scan(dict.fromkeys(range(80, 100), 3.0), 0.2, range_min=0.5, rest=math.inf)
     assert robot.knows(0.6)
     assert robot.knows(2.0)
 
@@ -153,25 +79,14 @@ def test_someone_who_walks_in_under_the_least_range_stays_known():
     assert robot.knows(0.56)
 
 
-@pytest.mark.parametrize("walks_off", [True, False])
-def test_a_leg_that_has_just_left_the_view_is_doubted_if_someone_walks_off_from_there(walks_off):
-    robot = Robot()
-    for _ in range(8):
-        robot.scan(dict.fromkeys(range(78, 89), 0.6), fov=math.pi)
-    for step in range(6):
-        beam = 84 - 10 * step
-        robot.scan(dict.fromkeys(range(beam - 5, beam + 5), 0.62) if walks_off else {}, 0.1, fov=math.pi)
-    assert robot.doubts(0.07, 0.6) if walks_off else robot.knows(0.07, 0.6)
-
-
 @pytest.mark.parametrize("goes", [True, False])
-def test_the_half_of_a_leg_that_is_out_of_view_is_doubted_when_the_other_half_goes(goes):
+def test_the_half_of_a_leg_that_is_out_of_view_is_forgotten_when_the_other_half_goes(goes):
     robot = Robot()
     for _ in range(8):
         robot.scan(dict.fromkeys(range(70, 89), 0.4), fov=math.pi)
     for _ in range(15):
         robot.scan(dict.fromkeys(range(80, 90), 0.39), 0.07, fov=math.pi)
-    for _ in range(4):
+    for _ in range(20):
         robot.scan({} if goes else dict.fromkeys(range(80, 90), 0.39), fov=math.pi)
     assert robot.doubts(0.03, 0.4) if goes else robot.knows(0.03, 0.4)
 
@@ -184,12 +99,12 @@ def door(distance, half_width=0.4):
 
 
 @pytest.mark.parametrize("goes", [True, False])
-def test_the_part_of_a_door_in_the_blind_zone_is_doubted_when_the_rest_goes(goes):
+def test_the_part_of_a_door_in_the_blind_zone_is_forgotten_when_the_rest_goes(goes):
     robot = Robot()
     for x in np.arange(0, 0.35, 0.05):
         readings = {beam: reading if reading > 0.5 else math.inf for beam, reading in door(0.75 - x).items()}
         robot.scan(readings, x, range_min=0.5)
-    for _ in range(8):
+    for _ in range(20):
         robot.scan(dict.fromkeys(readings, math.inf) if goes else readings, range_min=0.5)
     assert robot.doubts(0.75) if goes else robot.knows(0.75)
 
@@ -227,11 +142,13 @@ def test_a_point_that_may_have_drifted_inside_the_least_range_stays():
     assert robot.knows(0, 1)
 
 
-def test_a_point_at_the_edge_of_a_shadow_stays_since_the_pose_may_be_a_little_off():
+@pytest.mark.parametrize(("first_beam", "stays"), [(4, True), (12, False)])
+def test_a_point_at_the_edge_of_a_shadow_stays_since_the_pose_may_be_a_little_off(first_beam, stays):
     robot = Robot()
     robot.scan(post(1.0), beams=1440)
-    robot.scan(dict.fromkeys(range(5, 40), 0.5), beams=1440)
-    assert robot.knows(1.0)
+    for _ in range(5):  # more than the three that clear a point
+        robot.scan(dict.fromkeys(range(first_beam, 40), 0.5), beams=1440)
+    assert robot.knows(1.0) == stays
 
 
 def test_a_thin_leg_counts_when_it_is_next_seen_by_another_beam():
@@ -295,14 +212,6 @@ def test_a_scan_that_stays_the_same_while_the_robot_moves_is_a_fault(pose):
     assert "stays the same" in robot.problem()
 
 
-def test_a_sector_that_turns_dark_is_doubted():
-    robot = Robot()
-    for first in [0] * 6 + [120] * 5:
-        robot.scan({beam - 150: 2.0 for beam in range(first, 300)}, rest=math.inf)
-    assert robot.doubts(0.0, -2.0)
-    assert robot.knows(0.0, 2.0)
-
-
 @pytest.mark.parametrize(
     ("had", "lost", "is_fault"), [(300, 280, True), (300, 60, False), (40, 40, True), (4, 4, False)]
 )
@@ -319,10 +228,6 @@ def test_two_legs_are_not_joined_across_the_gap_between_them():
         robot.scan({5: 1.0, 30: 1.1})
     assert robot.knows(1.0, 0.09)
     assert robot.gap(0.97, 0.32) > 0.15
-
-
-def board(depth, low=-0.1, high=0.1):
-    return lambda left, up: np.where((abs(left) < 0.1) & (low < up) & (up < high), depth, 3.0)
 
 
 @pytest.mark.parametrize("spacing", [0.002, 0.01, 0.05])
@@ -358,17 +263,6 @@ def test_a_camera_keeps_what_has_come_too_close_for_it():
     assert robot.knows(0.5)
 
 
-@pytest.mark.parametrize(("side", "is_doubted"), [(0.0, True), (0.46, False)])
-def test_a_camera_is_known_to_see_nearer_in_the_middle_of_its_image_than_at_the_edge(side, is_doubted):
-    robot = Robot("pointcloud")
-    for depth in (1.0, 1.0, *[5.0] * 5):
-        robot.cloud(lambda left, up, depth=depth: np.full(up.shape, depth))
-    ahead = 1.24 / math.hypot(1, side)
-    for depth in (ahead, ahead, *[math.nan] * 5):
-        robot.cloud(lambda left, up, depth=depth: np.where((abs(left - side) < 0.04) & (abs(up) < 0.1), depth, 5.0))
-    assert robot.knows(ahead, side * ahead) != is_doubted
-
-
 @pytest.mark.parametrize("row", [0, 1])
 def test_a_wire_in_a_single_row_of_a_large_image_is_found(row):
     robot = Robot("pointcloud")
@@ -377,23 +271,14 @@ def test_a_wire_in_a_single_row_of_a_large_image_is_found(row):
     assert robot.knows(1.5)
 
 
-def test_what_has_just_left_the_edge_of_a_cameras_view_stays():
+@pytest.mark.parametrize(("top_of_view", "stays"), [(0.385, True), (0.5, False)])
+def test_what_has_just_left_the_edge_of_a_cameras_view_stays(top_of_view, stays):
     robot = Robot("pointcloud")
-    robot.cloud(board(1.0, 0.375, 0.385), rows=(-0.4, 0.385))
+    robot.cloud(board(1.0, 0.375, 0.385), rows=(-0.4, top_of_view))
     robot.move(0.02)
-    robot.cloud(board(2.9), rows=(-0.4, 0.385))
-    assert robot.knows(1.0)
-
-
-@pytest.mark.parametrize(("half_width", "stays"), [(0.015, True), (0.3, False)])
-def test_far_rays_clear_a_thing_only_if_it_was_ever_too_wide_to_slip_between_them(half_width, stays):
-    robot = Robot("pointcloud")
-    for half in (half_width, half_width, 0.015, 0.015):
-        robot.cloud(lambda left, up, half=half: np.where((abs(left) < half) & (abs(up) < 0.03), 2.5, 3.5))
-    robot.move(0.1)
-    for _ in range(4):
-        robot.cloud(board(3.4))
-    assert robot.knows(2.5) == stays
+    for _ in range(5):  # more than the three that clear a point
+        robot.cloud(board(2.9), rows=(-0.4, top_of_view))
+    assert robot.knows(1.0) == stays
 
 
 def fast_scan(robot, readings, seconds=0.025):
@@ -422,10 +307,11 @@ def test_a_fast_lasers_scan_that_a_newer_one_replaces_before_the_tick_costs_no_u
     assert perception.version - before == 5
 
 
-def test_a_tall_thing_is_doubted_when_one_half_has_gone_and_cleared_with_the_other():
+def test_a_tall_thing_is_forgotten_when_one_half_has_gone_and_its_place_is_free_with_the_other():
     robot = Robot("pointcloud")
     robot.cloud(board(1.5, -0.2, 0.2))
-    robot.cloud(board(1.0, 0.05, 0.4))
+    for _ in range(20):
+        robot.cloud(board(1.0, 0.05, 0.4))
     assert robot.doubts(1.5)
     for _ in range(3):
         robot.cloud(board(3.0))
@@ -449,9 +335,10 @@ def test_a_sonar_keeps_what_has_come_inside_its_least_range():
 def test_a_sonar_that_reads_too_close_for_a_moment_leaves_nothing_behind():
     robot = Robot("range")
     robot.sonar(-math.inf)
-    assert robot.knows(0.3)
-    robot.sonar(math.inf)
-    assert not robot.knows(0.3)
+    assert robot.knows(SIZE + 0.02)
+    for _ in range(20):
+        robot.sonar(math.inf)
+    assert robot.gap(0.3) == math.inf
 
 
 @pytest.mark.parametrize("code", [math.nan, 0.0, 13.0])
@@ -510,7 +397,7 @@ def test_echoes_whose_stamps_drift_apart_are_still_used():
 def test_a_sonars_code_for_no_echo_is_no_obstacle(code):
     robot = Robot("range", open_field=False)
     robot.sonar(code)
-    assert "open_field" in robot.problem()
+    assert "open_field" in robot.pipeline.notes()[0]
     robot.sonar(2.0)
     robot.sonar(code)
     assert robot.gap(0.3) > 1
@@ -560,46 +447,6 @@ def test_a_post_that_hides_the_floor_before_a_drop_puts_no_drop_at_the_robot():
     assert robot.pipeline.surroundings.drops()[:, 0].min() > 1.3
 
 
-@pytest.mark.parametrize("walks", [True, False])
-def test_what_a_camera_sees_once_beside_a_walker_is_doubted_when_it_leaves_the_view(walks):
-    robot = Robot("pointcloud")
-    for step in range(16):
-        side = -0.7 + 0.08 * step if walks else 0.3
-
-        def depth_at(left, up, side=side, step=step):
-            is_glimpse = (step == 12) & (abs(left - 0.1) < 0.05) & (up > 0.33)
-            is_walker = (abs(left * (2 - robot.pose[0]) - side) < 0.15) & (abs(up) < 0.2)
-            return np.where(is_glimpse, 1.55, np.where(is_walker, 2.0, 3.5) - robot.pose[0])
-
-        if step == 13:
-            robot.move(0.4)
-        robot.cloud(depth_at)
-    assert robot.knows(1.55, 0.155) != walks
-
-
-@pytest.mark.parametrize("was_free", [False, True])
-def test_a_thing_that_a_camera_has_lost_has_a_back_unless_that_place_was_seen_free(was_free):
-    robot = Robot("pointcloud")
-    if was_free:
-        robot.cloud(board(3.0))
-    robot.cloud(board(2.0))
-    assert not robot.knows(2.22)
-    robot.move(0.3, 0.0, 2.0)
-    robot.cloud(board(3.0))
-    assert robot.knows(2.0)
-    assert robot.knows(2.22) != was_free
-
-
-@pytest.mark.parametrize(("low", "walks", "stays"), [(-0.3, True, False), (-0.3, False, True), (-0.1, True, True)])
-def test_a_cameras_point_in_a_walkers_path_is_doubted_if_a_laser_sees_through_it(low, walks, stays):
-    robot = Robot("pointcloud", observation_sources=["s", "laser"], **{"laser.type": "scan", "s.timeout": 0})
-    for _ in range(2):
-        robot.cloud(board(1.5, low))
-    for step in range(20):
-        robot.scan(dict.fromkeys(range(3 * step - 35, 3 * step - 25), 1.9) if walks else {})
-    assert robot.knows(1.5) == stays
-
-
 def test_a_coarse_camera_that_is_pitched_can_clear_in_every_direction():
     """Its rays fill only a part of some columns of the view."""
     robot, (cos, sin) = Robot("pointcloud"), (math.cos(0.4), math.sin(0.4))
@@ -609,19 +456,48 @@ def test_a_coarse_camera_that_is_pitched_can_clear_in_every_direction():
     robot.pipeline.receive("s", messages.cloud(robot.now, "high", "xyz", (0.6 * rays).astype("<f4")), robot.now)
     sensor = robot.pipeline.surroundings.sensing.perception.devices[0].sensor
     kinds = sensor.pixels["kind"][sensor.state["previous"][0]]
-    assert (kinds[165:195, 35:65] != BLOCKED).all()
+    assert (kinds[165:195, 35:65] != OUTSIDE).all()
 
 
-@pytest.mark.parametrize("tenths", [1, 4])
-def test_a_cameras_point_goes_with_the_lasers_though_the_last_scan_was_some_tenths_of_a_second_old(tenths):
-    robot = Robot("pointcloud", observation_sources=["s", "laser"], **{"laser.type": "scan", "s.timeout": 0})
-    for _ in range(2):
-        robot.scan(post(1.5))
-    for _ in range(tenths):
-        robot.cloud(board(1.5, -0.3))
-    for _ in range(5):
-        robot.scan(post(1.5))
-    assert robot.knows(1.5, 0.12)
-    for _ in range(8):
-        robot.scan({})
-    assert not robot.knows(1.5, 0.12)
+@pytest.mark.parametrize(("scans", "steers"), [(1, False), (3, True)])
+def test_what_has_just_appeared_may_brake_the_robot_and_steers_it_only_once_it_is_confirmed(scans, steers):
+    robot = Robot()
+    for readings in [{}] * 4 + [post(1.0)] * scans:
+        robot.scan(readings)
+    assert robot.knows(1.0)
+    obstacles = robot.pipeline.surroundings.obstacles(robot.now)[0]
+    [row] = np.flatnonzero(np.hypot(*obstacles.center.T) < 2)
+    assert (row < obstacles.confirmed) == steers
+
+
+def test_a_point_that_has_drifted_to_beside_its_thing_goes():
+    robot = Robot()
+    for _ in range(3):
+        robot.scan(post(1.0, 90), beams=360)
+    for x in (2, 0):
+        look_ahead_only(robot, x)
+    for step in range(4):
+        robot.scan(post(1.0, 94), rest=5.0 + step / 1000)
+    assert robot.gap(0.06, 1.0) > 0.07
+
+
+def test_the_load_that_the_outline_grows_over_is_no_obstacle():
+    robot = Robot()
+    for _ in range(3):
+        robot.scan(post(0.3) | post(0.5, 90))
+    robot.pipeline.reconfigure({"robot_radius": 0.32})
+    assert not robot.knows(0.3)
+    assert robot.knows(0, 0.5)
+
+
+def test_a_stray_frame_is_forgotten_and_a_second_laser_that_falls_silent_is_not():
+    for messages_sent, is_waited_for in ((1, False), (5, True)):
+        robot = Robot()
+        for frame in ["low"] + ["high"] * messages_sent + ["low"] * 8:
+            robot.scan(post(1.0) if frame == "high" else {}, frame=frame)
+            problem = robot.problem()
+        assert ("call ~/clear" in (problem or "")) == is_waited_for
+        if is_waited_for:
+            robot.pipeline.clear()
+            robot.scan({})
+        assert not robot.knows(1.0)

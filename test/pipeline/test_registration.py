@@ -8,7 +8,10 @@ import pytest
 from driving import SQUARE, through_pipeline
 from se2_cbf_filter import Ackermann, Ellipses, Footprint, Unicycle, signed_distance
 from se2_cbf_filter.geometry.ellipses import joined
+from se2_cbf_filter.geometry.free_space import is_free
+from se2_cbf_filter.geometry.poses import placed
 from se2_cbf_filter.models.motion import Twist
+from se2_cbf_filter.sim import messages
 from se2_cbf_filter.sim.camera import DepthCamera
 from se2_cbf_filter.sim.floor import Floor, Patch
 from se2_cbf_filter.sim.laser import Laser
@@ -62,7 +65,7 @@ def test_a_car_that_understeers_is_checked_on_the_arc_that_it_makes():
 
 def pose_error(loop):
     """How far the last view was placed from where it was taken, m. The robot must have come to rest."""
-    base = loop.pipeline.surroundings.sensing.perception.map.memory.state[0]
+    base = loop.pipeline.surroundings.sensing.perception.memory.state[0]
     return math.dist((base["x"], base["y"]), loop.world.pose[:2])
 
 
@@ -128,7 +131,7 @@ def test_a_corridor_corrects_nothing_along_itself():
     loop = loop_with([Laser(rate=10)], CORRIDOR.after)
     for _ in range(120):
         loop.step((1.0, 0))
-    assert abs(loop.pipeline.surroundings.sensing.perception.map.free_space.state["x"][0]) < 0.1
+    assert abs(loop.pipeline.surroundings.sensing.free_space.state["x"][0]) < 0.1
 
 
 def walker(time, until=math.inf):
@@ -158,7 +161,7 @@ def test_the_lasers_points_of_a_walker_outlast_a_track_that_ends_between_two_sca
         loop.step((0, 0))
     assert obstacles(loop).ids.any()
     perception = loop.pipeline.surroundings.sensing.perception
-    perception.map.tracker.tracks["id"] = 0
+    perception.tracker.tracks["id"] = 0
     for _ in range(4):
         loop.step((0, 0))
         places, sensors, *_ = perception.points()
@@ -175,3 +178,89 @@ def test_a_long_thing_has_its_rate_of_turn():
     seen = obstacles(loop)
     assert seen.ids.any()
     np.testing.assert_allclose(seen.yaw_rate[seen.ids > 0], 0.2, atol=0.07)
+
+
+class Faulty(Odometer):
+    """From one second on, it reports its pose of that time, moved on at `SPEED`."""
+
+    SPEED = 0.0
+
+    def read(self, world, time, stamp, random):
+        if time <= 1:
+            self.last = world.state_at(time)[0]
+            return super().read(world, time, stamp, random)
+        return messages.odometry(stamp, np.add(self.last, (self.SPEED * (time - 1), 0, 0)), (self.SPEED, 0, 0))
+
+
+def low_box_loop(odometer):
+    """The robot has seen a low box ahead and to the left, which is out of its camera's view from then on."""
+    things = joined([ROOM, Ellipses([(1.5, 0.4)], [(0.1, 0.1)], ids=[1])])
+    world = World(Footprint(SQUARE), Unicycle(), (0, 0, 0), things.after, heights={1: (0, 0.12)})
+    loop = through_pipeline(world, [Laser(rate=10), DepthCamera(pitch=0.2), odometer], **{"points.timeout": 0})
+    for _ in range(16):
+        loop.step((0, 0))
+    del loop.sensors[-1]
+    return loop
+
+
+def box_error(loop):
+    """How far the box lies from the remembered obstacles, both as seen from the robot, m."""
+    near_side = placed(np.subtract([(1.4, 0.37)], loop.world.pose[:2]), (0, 0, -loop.world.pose[2]))
+    place = placed(near_side, loop.pipeline.surroundings.odometry.value.pose)[0]
+    return signed_distance(Footprint.circle(1e-4), (*place, 0), obstacles(loop)).distance.min()
+
+
+def test_wheels_that_spin_on_the_spot_leave_the_map_in_place():
+    class Spinning(Faulty):
+        SPEED = 0.4
+
+    loop = low_box_loop(Spinning())
+    for _ in range(50):
+        loop.step((0, 0))
+    assert box_error(loop) < 0.05
+
+
+def test_a_chair_that_is_turned_by_hand_keeps_its_map_and_may_then_be_driven():
+    loop = low_box_loop(Faulty())
+    for tick in range(60):
+        loop.step((0, 0), period=0.0)
+        loop.world.send((0, 0.6 * (6 < tick < 46)))
+        loop.world.advance(0.05)
+    assert loop.world.pose[2] > 1
+    assert box_error(loop) < 0.05
+    assert loop.step((0.1, 0)).state != "stopped"
+
+
+def test_dead_encoders_stop_the_robot_until_it_is_cleared():
+    loop = loop_with([Laser(rate=10), Faulty()])
+    samples = [loop.step((0.5, 0)) for _ in range(60)]
+    assert samples[-1].state == "stopped"
+    assert "check the encoders" in samples[-1].reason
+    assert loop.world.pose[0] < 1
+    loop.pipeline.clear()
+    assert [loop.step((0.1, 0)) for _ in range(4)][-1].state != "stopped"
+
+
+def test_a_truck_that_pulls_away_in_a_yard_does_not_drag_the_map_along():
+    truck = Ellipses([(4, 0)], [(0.02, 1.25)], velocity=[(0.2, 0)])
+    loop = loop_with([Laser(rate=10)], truck.after)
+    for _ in range(80):
+        loop.step((0.5, 0))
+    assert abs(loop.pipeline.surroundings.sensing.free_space.state["x"][0]) < 0.01
+    assert not loop.pipeline.notes()
+
+
+def test_where_the_scans_contradict_the_odometry_and_give_no_pose_free_space_out_of_view_is_unseen():
+    def room(time):
+        size = 1.0 if time < 1 else 0.88
+        return Ellipses(size * ROOM.center, ROOM.semi_axes)
+
+    loop = loop_with([Laser(rate=10, fov=5)], room)
+    space = loop.pipeline.surroundings.sensing.free_space
+    for _ in range(18):
+        loop.step((0.5, 0))
+    assert is_free(space, -0.25, 0.0)
+    for _ in range(6):
+        loop.step((0.5, 0))
+    assert not is_free(space, -0.25, 0.0)
+    assert any("contradict the odometry" in note for note in loop.pipeline.notes())

@@ -12,7 +12,6 @@ from se2_cbf_filter import Ellipses, Footprint, Unicycle
 from se2_cbf_filter.sim import messages
 from se2_cbf_filter.sim.camera import DepthCamera
 from se2_cbf_filter.sim.laser import Laser
-from se2_cbf_filter.sim.lidar import Lidar
 from se2_cbf_filter.sim.run import EPOCH
 from se2_cbf_filter.sim.world import World
 
@@ -159,7 +158,7 @@ def test_a_sonar_holds_the_robot_for_what_it_finds_until_that_has_gone():
     loop = loop_with([], observation_sources=["sonar"], **{"sonar.type": "range"})
 
     def sent_with(reading):
-        for _ in range(20):
+        for _ in range(40):  # The ends of the arc go 1.5 s after its middle.
             now, cone = EPOCH + loop.world.time, {"field_of_view": 0.5, "min_range": 0.02, "max_range": 3.0}
             header = messages.header(now, "base_link")
             loop.pipeline.receive("sonar", SimpleNamespace(header=header, range=reading, **cone), now)
@@ -178,16 +177,3 @@ def test_a_jump_of_the_odometry_clears_the_memory():
     loop.pipeline.receive("odom", messages.odometry(now, (20, 0, 0), (0, 0, 0)), now)
     loop.pipeline.tick(now)
     assert not len(around.remembered())
-
-
-def test_a_lidar_that_circles_a_bin_keeps_the_side_that_turns_out_of_view():
-    walls = [(0, 8), (0, -4), (6, 0), (-6, 0)], [(9, 0.05), (9, 0.05), (0.05, 9), (0.05, 9)]
-    things = Ellipses([(0, 1.3), *walls[0]], [(0.24, 0.24), *walls[1]])
-    world = World(Footprint(SQUARE), Unicycle(), (0, 0, 0), things.after)
-    loop = through_pipeline(world, [Lidar(mount=(0, 0, 0.4, 0))], bypass=True)
-    for _ in range(81):  # half way round
-        loop.step((1, 1 / 1.3))
-    around = loop.pipeline.surroundings
-    points = np.vstack([around.returns(), around.remembered()]) @ (1, 1j)
-    rim = 1.3j + 0.24 * np.exp(1j * np.linspace(0, math.tau, 60))
-    assert abs(rim[:, None] - points).min(axis=1).max() < 0.15

@@ -76,3 +76,15 @@ def test_a_zone_whose_frame_is_unknown_excludes_nothing_and_stops_nothing():
     assert world.pose[0] > 0.2
     assert not world.touches
     assert loop.pipeline.notes() == ["exclusion zone dock excludes nothing, since TF does not place 'tag'"]
+
+
+@pytest.mark.parametrize(("speed", "expected"), [(0.0, 0.1), (0.3, 0.3), (0.05, 0.05)])
+def test_a_curtain_in_a_zone_is_met_at_the_zones_own_speed(speed, expected):
+    things = Ellipses([(1.5, 0), (6, 0)], [(0.01, 0.6), (0.05, 30)])
+    world = World(Footprint(SQUARE), Unicycle(), (0, 0, 0), things.after)
+    zone = {"points": "[[1.2, -0.9], [2.5, -0.9], [2.5, 0.9], [1.2, 0.9]]", "frame_id": "odom", "enabled": True}
+    given = {f"strips.{name}": value for name, value in (zone | {"speed": speed}).items()}
+    loop = through_pipeline(world, [Laser(rate=10)], **{"scan.exclusion_zones": ["strips"]}, **given)
+    while not world.touches and world.time < 6:
+        loop.step((0.8, 0))
+    assert world.touches[0].closing_speed == pytest.approx(expected, rel=0.15)

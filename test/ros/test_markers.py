@@ -4,7 +4,7 @@ import pytest
 from brute_force import CHAIR
 from ros_messages import header
 from se2_cbf_filter import Ellipses, Footprint, SafetyFilter, Unicycle
-from se2_cbf_filter.geometry.free_space import FreeSpace, recenter
+from se2_cbf_filter.geometry.free_space import FreeSpace
 from se2_cbf_filter.models.motion import Twist
 from se2_cbf_filter.pipeline.palette import GREEN, GREY, RED
 from se2_cbf_filter.pipeline.pipeline import Decision
@@ -87,8 +87,7 @@ def test_the_trail_does_not_cross_a_jump_of_the_odometry():
 
 def test_returns_remembered_points_and_free_space_are_drawn():
     picture, space = FilterPicture(), FreeSpace.unseen()
-    recenter(space, 0.0, 0.0)
-    space.cells[:] = True
+    space.seen[:] = 0.0
     picture.draw_memory(np.array([(1.0, 0.0)]), np.array([(-1.0, 0.5)]), space, np.zeros(3), np.array([(2.0, 3.0)]))
     drawn = {marker.ns: marker.points for marker in picture.finish("odom", header(1).stamp).markers}
     assert [(point.x, point.y) for point in (*drawn["returns"], *drawn["remembered"])] == [(1, 0), (-1, 0.5)]

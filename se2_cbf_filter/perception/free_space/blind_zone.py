@@ -12,7 +12,7 @@ from .view import to_map_frame
 
 @hot
 def distance_to_occupied(space: FreeSpace, header: Any, cos: float, sin: float, bits: int, limit: float) -> float:
-    """How far a ray goes until it meets an occupied cell, m; inf if it meets none within `limit` m.
+    """How far a ray goes to the middle of the first occupied cell, m; inf if it enters none within `limit` m.
 
     Args:
         cos, sin: the ray's direction along the base's axes.
@@ -22,5 +22,5 @@ def distance_to_occupied(space: FreeSpace, header: Any, cos: float, sin: float, 
         distance = step * CELL / 2
         x, y = to_map_frame(header, (header.columns - 1) / 2, distance * cos, distance * sin)
         if flags_at(space, x, y) & bits:
-            return distance
+            return distance + CELL / 2
     return math.inf

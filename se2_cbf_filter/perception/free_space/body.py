@@ -60,7 +60,7 @@ def base_of(header: Any) -> Frame:
 
 @kernel
 def _is_near_an_edge(outline: Outline, x: float, y: float, distance: float) -> bool:
-    for index in range(len(outline.edges)):  # noqa: SIM110 - numba has no generators
+    for index in range(len(outline.edges)):
         if squared_distance(edge(outline, index), x, y) <= distance * distance:
             return True
     return False

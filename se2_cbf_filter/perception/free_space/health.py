@@ -25,7 +25,20 @@ from ...geometry.free_space import ANY_SPEED, BLIND_SPEED, CELL, DIRECTIONS, NO_
 from .blind_zone import distance_to_occupied
 from .body import on_body
 from .sensor import Scene, Sensor, current, exists, header_of, older_by, previous
-from .view import GAP, NO_RETURN, UNTRUSTED, Place, View, columns_around, direction_of, locate, range_tolerance, to_map_frame, wrapped, wrapped_angle
+from .view import (
+    GAP,
+    NO_RETURN,
+    UNTRUSTED,
+    Place,
+    View,
+    columns_around,
+    direction_of,
+    locate,
+    range_tolerance,
+    to_map_frame,
+    wrapped,
+    wrapped_angle,
+)
 
 WORKS = 0
 NO_VALID_READING = 1
@@ -72,7 +85,10 @@ def check_health(scene: Scene, sensor: Sensor, fault: int) -> tuple[int, bool]:
     state = sensor.state[0]
     if fault != FROZEN:
         _update_columns(scene, sensor)
-        _find_vanished_surfaces(sensor)
+        if state.resolves_bearing:
+            _find_vanished_surfaces(sensor)
+        else:
+            _find_lost_echo(sensor)
     if fault in (WORKS, NO_VALID_READING) and state.resolves_bearing:
         fault = _find_blindness(sensor, fault)
     state.fault = fault
@@ -155,6 +171,15 @@ def _find_vanished_surfaces(sensor: Sensor) -> None:
         width = 0.0
 
 
+@kernel
+def _find_lost_echo(sensor: Sensor) -> None:
+    """A sensor with one reading cannot tell a thing that has left from its own failure, so every loss counts."""
+    before = previous(sensor, 0)
+    if exists(before.header) and before.surfaces[0] > 0 and not sensor.columns[0].is_heard:
+        for index in range(header_of(sensor).columns):
+            sensor.columns[index].has_failed = True
+
+
 @hot
 def _was_steady(view: View, older: View, column: int) -> bool:
     """Whether a view has a surface in a column, which was not moving away since an `older` view.
@@ -218,12 +243,14 @@ def _find_blindness(sensor: Sensor, fault: int) -> int:
 
 @kernel
 def _distrust_columns(sensor: Sensor) -> None:
+    """The silence of a sensor with one reading may still clear, or a glass door that opens would never go."""
     view = current(sensor)
     for index in range(view.header.columns):
         column = sensor.columns[index]
         if column.has_failed or column.is_shadowed:
             column.free_to = 0.0
             column.floor_to = 0.0
+        if column.is_shadowed or (column.has_failed and sensor.state[0].resolves_bearing):
             for row in range(column.bottom, column.top + 1):
                 if view.pixels[index, row].kind in (NO_RETURN, GAP):
                     view.pixels[index, row].kind = UNTRUSTED
@@ -276,7 +303,7 @@ def _restrict_towards_view(sensor: Sensor, allowed: int) -> None:
     left = 0.0
     for index in range(header.columns):
         column = sensor.columns[index]
-        if column.is_shadowed if state.fault == SHADOWED else column.has_rays:
+        if column.is_shadowed if state.fault == SHADOWED else column.has_rays or state.fault == COVERED:
             cos, sin = direction_of(header, float(index))
             ahead += cos
             left += sin

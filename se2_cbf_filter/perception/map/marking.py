@@ -184,6 +184,8 @@ def _first_state(sensor: Sensor, tracks: np.ndarray, found: Any) -> int:
     header = header_of(sensor)
     if found.layers == DROP:
         return CONFIRMED
+    if not sensor.state[0].resolves_bearing:  # No view can clear the ends of a false echo's arc, so they must expire.
+        return NEW
     for age in (0.0, RECENT):
         earlier = previous(sensor, older_by(sensor, age))
         if exists(earlier.header):
@@ -193,7 +195,7 @@ def _first_state(sensor: Sensor, tracks: np.ndarray, found: Any) -> int:
                 return NEW
     for slot in range(len(tracks)):
         track = tracks[slot]
-        if (is_moving(track) or is_walker(track)):
+        if is_moving(track) or is_walker(track):
             if distance_from(track, found.x, found.y, header.time) < SAME_THING + track.size / 2:
                 return NEAR_MOVER
     return CONFIRMED
@@ -230,7 +232,7 @@ def _columns_per_point(header: Any, distance: float) -> float:
 @hot
 def _least_width(sensor: Sensor) -> float:
     """In columns. A view with several rows keeps only the nearest point of a pixel, which may lie anywhere in it."""
-    return 0.5 if sensor.pixels.shape[2] > 1 else 0.0
+    return 2 / 3 if sensor.pixels.shape[2] > 1 else 0.0
 
 
 @hot

@@ -29,12 +29,15 @@ from .fix import set_fix, set_odometry_frame, set_view_pose, view_pose
 from .matching import Keyframe, Match, match, take_keyframe
 
 PLACED = 0
-IN_DOUBT = 1  # The heading may be wrong, so the view must not be compared with earlier ones, or walls would seem to move.
+IN_DOUBT = (
+    1  # The heading may be wrong, so the view must not be compared with earlier ones, or walls would seem to move.
+)
 LOST = 2  # Neither the scans nor the odometry can be believed.
 
 _EVERY = 0.07  # s between matches, at least
 _FEWEST = 10  # samples that must fit
 _GOOD = 0.6  # the share of the compared samples that fit in a good match
+_STILL = 0.85  # the share that fit where the scene is still
 _KEYFRAME_AGE = 1.0  # s after which a keyframe is replaced,
 _KEYFRAME_STEP = 0.4  # or m or rad that the sensor has moved since it was taken
 
@@ -114,10 +117,11 @@ def _correct(fix: Any, matcher: Matcher, sensor: Sensor, odometry: Pose, yaw_rat
     change = yaw_rate - timing.yaw_rate
     shift = _SHIFT_ERROR * (_LEAST_STEP + driven) + abs(fix.distance_ratio - 1) * driven + _SKID * abs(turned)
     turn = _TURN_ERROR * (_LEAST_STEP + driven + abs(turned)) + math.sqrt(timing.offset_variance) * abs(change)
+    is_turning = max(abs(yaw_rate), abs(timing.yaw_rate)) > _TURNING
 
     first = match(keyframe, sensor, shift + fix.slip, turn + fix.slip_turn)
     is_contradicted = _misfits_surround(keyframe)
-    is_believed = _keep_supported_part(keyframe, header, predicted)
+    is_believed = _keep_supported_part(keyframe, header, predicted, first, is_turning)
     if is_believed and _is_good(first) and first.turn_variance < turn * turn / 4 and not fix.slip_turn:
         learn_slip_and_offset(fix, timing, first, turned if leads else 0.0, change)
         learn_direction(timing, first)
@@ -127,7 +131,6 @@ def _correct(fix: Any, matcher: Matcher, sensor: Sensor, odometry: Pose, yaw_rat
     outcome = PLACED
     is_slipping = max(fix.slip, fix.slip_turn) > 0
     # A stamp that is off by a little turns a view by a lot, so a poor match in a turn gets a second try too.
-    is_turning = max(abs(yaw_rate), abs(timing.yaw_rate)) > _TURNING
     if is_contradicted or (is_turning and not _is_good(first)):
         first_pose = view_pose(header)
         set_view_pose(header, predicted)
@@ -135,7 +138,7 @@ def _correct(fix: Any, matcher: Matcher, sensor: Sensor, odometry: Pose, yaw_rat
         if _is_good(second) and second.fitting - first.fitting >= (first.compared - first.fitting) / 2:
             is_slipping |= is_contradicted
             if not is_contradicted:
-                _keep_supported_part(keyframe, header, predicted)
+                _keep_supported_part(keyframe, header, predicted, second, is_turning)
         else:
             set_view_pose(header, first_pose)
             if first.fitting < _GOOD * first.compared:
@@ -153,17 +156,19 @@ def _is_good(found: Match) -> bool:
 
 
 @kernel
-def _keep_supported_part(keyframe: Keyframe, header: Any, predicted: Pose) -> bool:
+def _keep_supported_part(keyframe: Keyframe, header: Any, predicted: Pose, last: Match, is_turning: bool) -> bool:
     """Undo each part of the last match that one moving object could explain. Returns whether the heading is kept.
 
-    Without this, a truck that pulls away in a yard would drag the map along.
+    Without this, a truck that pulls away in a yard would drag the map along. So would a scene in which much is moving,
+    since some of the rest then moves too slowly to be noticed.
     """
     found = view_pose(header)
     axes = frame_at(0.0, 0.0, predicted.yaw)
     ahead, left = into(axes, found.x - predicted.x, found.y - predicted.y)
-    fixes_ahead = _are_spread_widely(keyframe, 1.0, 0.0, _FACING)
-    fixes_left = _are_spread_widely(keyframe, 0.0, 1.0, _FACING)
-    fixes_heading = _are_spread_widely(keyframe, 0.0, 0.0, 0.0)
+    is_still = last.fitting >= _STILL * last.compared
+    fixes_ahead = is_still and _are_spread_widely(keyframe, 1.0, 0.0, _FACING)
+    fixes_left = is_still and _are_spread_widely(keyframe, 0.0, 1.0, _FACING)
+    fixes_heading = (is_still or is_turning) and _are_spread_widely(keyframe, 0.0, 0.0, 0.0)
     dx, dy = out_of(axes, ahead if fixes_ahead else 0.0, left if fixes_left else 0.0)
     set_view_pose(header, Pose(predicted.x + dx, predicted.y + dy, found.yaw if fixes_heading else predicted.yaw))
     return fixes_heading

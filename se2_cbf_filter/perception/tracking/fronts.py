@@ -56,7 +56,9 @@ def find_fronts(sensor: Sensor, fronts: np.ndarray, reach: float) -> None:
                 front.exists = not _may_meet_floor(header, found.x, found.y)
                 front.x = found.x
                 front.y = found.y
-                front.z = min(found.low + 3 * LAYER, (found.low + found.high) / 2)  # A camera has floor behind the feet.
+                front.z = min(
+                    found.low + 3 * LAYER, (found.low + found.high) / 2
+                )  # A camera has floor behind the feet.
                 front.depth = found.depth
                 front.size = found.size
                 break

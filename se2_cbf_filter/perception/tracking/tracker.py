@@ -221,7 +221,9 @@ def correct(track: Any, model: Model, found: Any, sensor: int) -> None:
     added = _PROCESS_NOISE * seconds
     velocity_variance = track.velocity_variance + added
     covariance = track.covariance + seconds * (track.velocity_variance + added / 2)
-    variance = track.position_variance + seconds * (2 * track.covariance + seconds * (velocity_variance - 2 * added / 3))
+    variance = track.position_variance + seconds * (
+        2 * track.covariance + seconds * (velocity_variance - 2 * added / 3)
+    )
     noise = model.noise / min(seconds, USUAL_PERIOD)
     if found.size <= LEG:
         noise *= _LEG_NOISE if track.widest > LEG else model.narrow_noise

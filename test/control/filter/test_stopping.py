@@ -18,7 +18,7 @@ def passes(obstacles, speed, latency=0.1, uncertainty=0.5, vertices=CHAIR, **lim
     guard.step((0, 0, 0), (speed, 0), (speed, 0), obstacles)
     work, inputs, twist = guard._work, guard._inputs, Twist(float(speed), 0.0, 0.0)
     restart(work.history, twist)
-    situation = Situation(Pose(0.0, 0.0, 0.0), twist, 0.0, 0.0, 0.05, obstacles.table, work.error_growth)
+    situation = Situation(Pose(0.0, 0.0, 0.0), twist, 0.0, 0.0, 0.05, obstacles.table, work.error_growth, (0, 0))
     found = check_stop(work.path, guard._settings, guard._outline, situation, inputs.free_space, work.history, twist)
     return found == CLEAR
 

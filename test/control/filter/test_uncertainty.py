@@ -30,6 +30,7 @@ def estimated(obstacles, past_tracks):
         ALL_FREE,
         np.empty((0, 2)),
         0,
+        0,
     )
     estimate_error_growth(past_tracks, inputs, 0.5, error_growth)
     return error_growth

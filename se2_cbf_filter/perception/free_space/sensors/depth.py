@@ -65,7 +65,9 @@ class DepthSensor(Device[Cloud]):
 
     def aim(self, rotation: Array) -> None:
         """Take the sensor's (3, 3) rotation on the base, before each measurement."""
-        if rotation is self._rotation or (self._rotation is not None and abs(rotation - self._rotation).max() < _TURNED):
+        if rotation is self._rotation or (
+            self._rotation is not None and abs(rotation - self._rotation).max() < _TURNED
+        ):
             return
         self._rotation = rotation
         self._ground = Ground.empty()
