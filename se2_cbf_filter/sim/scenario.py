@@ -32,7 +32,7 @@ from .world import FULL_HEIGHT, World
 VERSION = 1
 SHIPPED = {path.stem: path for path in sorted(Path(__file__).with_name("scenarios").glob("*.yaml"))}
 
-_ROBOT = ["footprint", "robot_radius", "drive", "start", "delay", "lag", "brake_pitch", "max_slope"]
+_ROBOT = ["footprint", "robot_radius", "drive", "start", "delay", "lag", "brake_pitch", "max_slope", "step_out_speed"]
 _LIMITS = list(dict.fromkeys(limit.name for drive in DRIVES.values() for limit in fields(drive)))
 _SENSORS: dict[str, type[Sensor]] = {
     "laser": Laser,
@@ -44,6 +44,7 @@ _SENSORS: dict[str, type[Sensor]] = {
 }
 _FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _TAKEN_TOPICS = ("tf", "tf_static", "cmd_vel", "cmd_vel_nominal", "diagnostics", "ground_truth", "floor_markers")
+_FASTEST_PERSON = 10.0  # m/s, the most that the filter takes for `step_out_speed`
 _TRANSPORT = 0.04  # s that DDS and a busy machine may add to a simulated base's delay
 
 
@@ -66,6 +67,7 @@ class Scenario:
     floor: Floor = field(default_factory=Floor)
     brake_pitch: float = 0.0  # rad for each m/s^2
     max_slope: float | None = None  # the filter's, where it is not the default
+    step_out_speed: float = 0.0  # the filter's, m/s
 
     def world(self) -> World:
         return World(
@@ -84,14 +86,19 @@ class Scenario:
         return WaypointDriver(self.model, self.waypoints, self.tolerance)
 
     def sensing(self, laser: bool) -> list[Sensor]:
-        """With `laser`, the scenario's sensors, and a laser if none of them sees obstacles. Else the true obstacles."""
-        if not laser:
+        """With `laser`, the scenario's sensors, and a laser if none of them sees obstacles. Else the true obstacles.
+
+        A scenario with `step_out_speed` always uses sensors, because only they show where someone could hide.
+        """
+        if not laser and not self.step_out_speed:
             return [Tracks()]
         return [*self.sensors, *([] if any(sensor.source_type for sensor in self.sensors) else [Laser()])]
 
     def parameters(self, laser: bool = False) -> dict[str, Any]:
         """Those that fit the filter to this robot; with `laser`, to its sensors too."""
-        values = filter_parameters(self.footprint, self.model, self.sensing(True) if laser else ())
+        sensors = self.sensing(True) if laser or self.step_out_speed else []
+        values = filter_parameters(self.footprint, self.model, sensors)
+        values |= {"step_out_speed": self.step_out_speed} if self.step_out_speed else {}
         values |= {} if self.max_slope is None else {"max_slope": self.max_slope}
         return values | {"latency": self.delay + self.lag + _TRANSPORT}
 
@@ -115,6 +122,7 @@ def load_scenario(name_or_path: str | Path) -> Scenario:
         ("lag", robot, 0.9),
         ("brake_pitch", robot, 0.1),
         ("max_slope", robot, 1),
+        ("step_out_speed", robot, _FASTEST_PERSON),
         ("tolerance", driver, 100),
         ("duration", top, 1e6),
     ):
