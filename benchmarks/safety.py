@@ -47,6 +47,9 @@ SCENES = {
     "a way that clears": scenes.clearing,
     "ramps": scenes.ramps,
 }
+STEP_OUT_SCENES = {"a blind corner": scenes.blind_corner, "someone sets off": scenes.setting_off}
+STEP_OUT_SPEED = 1.4  # m/s, that of the fastest person in those scenes
+STEP_OUT_PATIENCE = 4.0  # times a scene's usual time limit, so that the slowest drives count towards the slowdown
 NO_GOAL = ("ramming", "drops")  # scenes in which a safe robot arrives nowhere
 MAX_DROP = 0.06  # m, half the lowest kerb
 MOUNT_ERROR = 0.02  # rad, the most by which the camera is off in roll and in pitch where the floor is not level
@@ -62,6 +65,10 @@ FILTERS: dict[str, MakeFilter] = {
     "Nav2 model, tuned": nav2_model(TUNED),
     "this filter": lambda episode, sensors: Pipeline(episode.parameters(sensors)),
 }
+
+
+def with_step_out(episode: Episode, sensors: list[Sensor]) -> Pipeline:
+    return Pipeline(episode.parameters(sensors) | {"step_out_speed": STEP_OUT_SPEED})
 
 
 class Outcome(NamedTuple):
@@ -93,11 +100,13 @@ def is_crash(world: World, touch: Touch) -> bool:
     )
 
 
-def drive(scene: str, make_filter: MakeFilter, seed: int, index: int) -> Outcome:
-    """The robots take turns."""
+def drive(scene: str, make_filter: MakeFilter, seed: int, index: int, patience: float = 1.0) -> Outcome:
+    """The robots take turns. `patience` multiplies the scene's time limit."""
     robot = list(ROBOTS.values())[index % len(ROBOTS)]
     random = np.random.default_rng([seed, index])
-    episode, sensors = SCENES[scene](random, robot), sensors_for(scene, robot, random)
+    episode = (SCENES | STEP_OUT_SCENES)[scene](random, robot)
+    episode = replace(episode, duration=patience * episode.duration)
+    sensors = sensors_for(scene, robot, random)
     world, driver, distance = episode.world, episode.driver, 0.0
     loop = ClosedLoop(world, make_filter(episode, sensors), sensors, seed=index)
     while world.time < episode.duration - 1e-6 and not driver.arrived:
@@ -123,20 +132,33 @@ def score(scene: str, outcomes: list[Outcome], unfiltered: list[Outcome]) -> Sco
 
 
 def from_sensors(count: int, seed: int, picture: Path) -> None:
+    plot(picture, compare(list(SCENES), FILTERS, count, seed), count)
+
+
+def stepping_out(count: int, seed: int) -> None:
+    """What `step_out_speed` gains where people step out, and what it costs among furniture."""
+    filters = FILTERS | {"with `step_out_speed`": with_step_out}
+    compare([*STEP_OUT_SCENES, "a sound drive"], filters, count, seed, STEP_OUT_PATIENCE)
+
+
+def compare(
+    names: list[str], filters: dict[str, MakeFilter], count: int, seed: int, patience: float = 1.0
+) -> dict[str, list[Score]]:
+    """Print the crashes and the slowdown in the scenes named. The first of `filters` must be no filter."""
     scores: dict[str, list[Score]] = {}
-    for scene in tqdm(SCENES, leave=False):
-        outcomes = [[drive(scene, make, seed, index) for index in range(count)] for make in FILTERS.values()]
+    for scene in tqdm(names, leave=False):
+        outcomes = [[drive(scene, make, seed, index, patience) for index in range(count)] for make in filters.values()]
         scores[scene] = [score(scene, each, outcomes[0]) for each in outcomes]
-    heading(f"Crashes in {count} drives (of them, under {SLOW} m/s)", *FILTERS)
+    heading(f"Crashes in {count} drives (of them, under {SLOW} m/s)", *filters)
     for scene, line in scores.items():
         row(scene, *(f"{each.crashes} ({each.slow_crashes})" if each.crashes else 0 for each in line))
-    heading(f"Slowdown (arrived, of {count})", *list(FILTERS)[1:])
+    heading(f"Slowdown (arrived, of {count})", *list(filters)[1:])
     for scene, line in scores.items():
         row(
             scene,
             *(_ratio(each.slowdown) + ("" if each.arrived is None else f" ({each.arrived})") for each in line[1:]),
         )
-    plot(picture, scores, count)
+    return scores
 
 
 def _ratio(value: float) -> str:
@@ -187,7 +209,7 @@ def main() -> None:
     parser.add_argument("--count", type=int, default=16, help="drives of each scene (default: 16)")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--pedestrians", type=Path, metavar="CSV", help="t,id,x,y rows to use as the tracks' crowd")
-    parser.add_argument("--only", choices=["sensors", "tracks", "mujoco", "tuning"])
+    parser.add_argument("--only", choices=["sensors", "step-out", "tracks", "mujoco", "tuning"])
     parser.add_argument("--out", type=Path, default=Path("out"), metavar="DIR")
     options = parser.parse_args()
     count, seed, file = options.count, options.seed, options.pedestrians
@@ -198,6 +220,8 @@ def main() -> None:
     options.out.mkdir(parents=True, exist_ok=True)
     if options.only in (None, "sensors"):
         from_sensors(count, seed, options.out / "safety.png")
+    if options.only in (None, "step-out"):
+        stepping_out(count, seed)
     if options.only in (None, "tracks"):
         true_tracks.compare(count, seed, people)
     if options.only in (None, "mujoco"):

@@ -23,6 +23,10 @@ _RAMMING_SECONDS = 12.0
 _PATIENCE = 3  # times the time at full speed, after which a drive has not arrived
 _TABLE_TOP = 0.7, 0.75  # m above the floor
 _WAIT = 2.5  # s for which someone stays in the robot's way, from when it would have reached them
+_WALKING_SPEEDS = 0.8, 1.4  # m/s, of someone who steps out
+_WALL = 0.05  # m, half the thickness of a wall
+_PASSAGE_WIDTH = 1.2  # m
+_PASSAGE_WALL = 4.0  # m, half the length of each wall at a side passage
 
 
 def ramming(random: Generator, robot: Robot) -> Episode:
@@ -65,6 +69,32 @@ def stopping(random: Generator, robot: Robot) -> Episode:
     stops = reached - (robot.half_width + RADIUS + random.uniform(0.1, 0.4)) / abs(speed)
     person, walls = _people(place, np.array([[0, speed]])), _walls(-2, length + 3, 11)
     return _driven(robot, _pausing(person, stops, reached + _WAIT, walls), [(length, 0)])
+
+
+def blind_corner(random: Generator, robot: Robot) -> Episode:
+    """The robot follows a wall at 25 to 60 cm. Someone waits in a side passage, and walks out just ahead of it."""
+    length = _length(robot)
+    side = random.choice([-1, 1])
+    corner = length * random.uniform(0.5, 0.65)
+    wall = robot.half_width + random.uniform(0.25, 0.6) + _WALL
+    along = (_PASSAGE_WALL, _WALL)
+    across = (_WALL, _PASSAGE_WALL)
+    far_corner = corner + _PASSAGE_WIDTH
+    # The walls overlap at the corners, because an ellipse ends in a point.
+    inside = side * (wall + _PASSAGE_WALL - _WALL)
+    lane_walls = Ellipses(
+        [(corner - _PASSAGE_WALL, side * wall), (far_corner + _PASSAGE_WALL, side * wall)], [along] * 2
+    )
+    passage_walls = Ellipses([(corner - _WALL, inside), (far_corner + _WALL, inside)], [across] * 2)
+    place = (corner + RADIUS + random.uniform(0.05, 0.3), side * (wall + RADIUS + random.uniform(0.6, 1.0)))
+    return _stepping_out(random, robot, place, lane_walls, passage_walls)
+
+
+def setting_off(random: Generator, robot: Robot) -> Episode:
+    """Someone stands in full view, 30 to 80 cm beside the robot's way, and sets off across it just ahead of it."""
+    x = _length(robot) * random.uniform(0.5, 0.65)
+    y = random.choice([-1, 1]) * (robot.half_width + RADIUS + random.uniform(0.3, 0.8))
+    return _stepping_out(random, robot, (x, y))
 
 
 def clearing(random: Generator, robot: Robot) -> Episode:
@@ -167,6 +197,33 @@ def _pausing(mover: Ellipses, stops: float, leaves: float, *still: Ellipses) -> 
     """The obstacles at a time. `mover` is at its given place from `stops` to `leaves`, and otherwise under way."""
     moving, standing = _numbered(mover, *still), _numbered(Ellipses(mover.center, mover.semi_axes), *still)
     return lambda time: standing if stops <= time < leaves else moving.after(time - (stops if time < stops else leaves))
+
+
+def _stepping_out(random: Generator, robot: Robot, place: tuple[float, float], *walls: Ellipses) -> Episode:
+    """Someone stands at `place`, and then crosses the robot's way without giving way.
+
+    They time it by the robot's speed of the moment, to enter its way 0.1 to 0.5 s before its front arrives. So a robot
+    cannot avoid them merely by being late.
+    """
+    x, y = place
+    length = _length(robot)
+    speed = random.uniform(*_WALKING_SPEEDS)
+    warning = (abs(y) - RADIUS - robot.half_width) / speed + random.uniform(0.1, 0.5)  # s
+    hall = _walls(-2, length + 3, 11)
+    standing = _numbered(_people(np.array([place]), np.zeros((1, 2))), *walls, hall)
+    walking = _numbered(_people(np.array([place]), np.array([(0, -math.copysign(speed, y))])), *walls, hall)
+    sets_off = math.inf  # s
+
+    def obstacles_at(time: float) -> Ellipses:
+        nonlocal sets_off
+        if time > 0 and sets_off == math.inf:
+            gap = x - RADIUS - robot.front - episode.world.pose[0]
+            if gap <= warning * episode.world.twist[0]:
+                sets_off = time
+        return standing if time < sets_off else walking.after(time - sets_off)
+
+    episode = _driven(robot, obstacles_at, [(length, 0)])
+    return episode
 
 
 def _clear_of(obstacles: Ellipses, robot: Robot, poses: np.ndarray, gap: float) -> Ellipses:

@@ -71,6 +71,15 @@ def test_a_robot_that_waits_finds_the_way_clear(safety, scene):
     assert (trip.arrived, trip.contacts) == (True, 0)
 
 
+@pytest.mark.parametrize("scene", ["a blind corner", "someone sets off"])
+def test_someone_who_steps_out_is_hit_without_a_filter_and_not_with_step_out_speed(safety, scene):
+    cart = list(safety.ROBOTS).index("cart")
+    assert safety.drive(scene, safety.FILTERS["no filter"], 0, cart).crash_speed is not None
+    careful = safety.drive(scene, safety.with_step_out, 0, cart)
+    assert careful.arrived
+    assert careful.crash_speed is None
+
+
 def test_a_mujoco_robot_hits_the_furniture_only_without_the_filter():
     pytest.importorskip("mujoco")
     ram = runpy.run_path(str(ROOT / "examples/mujoco_robot.py"))["ram"]
