@@ -129,7 +129,8 @@ def _data(recording: Recording) -> dict[str, Any]:
         "stopPoses": STOP_POSES,
         "snapshots": [[each.time, *map(_packed, each[1:])] for each in recording.snapshots],
         "cells": _packed(recording.cells),
-        "outlines": [[time, corners.tolist()] for time, corners in recording.outlines],
+        # The ticks' times are packed in thousandths. An unrounded time could lie just after its own tick.
+        "outlines": [[round(time, 3), corners.tolist()] for time, corners in recording.outlines],
         "margin": recording.margin,
         "zones": [zone.tolist() for zone in recording.zones],
         "activeZones": recording.active_zones,
