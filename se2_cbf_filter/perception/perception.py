@@ -100,7 +100,7 @@ class Perception:
         self._leader: Device[Any] | None = None
         self._expiry = Expiry()
         self._output = Output.empty()
-        self._has_excluded = False
+        self._has_zones = False
 
     def configure(self, config: Config, body: Footprint | None, padding: float, needs_floor: bool) -> None:
         """With `needs_floor`, space is free only where the floor has been seen too."""
@@ -120,6 +120,8 @@ class Perception:
         self._channels.append(_Channel(Labels.like(device.sensor)))
         if device.kind not in self._occupancies:
             self._occupancies[device.kind] = Occupancy.empty(device.kind)
+        for each in self.devices:
+            each.sensor.state["has_scanner_beside"] = any(other.resolves_bearing for other in self.devices)
         return device
 
     def add(self, device: Device[Any], trajectory: Array, new: Input) -> None:
@@ -143,7 +145,7 @@ class Perception:
         channel = self._channels[device.number]
         if abs(timing.stamp - channel.stamp) > _LONGEST_GAP:
             device.sensor.forget_views()
-            channel.matcher.keyframe.count[0] = 0
+            channel.matcher.keyframe.length[0] = 0
         channel.stamp = timing.stamp
         call_unchecked(place_view, self.fix, channel.matcher.timing, device.sensor, trajectory, timing, mount)
 
@@ -216,8 +218,9 @@ class Perception:
         self.scene.space.flags[:] = 0
         self.scene.space.state["is_empty"] = True
         for occupancy in self._occupancies.values():
-            occupancy.count[0] = 0
-        self.fix["time"] = self.fix["lost_at"] = -math.inf
+            occupancy.length[0] = 0
+        self.fix["time"] = -math.inf
+        self.fix["lost_at"] = -math.inf
         self.fix["unreported"] = 0.0
         for device in self.devices:
             self._reset(device)
@@ -261,16 +264,20 @@ class Perception:
 
     def _apply_zones(self, zones: Sequence[Zone]) -> None:
         space = self.scene.space
-        if self._has_excluded:
-            self.memory.used()["is_excluded"] = False
-            if space.state[0]["least_zone_speed"] < math.inf:
-                space.zone_speeds[:] = 0
-                space.state["least_zone_speed"] = math.inf
+        if not (zones or self._has_zones):
+            return
+        self._has_zones = bool(zones)
+        self.memory.used()["is_excluded"] = False
+        if space.state[0]["least_zone_speed"] < math.inf:
+            space.zone_speeds[:] = 0
+            space.state["least_zone_speed"] = math.inf
+        sensors = 0  # a bit for each one that has a point in a zone
         for zone in sorted(zones, key=lambda zone: -zone.speed):  # Where zones overlap, the slowest holds.
-            exclude(self.memory, space, zone)
+            sensors |= exclude(self.memory, space, zone)
             if zone.speed and zone.sensors:
                 set_zone_speed(space, zone.outline, zone.frame, zone.speed)
-        self._has_excluded = bool(zones)
+        for device in self.devices:
+            device.sensor.state["may_touch"] = sensors >> device.number & 1
 
     def _take_waiting(self, device: Device[Any], trajectory: Array) -> None:
         channel = self._channels[device.number]

@@ -11,17 +11,25 @@ from .._checks import Array
 from .._compile import kernel
 from ..models.motion import Pose, Twist, moved
 
+# The columns of a sample: the time, the pose, the twist, and the rise of the base's two axes.
 _TIME, _X, _Y, _YAW, _VX, _VY, _W, _RISE_AHEAD, _RISE_LEFT, SAMPLE_SIZE = range(10)
 _KEPT = 5.0  # s
-_CAPACITY = 8192
+_CAPACITY = 8192  # samples
 
 
 class Trajectory:
-    """Poses and twists in order of time. Yaws are unwrapped."""
+    """The odometry's poses and twists, in order of time. Yaws are unwrapped.
+
+    Attributes:
+        first, last: s, the stamps of the oldest and the newest sample; NaN while there is none.
+    """
 
     def __init__(self) -> None:
-        self._table, self._count = np.zeros((_CAPACITY, SAMPLE_SIZE)), 0
-        self.first = self.last = self._yaw = math.nan
+        self._table = np.zeros((_CAPACITY, SAMPLE_SIZE))
+        self._count = 0
+        self.first = math.nan
+        self.last = math.nan
+        self._yaw = math.nan
 
     @property
     def samples(self) -> Array:
@@ -29,10 +37,19 @@ class Trajectory:
         return self._table[: self._count]
 
     def clear(self) -> None:
-        self._count, self.first, self.last = 0, math.nan, math.nan
+        self._count = 0
+        self.first = math.nan
+        self.last = math.nan
 
     def add(self, stamp: float, pose: Sequence[float], twist: Sequence[float], tilt: Sequence[float] = (0, 0)) -> None:
-        """It replaces any samples that are no older. `tilt` is the rise of the base's x axis and of its y axis."""
+        """Add a sample, in the place of any that are no older.
+
+        Args:
+            stamp: s.
+            pose: x and y in m and the yaw in rad, in the odometry's frame.
+            twist: vx and vy in m/s and the yaw rate in rad/s, in the base frame.
+            tilt: the rise over run of the base's x axis and of its y axis.
+        """
         if stamp <= self.last:
             self._count = int(self.samples[:, _TIME].searchsorted(stamp))
         if self._count == _CAPACITY:
@@ -46,32 +63,42 @@ class Trajectory:
         else:
             self.first = stamp
         self._table[self._count] = stamp, x, y, yaw, *twist, *tilt
-        self._count, self.last, self._yaw = self._count + 1, stamp, yaw
+        self._count = self._count + 1
+        self.last = stamp
+        self._yaw = yaw
 
 
 @kernel
 def pose_at(samples: Array, time: float) -> Pose:
-    """Interpolated; before the first sample and after the last, extrapolated by its twist."""
-    low, high = 0, len(samples) - 1
-    if not samples[low, _TIME] < time < samples[high, _TIME]:
-        end = samples[low if time <= samples[low, _TIME] else high]
+    """The pose at a time, s. Between two samples it is interpolated. Outside them, the nearest one's twist goes on."""
+    if not samples[0, _TIME] < time < samples[-1, _TIME]:
+        end = samples[0 if time <= samples[0, _TIME] else -1]
         return moved(Pose(end[_X], end[_Y], end[_YAW]), Twist(end[_VX], end[_VY], end[_W]), time - end[_TIME])
-    low = _last_before(samples, time)
-    a, b = samples[low], samples[low + 1]
-    share = (time - a[_TIME]) / (b[_TIME] - a[_TIME])
-    return Pose(a[_X] + share * (b[_X] - a[_X]), a[_Y] + share * (b[_Y] - a[_Y]), a[_YAW] + share * (b[_YAW] - a[_YAW]))
+    index = _last_before(samples, time)
+    before = samples[index]
+    after = samples[index + 1]
+    share = (time - before[_TIME]) / (after[_TIME] - before[_TIME])
+    x = before[_X] + share * (after[_X] - before[_X])
+    y = before[_Y] + share * (after[_Y] - before[_Y])
+    return Pose(x, y, before[_YAW] + share * (after[_YAW] - before[_YAW]))
 
 
 @kernel
 def tilt_at(samples: Array, time: float) -> tuple[float, float]:
+    """The rise over run of the base's x axis and of its y axis at a time, s."""
     sample = samples[_last_before(samples, time)]
     return sample[_RISE_AHEAD], sample[_RISE_LEFT]
 
 
 @kernel
 def _last_before(samples: Array, time: float) -> int:
-    low, high = 0, len(samples)
+    """The index of the last sample that is no later than `time`, or else 0."""
+    low = 0
+    high = len(samples)
     while high - low > 1:
         middle = (low + high) // 2
-        low, high = (middle, high) if samples[middle, _TIME] <= time else (low, middle)
+        if samples[middle, _TIME] <= time:
+            low = middle
+        else:
+            high = middle
     return low

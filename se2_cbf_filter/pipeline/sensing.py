@@ -31,10 +31,12 @@ from .resolution import ResolutionReport
 NO_POINTS = np.empty((0, 2))
 
 _LONGEST_LAG = 0.8  # s that late ticks, late scans and a late base may add to the stated latency
-_LOST_SHOWN_FOR = 5.0  # s
-_LEAST_RANGE = 4.0  # m
-_MOST_FREE_RANGE = 12.0  # m
-_WALKING = 1.5  # m/s
+_LOST_SHOWN_FOR = 5.0  # s for which the diagnostics report that the pose was lost
+_LEAST_RANGE = 4.0  # m within which even a slow robot remembers returns
+_MOST_FREE_RANGE = 12.0  # m, which is nearly half the side of the grid
+_WALKING = 1.5  # m/s, the speed of a brisk walker
+_RESERVE = 1.5  # times the distance that the look-ahead or a stop covers, so that things are known before they matter
+_UNKNOWN_SIZE = 2.0  # m across a robot whose footprint has not arrived yet
 _UNKNOWN_ROBOT = Config(max_range=15.0, free_range=0.5, track_range=15.0)  # for a node that only passes obstacles on
 
 
@@ -47,7 +49,8 @@ class Sensing:
     """
 
     def __init__(self, sources: Sequence[SensorSource]) -> None:
-        self.sources, self.perception = sources, Perception(Config())
+        self.sources = sources
+        self.perception = Perception(Config())
         self.body: Footprint | None = None
         self.obstacles: SensedEllipses | None = None
         self.time = -math.inf
@@ -57,13 +60,16 @@ class Sensing:
         self._guards_robot = False  # as against passing obstacles on to another node
         self._resolution = ResolutionReport({}, None)
         self._version = -1  # the perception's, at the last `update`
-        self._creep_after, self._blocked_since = 0.0, math.inf
+        self._creep_after = 0.0
+        self._blocked_since = math.inf
         for source in sources:
             source.perception = self.perception
             warm_up_sensor(source.kind)
 
     def configure(self, values: Values, body: Footprint | None) -> None:
-        self.body, self._zones = body, enabled_zones(values, self.sources)
+        """Take the node's parameters and the robot's outline, at the start and after each change."""
+        self.body = body
+        self._zones = enabled_zones(values, self.sources)
         self._guards_robot = "drive" in values
         self._resolution = ResolutionReport(values, body)
         self._creep_after = values.get("creep_after", 0.0)
@@ -74,6 +80,7 @@ class Sensing:
         self.perception.configure(_config_for(values, body), body, values["body_padding"], needs_floor)
 
     def clear(self) -> None:
+        """Forget all that was seen. The robot stands until each source has sent again."""
         self.perception.clear()
         for source in self.sources:
             source.forget_frames()
@@ -126,7 +133,8 @@ class Sensing:
                 zones.append(zone.placed(frames))
             except InvalidInput as error:
                 return f"exclusion zone {zone.name}: {error}"
-        self._version, self.obstacles = self.perception.version, None
+        self._version = self.perception.version
+        self.obstacles = None
         if any(source.enabled for source in self.sources):
             self.obstacles, self.time = self.perception.obstacles(zones)
         return None
@@ -179,10 +187,12 @@ class Sensing:
         return np.concatenate([NO_POINTS, *map(self._returns_of, devices)])
 
     def remembered(self) -> Array:
+        """(K, 2), the points that no sensor sees now, in the odometry's frame."""
         points, _, are_fresh, are_drops = self.perception.points()
         return points[~are_fresh & ~are_drops]
 
     def drops(self) -> Array:
+        """(K, 2), the points on the edges of drops, in the odometry's frame."""
         points, *_, are_drops = self.perception.points()
         return points[are_drops]
 
@@ -201,7 +211,7 @@ class Sensing:
             if abs(ratio - 1) > NOTABLE_SLIP:
                 slip = f"the base {verb} {ratio:.0%} of what the odometry says"
                 notes.append(f"the wheels slip, or are not calibrated: {slip}")
-        if self.time - fix["lost_at"] < _LOST_SHOWN_FOR:
+        if self.time < fix["lost_at"] + _LOST_SHOWN_FOR:
             notes.append("the scans contradict the odometry and give no pose, so free space out of view is unseen")
         return notes + [note for source in self.sources for note in self._resolution.warnings(source)]
 
@@ -229,13 +239,13 @@ def _config_for(values: Values, body: Footprint | None) -> Config:
         return _UNKNOWN_ROBOT._replace(max_slope=values["max_slope"])
     limits = drive_from(values).limits()
     speed = math.hypot(max(limits.forward, limits.reverse), limits.lateral)
-    size = 2 * body.radius if body else 2.0
+    size = 2 * body.radius if body else _UNKNOWN_SIZE
     stop = values["latency"] + _LONGEST_LAG + speed / limits.decel  # s
     free_range = size + speed * (stop - speed / limits.decel / 3)
     if values["step_out_speed"]:
         free_range = max(free_range, size + step_out_settings(values, values["latency"], limits.decel).reach(speed))
-    max_range = max(free_range, size + speed * (values["latency"] + 1.5 * values["lookahead"]), _LEAST_RANGE)
+    max_range = max(free_range, size + speed * (values["latency"] + _RESERVE * values["lookahead"]), _LEAST_RANGE)
     max_range = max([max_range, *(zone.shape.radius + size for zone in zones_from(values))])
-    track_range = max(max_range, 1.5 * (speed + _WALKING) * stop)
+    track_range = max(max_range, _RESERVE * (speed + _WALKING) * stop)
     lifetime = values["free_space_lifetime"] or math.inf
     return Config(max_range, min(free_range, _MOST_FREE_RANGE), track_range, values["max_slope"], lifetime)

@@ -412,9 +412,10 @@ def test_all_that_was_in_view_may_go_at_once():
     assert not len(seen)
 
 
-def test_a_scene_in_which_all_moves_does_not_drag_the_pose():
+@pytest.mark.parametrize("seed", range(5))
+def test_a_scene_in_which_all_moves_does_not_drag_the_pose(seed):
     turns = np.exp(1j * np.arange(8) * math.tau / 8)
-    velocities = np.random.default_rng(1).uniform(-0.7, 0.7, (8, 2))
+    velocities = np.random.default_rng(seed).uniform(-0.7, 0.7, (8, 2))
     boards = Ellipses(pairs(3 * turns), [(0.02, 0.9)] * 8, np.angle(turns), velocity=velocities)
     laser = Laser()
     for time in np.arange(0, 2, PERIOD / 2):

@@ -204,6 +204,15 @@ def test_a_blind_camera_forbids_motion_into_its_view_and_lets_the_robot_back_awa
     assert drive(loop, -0.1, 1).sent[0] == pytest.approx(-0.1)
 
 
+@pytest.mark.parametrize("has_zone", [True, False])
+def test_a_camera_that_a_dock_has_come_too_close_to_lets_the_robot_touch_it_only_in_a_zone(has_zone):
+    zone = {"z.type": "circle", "z.radius": 2.0, "z.enabled": has_zone, "points.exclusion_zones": ["z"]}
+    camera = DepthCamera(mount=(0.25, 0, 0.4, 0), range_min=0.5)
+    loop = loop_with([camera], with_thing((1.05, 0), (0.05, 1.2)), **zone)
+    drive(loop, 0.1, 8)
+    assert bool(loop.world.touches) == has_zone
+
+
 def test_a_laser_does_not_stand_in_for_the_part_of_a_camera_that_has_failed():
     class Soiled(Covered):
         half_width = 0.4

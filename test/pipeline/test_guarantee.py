@@ -26,10 +26,11 @@ WALLS = Ellipses([(4, 0), (-2, 0), (0, 2.5), (0, -2.5)], [(0.05, 9), (0.05, 9), 
 
 
 def random_robot(random):
-    front, back, side = random.uniform((0.2, 0.1, 0.15), (0.5, 0.3, 0.3))
+    front, back, side = random.uniform((0.2, 0.1, 0.15), (0.5, 0.3, 0.27))
     footprint = Footprint([(front, side), (-back, side), (-back, -side), (front, -side)])
     limits = {"max_speed": random.uniform(0.7, 1.4), "max_accel": random.uniform(1, 2.5)}
-    return footprint, make_drive(str(random.choice(["unicycle", "holonomic", "ackermann"])), limits), front
+    kind = str(random.choice(["unicycle", "holonomic", "ackermann"]))
+    return footprint, make_drive(kind, limits | {"wheelbase": front, "max_steering_angle": 0.5}), front
 
 
 def random_sensor(kind, front, random):
@@ -37,7 +38,7 @@ def random_sensor(kind, front, random):
         code = str(random.choice(["inf", "nan", "zero", "range_max"]))
         return Laser(mount=(front / 2, 0, 0.2, 0), fov=random.uniform(3.2, 6.28), rate=10, beams=540, no_return=code)
     if kind == "ranger":
-        return Ranger(mount=(0, 0, 0.2, 0), fov=2.4, rate=10, range_max=6.0)
+        return Ranger(mount=(-0.1, 0, 0.2, 0), fov=1.55, rate=10, range_max=6.0)
     if kind == "lidar":
         return Lidar(mount=(0, 0, random.uniform(0.3, 0.5), 0), range_min=0.2, columns=360)
     camera = DepthCamera if kind == "cloud" else DepthImageCamera

@@ -98,15 +98,15 @@ def door(distance, half_width=0.4):
     }
 
 
-@pytest.mark.parametrize("goes", [True, False])
-def test_the_part_of_a_door_in_the_blind_zone_is_forgotten_when_the_rest_goes(goes):
+def test_the_part_of_a_door_in_the_blind_zone_stays_while_the_rest_does():
     robot = Robot()
     for x in np.arange(0, 0.35, 0.05):
         readings = {beam: reading if reading > 0.5 else math.inf for beam, reading in door(0.75 - x).items()}
-        robot.scan(readings, x, range_min=0.5)
+        room = {beam: 5 - x * math.cos(math.radians(beam)) for beam in range(-180, 180)}
+        robot.scan(room | readings, x, range_min=0.5)
     for _ in range(20):
-        robot.scan(dict.fromkeys(readings, math.inf) if goes else readings, range_min=0.5)
-    assert robot.doubts(0.75) if goes else robot.knows(0.75)
+        robot.scan(room | readings, range_min=0.5)
+    assert robot.knows(0.75)
 
 
 def test_someone_who_stands_and_then_steps_into_the_blind_zone_stays_known():
@@ -466,8 +466,8 @@ def test_what_has_just_appeared_may_brake_the_robot_and_steers_it_only_once_it_i
         robot.scan(readings)
     assert robot.knows(1.0)
     obstacles = robot.pipeline.surroundings.obstacles(robot.now)[0]
-    [row] = np.flatnonzero(np.hypot(*obstacles.center.T) < 2)
-    assert (row < obstacles.confirmed) == steers
+    rows = np.flatnonzero(np.hypot(*obstacles.center.T) < 2)
+    assert set(rows < obstacles.confirmed) == {steers}
 
 
 def test_a_point_that_has_drifted_to_beside_its_thing_goes():

@@ -46,8 +46,8 @@ class RepeatWatch:
             self.is_frozen = False
         elif not self.is_frozen:
             # With nothing in range, even a real sensor repeats itself.
-            is_impossible = self._has_noise and np.count_nonzero(sensor.columns["is_heard"]) > 0
-            self.is_frozen = should_have_changed(sensor, Frame(*self._first_pose), bool(is_impossible))
+            is_impossible = self._has_noise and bool(sensor.columns["is_heard"].any())
+            self.is_frozen = should_have_changed(sensor, Frame(*self._first_pose), is_impossible)
             self.is_stale = self.is_frozen or is_impossible
 
     def _shows_noise(self, readings: np.ndarray) -> bool:

@@ -9,7 +9,8 @@ A column is *shadowed* while it has no return and an occupied cell lies in its b
 is shadowed frees nothing and clears nothing, and the robot moves in its direction at `blind_speed` at most.
 
 The whole sensor is *blind* if it has one of the `FAULTS`. Its view is then not used. The robot does not move towards
-its field of view, and may back away.
+its field of view, and may back away. There is one exception, so that a robot can dock with a camera. If the sensor is
+only shadowed, and the user has put some of its returns into an exclusion zone, the robot goes on at `blind_speed`.
 """
 
 from __future__ import annotations
@@ -27,6 +28,7 @@ from .body import on_body
 from .sensor import Scene, Sensor, current, exists, header_of, older_by, previous
 from .view import (
     GAP,
+    GROUND,
     NO_RETURN,
     UNTRUSTED,
     Place,
@@ -115,7 +117,22 @@ def note_missed_surface(sensor: Sensor, place: Place, x: float, y: float) -> Non
             column.missed_x = x
             column.missed_y = y
         elif norm(x - column.missed_x, y - column.missed_y) > _APART:
-            column.has_failed = True
+            _fail_with_neighbours(sensor, index)
+
+
+@kernel
+def _fail_with_neighbours(sensor: Sensor, index: int) -> None:
+    """Fail a column, and the run of columns around it that have missed a surface too.
+
+    A failed column shows nothing, so a cell that reaches into it could no longer count against its neighbours.
+    """
+    header = header_of(sensor)
+    for step in (-1, 1):
+        for count in range(header.columns):
+            other = wrapped(header, index + step * count)
+            if other < 0 or header.time - sensor.columns[other].missed_at > MISS_LIFETIME:
+                break
+            sensor.columns[other].has_failed = True
 
 
 @kernel
@@ -142,7 +159,10 @@ def _update_columns(scene: Scene, sensor: Sensor) -> None:
 
 @kernel
 def _find_vanished_surfaces(sensor: Sensor) -> None:
-    """Fail each wide run of columns that have no return, though the previous view had a surface in their direction."""
+    """Fail each wide run of columns that have no return, though the previous view had a surface in their direction.
+
+    A narrow thing may simply have left. The floor cannot leave, so for the floor a wide angle is enough.
+    """
     view = current(sensor)
     before = previous(sensor, 0)
     older = previous(sensor, older_by(sensor, _STEADY_FOR))
@@ -152,23 +172,26 @@ def _find_vanished_surfaces(sensor: Sensor) -> None:
     turn = math.atan2(header.sin, header.cos) - math.atan2(before.header.sin, before.header.cos)
     moved = norm(header.x - before.header.x, header.y - before.header.y)
     start = 0
-    width = 0.0  # m of the surface that has vanished from the columns since `start`
+    width = 0.0  # m of steady surface that has vanished from the columns since `start`
+    had_floor = False
     for index in range(header.columns + 1):
-        lost = 0.0  # m to the surface that this column has lost
-        if index < header.columns and sensor.columns[index].is_gap and width > 0:
+        column = sensor.columns[min(index, header.columns - 1)]
+        if index < header.columns and column.is_gap and width > 0:
             continue
-        if index < header.columns and sensor.columns[index].has_rays and view.surfaces[index] == 0:
+        if index < header.columns and column.has_rays and view.surfaces[index] == 0 and not column.is_shadowed:
             earlier = _column_towards(before.header, header.angle_min + index * header.increment + turn)
-            if earlier >= 0 and not sensor.columns[index].is_shadowed and _was_steady(before, older, earlier):
-                lost = before.surfaces[earlier]
-        if 0 < lost < _RELIABLE_RANGE * header.far - moved:
-            width += lost * abs(header.increment)
-            continue
-        if width > _WIDE_SURFACE + moved and (index - start) * abs(header.increment) > _WIDE_ANGLE:
+            if earlier >= 0 and before.surfaces[earlier] > 0:
+                is_reliable = before.surfaces[earlier] < _RELIABLE_RANGE * header.far - moved
+                if is_reliable and _was_steady(before, older, earlier):
+                    width += before.surfaces[earlier] * abs(header.increment)
+                    had_floor |= before.pixels[earlier, sensor.columns[earlier].bottom].kind == GROUND
+                continue
+        if (had_floor or width > _WIDE_SURFACE + moved) and (index - start) * abs(header.increment) > _WIDE_ANGLE:
             for failed in range(start, index):
                 sensor.columns[failed].has_failed = True
         start = index + 1
         width = 0.0
+        had_floor = False
 
 
 @kernel
@@ -182,14 +205,12 @@ def _find_lost_echo(sensor: Sensor) -> None:
 
 @hot
 def _was_steady(view: View, older: View, column: int) -> bool:
-    """Whether a view has a surface in a column, which was not moving away since an `older` view.
+    """Whether the surface in a column of a view was not moving away since an `older` view.
 
     A receding trolley leaves the range by itself, and so does the floor that a laser meets while the base pitches. The
     floor that a camera sees keeps its place on the robot instead of its place in the map.
     """
     distance = view.surfaces[column]
-    if distance == 0:
-        return False
     tolerance = 2 * range_tolerance(view.header, distance)
     if abs(older.surfaces[min(column, older.header.columns - 1)] - distance) < tolerance and older.pixels.shape[1] > 1:
         return True
@@ -260,16 +281,16 @@ def _distrust_columns(sensor: Sensor) -> None:
 def _restrict_directions(sensor: Sensor) -> None:
     """Fill in `sensor.directions`.
 
-    A sonar loses its echo whenever a thing leaves its cone, and may rightly repeat a reading. So its silence restricts
-    no direction, and a repeated reading only slows the robot.
+    A sonar loses its echo whenever a thing leaves its cone. So that slows only a robot that has nothing but rangers. A
+    sonar may also rightly repeat a reading, so a repeated one only slows the robot.
     """
     state = sensor.state[0]
     for direction in range(DIRECTIONS):
         sensor.directions[direction] = ANY_SPEED
     if state.fault == WORKS:
-        if state.resolves_bearing:
+        if state.resolves_bearing or not state.has_scanner_beside:
             _slow_towards_failed_columns(sensor)
-    elif state.fault == FROZEN and not state.resolves_bearing:
+    elif (state.fault == FROZEN and not state.resolves_bearing) or (state.fault == SHADOWED and state.may_touch):
         _restrict_towards_view(sensor, BLIND_SPEED)
     else:
         _restrict_towards_view(sensor, NO_MOTION)

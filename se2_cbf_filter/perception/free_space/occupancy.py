@@ -44,7 +44,7 @@ class Occupancy(NamedTuple):
     """The cells that one kind of sensor has found occupied."""
 
     cells: np.ndarray  # of `_CELL`
-    count: np.ndarray  # (1,), how many are in use
+    length: np.ndarray  # (1,), how many are in use
     indices: np.ndarray  # (SIDE, SIDE), where each cell of the grid is in `cells`, if it is there
     bit: int  # in the grid's flags
 
@@ -53,7 +53,7 @@ class Occupancy(NamedTuple):
         return cls(np.zeros(_CAPACITY, _CELL), np.zeros(1, int), np.zeros((SIDE, SIDE), np.uint16), 1 << kind)
 
     def used(self) -> np.ndarray:
-        return self.cells[: self.count[0]]
+        return self.cells[: self.length[0]]
 
     def forget(self, space: FreeSpace, sensor: int) -> None:
         """Clear the cells whose last return was that sensor's."""
@@ -92,7 +92,7 @@ def clear_cells(scene: Scene, occupancy: Occupancy, sensor: Sensor) -> None:
     header = header_of(sensor)
     base = base_of(header)
     index = 0
-    while index < occupancy.count[0]:
+    while index < occupancy.length[0]:
         cell = occupancy.cells[index]
         x = middle_of(cell.i)
         y = middle_of(cell.j)
@@ -146,9 +146,8 @@ def _cleared_layers(cell: Any, seen: Layers) -> int:
     `_UPRIGHT`. Without that rule, a person would leave their feet and head wherever a camera no longer sees them.
     """
     is_brief = cell.last - cell.first < _BRIEF
-    if not seen.free:
-        cleared = seen.silent if is_brief else 0
-    else:
+    cleared = seen.silent if is_brief else 0
+    if seen.free:
         cleared = seen.free | seen.silent | seen.between_rays
     gone = cell.last_layers & (cleared | ~cell.layers)
     if not cleared or count_layers(gone) < min(max(count_layers(cell.last_layers) / 2, 2), _UPRIGHT):
@@ -164,11 +163,11 @@ def _cleared_layers(cell: Any, seen: Layers) -> int:
 def _record_return(occupancy: Occupancy, i: int, j: int, layers: int, time: float, sensor: int) -> None:
     index = int(occupancy.indices[slot_of(i), slot_of(j)])
     cell = occupancy.cells[index]
-    if index >= occupancy.count[0] or cell.i != i or cell.j != j:
-        index = occupancy.count[0]
+    if index >= occupancy.length[0] or cell.i != i or cell.j != j:
+        index = occupancy.length[0]
         if index == _CAPACITY:
             return
-        occupancy.count[0] += 1
+        occupancy.length[0] += 1
         occupancy.indices[slot_of(i), slot_of(j)] = index
         cell = occupancy.cells[index]
         cell.i = i
@@ -186,7 +185,7 @@ def _record_return(occupancy: Occupancy, i: int, j: int, layers: int, time: floa
 @hot
 def _remove(occupancy: Occupancy, index: int) -> None:
     """Put the last cell of the list in the place of this one."""
-    occupancy.count[0] -= 1
-    last = occupancy.cells[occupancy.count[0]]
+    occupancy.length[0] -= 1
+    last = occupancy.cells[occupancy.length[0]]
     occupancy.cells[index] = last
     occupancy.indices[slot_of(last.i), slot_of(last.j)] = index

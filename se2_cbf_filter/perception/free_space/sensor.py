@@ -60,6 +60,8 @@ _STATE = np.dtype(
         ("number", int),  # of the sensor, among all of the robot
         ("kind", int),  # the number of its model. Each kind sees things that the others miss.
         ("resolves_bearing", bool),  # each column has rays of its own, as those of a sonar have not
+        ("has_scanner_beside", bool),  # the robot has a sensor that resolves bearings
+        ("may_touch", bool),  # some of its returns lie in an exclusion zone
         ("axis", float),  # rad, the bearing in the base frame in which it is taken to look until it has had a return
         ("current", int),  # the slot of the view that is being worked on
         ("previous", int),  # the slot of the newest view in the history

@@ -41,7 +41,7 @@ def _place_returns(sensor: Sensor) -> None:
             found = sensor.returns[index, k]
             found.x, found.y = to_map_frame(header, float(index), float(found.ahead), float(found.left))
             found.is_believed = not found.is_small
-            if found.is_small and exists(before.header) and not found.is_believed:
+            if found.is_small and exists(before.header):
                 place = locate(before.header, found.x, found.y)
                 tolerance = range_tolerance(header, place.distance)
                 evidence = evidence_at(before, place, float(found.low), float(found.high), tolerance / 2, tolerance)

@@ -59,7 +59,7 @@ HEADER = np.dtype(
         ("near", float),  # m. It is known to see from this distance on.
         ("far", float),  # m. It is known to see up to this distance.
         ("noise_growth", float),  # 1/m, the part of its noise that grows with the square of the range
-        # `pose.localisation.place_view` fills in these.
+        # `place_view` in `pose/fix.py` fills in these.
         ("mount_x", float),  # m, in the base frame
         ("mount_y", float),
         ("height", float),  # m above the floor

@@ -40,10 +40,9 @@ def look_through(memory: Memory, sensor: Sensor, point: Any, place: Place, radiu
         return
 
     empty |= seen.between_rays
-    has_left = (
-        point.state != NEW and not has_drifted and (empty == point.layers or count_layers(empty) >= _HEIGHT_ERROR)
-    )
-    if has_left and point.layers != DROP and (point.hits >= _ESTABLISHED):
+    is_clearly_empty = empty == point.layers or count_layers(empty) >= _HEIGHT_ERROR
+    has_left = is_clearly_empty and point.state != NEW and not has_drifted
+    if has_left and point.layers != DROP and point.hits >= _ESTABLISHED:
         _suspect_neighbours(memory, point, view.header.time)
     if empty == point.layers:
         change_state(point, REMOVED)

@@ -108,7 +108,9 @@ def _fit(discs: np.ndarray, row: Array) -> tuple[float, float, Frame]:
     row[X] = axes.x
     row[Y] = axes.y
     row[YAW] = math.atan2(axes.sin, axes.cos)
-    row[VX] = row[VY] = row[YAW_RATE] = 0.0
+    row[VX] = 0.0
+    row[VY] = 0.0
+    row[YAW_RATE] = 0.0
 
     gap, gap_middle = _longest_gap(discs, axes, half_length) if half_length else (0.0, 0.0)
     cut = gap_middle if gap > half_length / 3 else 0.0
@@ -130,7 +132,10 @@ def _principal_axes(discs: np.ndarray) -> tuple[Frame, float]:
     variance = squares - total * total / len(discs)
     yaw = math.atan2(variance.imag, variance.real) / 2
     axis = complex(math.cos(yaw), math.sin(yaw))
-    back = front = right = left = 0.0
+    back = 0.0
+    front = 0.0
+    right = 0.0
+    left = 0.0
     for index in range(len(discs)):
         offset = (complex(discs[index].x, discs[index].y) - origin) * axis.conjugate()
         back = min(back, offset.real)

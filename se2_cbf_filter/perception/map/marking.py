@@ -195,15 +195,15 @@ def _first_state(sensor: Sensor, tracks: np.ndarray, found: Any) -> int:
                 return NEW
     for slot in range(len(tracks)):
         track = tracks[slot]
-        if is_moving(track) or is_walker(track):
-            if distance_from(track, found.x, found.y, header.time) < SAME_THING + track.size / 2:
-                return NEAR_MOVER
+        can_move = is_moving(track) or is_walker(track)
+        if can_move and distance_from(track, found.x, found.y, header.time) < SAME_THING + track.size / 2:
+            return NEAR_MOVER
     return CONFIRMED
 
 
 @hot
 def _nearest_return(sensor: Sensor, column: int, layers: int, distance: float, tolerance: float) -> int:
-    """The return of a column that lies nearest to `distance`, within `tolerance` m and at about those heights; or -1."""
+    """The return of a column nearest to `distance`, within `tolerance` m and at about those heights; or -1."""
     if sensor.pixels.shape[2] > 1 and layers != DROP:
         layers = (layers | layers << 1 | layers >> 1) & ~DROP
     nearest = -1

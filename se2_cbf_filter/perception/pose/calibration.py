@@ -24,6 +24,7 @@ _TIMING = np.dtype(
         ("direction_sum", float),  # of the estimates so far, each times its weight
         ("direction_weight", float),
         ("matched_at", float),  # s, the stamp of the last view that was matched
+        ("unsettled_at", float),  # s, the stamp of the last view in which much was moving
         ("yaw_rate", float),  # rad/s, in the view from which the error of the next match counts
     ],
     align=True,
@@ -50,6 +51,7 @@ def empty_timing() -> np.ndarray:
     timing = np.zeros(1, _TIMING)
     timing["offset_variance"] = _OFFSET_VARIANCE
     timing["matched_at"] = -math.inf
+    timing["unsettled_at"] = -math.inf
     return timing
 
 

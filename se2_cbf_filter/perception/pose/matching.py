@@ -26,6 +26,7 @@ _SAMPLE = np.dtype(
         # The last match fills in the rest.
         ("is_compared", bool),  # the view has a flat surface near it
         ("fits", bool),  # that surface passes through it, within the sensor's noise
+        ("fits_closely", bool),  # within half of that noise
         ("ahead", float),  # m from the sensor to that surface, along the base's axes
         ("left", float),
         ("normal_ahead", float),  # of that surface
@@ -46,7 +47,7 @@ _COMPARED_WITHIN = 0.5  # m
 class Keyframe(NamedTuple):
     header: np.ndarray  # one `HEADER`, of the view that it was taken from
     samples: np.ndarray  # of `_SAMPLE`
-    count: np.ndarray  # (1,), how many are in use
+    length: np.ndarray  # (1,), how many are in use
     system: Array  # for `least_squares`. The unknowns are x, y, yaw and the direction of the sweep.
 
     @classmethod
@@ -61,6 +62,7 @@ class Match(NamedTuple):
     direction_variance: float
     compared: int  # samples that have a surface near them
     fitting: int  # samples that lie on that surface
+    close: int  # samples that fit it closely
 
 
 @kernel
@@ -82,7 +84,7 @@ def take_keyframe(keyframe: Keyframe, sensor: Sensor) -> None:
                 sample.x, sample.y = to_map_frame(header, float(column), ahead, left)
                 count += 1
                 due %= total
-    keyframe.count[0] = count
+    keyframe.length[0] = count
 
 
 @kernel
@@ -99,7 +101,7 @@ def match(keyframe: Keyframe, sensor: Sensor, shift: float, turn: float) -> Matc
     widening = 2.0  # standard deviations of the prior, by which the robust kernel is widened
     for _ in range(_ITERATIONS):
         start_with_prior(system, (shift, shift, turn, 1.0), found)
-        for index in range(keyframe.count[0]):
+        for index in range(keyframe.length[0]):
             _compare(keyframe, sensor, index, found[3], widening * shift, widening * turn)
         solve(system)
         dx = step_of(system, 0)
@@ -117,10 +119,12 @@ def match(keyframe: Keyframe, sensor: Sensor, shift: float, turn: float) -> Matc
 
     compared = 0
     fitting = 0
-    for index in range(keyframe.count[0]):
+    close = 0
+    for index in range(keyframe.length[0]):
         compared += keyframe.samples[index].is_compared
         fitting += keyframe.samples[index].fits
-    return Match(found[2], variance_of(system, 2), found[3], variance_of(system, 3), compared, fitting)
+        close += keyframe.samples[index].fits_closely
+    return Match(found[2], variance_of(system, 2), found[3], variance_of(system, 3), compared, fitting, close)
 
 
 @hot
@@ -133,6 +137,7 @@ def _compare(keyframe: Keyframe, sensor: Sensor, index: int, direction: float, s
     sample = keyframe.samples[index]
     sample.is_compared = False
     sample.fits = False
+    sample.fits_closely = False
     place = locate(header, sample.x, sample.y)
     if not abs(place.column) < 2 * header.columns:
         return
@@ -156,6 +161,7 @@ def _compare(keyframe: Keyframe, sensor: Sensor, index: int, direction: float, s
     add_residual(keyframe.system, (normal_x, normal_y, lever, skew), residual, _NOISE, scale)
     sample.is_compared = abs(residual) < _COMPARED_WITHIN
     sample.fits = abs(residual) < range_tolerance(header, place.distance)
+    sample.fits_closely = abs(residual) < range_tolerance(header, place.distance) / 2
     sample.normal_ahead = normal_ahead
     sample.normal_left = normal_left
 

@@ -4,9 +4,9 @@
 |---|---|
 | a small correction, which surfaces that lie well apart agree on | corrected |
 | a small correction, which one moving object could explain | the odometry's |
-| a large correction, which surfaces on several sides of the robot agree on | corrected: the wheels spin, or are pushed |
+| a large correction, which surfaces on several sides agree on | corrected: the wheels spin, or the robot is pushed |
 | a large correction from one side only, as from a truck or the floor of a ramp | the odometry's |
-| that surfaces on several sides do not fit, and no correction mends that | lost: free space out of view becomes unseen |
+| misfits on several sides, which no correction mends | lost: free space out of view becomes unseen |
 """
 
 from __future__ import annotations
@@ -29,15 +29,16 @@ from .fix import set_fix, set_odometry_frame, set_view_pose, view_pose
 from .matching import Keyframe, Match, match, take_keyframe
 
 PLACED = 0
-IN_DOUBT = (
-    1  # The heading may be wrong, so the view must not be compared with earlier ones, or walls would seem to move.
-)
+IN_DOUBT = 1  # The heading may be wrong. If the view were compared with earlier ones, walls would seem to move.
 LOST = 2  # Neither the scans nor the odometry can be believed.
 
 _EVERY = 0.07  # s between matches, at least
 _FEWEST = 10  # samples that must fit
 _GOOD = 0.6  # the share of the compared samples that fit in a good match
 _STILL = 0.85  # the share that fit where the scene is still
+_UNSETTLED_FOR = (
+    0.5  # s after a match in which fewer fit. Just after a keyframe, even what moves fits within the noise.
+)
 _KEYFRAME_AGE = 1.0  # s after which a keyframe is replaced,
 _KEYFRAME_STEP = 0.4  # or m or rad that the sensor has moved since it was taken
 
@@ -88,7 +89,7 @@ def register(
         timing.matched_at = header.stamp
         yaw_rate = _yaw_rate(trajectory, header.time)
         predicted = view_pose(header)
-        if matcher.keyframe.count[0] >= _FEWEST:
+        if matcher.keyframe.length[0] >= _FEWEST:
             outcome = _correct(fix, matcher, sensor, pose_at(trajectory, header.time), yaw_rate, leads)
         header.time = header.stamp + timing.offset
         if leads:
@@ -121,7 +122,9 @@ def _correct(fix: Any, matcher: Matcher, sensor: Sensor, odometry: Pose, yaw_rat
 
     first = match(keyframe, sensor, shift + fix.slip, turn + fix.slip_turn)
     is_contradicted = _misfits_surround(keyframe)
-    is_believed = _keep_supported_part(keyframe, header, predicted, first, is_turning)
+    timing.unsettled_at = timing.unsettled_at if _is_still(first) else header.stamp
+    is_settled = not 0 <= header.stamp - timing.unsettled_at < _UNSETTLED_FOR
+    is_believed = _keep_supported_part(keyframe, header, predicted, is_settled, is_turning)
     if is_believed and _is_good(first) and first.turn_variance < turn * turn / 4 and not fix.slip_turn:
         learn_slip_and_offset(fix, timing, first, turned if leads else 0.0, change)
         learn_direction(timing, first)
@@ -135,10 +138,12 @@ def _correct(fix: Any, matcher: Matcher, sensor: Sensor, odometry: Pose, yaw_rat
         first_pose = view_pose(header)
         set_view_pose(header, predicted)
         second = match(keyframe, sensor, _WIDE_ERROR if is_contradicted else shift, _WIDE_ERROR)
-        if _is_good(second) and second.fitting - first.fitting >= (first.compared - first.fitting) / 2:
+        is_better = _is_good(second) and second.fitting - first.fitting >= (first.compared - first.fitting) / 2
+        # Among many moving things, some wrong pose always fits most of them. So only a close fit overrules the wheels.
+        if is_better and (second.close >= _STILL * second.compared or not is_contradicted):
             is_slipping |= is_contradicted
             if not is_contradicted:
-                _keep_supported_part(keyframe, header, predicted, second, is_turning)
+                _keep_supported_part(keyframe, header, predicted, _is_still(second), is_turning)
         else:
             set_view_pose(header, first_pose)
             if first.fitting < _GOOD * first.compared:
@@ -156,7 +161,12 @@ def _is_good(found: Match) -> bool:
 
 
 @kernel
-def _keep_supported_part(keyframe: Keyframe, header: Any, predicted: Pose, last: Match, is_turning: bool) -> bool:
+def _is_still(found: Match) -> bool:
+    return found.fitting >= _STILL * found.compared
+
+
+@kernel
+def _keep_supported_part(keyframe: Keyframe, header: Any, predicted: Pose, is_still: bool, is_turning: bool) -> bool:
     """Undo each part of the last match that one moving object could explain. Returns whether the heading is kept.
 
     Without this, a truck that pulls away in a yard would drag the map along. So would a scene in which much is moving,
@@ -165,7 +175,6 @@ def _keep_supported_part(keyframe: Keyframe, header: Any, predicted: Pose, last:
     found = view_pose(header)
     axes = frame_at(0.0, 0.0, predicted.yaw)
     ahead, left = into(axes, found.x - predicted.x, found.y - predicted.y)
-    is_still = last.fitting >= _STILL * last.compared
     fixes_ahead = is_still and _are_spread_widely(keyframe, 1.0, 0.0, _FACING)
     fixes_left = is_still and _are_spread_widely(keyframe, 0.0, 1.0, _FACING)
     fixes_heading = (is_still or is_turning) and _are_spread_widely(keyframe, 0.0, 0.0, 0.0)
@@ -183,7 +192,7 @@ def _are_spread_widely(keyframe: Keyframe, ahead: float, left: float, facing: fl
     count = 0
     total = 0j
     squares = 0.0
-    for index in range(keyframe.count[0]):
+    for index in range(keyframe.length[0]):
         sample = keyframe.samples[index]
         if sample.fits and abs(sample.normal_ahead * ahead + sample.normal_left * left) >= facing:
             count += 1
@@ -197,12 +206,12 @@ def _misfits_surround(keyframe: Keyframe) -> bool:
     """Whether many samples do not fit, and these lie on several sides of the sensor."""
     count = 0
     total = 0j
-    for index in range(keyframe.count[0]):
+    for index in range(keyframe.length[0]):
         sample = keyframe.samples[index]
         if sample.is_compared and not sample.fits:
             count += 1
             total += complex(sample.ahead, sample.left) / norm(sample.ahead, sample.left)
-    return count >= max(_FEWEST, keyframe.count[0] / 8) and abs(total) < _ONE_SIDED * count
+    return count >= max(_FEWEST, keyframe.length[0] / 8) and abs(total) < _ONE_SIDED * count
 
 
 @kernel
@@ -222,9 +231,9 @@ def _is_outdated(keyframe: Keyframe, header: Any) -> bool:
     taken = keyframe.header[0]
     step = max(norm(header.x - taken.x, header.y - taken.y), norm(header.cos - taken.cos, header.sin - taken.sin))
     fitting = 0
-    for index in range(keyframe.count[0]):
+    for index in range(keyframe.length[0]):
         fitting += keyframe.samples[index].fits
-    is_too_few = fitting < max(_FEWEST, keyframe.count[0] / 2)
+    is_too_few = fitting < max(_FEWEST, keyframe.length[0] / 2)
     return is_too_few or step > _KEYFRAME_STEP or abs(header.time - taken.time) > _KEYFRAME_AGE
 
 

@@ -40,7 +40,9 @@ def find_clusters(sensor: Sensor, fronts: np.ndarray, tracker: Tracker) -> int:
             first += 1
             continue
         last = _segment_end(sensor, fronts, first)
-        total = still = new = 0
+        total = 0
+        still = 0
+        new = 0
         for index in range(first, last + 1):
             if fronts[index].exists:
                 total += 1
@@ -99,9 +101,9 @@ def _is_standing_walker(tracks: np.ndarray, one: Any, other: Any) -> bool:
     """Whether a walker has stopped at the segment between two fronts."""
     for slot in range(len(tracks)):
         track = tracks[slot]
-        if is_walker(track) and norm(track.vx, track.vy) < 2 * LEAST_SPEED:
-            if norm(track.x - (one.x + other.x) / 2, track.y - (one.y + other.y) / 2) < LEG:
-                return True
+        has_stopped = is_walker(track) and norm(track.vx, track.vy) < 2 * LEAST_SPEED
+        if has_stopped and norm(track.x - (one.x + other.x) / 2, track.y - (one.y + other.y) / 2) < LEG:
+            return True
     return False
 
 
@@ -148,7 +150,8 @@ def _add_runs(
     something. Otherwise it is the floor, which a laser meets when the base tilts.
     """
     header = header_of(sensor)
-    start = end = -1
+    start = -1
+    end = -1
     is_new = False
     for index in range(first, last + 2):
         if index <= last and not fronts[index].exists:
@@ -181,7 +184,8 @@ def _add(header: Any, fronts: np.ndarray, first: int, last: int, detections: np.
     if count == len(detections):
         return count
     found = detections[count]
-    found.x = found.y = 0.0
+    found.x = 0.0
+    found.y = 0.0
     found.returns = 0
     for index in range(first, last + 1):
         if fronts[index].exists:
@@ -193,7 +197,9 @@ def _add(header: Any, fronts: np.ndarray, first: int, last: int, detections: np.
     found.yaw = math.nan
     found.first = first
     found.last = last
-    found.partner = found.track = found.hint = -1
+    found.partner = -1
+    found.track = -1
+    found.hint = -1
     if found.size > PERSON:  # The middle of its ends stays the same part of it, however the returns are spread.
         found.x = (fronts[first].x + fronts[last].x) / 2
         found.y = (fronts[first].y + fronts[last].y) / 2

@@ -39,14 +39,17 @@ _TEST_EVERY = 0.05  # m along a surface. The returns in between get the same ans
 def find_fronts(sensor: Sensor, fronts: np.ndarray, reach: float) -> None:
     """Fill in each column's front: its nearest return within `reach` m that lies on an upright surface.
 
-    A lone return is no front, or drops of rain would pair up as walkers. A front is still if one of two earlier views had it, and neither saw through it.
+    A lone return is no front, or drops of rain would pair up as walkers. A front is still if one of two earlier views
+    had it, and neither saw through it.
     """
     header = header_of(sensor)
     recent = previous(sensor, older_by(sensor, RECENT))
     old = previous(sensor, older_by(sensor, OLD))
     has_history = exists(recent.header) and recent.header.stamp <= header.stamp - RECENT
-    tested_x = tested_y = math.inf
-    is_still = is_new = False
+    tested_x = math.inf
+    tested_y = math.inf
+    is_still = False
+    is_new = False
     for index in range(header.columns):
         front = fronts[index]
         front.exists = False
@@ -56,9 +59,8 @@ def find_fronts(sensor: Sensor, fronts: np.ndarray, reach: float) -> None:
                 front.exists = not _may_meet_floor(header, found.x, found.y)
                 front.x = found.x
                 front.y = found.y
-                front.z = min(
-                    found.low + 3 * LAYER, (found.low + found.high) / 2
-                )  # A camera has floor behind the feet.
+                # It is compared above the feet, since a camera sees floor just behind those.
+                front.z = min(found.low + 3 * LAYER, (found.low + found.high) / 2)
                 front.depth = found.depth
                 front.size = found.size
                 break

@@ -169,7 +169,8 @@ def _weigh_motion(track: Any, sensor: Sensor, fronts: np.ndarray, detections: np
     rays without a return are no evidence, and a track is trusted only for as long as it has already been moving.
     """
     found = detections[track.detection]
-    is_evident = is_apart = False
+    is_evident = False
+    is_apart = False
     if norm(track.vx, track.vy) > LEAST_SPEED and (is_moving(track) or found.returns > 1):
         left = occupancy(current(sensor), track.past_x, track.past_y, track.past_z, _TOLERANCES)
         arrived = _what_was_there(sensor, fronts, detections, track.detection) if left != FREE else UNKNOWN
@@ -198,7 +199,8 @@ def _what_was_there(sensor: Sensor, fronts: np.ndarray, detections: np.ndarray, 
         found = detections[part]
         for age in (RECENT, OLD):
             earlier = previous(sensor, older_by(sensor, age))
-            free = empty = 0
+            free = 0
+            empty = 0
             for k in range(_PROBES if exists(earlier.header) else 0):
                 front = fronts[found.first + (found.last - found.first) * k // (_PROBES - 1)]
                 evidence = occupancy(earlier, front.x, front.y, front.z, _TOLERANCES) if front.exists else UNKNOWN

@@ -73,7 +73,7 @@ LEAST_SPEED = 0.25
 """m/s. A slower track is taken to stand."""
 
 STEADY_STREAK = 4
-"""A track may steer the robot once so many views in a row have continued it. Cross-talk jumps about, and gives fewer."""
+"""A track may steer the robot once so many views in a row have had it. Cross-talk jumps about, and gives fewer."""
 
 _PROCESS_NOISE = 0.08  # m^2/s^3, the spectral density of a walker's acceleration
 _LEG_NOISE = 10  # times the usual, for a single leg of someone who has shown both, since it swings about the body
@@ -203,15 +203,26 @@ def start_tracks(tracker: Tracker, model: Model, count: int, sensor: int) -> Non
         track.detection = index
         track.sensor = sensor
         track.time = found.time
-        track.x = track.first_x = found.x
-        track.y = track.first_y = found.y
+        track.x = found.x
+        track.first_x = found.x
+        track.y = found.y
+        track.first_y = found.y
         track.yaw = found.yaw
-        track.size = track.widest = found.size
+        track.size = found.size
+        track.widest = found.size
         track.position_variance = model.noise / USUAL_PERIOD
         track.velocity_variance = model.new_speed**2
-        track.vx = track.vy = track.yaw_rate = track.bias_x = track.bias_y = track.covariance = track.evidence = 0.0
+        track.vx = 0.0
+        track.vy = 0.0
+        track.yaw_rate = 0.0
+        track.bias_x = 0.0
+        track.bias_y = 0.0
+        track.covariance = 0.0
+        track.evidence = 0.0
         track.streak = 0
-        track.moving_until = track.walker_until = track.noted_at = -math.inf
+        track.moving_until = -math.inf
+        track.walker_until = -math.inf
+        track.noted_at = -math.inf
 
 
 @kernel
@@ -265,7 +276,8 @@ def _has_manoeuvred(track: Any, error_x: float, error_y: float, variance: float)
     track.bias_y = track.bias_y / 2 + error_y / math.sqrt(variance)
     if norm(track.bias_x, track.bias_y) <= _MANOEUVRE:
         return False
-    track.bias_x = track.bias_y = 0.0
+    track.bias_x = 0.0
+    track.bias_y = 0.0
     return True
 
 

@@ -176,7 +176,8 @@ def _add_near_floor(
     state = ground.state[0]
     weights = 0.0
     end = count
-    cos = sin = math.nan
+    cos = math.nan
+    sin = math.nan
     last_height = math.nan
     last_distance = 0.0
     for index in range(count):

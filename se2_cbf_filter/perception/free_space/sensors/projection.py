@@ -161,8 +161,13 @@ def _gather(batch: np.ndarray, cloud: Cloud, line: int, first: int, end: int, le
 @kernel
 def _transform(batch: np.ndarray, count: int, cloud: Cloud, least: np.float32, most: np.float32) -> None:
     """To the base's axes. A point whose squared range is not between `least` and `most` gets inf for it."""
-    xs, ys, zs, squares = batch[0], batch[1], batch[2], batch[3]
-    dx, dy, dz = _Single(cloud.origin[0]), _Single(cloud.origin[1]), _Single(cloud.origin[2])
+    xs = batch[0]
+    ys = batch[1]
+    zs = batch[2]
+    squares = batch[3]
+    dx = _Single(cloud.origin[0])
+    dy = _Single(cloud.origin[1])
+    dz = _Single(cloud.origin[2])
     for k in range(count):
         is_zero = (xs[k] == 0) & (ys[k] == 0) & (zs[k] == 0)
         x, y, z = rotated(cloud.rotation, xs[k], ys[k], zs[k])
@@ -175,7 +180,10 @@ def _transform(batch: np.ndarray, count: int, cloud: Cloud, least: np.float32, m
 
 @kernel
 def _deskew(batch: np.ndarray, times: np.ndarray, count: int, header: Any) -> None:
-    vx, vy, w = _Single(header.shift_x), _Single(header.shift_y), _Single(header.turn)
+    """Undo the sensor's motion between the view's stamp and the time of each point."""
+    vx = _Single(header.shift_x)
+    vy = _Single(header.shift_y)
+    w = _Single(header.turn)
     for k in range(count):
         share = times[k] / _Single(header.sweep)
         sin = w * share
@@ -187,10 +195,16 @@ def _deskew(batch: np.ndarray, times: np.ndarray, count: int, header: Any) -> No
 
 @kernel
 def _find_pixels(batch: np.ndarray, indices: np.ndarray, count: int) -> None:
-    xs, ys, zs, squares = batch[0], batch[1], batch[2], batch[3]
+    """Fill in the index on the canvas for each point of the batch."""
+    xs = batch[0]
+    ys = batch[1]
+    zs = batch[2]
+    squares = batch[3]
     for k in range(count):
         is_valid = squares[k] < _Single(math.inf)
-        x, y, sine = (xs[k], ys[k], zs[k] / np.sqrt(squares[k])) if is_valid else (_Single(1), _Single(0), _Single(0))
+        x = xs[k] if is_valid else _Single(1)
+        y = ys[k] if is_valid else _Single(0)
+        sine = zs[k] / np.sqrt(squares[k]) if is_valid else _Single(0)
         indices[k] = pixel_of(x, y, sine) if is_valid else np.int32(COLUMNS * ROWS)
 
 
