@@ -1,5 +1,6 @@
 # Parameters for filter.launch.py. Copy this file, and set at least the footprint, the limits and the latency.
-# docs/parameters.md lists them all; docs/integration.md says how to measure them.
+# docs/parameters.md lists all the parameters, and docs/tutorial.md says how to measure your base.
+# wheelchair.yaml and warehouse.yaml are complete examples with sensors.
 
 /**:
   ros__parameters:
@@ -13,16 +14,16 @@
     max_speed: 1.0           # m/s
     max_reverse_speed: 0.5   # m/s, as a positive number
     max_yaw_rate: 1.5        # rad/s
-    # The promise rests on these. Give the weakest braking and the longest lag that you measured.
+    # Safety rests on these values. Give the weakest braking and the longest lag that you measured.
     max_accel: 1.0           # m/s^2
     # max_decel: 1.0         # m/s^2 of braking, if it differs from max_accel
     max_yaw_accel: 2.0       # rad/s^2
     latency: 0.15            # s
 
     margin: 0.05             # m to keep from everything
-    velocity_uncertainty: 0.5  # m/s at which a moving obstacle may stray from its track; more if it swerves
+    velocity_uncertainty: 0.5  # m/s at which a moving obstacle may leave its predicted path
     # blind_speed: 0.1       # m/s into space that no sensor has shown free
-    lookahead: 2.0           # s; 0 leaves all steering to the driver and the barrier
+    lookahead: 2.0           # s for which the filter looks for a way round an obstacle; 0 switches that off
     keep_curve: false        # true only slows down, for a path tracker that must stay on its path
     evade: false             # true lets the robot dodge, even when told to stand still
     rate: 20.0               # Hz, at least; a new command is answered at once
@@ -34,7 +35,7 @@
     # Every source must be fresh, or the robot stops.
     observation_sources: [obstacles]
     obstacles:
-      type: ellipses         # or scan, pointcloud, range, markers, detections, derived_objects, autoware
+      type: ellipses         # docs/obstacles.md lists the other types
       topic: obstacles
     # laser: {type: scan, topic: scan}  # with observation_sources: [laser]
 

@@ -3,7 +3,7 @@
 
 /**/goal_controller_node:
   ros__parameters:
-    clf: polar                # or quadratic, as published: it takes no detour, and stalls with the goal abeam
+    clf: polar                # or quadratic, as published, which can stall when the goal is beside the robot
     position_tolerance: 0.15  # m
     yaw_tolerance: 0.1        # rad; 3.15 accepts any heading
     margin: 0.05              # m to keep from everything
