@@ -13,8 +13,7 @@ import yaml
 from plain_robot import link
 from se2_cbf_filter import Cause, Ellipses, Footprint, Pipeline, Status, Unicycle
 from se2_cbf_filter.cli.main import main
-from se2_cbf_filter.parameters.sources import of_zone
-from se2_cbf_filter.parameters.zones import zone_parameters
+from se2_cbf_filter.parameters.filter import filter_parameters
 from se2_cbf_filter.perception.free_space.health import FAULTS
 from se2_cbf_filter.sim import messages
 from se2_cbf_filter.sim.camera import DepthCamera
@@ -201,4 +200,5 @@ def test_the_manual_lists_the_keys_of_the_state_and_of_the_diagnostics():
 def test_the_manual_lists_each_parameter_of_a_zone():
     """test_layout.py checks the other parameters."""
     listed = set(re.findall(r"`((?:POLYGON|ZONE)\.\w+)`", (DOCS / "parameters.md").read_text()))
-    assert listed == {parameter.name for parameter in [*zone_parameters("POLYGON"), *of_zone("ZONE")]}
+    table = filter_parameters({"polygons": ["POLYGON"], "obstacles.exclusion_zones": ["ZONE"]})
+    assert listed == {parameter.name for parameter in table if parameter.name.startswith(("POLYGON.", "ZONE."))}
