@@ -28,7 +28,8 @@ def nodes(context: LaunchContext) -> list[Node]:
     on = {name: context.launch_configurations[name] == "true" for name in SWITCHES}
     scenario = context.launch_configurations["scenario"]
     # `ros2` runs on the system's Python, which lacks the package's dependencies. Its executables have them.
-    executable, flags = ExecutableInPackage(PACKAGE, PACKAGE).perform(context), ["--laser"] if on["laser"] else []
+    executable = ExecutableInPackage(PACKAGE, PACKAGE).perform(context)
+    flags = ["--laser"] if on["laser"] else []
     command = shlex.join([executable, "parameters", *flags, "--", scenario])
     robot = yaml.safe_load(Command(command, on_stderr="warn").perform(context))["/**"]["ros__parameters"]
 

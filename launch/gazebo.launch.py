@@ -19,7 +19,8 @@ SWITCHES = {"filter": "Off, the filter is bypassed", "gui": "Show Gazebo's windo
 
 def mount(frame: ElementTree.Element) -> Node:
     """Publishes a <frame> of the robot on TF."""
-    name, pose = frame.attrib["name"], frame.findtext("pose", "").split()
+    name = frame.attrib["name"]
+    pose = frame.findtext("pose", "").split()
     options = dict(zip(("x", "y", "z", "roll", "pitch", "yaw"), pose, strict=True))
     options |= {"frame-id": "base_link", "child-frame-id": name}
     arguments = [word for option, value in options.items() for word in (f"--{option}", value)]
@@ -36,7 +37,8 @@ def processes(context: LaunchContext) -> list[Action]:
     if shutil.which("gz") is None:
         raise FileNotFoundError("the command gz is not on the PATH; install Gazebo Harmonic or later, and ros_gz")
 
-    needed, clock = {"output": "screen", "on_exit": Shutdown()}, {"use_sim_time": True}
+    needed = {"output": "screen", "on_exit": Shutdown()}
+    clock = {"use_sim_time": True}
     gazebo = ["gz", "sim", "-r", *([] if on["gui"] else ["-s", "--headless-rendering"]), str(FILES / "world.sdf")]
     topics = {"config_file": str(FILES / "bridge.yaml")}
     overrides = clock | {"bypass": not on["filter"]}

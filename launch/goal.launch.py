@@ -20,7 +20,8 @@ SHARE = Path(get_package_share_directory(PACKAGE))
 
 def nodes(context: LaunchContext) -> list[Node]:
     given = context.launch_configurations
-    scenario, file = given["scenario"], Path(given["params_file"])
+    scenario = given["scenario"]
+    file = Path(given["params_file"])
     file.stat()  # of a missing file, launch would only warn
     # `ros2` runs on the system's Python, which lacks the package's dependencies. Its executables have them.
     command = shlex.join([ExecutableInPackage(PACKAGE, PACKAGE).perform(context), "parameters", "--", scenario])

@@ -27,7 +27,8 @@ class CommandInput(Input[Twist]):
 
 def read_command(message: Any, wheelbase: float) -> Twist:
     if hasattr(message, "drive"):
-        speed, angle = message.drive.speed, message.drive.steering_angle
+        speed = message.drive.speed
+        angle = message.drive.steering_angle
         if not abs(speed) + abs(angle) <= LARGEST:
             raise InvalidInput(f"not finite: speed {speed}, steering_angle {angle}")
         if not wheelbase:

@@ -17,7 +17,8 @@ class Frames:
     """The odometry places the base, and the TF `tree` places any other frame. So TF need not contain the odometry."""
 
     def __init__(self, tree: TransformBuffer | None = None) -> None:
-        self.trail, self.tree = Trail(), tree or TransformBuffer()
+        self.trail = Trail()
+        self.tree = tree or TransformBuffer()
         self._last_known: dict[str, Transform] = {}  # by frame, for `last_known`
 
     @property
@@ -28,7 +29,8 @@ class Frames:
 
     def to_working(self, frame: str, stamp: float | None) -> Transform:
         """From `frame` as it was at `stamp`, or as last known."""
-        frame, latest = frame.lstrip("/"), self.latest
+        frame = frame.lstrip("/")
+        latest = self.latest
         if frame == latest.frame:
             return IDENTITY
         if not frame:
@@ -73,7 +75,8 @@ class Frames:
 
     def to_base(self, frame: str, stamp: float | None) -> Transform:
         """From `frame` to the base frame, both as they were at `stamp`."""
-        frame, base_frame = frame.lstrip("/"), self.latest.base_frame
+        frame = frame.lstrip("/")
+        base_frame = self.latest.base_frame
         if frame in ("", base_frame):
             return IDENTITY
         if not base_frame and frame != self.latest.frame:

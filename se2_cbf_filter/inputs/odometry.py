@@ -27,24 +27,28 @@ class State(NamedTuple):
 
     def after(self, seconds: float) -> tuple[float, float, float]:
         """The pose a short time later."""
-        (x, y, yaw), (vx, vy, w) = self.pose, self.twist
+        x, y, yaw = self.pose
+        vx, vy, w = self.twist
         cos, sin = math.cos(yaw + w * seconds / 2), math.sin(yaw + w * seconds / 2)
         return x + seconds * (cos * vx - sin * vy), y + seconds * (sin * vx + cos * vy), yaw + seconds * w
 
 
 def read_odometry(message: Any, now: float, twist_in_world: bool = False) -> State:
     """From a nav_msgs/Odometry."""
-    position, linear = message.pose.pose.position, message.twist.twist.linear
+    position = message.pose.pose.position
+    linear = message.twist.twist.linear
     yaw = yaw_of(message.pose.pose.orientation)
     vx, vy, w = linear.x, linear.y, message.twist.twist.angular.z
     if not abs(position.x) + abs(position.y) + abs(vx) + abs(vy) + abs(w) <= LARGEST:
         raise InvalidInput("the position or the twist is not finite")
     if twist_in_world:
         vx, vy = math.cos(yaw) * vx + math.sin(yaw) * vy, math.cos(yaw) * vy - math.sin(yaw) * vx
-    frame, base_frame = message.header.frame_id.lstrip("/"), message.child_frame_id.lstrip("/")
+    frame = message.header.frame_id.lstrip("/")
+    base_frame = message.child_frame_id.lstrip("/")
     if not frame:
         raise InvalidInput("its header's frame_id is empty")
-    pose, tilt = (float(position.x), float(position.y), yaw), tilt_of(message.pose.pose.orientation)
+    pose = (float(position.x), float(position.y), yaw)
+    tilt = tilt_of(message.pose.pose.orientation)
     return State(stamp_of(message.header, now), pose, (float(vx), float(vy), float(w)), frame, base_frame, tilt)
 
 
@@ -57,7 +61,9 @@ class Trail:
 
     def add(self, state: State) -> bool:
         """Returns whether the pose jumped. If so, whatever was placed in the odometry's frame is now misplaced."""
-        last, twist, jumped = self.latest, state.twist, False
+        last = self.latest
+        twist = state.twist
+        jumped = False
         if last is not None:
             driven = math.dist(last.pose[:2], state.pose[:2])
             turned = abs(math.remainder(state.pose[2] - last.pose[2], math.tau))
@@ -90,7 +96,8 @@ class Trail:
 
 def _is_spike(last: State, state: State, driven: float, turned: float) -> bool:
     """Whether the twist is much faster than the poses show. Such a twist must not be used to extrapolate."""
-    seconds, (vx, _, w) = state.stamp - last.stamp, state.twist
+    seconds = state.stamp - last.stamp
+    vx, _, w = state.twist
     return (abs(vx) - _SPIKE) * seconds > 2 * driven or (abs(w) - _SPIKE) * seconds > 2 * turned
 
 

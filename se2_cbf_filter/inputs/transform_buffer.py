@@ -31,7 +31,8 @@ class TransformBuffer:
     def add(self, message: Any, static: bool) -> None:
         """A tf2_msgs/TFMessage."""
         for link in message.transforms:
-            child, parent = link.child_frame_id.lstrip("/"), link.header.frame_id.lstrip("/")
+            child = link.child_frame_id.lstrip("/")
+            parent = link.header.frame_id.lstrip("/")
             stamp = _STATIC if static else seconds_of(link.header.stamp)
             sample = stamp, *map(float, (*xyz(link.transform.translation), *xyzw(link.transform.rotation)))
             known = self._links.get(child)
@@ -86,11 +87,13 @@ class TransformBuffer:
     def clear(self, static_too: bool = False) -> None:
         """Forget the moving frames, or with `static_too` all of them."""
         kept = {child: link for child, link in self._links.items() if link[1][-1][0] == _STATIC}
-        self._links, self._fixed = {} if static_too else kept, {}
+        self._links = {} if static_too else kept
+        self._fixed = {}
 
     def _path(self, target: str, source: str) -> tuple[list[str], list[str]] | None:
         """The frames from each of the two up to their first shared ancestor, which is left out."""
-        above_source, above_target = self._ancestry(source), self._ancestry(target)
+        above_source = self._ancestry(source)
+        above_target = self._ancestry(target)
         shared = next((frame for frame in above_source if frame in above_target), None)
         if shared is None:
             return None
@@ -124,7 +127,8 @@ def _sample_at(samples: deque[_Sample], stamp: float | None) -> np.ndarray | Non
         return np.array(later[1:])
     for earlier in reversed(samples) if stamp < later[0] else ():
         if earlier[0] <= stamp:
-            start, end = np.array(earlier[1:]), np.array(later[1:])
+            start = np.array(earlier[1:])
+            end = np.array(later[1:])
             end[3:] *= math.copysign(1, end[3:] @ start[3:])
             return start + (end - start) * (stamp - earlier[0]) / (later[0] - earlier[0])
         later = earlier

@@ -47,7 +47,8 @@ class Input(Generic[T]):
     """
 
     def __init__(self, name: str, timeout: float) -> None:
-        self.name, self.timeout = name, timeout
+        self.name = name
+        self.timeout = timeout
         self.value: T | None = None
         self.stamp = -math.inf
         self.is_invalid = False
@@ -62,7 +63,9 @@ class Input(Generic[T]):
             raise _BadStamp(f"stamped {now - stamp:.2f} s before it arrived, over the time-out; {_CLOCK_HINT}")
 
     def accept(self, value: T, stamp: float, now: float) -> None:
-        self.value, self.stamp, self._fault = value, stamp, None
+        self.value = value
+        self.stamp = stamp
+        self._fault = None
         self.is_invalid = False
         self._arrivals.append(now)
 
@@ -79,12 +82,15 @@ class Input(Generic[T]):
 
     def invalidate(self, cause: str) -> None:
         """Stop trusting the value."""
-        self.value, self._fault = None, cause
+        self.value = None
+        self._fault = cause
         self.is_invalid = False
 
     def reset(self) -> None:
         """Return to the state before the first message."""
-        self.value, self.stamp, self._fault = None, -math.inf, None
+        self.value = None
+        self.stamp = -math.inf
+        self._fault = None
         self.is_invalid = False
         self._arrivals.clear()
 
@@ -105,7 +111,9 @@ class Input(Generic[T]):
         """Messages per second, lately."""
         if len(self._arrivals) < 2:
             return 0.0
-        first, last, gaps = self._arrivals[0], self._arrivals[-1], len(self._arrivals) - 1
+        first = self._arrivals[0]
+        last = self._arrivals[-1]
+        gaps = len(self._arrivals) - 1
         return gaps / max(last - first, (now - first) * gaps / (gaps + 1), 1e-9)
 
     def is_silent(self, now: float) -> bool:

@@ -104,9 +104,11 @@ def footprint_from(values: Values) -> Footprint | None:
     """As in Nav2, a footprint wins over a radius."""
     typed = values.get("footprint")
     if typed not in (None, []) and not (isinstance(typed, str) and not typed.strip("\"'[] ")):
-        name, footprint = "footprint", parse_footprint(typed)
+        name = "footprint"
+        footprint = parse_footprint(typed)
     elif values.get("robot_radius"):
-        name, footprint = "robot_radius", Footprint.circle(values["robot_radius"])
+        name = "robot_radius"
+        footprint = Footprint.circle(values["robot_radius"])
     else:
         return None
     length, width = footprint.vertices.max(axis=0) - footprint.vertices.min(axis=0)

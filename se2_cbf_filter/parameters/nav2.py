@@ -36,7 +36,8 @@ class Nav2(NamedTuple):
 
 
 def read_nav2(path: Path) -> Nav2:
-    file, notes = _File(path), ["Nav2's accelerations are caps on its commands, not the brakes, and were not copied."]
+    file = _File(path)
+    notes = ["Nav2's accelerations are caps on its commands, not the brakes, and were not copied."]
     settings = _outline(file, notes) | _topics(file) | _motion(file)
     monitors = _monitor_sources(file, notes)
     settings |= _zones(file, monitors, notes) | _exclusion_zones(file, monitors)
@@ -178,7 +179,8 @@ def _steering(file: _File) -> dict[str, Setting]:
 
 
 def _monitor_sources(file: _File, notes: list[str]) -> dict[str, dict[str, Setting]]:
-    monitor, sources = file.node("collision_monitor"), dict[str, dict[str, Setting]]()
+    monitor = file.node("collision_monitor")
+    sources = dict[str, dict[str, Setting]]()
     for name in _names(monitor.get("observation_sources")):
         _add_source(sources, name, _under(monitor, name), "collision_monitor", "scan", notes)
     if sources and "source_timeout" in monitor:
@@ -210,7 +212,8 @@ def _add_source(
 ) -> None:
     """`topic` is the default: "scan" in the Collision Monitor, and the source's own name in a costmap."""
     typed = next((given[key].text() for key in ("type", "data_type") if key in given), "scan")
-    topic, kind = _topic(given["topic"]) if "topic" in given else topic, _SOURCE_TYPES.get(typed.lower())
+    topic = _topic(given["topic"]) if "topic" in given else topic
+    kind = _SOURCE_TYPES.get(typed.lower())
     if not _is_on(given, "enabled") or not _is_on(given, "marking"):
         notes.append(f"Not copied: the source {name}, which is switched off in {place}.")
     elif kind is None:
@@ -252,7 +255,9 @@ def _heights(given: dict[str, Field]) -> dict[str, Setting]:
 
 def _zones(file: _File, sources: Collection[str], notes: list[str]) -> dict[str, Setting]:
     """The monitor's zones, switched off. One that the filter would refuse is left out, with the reason."""
-    monitor, found, names = file.node("collision_monitor"), dict[str, Setting](), []
+    monitor = file.node("collision_monitor")
+    found = dict[str, Setting]()
+    names = []
     for name in _names(monitor.get(POLYGONS.name)):
         given = _under(monitor, name)
         if "action_type" in given and given["action_type"].text() == "approach":
@@ -273,7 +278,8 @@ def _zones(file: _File, sources: Collection[str], notes: list[str]) -> dict[str,
 
 def _exclusion_zones(file: _File, sources: dict[str, dict[str, Setting]]) -> dict[str, Setting]:
     """Those that `sources` name, switched off."""
-    monitor, found = file.node("collision_monitor"), dict[str, Setting]()
+    monitor = file.node("collision_monitor")
+    found = dict[str, Setting]()
     for source in sources.values():
         for name in source["exclusion_zones"].value if "exclusion_zones" in source else ():
             found |= _zone_settings(monitor, name, of_zone(name))

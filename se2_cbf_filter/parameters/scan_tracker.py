@@ -29,7 +29,8 @@ def with_scan_tracker(given: Values, tracker: Values) -> dict[str, Any]:
 
     A file that has a scan source already keeps its sources.
     """
-    own, sources = cleaned(_OWN, tracker), cleaned([*OBSTACLES, *source_parameters(given)], given)
+    own = cleaned(_OWN, tracker)
+    sources = cleaned([*OBSTACLES, *source_parameters(given)], given)
     merged = {name: value for name, value in given.items() if name not in own}
     merged |= {parameter.name: tracker[parameter.name] for parameter in LASER if parameter.name in tracker}
     names = sources["observation_sources"]

@@ -62,7 +62,8 @@ def zones_from(values: Values) -> list[Zone]:
 
 
 def _zone(values: Values, name: str) -> Zone:
-    action, known = values[f"{name}.action_type"].lower(), values["observation_sources"]
+    action = values[f"{name}.action_type"].lower()
+    known = values["observation_sources"]
     if action == "approach":
         raise InvalidInput(
             f"{name}.action_type is approach, which the filter always does for the robot's outline;"

@@ -38,7 +38,8 @@ class ArmPipeline:
     """
 
     def __init__(self, values: Values) -> None:
-        self.arm, self.frame = arm_from(values), values["frame_id"].lstrip("/")
+        self.arm = arm_from(values)
+        self.frame = values["frame_id"].lstrip("/")
         options = {name: values[name] for name in ("margin", "latency", "evade", "solver")}
         self._controller = ArmController(self.arm, period=1 / values["rate"], **options)
         self.joints: dict[str, Input[float]] = {name: Input(f"joint {name}", 0.0) for name in values["joints"]}
@@ -47,7 +48,8 @@ class ArmPipeline:
         self.surroundings = Surroundings(values)
         self.goal: Array | None = None
         self.arrived = False
-        self.level, self.state = OK, "starting"
+        self.level = OK
+        self.state = "starting"
         self._reason = ""
         self._refusal: str | None = None
         self._clearance = math.nan
@@ -56,7 +58,8 @@ class ArmPipeline:
 
     def configure(self, values: Values) -> None:
         self.surroundings.check(values)
-        self._values, self.nominal.timeout = values, values["nominal_timeout"]
+        self._values = values
+        self.nominal.timeout = values["nominal_timeout"]
         for joint in self.joints.values():
             joint.timeout = values["joint_states_timeout"]
         self.surroundings.configure(values)
@@ -100,13 +103,17 @@ class ArmPipeline:
             self.goal = goal
 
     def cancel(self) -> None:
-        self.goal, self.arrived, self._refusal = None, False, None
+        self.goal = None
+        self.arrived = False
+        self._refusal = None
         self.nominal.reset()
 
     def receive_nominal(self, message: Any, now: float) -> None:
         """A Float64MultiArray."""
         if any(message.data):
-            self.goal, self.arrived, self._refusal = None, False, None
+            self.goal = None
+            self.arrived = False
+            self._refusal = None
         try:
             self.nominal.accept(check.array("the rates", message.data, (self.arm.inputs,)), now, now)
         except InvalidInput as error:
@@ -142,20 +149,24 @@ class ArmPipeline:
         return Report(self.level, ": ".join(filter(None, [self.state, self._reason])), values)
 
     def _control(self, now: float) -> Array:
-        angles, obstacles = self.angles, self.obstacles(now)
+        angles = self.angles
+        obstacles = self.obstacles(now)
         assert angles is not None
         age = max(joint.age(now) for joint in self.joints.values())
         if self.goal is None:
             assert self.nominal.value is not None
             result = self._controller.filter(angles, self.nominal.value, obstacles, age)
-            state, wants_to_move = "filtering", bool(self.nominal.value.any())
+            state = "filtering"
+            wants_to_move = bool(self.nominal.value.any())
         else:
             result = self._controller.to_goal(angles, self.goal, obstacles, age)
             wants_to_move = bool(abs(angles - self.goal).max() > self._values["goal_tolerance"])
             state = "moving to the goal" if wants_to_move else "arrived"
             self.arrived |= not wants_to_move
         warning = self._warning(result, wants_to_move)
-        self.level, self.state, self._clearance = WARN if warning else OK, warning or state, result.clearance
+        self.level = WARN if warning else OK
+        self.state = warning or state
+        self._clearance = result.clearance
         limiting = result.limiting
         self._reason = "" if limiting is None else f"limited by {self.surroundings.describe(obstacles, limiting, now)}"
         return result.command
@@ -169,7 +180,10 @@ class ArmPipeline:
         return "blocked" if blocked else None
 
     def _stop(self, level: int, state: str, reason: str) -> Array:
-        self.level, self.state, self._reason, self._clearance = level, state, reason, math.nan
+        self.level = level
+        self.state = state
+        self._reason = reason
+        self._clearance = math.nan
         return self._controller.stop()
 
     def _read_goal(self, message: Any) -> Array:
@@ -178,7 +192,8 @@ class ArmPipeline:
             if missing := [name for name in self.joints if name not in message.name]:
                 raise InvalidInput(f"it lacks {', '.join(missing)}")
             positions = [_positions(message)[message.name.index(name)] for name in self.joints]
-        goal, limits = check.array("its positions", positions, (self.arm.states,)), self.arm.joint_limits
+        goal = check.array("its positions", positions, (self.arm.states,))
+        limits = self.arm.joint_limits
         if limits is not None and (outside := np.flatnonzero(goal != np.clip(goal, *limits.T))).size:
             k = outside[0]
             raise InvalidInput(f"{list(self.joints)[k]} at {goal[k]:g} is outside its limits {limits[k].tolist()}")

@@ -76,7 +76,8 @@ class _Axis:
         if abs(velocity) <= _MOVING * self._top:
             return False
         fit = self.models.fit(*_CLEARLY_WORSE)
-        before, (latencies, _, accels, decels, _) = (self.weaker, self.gain), self.models.all
+        before = (self.weaker, self.gain)
+        latencies, _, accels, decels, _ = self.models.all
         if fit.misfit <= _MISFIT and not np.count_nonzero(fit.near & self._covered):
             self.weaker = best = fit.best
             self._covered = (latencies == best.latency) & (accels == best.accel) & (decels == best.decel)
@@ -87,7 +88,8 @@ class _Axis:
 
     def assumed(self) -> Model:
         """The model for the filter, which is never better than stated. Its accelerations include the gain."""
-        stated, found = self._stated, self.weaker or self._stated
+        stated = self._stated
+        found = self.weaker or self._stated
         accel, decel = (
             min(value * found.gain, said) if value < said else said
             for value, said in ((found.accel, stated.accel), (found.decel, stated.decel))
@@ -124,10 +126,12 @@ class BaseMonitor:
     def __init__(self, model: Drive, latency: float) -> None:
         self.stated = self.model, self.latency = model, latency
         self.limits = limits = model.limits()
-        self.gains, self.turn_ratio = (1.0, 1.0), 1.0
+        self.gains = (1.0, 1.0)
+        self.turn_ratio = 1.0
         self.refusal = ""
         self._axes = [_Axis(top, stated) for top, stated in _stated_axes(limits, latency)]
-        self._sent, self._count = np.zeros((3, 2 * _COMMANDS)), 0  # rows of time, vx and w
+        self._sent = np.zeros((3, 2 * _COMMANDS))  # rows of time, vx and w
+        self._count = 0
         self._state: State | None = None  # at which the next interval starts
         self._fitted_at = -math.inf
         self._mismatch = 0.0  # s for which the base has not followed, less those for which it has
@@ -186,7 +190,8 @@ class BaseMonitor:
 
     def warnings(self) -> list[str]:
         found = [self._fault] if self._fault else []
-        stated, assumed = self.limits, self.model.limits()
+        stated = self.limits
+        assumed = self.model.limits()
         outcome = f"that cannot be allowed for: {self.refusal}" if self.refusal else "that is allowed for"
         yaw_accel = assumed.yaw_accel / self.turn_ratio
         for what, value, name, said in (
@@ -206,11 +211,14 @@ class BaseMonitor:
 
     def _record(self, now: float, sent: Twist | None) -> None:
         """A sideways command, or one over the limits, is recorded as unknown, since the models do not cover it."""
-        limits, history, count = self.limits, self._sent, self._count
+        limits = self.limits
+        history = self._sent
+        count = self._count
         while count and history[0, count - 1] > now:  # the clock has stepped back
             count -= 1
         if count == 2 * _COMMANDS:
-            history[:, :_COMMANDS], count = history[:, _COMMANDS:], _COMMANDS
+            history[:, :_COMMANDS] = history[:, _COMMANDS:]
+            count = _COMMANDS
         known = sent and not sent.vy and -limits.reverse <= sent.vx <= limits.forward and abs(sent.w) <= limits.yaw_rate
         history[:, count] = (now, sent.vx, sent.w) if sent and known else (now, math.nan, math.nan)
         self._count = count + 1
@@ -221,7 +229,8 @@ class BaseMonitor:
         A command near the base's dead band is often zero for a moment, and the slowest models then stand still too.
         That does not show that the base follows, so the time is counted down slowly, and not reset.
         """
-        (_, vx, w), measured = self._sent[:, self._count - 1].tolist(), state.twist[::2]
+        _, vx, w = self._sent[:, self._count - 1].tolist()
+        measured = state.twist[::2]
         error = speed = 0.0
         for axis, velocity, lever in zip(self._axes, measured, (1.0, _LEVER), strict=False):
             error += lever * max(axis.models.lowest - velocity, velocity - axis.models.highest, 0.0)
@@ -245,9 +254,12 @@ class BaseMonitor:
 
     def _update_estimate(self) -> bool:
         """Set `model`, `latency` and `gains` from the axes. Returns whether any has changed."""
-        before, limits = (self.model, self.latency, self.gains), self.limits
-        linear, yaw = self._axes[0].assumed(), self._axes[-1].assumed()  # A car's turn grows with its speed.
-        self.latency, self.gains = max(linear.latency, yaw.latency), (linear.gain, yaw.gain * self.turn_ratio)
+        before = (self.model, self.latency, self.gains)
+        limits = self.limits
+        linear = self._axes[0].assumed()  # A car's turn grows with its speed.
+        yaw = self._axes[-1].assumed()
+        self.latency = max(linear.latency, yaw.latency)
+        self.gains = (linear.gain, yaw.gain * self.turn_ratio)
         self.model = dataclasses.replace(
             self.stated[0],
             max_accel=linear.accel,

@@ -45,7 +45,8 @@ class GoalDriver:
     def __init__(self, pipeline: Pipeline, values: Values) -> None:
         if pipeline.base_monitor.limits.wheelbase:
             raise InvalidInput("the goal controller turns on the spot, which an ackermann drive cannot")
-        self._pipeline, self._values = pipeline, values
+        self._pipeline = pipeline
+        self._values = values
         self._footprint = pipeline.surroundings.footprint.value or Footprint.circle(1.0)
         self.controller = self._new_controller()
         self.manual = False
@@ -55,7 +56,8 @@ class GoalDriver:
         self._last_progress: tuple[float, Array] = (math.inf, np.zeros(3))
 
     def configure(self, values: Values) -> None:
-        old, self._values = self.controller, values
+        old = self.controller
+        self._values = values
         self.controller = self._new_controller()
         self.controller.set_goal(old.goal)
         self.controller.phase = old.phase
@@ -63,7 +65,9 @@ class GoalDriver:
     def cancel(self, refusal: str | None = None) -> None:
         """Drop the goal and stop. `refusal` says why, if the goal was invalid."""
         self.controller.set_goal(None)
-        self._pending, self._refusal, self.manual = None, refusal, False
+        self._pending = None
+        self._refusal = refusal
+        self.manual = False
 
     def receive_goal(self, message: Any, now: float) -> None:
         """A PoseStamped. An invalid goal still cancels the last one, so that the robot stops."""
@@ -90,10 +94,12 @@ class GoalDriver:
         """Call before each tick of the pipeline."""
         if self.manual:
             return
-        pipeline, around = self._pipeline, self._pipeline.surroundings
+        pipeline = self._pipeline
+        around = self._pipeline.surroundings
         self._place_goal(now)
         v = w = 0.0
-        state, footprint = around.odometry.value, around.footprint.value
+        state = around.odometry.value
+        footprint = around.footprint.value
         if state is not None and self.controller.goal is not None and state.frame != self._frame:
             self.cancel(f"the odometry's frame changed from '{self._frame}' to '{state.frame}'")
         if state is not None and footprint is not None and not around.problem(now):
@@ -109,7 +115,8 @@ class GoalDriver:
         pipeline.command.accept(Twist(float(v), 0.0, float(w)), now, now)
 
     def report(self, now: float) -> Report:
-        controller, result = self.controller, self.controller.result
+        controller = self.controller
+        result = self.controller.result
         state = self._pipeline.surroundings.odometry.value
         phase = "driven by hand" if self.manual else controller.phase.value
         values = {"goal": phase}
@@ -127,7 +134,8 @@ class GoalDriver:
         """Fix a new goal in the working frame, by the latest transform."""
         if self._pending is None:
             return
-        (frame, pose, came), frames = self._pending, self._pipeline.surroundings.frames
+        frame, pose, came = self._pending
+        frames = self._pipeline.surroundings.frames
         try:
             transform = frames.to_working(frame, None)
             heading = transform.rotation[:2, :2] @ (math.cos(pose[2]), math.sin(pose[2]))
@@ -136,10 +144,13 @@ class GoalDriver:
             if not (isinstance(error, NoTransform) and 0 <= now - came < _TRANSFORM_TIMEOUT):
                 self.cancel(str(error))
             return
-        self._pending, self._frame, self._last_progress = None, frames.latest.frame, (math.inf, np.zeros(3))
+        self._pending = None
+        self._frame = frames.latest.frame
+        self._last_progress = (math.inf, np.zeros(3))
 
     def _set_footprint(self, footprint: Footprint) -> None:
-        old, new = self._footprint.vertices, footprint.vertices
+        old = self._footprint.vertices
+        new = footprint.vertices
         if old.shape != new.shape or abs(old - new).max() > _SAME_FOOTPRINT:
             self._footprint = footprint
             self.configure(self._values)

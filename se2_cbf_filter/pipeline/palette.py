@@ -8,8 +8,14 @@ from ..control.filter.result import Status
 
 Colour: TypeAlias = tuple[float, float, float]
 
-GREEN, AMBER, ORANGE, RED = (0.18, 0.62, 0.35), (0.95, 0.72, 0.1), (0.93, 0.45, 0.1), (0.84, 0.15, 0.16)
-BLUE, PURPLE, GREY, SLATE = (0.15, 0.45, 0.8), (0.6, 0.3, 0.75), (0.6, 0.6, 0.6), (0.42, 0.48, 0.56)
+GREEN = (0.18, 0.62, 0.35)
+AMBER = (0.95, 0.72, 0.1)
+ORANGE = (0.93, 0.45, 0.1)
+RED = (0.84, 0.15, 0.16)
+BLUE = (0.15, 0.45, 0.8)
+PURPLE = (0.6, 0.3, 0.75)
+GREY = (0.6, 0.6, 0.6)
+SLATE = (0.42, 0.48, 0.56)
 MAGENTA = (0.95, 0.2, 0.7)
 
 ZONE_COLOURS: dict[str, Colour] = {"stop": RED, "slowdown": AMBER, "limit": ORANGE, "none": BLUE}

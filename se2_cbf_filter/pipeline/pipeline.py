@@ -106,7 +106,8 @@ class Pipeline:
             message: any object with the ROS message's attributes.
             waited: s for which it lay in a queue before `now`. A message without a stamp is that old.
         """
-        now, topic = _seconds(now), topic.lstrip("/")
+        now = _seconds(now)
+        topic = topic.lstrip("/")
         if topic not in self._receivers:
             warnings.warn(f"topic {topic!r} is ignored; {check.did_you_mean(topic, self._receivers)}", stacklevel=2)
             self._receivers[topic] = []
@@ -144,7 +145,8 @@ class Pipeline:
 
     def diagnostics(self, now: float) -> Report:
         """The `.level`, `.message` and `.values` that the node publishes for the last tick."""
-        around, state = self.surroundings, self.decision.state
+        around = self.surroundings
+        state = self.decision.state
         faults = self.notes() + self.timer.warnings(now)
         if self.bypassed and state != "bypassed":
             faults.append("the filter is bypassed")
@@ -167,7 +169,8 @@ class Pipeline:
         _require_footprint(values)
         self.surroundings.check(values)
         zones_from(values)  # raises for a bad zone
-        model, latency = drive_from(values), values["latency"]
+        model = drive_from(values)
+        latency = values["latency"]
         monitor = self.base_monitor
         options = filter_options(values)
         del options["latency"]  # The filter works with the measured one.
@@ -175,7 +178,8 @@ class Pipeline:
             monitor = monitor.restated(model, latency)
             options |= {"model": model, "measured": monitor.model, "latency": monitor.latency}
         self._filter.reconfigure(**options)
-        self._model, self.base_monitor = model, monitor
+        self._model = model
+        self.base_monitor = monitor
         self._apply(values)
 
     def clear(self) -> None:
@@ -205,7 +209,8 @@ class Pipeline:
         return notes + self.base_monitor.warnings() + (sensing.notes() if sensing else [])
 
     def _apply(self, values: Values) -> None:
-        self.values, self.command.timeout = dict(values), values["nominal_timeout"]
+        self.values = dict(values)
+        self.command.timeout = values["nominal_timeout"]
         self.command.wheelbase = self.base_monitor.limits.wheelbase
         self.surroundings.configure(values)
         self._restrictions.configure(values)
@@ -312,7 +317,8 @@ class Pipeline:
 
     def _monitor_base(self, now: float) -> None:
         """Compare the odometry with the commands, and give the filter the base as it is measured."""
-        monitor, around = self.base_monitor, self.surroundings
+        monitor = self.base_monitor
+        around = self.surroundings
         filtered = None if self.bypassed else self.decision.twist
         sent = self.command.value if self.open_loop else filtered
         response_changed = monitor.update(now, sent, around.odometry.value)

@@ -71,7 +71,8 @@ class Surroundings:
     def configure(self, values: Values) -> None:
         self.check(values)
         self._take_typed_footprint(values)
-        self.values, self.odometry.timeout = values, values.get("odom_timeout", 0.0)
+        self.values = values
+        self.odometry.timeout = values.get("odom_timeout", 0.0)
         for source in self.sources:
             source.configure(values)
         if self.sensing:

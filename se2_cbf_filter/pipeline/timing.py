@@ -61,7 +61,8 @@ class ClockWatch:
     def problem(self, now: float, real_now: float) -> str | None:
         """`now` is the node's time and `real_now` any steady clock's, s."""
         if now != self._last:
-            self._last, self._since = now, real_now
+            self._last = now
+            self._since = real_now
         if now == 0:
             return "clock: use_sim_time is set and nothing has come on /clock"
         if real_now - self._since > _PAUSED_AFTER:
@@ -82,9 +83,11 @@ class TickTimer:
     def __init__(self) -> None:
         self.overruns = 0
         self._last_tick: float | None = None
-        self._reading, self._repeated = -math.inf, False
+        self._reading = -math.inf
+        self._repeated = False
         self._steps: deque[float] = deque(maxlen=_STEPS)  # s; 0 if the reading before the step came only once
-        self._warning, self._warned_at = "", -math.inf
+        self._warning = ""
+        self._warned_at = -math.inf
 
     def note(self, now: float) -> None:
         """Any reading of the clock."""
@@ -93,14 +96,16 @@ class TickTimer:
         else:
             if self._reading > -math.inf:
                 self._steps.append(now - self._reading if self._repeated else 0.0)
-            self._reading, self._repeated = now, False
+            self._reading = now
+            self._repeated = False
 
     def elapsed(self, now: float, period: float, driven: bool) -> float:
         """Seconds since the last tick. A late tick counts only if the robot was `driven` on the last one."""
         elapsed = period if self._last_tick is None else now - self._last_tick
         self._last_tick = now
         if elapsed > _LATE * period and driven:
-            self.overruns, self._warned_at = self.overruns + 1, now
+            self.overruns = self.overruns + 1
+            self._warned_at = now
             self._warning = (
                 f"the clock advances in steps of {step:.2f} s; lower the rate, or publish /clock faster."
                 " If it is faster already, this computer is too busy to read it"

@@ -121,10 +121,12 @@ class Zones:
         ]
         if not sensors:
             return False
-        corners, distances = zone.shape.vertices, np.hypot(returns[:, 0], returns[:, 1])
+        corners = zone.shape.vertices
+        distances = np.hypot(returns[:, 0], returns[:, 1])
         in_box = (returns >= corners.min(axis=0) - _SPACING / 2) & (returns <= corners.max(axis=0) + _SPACING / 2)
         near = np.flatnonzero(in_box[:, 0] & in_box[:, 1] & (distances <= zone.shape.radius + _SPACING / 2))
-        near, readings = near[distances[near].argsort()], 0.0
+        near = near[distances[near].argsort()]
+        readings = 0.0
         for rows in (near[:_FIRST], near[_FIRST:]):
             if len(rows) and readings < zone.min_points:
                 discs = Ellipses(returns[rows], np.full((len(rows), 2), _SPACING / 2))

@@ -34,7 +34,8 @@ class ArmControllerNode(CommandingNode):
         values = self.values
         rates = Float64MultiArray
         self._pipeline = pipeline = self.start(rates, values["commands_topic"], rates, lambda: ArmPipeline(values))
-        self._canvas, self._arrival = Canvas(), Arrival(self)
+        self._canvas = Canvas()
+        self._arrival = Arrival(self)
 
         self.listen_to_tf(pipeline.surroundings.transforms)
         self.listen(JointState, values["joint_states_topic"], self._on_joint_states, depth=10)  # a topic that is shared
@@ -67,8 +68,11 @@ class ArmControllerNode(CommandingNode):
         self.publish_report(self._pipeline.report(self.now()).with_warnings(notes))
 
     def draw(self, now: float) -> MarkerArray:
-        pipeline, canvas = self._pipeline, self._canvas
-        arm, angles, colour = pipeline.arm, pipeline.angles, _COLOURS[pipeline.level]
+        pipeline = self._pipeline
+        canvas = self._canvas
+        arm = pipeline.arm
+        angles = pipeline.angles
+        colour = _COLOURS[pipeline.level]
         canvas.ellipses(pipeline.obstacles(now), arm.base[:2])
         canvas.caption({"status": (pipeline.state, colour)}, arm.base[:2] - (0, 0.3))
         if pipeline.goal is not None:

@@ -42,11 +42,14 @@ class ArmSimulatorNode(ConfiguredNode):
     def __init__(self) -> None:
         super().__init__("arm_simulator_node", lambda given: PARAMETERS)
         values = self.values
-        arm, start, goal = arm_from(values), for_each_joint(values, "start"), for_each_joint(values, "goal")
+        arm = arm_from(values)
+        start = for_each_joint(values, "start")
+        goal = for_each_joint(values, "goal")
         scenario = load_scenario(values["scenario"]) if values["scenario"] else None
         obstacles_at = scenario.obstacles.after if scenario else to_and_fro(arm_scene().obstacles, _TURN_AT)
         self._world = ArmWorld(arm, start, obstacles_at, values["delay"])
-        self._goals, self._goals_reached = (goal, start), 0
+        self._goals = (goal, start)
+        self._goals_reached = 0
         self._moved_at: float | None = None
 
         self._joint_states = self.create_publisher(JointState, "joint_states", 1)
@@ -84,14 +87,17 @@ class ArmSimulatorNode(ConfiguredNode):
 
     def _catch_up(self, now: float) -> None:
         if self._moved_at is not None:
-            behind, self._moved_at = now - self._moved_at, now
+            behind = now - self._moved_at
+            self._moved_at = now
             self._world.advance(behind if 0 <= behind < 1 else 0.0)  # if the clock jumped, the world does not
 
     def _tick(self) -> None:
-        time, world = self.get_clock().now(), self._world
+        time = self.get_clock().now()
+        world = self._world
         self._catch_up(1e-9 * time.nanoseconds)
         header = Header(stamp=time.to_msg(), frame_id=self.values["frame_id"])
-        positions, rates = world.angles.tolist(), world.rates.tolist()
+        positions = world.angles.tolist()
+        rates = world.rates.tolist()
         self._joint_states.publish(
             JointState(header=header, name=self.values["joints"], position=positions, velocity=rates)
         )

@@ -77,7 +77,8 @@ class _Recorder(Node):
         self._pipeline.receive(topic, message, 1e-9 * self.get_clock().now().nanoseconds)
 
     def _on_truth(self, message: Any) -> None:
-        truth, around = read_odometry(message, 0.0), self._pipeline.surroundings
+        truth = read_odometry(message, 0.0)
+        around = self._pipeline.surroundings
         status = self.reports["safety_filter_node"].get("status", "")
         sample = self._latest._replace(time=truth.stamp, pose=np.array(truth.pose), state=status)
         self._pipeline.tick(1e-9 * self.get_clock().now().nanoseconds)
@@ -125,7 +126,8 @@ def run_over_dds(
         context = rclpy.get_default_context()
         rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
         stack.callback(context.try_shutdown)
-        recorder, executor = _Recorder(namespace, scenario.sensing(laser), pipeline), SingleThreadedExecutor()
+        recorder = _Recorder(namespace, scenario.sensing(laser), pipeline)
+        executor = SingleThreadedExecutor()
         stack.callback(recorder.destroy_node)
         executor.add_node(recorder)
         running = {

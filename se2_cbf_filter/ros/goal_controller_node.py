@@ -25,7 +25,8 @@ _ARROW = [(0, 0), (0.5, 0), (0.35, 0.1), (0.35, -0.1), (0.5, 0)]  # m
 class GoalControllerNode(SafetyFilterNode):
     def __init__(self) -> None:
         super().__init__("goal_controller_node", goal_parameters)
-        self._driver, self._arrival = GoalDriver(self.pipeline, self.values), Arrival(self)
+        self._driver = GoalDriver(self.pipeline, self.values)
+        self._arrival = Arrival(self)
         # Reliable, unlike the streams: a goal is sent once.
         self.create_subscription(PoseStamped, self.values["goal_topic"], self._on_goal, 1)
         self.create_service(Trigger, "~/cancel", self._on_cancel)
@@ -37,7 +38,8 @@ class GoalControllerNode(SafetyFilterNode):
     def diagnostics(self) -> Report:
         report = super().diagnostics()
         own = self._driver.report(self.now())
-        level, message = max(own.level, report.level), f"{own.message}; {report.message}"
+        level = max(own.level, report.level)
+        message = f"{own.message}; {report.message}"
         return Report(level, message, own.values | report.values)
 
     def _on_goal(self, message: PoseStamped) -> None:

@@ -28,14 +28,18 @@ MAX_DRAWN = 200
 """Ellipses; of more, the nearest are drawn."""
 
 _MAX_DOTS = 600  # a message's point takes Python some microseconds
-_FREE_WITHIN, _FREE_STEP = 2.4, 4  # m, and cells to a square
-_TRAIL_POINTS, _TRAIL_STEP = 400, 0.05  # m
+_FREE_WITHIN = 2.4  # m, and cells to a square
+_FREE_STEP = 4
+_TRAIL_POINTS = 400  # m
+_TRAIL_STEP = 0.05
 _PERSON_RADIUS = 0.2  # m, of the ring round a place from which someone could step out
 _TRAIL_JUMP = 2.0  # m. A longer step was not driven: the odometry was reset, or nobody was watching.
 _ARC_SECONDS = 1.0
 _LIFETIME = 2  # s; a node that has died leaves nothing on the screen
 _DELETIONS = 10  # arrays that repeat a deletion, because a busy RViz skips some
-_TEXT_HEIGHT, _LINE_HEIGHT, _TEXT_COLUMNS = 0.18, 0.19, 56  # m, m, characters
+_TEXT_HEIGHT = 0.18  # m, m, characters
+_LINE_HEIGHT = 0.19
+_TEXT_COLUMNS = 56
 _CAPTION_GAP = 0.5  # m below the robot, so that it hides nothing that is about to be touched
 _ARROW_HEAD = np.array([(-0.1, 0.06), (0.0, 0.0), (-0.1, -0.06)])  # m, for a long arrow along x
 _CIRCLE = np.column_stack([np.cos(np.linspace(0, 2 * np.pi, 25)), np.sin(np.linspace(0, 2 * np.pi, 25))])
@@ -52,7 +56,9 @@ class Canvas:
     def marker(self, namespace: str, index: int, kind: int, colour: Colour, alpha: float = 1.0) -> Marker:
         """A marker for the next array. It is the last array's, if that had one: a new one is 30 times slower."""
         marker = self._last.pop((namespace, index), None) or Marker(ns=namespace, id=index)
-        marker.action, marker.type, marker.lifetime.sec = Marker.ADD, kind, _LIFETIME
+        marker.action = Marker.ADD
+        marker.type = kind
+        marker.lifetime.sec = _LIFETIME
         marker.frame_locked = True  # or, in another fixed frame, RViz hides a marker that is newer than TF
         marker.color.r, marker.color.g, marker.color.b, marker.color.a = *colour, alpha
         self._drawn[namespace, index] = marker
@@ -62,7 +68,8 @@ class Canvas:
         """Through (K, 2) points."""
         if len(corners := np.asarray(points, float).tolist()) > 1:
             marker = self.marker(namespace, 0, Marker.LINE_STRIP, colour)
-            marker.scale.x, marker.points = width, [Point(x=x, y=y, z=0.05) for x, y in corners]
+            marker.scale.x = width
+            marker.points = [Point(x=x, y=y, z=0.05) for x, y in corners]
 
     def dots(self, namespace: str, points: Array, colour: Colour, size: float, alpha: float = 1.0) -> None:
         """Squares at (K, 2) points; of very many, an even share."""
@@ -74,15 +81,19 @@ class Canvas:
 
     def caption(self, paragraphs: Mapping[str, tuple[str, Colour]], top: ArrayLike) -> None:
         """Texts and their colours by namespace, one under another, on a white background that starts at `top`."""
-        (x, y), rows, columns = np.asarray(top, float).tolist(), 0, 0
+        x, y = np.asarray(top, float).tolist()
+        rows = 0
+        columns = 0
         for namespace, (words, colour) in paragraphs.items():
             escaped = words.encode("ascii", "backslashreplace").decode()  # RViz's font has only ASCII
             if lines := textwrap.wrap(escaped, _TEXT_COLUMNS, max_lines=4):
                 marker = self.marker(namespace, 0, Marker.TEXT_VIEW_FACING, _darker(colour))
                 marker.pose.position = Point(x=x, y=y - _LINE_HEIGHT * (rows + 0.5 + len(lines) / 2), z=1.05)
-                marker.text, marker.scale.z = "\n".join(lines), _TEXT_HEIGHT
+                marker.text = "\n".join(lines)
+                marker.scale.z = _TEXT_HEIGHT
                 marker.scale.x = _TEXT_HEIGHT / 2  # the width of a space, which is otherwise over a metre
-                rows, columns = rows + len(lines), max(columns, *map(len, lines))
+                rows = rows + len(lines)
+                columns = max(columns, *map(len, lines))
         background = self.marker("text background", 0, Marker.LINE_STRIP, (1.0, 1.0, 1.0), 0.85)  # a line is not shaded
         background.scale.x = height = _LINE_HEIGHT * (rows + 1)
         reach = _TEXT_HEIGHT * (columns / 4 + 0.5)
@@ -94,7 +105,9 @@ class Canvas:
         rows = obstacles.table[np.sort(room.argsort()[:MAX_DRAWN])].tolist()
         for index, (x, y, a, b, yaw, vx, vy, _) in enumerate(rows):
             body = self.marker("obstacles", index, Marker.CYLINDER, SLATE, 0.7)
-            body.pose.position.x, body.pose.position.y, body.pose.orientation = x, y, quaternion(yaw)
+            body.pose.position.x = x
+            body.pose.position.y = y
+            body.pose.orientation = quaternion(yaw)
             body.scale.x, body.scale.y, body.scale.z = max(2 * a, 0.01), max(2 * b, 0.01), 0.05
             if abs(vx) + abs(vy) > 0.01:
                 arrow = self.marker("velocities", index, Marker.ARROW, GREY)
@@ -103,13 +116,16 @@ class Canvas:
 
     def finish(self, frame: str, stamp: Any) -> MarkerArray:
         for marker in self._last.values():
-            marker.action, marker.points = Marker.DELETE, []
+            marker.action = Marker.DELETE
+            marker.points = []
         markers = [*self._last.values(), *self._drawn.values()]
         for marker in markers:
-            marker.header.frame_id, marker.header.stamp = frame, stamp
+            marker.header.frame_id = frame
+            marker.header.stamp = stamp
         self._deletions = Counter({key: self._deletions[key] + 1 for key in self._last})
         repeated = {key: marker for key, marker in self._last.items() if self._deletions[key] < _DELETIONS}
-        self._last, self._drawn = repeated | self._drawn, {}
+        self._last = repeated | self._drawn
+        self._drawn = {}
         return MarkerArray(markers=markers)
 
 

@@ -46,13 +46,15 @@ class SafetyFilterNode(CommandingNode):
         self, name: str = "safety_filter_node", table: Callable[[Values], Sequence[Parameter]] = filter_parameters
     ) -> None:
         super().__init__(name, table)
-        values, commands = self.values, command_type(self.values, "input")
+        values = self.values
+        commands = command_type(self.values, "input")
         if note := defaults_note(values, self.given_values()):
             self.get_logger().info(note)
         self.picture = FilterPicture()
         self._recorder: IncidentRecorder | None = None
         self._publish_command: Callable[[Any], None] = lambda message: self.output.publish(message)
-        self._reported_state, self._reported_at = "", -math.inf
+        self._reported_state = ""
+        self._reported_at = -math.inf
         self._message = command_type(values, "output")()
         self.pipeline = self.start(
             type(self._message), values["cmd_vel_topic"], commands, lambda: Pipeline(_filter_values(values))
@@ -127,14 +129,17 @@ class SafetyFilterNode(CommandingNode):
         if decision.state == "idle" and decision.twist is not None:
             self.warn(f"stopping: {decision.reason}")
         self.publish_report(self.diagnostics())
-        self._reported_state, self._reported_at = decision.state, time.monotonic()
+        self._reported_state = decision.state
+        self._reported_at = time.monotonic()
 
     def diagnostics(self) -> Report:
         return self.pipeline.diagnostics(self.now())
 
     def draw(self, now: float) -> MarkerArray | None:
-        pipeline, around = self.pipeline, self.pipeline.surroundings
-        state, footprint = around.odometry.value, around.footprint.value
+        pipeline = self.pipeline
+        around = self.pipeline.surroundings
+        state = around.odometry.value
+        footprint = around.footprint.value
         if state is None or footprint is None:
             return None
         obstacles, _ = around.obstacles(now)

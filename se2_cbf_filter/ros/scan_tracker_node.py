@@ -38,7 +38,8 @@ class ScanTrackerNode(ConfiguredNode):
     def monitor(self) -> None:
         around = self._around
         around.note_time(now := self.now())
-        problem, count = around.problem(now), len(self._sent or ())
+        problem = around.problem(now)
+        count = len(self._sent or ())
         values = {"ellipses": str(count), **input_values([*around.sources, around.odometry], now)}
         values |= self._sensing.sources[0].values()
         self.publish_report(Report(ERROR if problem else OK, problem or "tracking", values))

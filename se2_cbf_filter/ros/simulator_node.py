@@ -64,7 +64,8 @@ class SimulatorNode(ConfiguredNode):
         super().__init__("simulator_node", lambda given: PARAMETERS)
         values = self.values
         scenario = load_scenario(values["scenario"])
-        self._world, self._driver = scenario.world(), scenario.driver()
+        self._world = scenario.world()
+        self._driver = scenario.driver()
         self._random = np.random.default_rng(0)
         self._least_clearance = clearance(self._world)
         self._started: float | None = None
@@ -102,7 +103,8 @@ class SimulatorNode(ConfiguredNode):
 
     def _sensors(self, scenario: Scenario) -> list[Sensor]:
         """The scenario's, and for those that it lacks, what the parameters describe."""
-        values, rate = self.values, self.values["rate"]
+        values = self.values
+        rate = self.values["rate"]
         if not values["laser"]:
             return [Odometer(rate=rate), Tracks(rate=rate / 2)]
         sensors = [replace(sensor) for sensor in scenario.sensors]
@@ -124,7 +126,8 @@ class SimulatorNode(ConfiguredNode):
             self.get_logger().warning("tf2_msgs is not installed, so the sensors' mounts are not published")
 
     def _on_command(self, message: Any) -> None:
-        twist, now = getattr(message, "twist", message), self.now()
+        twist = getattr(message, "twist", message)
+        now = self.now()
         command = np.array([twist.linear.x, twist.linear.y, twist.angular.z])[self._world.model.axes]
         if not np.isfinite(command).all():
             self.warn("cmd_vel is not finite; stopping")
@@ -144,14 +147,16 @@ class SimulatorNode(ConfiguredNode):
         world = self._world
         behind = now - self._started - world.time
         if not 0 <= behind < 1:  # the clock jumped; the world does not
-            self._started, behind = now - world.time, 0.0
+            self._started = now - world.time
+            behind = 0.0
         world.advance(behind)
         for touch in world.touches[self._touches_logged :]:
             self.get_logger().error(str(touch))
         self._touches_logged = len(world.touches)
 
     def _tick(self) -> None:
-        now, world = self.now(), self._world
+        now = self.now()
+        world = self._world
         self._catch_up(now)
         if self._started is not None and now - self._commanded_at > _COMMAND_TIMEOUT:
             world.send(np.zeros_like(world.velocity))
@@ -172,10 +177,8 @@ class SimulatorNode(ConfiguredNode):
             message = ros_message(publishers[topic].msg_type(), reading, self._frames)
             publishers[topic].publish(message)
         if self._tf and isinstance(sensor, Odometer):
-            link, pose = (
-                TransformStamped(header=message.header, child_frame_id=message.child_frame_id),
-                message.pose.pose,
-            )
+            link = TransformStamped(header=message.header, child_frame_id=message.child_frame_id)
+            pose = message.pose.pose
             link.transform.translation = Vector3(x=pose.position.x, y=pose.position.y, z=pose.position.z)
             link.transform.rotation = pose.orientation
             self._tf.publish(TFMessage(transforms=[link]))
@@ -196,7 +199,8 @@ def _floor_markers(floor: Floor, frame: str) -> MarkerArray:
         ("edges", Marker.LINE_LIST, (*SLATE, 1.0), 0.02, floor.edge_ends().reshape(-1, 3)),
     ):
         marker = Marker(ns=name, type=kind, frame_locked=True, scale=Vector3(x=scale, y=scale, z=scale))
-        marker.header.frame_id, marker.points = frame, [Point(x=x, y=y, z=-0.02) for x, y, _ in points.tolist()]
+        marker.header.frame_id = frame
+        marker.points = [Point(x=x, y=y, z=-0.02) for x, y, _ in points.tolist()]
         marker.color.r, marker.color.g, marker.color.b, marker.color.a = colour
         markers += [marker] if marker.points else []
     return MarkerArray(markers=markers)

@@ -37,7 +37,8 @@ class Source(Input[T], abc.ABC):
         """Raises `NoTransform` to be called again later, and `InvalidInput` for an invalid message."""
 
     def configure(self, values: Values) -> None:
-        timeout, enabled = values[f"{self.name}.timeout"], values[f"{self.name}.enabled"]
+        timeout = values[f"{self.name}.timeout"]
+        enabled = values[f"{self.name}.enabled"]
         self.timeout = timeout if timeout >= 0 else values["obstacle_timeout"]
         was_enabled = self.enabled
         self.enabled = enabled

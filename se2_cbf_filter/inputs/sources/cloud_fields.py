@@ -14,7 +14,10 @@ _FORMATS = dict(enumerate(("i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8", "i8",
 
 def cloud_records(message: Any, names: tuple[str, ...], required: int) -> np.ndarray:
     """A (height, width) view of the data, with those of `names` that it has. The first few are `required`."""
-    height, width, step, size = int(message.height), int(message.width), int(message.point_step), len(message.data)
+    height = int(message.height)
+    width = int(message.width)
+    step = int(message.point_step)
+    size = len(message.data)
     if height * width == 0 and size == 0:
         return np.zeros((0, 0), [(name, np.float32) for name in names[:required]])
     row_step = int(message.row_step) or width * step

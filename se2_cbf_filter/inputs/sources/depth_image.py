@@ -52,10 +52,12 @@ class DepthImageSource(SensorSource):
             intrinsics = read_intrinsics(message, self._image_topic)
             self._intrinsics[intrinsics.frame] = intrinsics
         except BAD_MESSAGE as error:
-            self._intrinsics, self._info_problem = {}, cause_of(error)
+            self._intrinsics = {}
+            self._info_problem = cause_of(error)
 
     def feed(self, frame: str, message: Any, stamp: float, arrived: float, frames: Frames) -> None:
-        mount, own = self.mount(frame, stamp, frames), message.header.frame_id.lstrip("/")
+        mount = self.mount(frame, stamp, frames)
+        own = message.header.frame_id.lstrip("/")
         intrinsics = self._intrinsics.get(own) or self._intrinsics.get("")
         if intrinsics is None:
             others = ", ".join(map(repr, self._intrinsics))
@@ -126,7 +128,10 @@ def _pixels(message: Any) -> np.ndarray:
         raise InvalidInput(f"the encoding must be 16UC1 or 32FC1, got {message.encoding!r}")
     dtype = np.dtype((">" if message.is_bigendian else "<") + _ENCODINGS[message.encoding])
     data = bytes(message.data) if isinstance(message.data, list) else message.data
-    height, width, step, size = int(message.height), int(message.width), int(message.step), memoryview(data).nbytes
+    height = int(message.height)
+    width = int(message.width)
+    step = int(message.step)
+    size = memoryview(data).nbytes
     if not (0 < width * height <= MAX_POINTS and width * dtype.itemsize <= step and size == height * step):
         raise InvalidInput(
             f"inconsistent sizes: height {height}, width {width} and step {step} do not fit {size} bytes of data"

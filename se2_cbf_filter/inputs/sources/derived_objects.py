@@ -31,7 +31,8 @@ class DerivedObjectSource(TrackSource):
 
 
 def _shape(thing: Any) -> tuple[Shape, Triple, Triple]:
-    kind, sizes = thing.shape.type, list(thing.shape.dimensions)
+    kind = thing.shape.type
+    sizes = list(thing.shape.dimensions)
     if kind == _BOX and len(sizes) == 3:
         return Shape.BOX, (sizes[0], sizes[1], sizes[2]), ZERO
     if kind == _SPHERE and sizes:

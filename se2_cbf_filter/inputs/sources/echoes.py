@@ -40,7 +40,8 @@ class Echoes:
         if sweep.incomplete > 1:  # their stamps have drifted apart, so from now on each is a laser of its own
             self._sweeps |= {member: _Sweep(member, None, stamp, {member}) for member in sweep.members}
             sweep = self._sweeps[frame]
-        sweep.stamp, sweep.ranges[frame] = stamp, ranges
+        sweep.stamp = stamp
+        sweep.ranges[frame] = ranges
         if len(sweep.members) == 1:
             return frame, ranges
         if len(sweep.ranges) < len(sweep.members):

@@ -18,7 +18,8 @@ from .base import refuse_too_many
 from .solids import ZERO, Shape, Solid, placed_solids
 from .tracks import TrackSource
 
-_DELETE, _DELETE_ALL = 2, 3  # Marker.action
+_DELETE = 2  # Marker.action
+_DELETE_ALL = 3
 _SHAPES = {1: Shape.BOX, 2: Shape.ELLIPSOID, 3: Shape.CYLINDER, 6: Shape.BOX, 7: Shape.ELLIPSOID}  # by Marker.type
 _LISTS = (6, 7)  # of cubes and of spheres
 _DECORATIONS = (0, 9, 12)  # arrows and text
@@ -114,7 +115,8 @@ class MarkerSource(TrackSource):
         """Every marker that has not expired, predicted to `stamp`."""
         self._markers = {name: entry for name, entry in self._markers.items() if entry.expires > self._now}
         self._next_change = math.inf
-        tables, ids = [np.empty((0, 8))], []
+        tables = [np.empty((0, 8))]
+        ids = []
         for marker, rows, placed_at, expires in self._markers.values():
             relocation = self._now + _RELOCATE_EVERY if marker.frame_locked else math.inf
             self._next_change = min(self._next_change, relocation, expires)
@@ -140,5 +142,7 @@ def _when(marker: Any) -> float | None:
 def _solids(marker: Any) -> list[Solid]:
     refuse_too_many(len(marker.points))
     offsets = [xyz(point) for point in marker.points] if marker.type in _LISTS else [ZERO]
-    frame, shape, size = marker.header.frame_id, _SHAPES[marker.type], xyz(marker.scale)
+    frame = marker.header.frame_id
+    shape = _SHAPES[marker.type]
+    size = xyz(marker.scale)
     return [Solid((marker.ns, marker.id, k), frame, marker.pose, shape, size, at) for k, at in enumerate(offsets)]

@@ -21,7 +21,8 @@ MAX_POINTS = 10_000_000
 
 _FLOAT = np.dtype(np.float32)
 _TIME_FIELDS = "time", "t", "timestamp", "offset_time"  # Velodyne's, Ouster's, and two of Livox's
-_LONGEST_SWEEP, _USUAL_SWEEP = 0.5, 0.1  # s
+_LONGEST_SWEEP = 0.5  # s
+_USUAL_SWEEP = 0.1
 _LOWEST = 0.02  # m; no sensor is nearer to the floor
 _SAMPLES = 97  # points by which the axes are checked
 
@@ -49,7 +50,8 @@ class PointCloudSource(SensorSource):
         times, timing = _point_times(records, stamp)
         if not len(times) and device.fixes_pose:  # a lidar that does not say when it measured each point
             timing = Timing(stamp, _USUAL_SWEEP, True)
-        rotation, origin = np.ascontiguousarray(placed.rotation), placed.translation - mount.translation
+        rotation = np.ascontiguousarray(placed.rotation)
+        origin = placed.translation - mount.translation
         cloud = Cloud(*_flat(message, records), times, rotation, origin)
         self.perception.add(device, frames.trail.poses.samples, Input(cloud, timing, self.place_of(mount)))
 
@@ -87,7 +89,8 @@ def _point_times(records: np.ndarray, stamp: float) -> tuple[np.ndarray, Timing]
     unit = next((unit for unit in (1.0, 1e-3, 1e-6, 1e-9) if 0 < (last - first) * unit < _LONGEST_SWEEP), None)
     if unit is None:
         return NO_TIMES, Timing(stamp, 0.0, False)
-    middle, sweep = (first + last) / 2, (last - first) * unit
+    middle = (first + last) / 2
+    sweep = (last - first) * unit
     # The times may count from the stamp, or be absolute. If neither fits, the stamp is taken as the first point's.
     offset = next((each for each in (middle * unit, middle * unit - stamp) if abs(each) < _LONGEST_SWEEP), sweep / 2)
     return ((times - middle) * unit).astype(np.float32), Timing(stamp + offset, sweep, False)

@@ -54,7 +54,9 @@ class ScanSource(SensorSource):
             self._checked = fields, checked_header(*fields)
         angle_min, increment, range_min, range_max = self._checked[1]
         mount = self.mount(frame, stamp, frames)
-        place, yaw, up = self.place_of(mount), mount.yaw, float(mount.rotation[2, 2])
+        place = self.place_of(mount)
+        yaw = mount.yaw
+        up = float(mount.rotation[2, 2])
         beams = fields, [round(value, 2) for value in (*place, yaw, up)]
         if (joined := self._echoes.join(frame, beams, stamp, ranges, range_min)) is None:
             return
@@ -90,9 +92,11 @@ class ScanSource(SensorSource):
 
 def _as_cloud(ranges: np.ndarray, header: tuple[float, float, float, float], mount: Transform) -> Cloud:
     angle_min, increment, range_min, range_max = header
-    angles, points = angle_min + increment * np.arange(len(ranges)), np.zeros((len(ranges), 3), np.float32)
+    angles = angle_min + increment * np.arange(len(ranges))
+    points = np.zeros((len(ranges), 3), np.float32)
     valid = np.where((range_min < ranges) & (ranges < range_max * (1 - 1e-6)), ranges, 0.0)
-    points[:, 0], points[:, 1] = valid * np.cos(angles), valid * np.sin(angles)
+    points[:, 0] = valid * np.cos(angles)
+    points[:, 1] = valid * np.sin(angles)
     layout = 1, len(ranges), 0, 3, 0, 1, 2
     return Cloud(frozen(points.ravel()), layout, NO_TIMES, np.ascontiguousarray(mount.rotation), np.zeros(3))
 

@@ -45,7 +45,8 @@ def box_around(points: Sequence[Any], height: float) -> tuple[Shape, Triple, Tri
     corners = check.array("polygon", [(point.x, point.y) for point in points], (None, 2))
     if not len(corners):
         raise InvalidInput("an object has a polygon without points")
-    (length, width), (x, y) = np.ptp(corners, axis=0), (corners.min(axis=0) + corners.max(axis=0)) / 2
+    length, width = np.ptp(corners, axis=0)
+    x, y = (corners.min(axis=0) + corners.max(axis=0)) / 2
     return Shape.BOX, (length, width, height), (x, y, 0.0)
 
 
@@ -86,7 +87,8 @@ def placed_solids(solids: Sequence[Solid], stamp: float | None, frames: Frames) 
     center = np.einsum("nij,nj->ni", frame.rotation, position) + frame.translation + lever
     semi_axes, yaw = covering(own_axes[:, :2], size / 2, np.array([solid.shape for solid in solids]))
     ids = [solid.key if isinstance(solid.key, int) else row for row, solid in enumerate(solids)]
-    velocity, uncertainty = (linear + np.cross(angular, lever))[:, :2], [solid.uncertainty for solid in solids]
+    velocity = (linear + np.cross(angular, lever))[:, :2]
+    uncertainty = [solid.uncertainty for solid in solids]
     return Ellipses(center[:, :2], semi_axes, yaw, velocity, angular[:, 2], ids=ids, velocity_uncertainty=uncertainty)
 
 
@@ -102,7 +104,8 @@ def covering(directions: Array, half_sizes: Array, shapes: Array | Shape) -> tup
     up to 1 covers the sum. An upright cylinder comes out exact, and an upright box sqrt(2) times its size.
     """
     generators = directions * half_sizes[:, None]
-    level, lengths = np.linalg.norm(directions, axis=1) + 1e-12, np.linalg.norm(generators, axis=1) + 1e-12
+    level = np.linalg.norm(directions, axis=1) + 1e-12
+    lengths = np.linalg.norm(generators, axis=1) + 1e-12
     upright = lengths[:, :2].max(axis=1) / (lengths[:, :2].max(axis=1) + lengths[:, 2])
     by_shape: Any = [1.0, np.column_stack([upright, upright, 1 - upright]), level / level.sum(axis=1, keepdims=True)]
     shares = np.maximum(np.choose(np.reshape(shapes, (-1, 1)), by_shape), 1e-12)

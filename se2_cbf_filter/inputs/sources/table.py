@@ -41,7 +41,8 @@ def read_table(message: Any) -> tuple[Ellipses, tuple[str, ...]]:
     records = cloud_records(message, COLUMNS, required=4)
     if not records.size:
         return Ellipses(), ()
-    names, rows = records.dtype.names or (), np.zeros((records.size, len(COLUMNS)))
+    names = records.dtype.names or ()
+    rows = np.zeros((records.size, len(COLUMNS)))
     with np.errstate(invalid="ignore"):  # a signalling NaN
         np.ndarray(records.shape, _row_layout(names), rows)[:] = records
     ids = rows[:, COLUMNS.index("id")] if "id" in names else None
@@ -57,10 +58,14 @@ def _row_layout(names: tuple[str, ...]) -> np.dtype:
 
 
 def _transformed(seen: Ellipses, transform: Transform) -> Ellipses:
-    cos, sin, zero = np.cos(seen.yaw), np.sin(seen.yaw), np.zeros(len(seen))
+    cos = np.cos(seen.yaw)
+    sin = np.sin(seen.yaw)
+    zero = np.zeros(len(seen))
     level: Array = transform.rotation[:2, :2]
     directions = level @ np.array([[cos, -sin, zero], [sin, cos, zero]]).transpose(2, 0, 1)
     semi_axes, yaw = covering(directions, np.column_stack([seen.semi_axes, zero]), Shape.ELLIPSOID)
-    center, yaw_rate = transform.apply(seen.center)[:, :2], seen.yaw_rate * transform.rotation[2, 2]
-    velocity, uncertainty = seen.velocity @ level.T, seen.velocity_uncertainty
+    center = transform.apply(seen.center)[:, :2]
+    yaw_rate = seen.yaw_rate * transform.rotation[2, 2]
+    velocity = seen.velocity @ level.T
+    uncertainty = seen.velocity_uncertainty
     return Ellipses(center, semi_axes, yaw, velocity, yaw_rate, ids=seen.ids, velocity_uncertainty=uncertainty)

@@ -60,9 +60,11 @@ class TrackSource(Source[Ellipses]):
         """`seen` with velocities over the ground: the sender's where `known`, (N,) or one for all; else estimated."""
         if known is True and not self.relative_velocity:
             return seen
-        table, known = seen.table.copy(), np.broadcast_to(known, len(seen))
+        table = seen.table.copy()
+        known = np.broadcast_to(known, len(seen))
         if self.relative_velocity:
-            (x, y, yaw), (vx, vy, w) = frames.latest.pose, frames.latest.twist
+            x, y, yaw = frames.latest.pose
+            vx, vy, w = frames.latest.twist
             table[known, VX] += math.cos(yaw) * vx - math.sin(yaw) * vy - w * (seen.center[known, 1] - y)
             table[known, VY] += math.sin(yaw) * vx + math.cos(yaw) * vy + w * (seen.center[known, 0] - x)
             table[known, YAW_RATE] += w

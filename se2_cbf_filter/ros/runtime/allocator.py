@@ -9,7 +9,8 @@ from typing import Any
 
 from numba.core.registry import CPUDispatcher
 
-_M_TRIM_THRESHOLD, _M_MMAP_MAX = -1, -4  # from malloc.h
+_M_TRIM_THRESHOLD = -1  # from malloc.h
+_M_MMAP_MAX = -4
 _KEPT = 256 << 20  # bytes of free heap
 _PACKAGE = __name__.partition(".")[0]
 

@@ -31,7 +31,8 @@ class CommandingNode(ConfiguredNode):
         super().__init__(name, table)
         self._clock_watch = ClockWatch()
         self._markers = self.create_publisher(MarkerArray, "~/markers", 1)
-        self._drawn_at, self._started_at = -math.inf, time.monotonic()
+        self._drawn_at = -math.inf
+        self._started_at = time.monotonic()
 
     def start(self, output_type: Any, topic: str, input_type: Any, build: Callable[[], T]) -> T:
         """Make the publisher `output`, and call `build`. Until that has compiled, commands are answered with zero."""
@@ -67,7 +68,8 @@ class CommandingNode(ConfiguredNode):
         raise NotImplementedError
 
     def tick(self) -> None:
-        now, real_now = self.now(), time.monotonic()
+        now = self.now()
+        real_now = time.monotonic()
         self.command(now, self._clock_watch.problem(now, real_now))
         if real_now - self._drawn_at > _MARKER_PERIOD:
             self._drawn_at = real_now
@@ -80,7 +82,8 @@ class CommandingNode(ConfiguredNode):
         self.report()
 
     def check_connections(self) -> list[str]:
-        nominal_topic, discovered = self.values["nominal_topic"], time.monotonic() - self._started_at > _DISCOVERY
+        nominal_topic = self.values["nominal_topic"]
+        discovered = time.monotonic() - self._started_at > _DISCOVERY
         return wiring_faults(self, self.output, nominal_topic, discovered) + super().check_connections()
 
     def finish(self) -> None:
@@ -93,7 +96,8 @@ class Arrival:
 
     def __init__(self, node: Node) -> None:
         latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-        self._publisher, self._logger = node.create_publisher(Bool, "~/arrived", latched), node.get_logger()
+        self._publisher = node.create_publisher(Bool, "~/arrived", latched)
+        self._logger = node.get_logger()
         self._arrived: bool | None = None
         self.update(False)
 

@@ -33,7 +33,11 @@ class LargeTopic:
     """
 
     def __init__(self, node: Node, kind: type, topic: str, callback: Callable[[Any], None], depth: int) -> None:
-        self._node, self._kind, self._topic, self._callback, self._depth = node, kind, topic, callback, depth
+        self._node = node
+        self._kind = kind
+        self._topic = topic
+        self._callback = callback
+        self._depth = depth
         self._losses: Any = None
         self._subscribe(ReliabilityPolicy.BEST_EFFORT)
 

@@ -152,7 +152,8 @@ class ConfiguredNode(Node):
 
     def listen_to_surroundings(self, surroundings: Surroundings, receive: Callable[[str, Any], None]) -> None:
         """Subscribe to the odometry, the outline, TF and each source. `receive` gets the topic and the message."""
-        values, sources = surroundings.values, surroundings.sources
+        values = surroundings.values
+        sources = surroundings.sources
         self.listen_to_tf(surroundings.transforms)
         self.create_service(Trigger, "~/clear", partial(_on_clear, surroundings))
         self._listen_to_odometry(values["odom_topic"], receive)
@@ -199,7 +200,8 @@ class ConfiguredNode(Node):
 
     def warn(self, text: str, every: float = _LOG_THROTTLE) -> None:
         """Log `text`, unless the same but for its numbers was logged within `every` seconds."""
-        kind, now = "".join(filter(str.isalpha, text)), time.monotonic()
+        kind = "".join(filter(str.isalpha, text))
+        now = time.monotonic()
         if now > self._logged.get(kind, -math.inf):
             self._logged = {key: until for key, until in self._logged.items() if until > now} | {kind: now + every}
             self.get_logger().warning(printable(text))
@@ -226,7 +228,8 @@ class ConfiguredNode(Node):
         if (now := time.monotonic()) - self._connections_at > _CONNECTIONS_PERIOD:
             for topic in self._latched_topics:
                 topic.update()
-            self._connections_at, self._faults = now, self.check_connections()
+            self._connections_at = now
+            self._faults = self.check_connections()
             for fault in self._faults:
                 self.warn(fault, every=_FAULT_REMINDER)
         self.monitor()

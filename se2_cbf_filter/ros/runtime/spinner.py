@@ -75,7 +75,9 @@ class Spinner:
     """
 
     def __init__(self, node: Node, serves: bool = True) -> None:
-        self._node, self._serves, self._executor = node, serves, SingleThreadedExecutor()
+        self._node = node
+        self._serves = serves
+        self._executor = SingleThreadedExecutor()
         if serves:
             self._executor.add_node(node)
         self._entities: list[Any] = []
@@ -85,9 +87,12 @@ class Spinner:
 
     def spin_once(self) -> None:
         """Wait for work and do it: the subscriptions in the order that they were made, then the timers."""
-        now, services, wait_set = time.monotonic(), [], self._wait_set
+        now = time.monotonic()
+        services = []
+        wait_set = self._wait_set
         if now > self._services_due:
-            self._services_due, services = now + _SERVICE_PERIOD, self._services
+            self._services_due = now + _SERVICE_PERIOD
+            services = self._services
         wait_set.clear_entities()
         for reader in self._awaited:
             wait_set.add_subscription(reader.handle)
@@ -98,7 +103,8 @@ class Spinner:
         has_backlog = bool(self._deferred)
         wait_set.wait(0 if has_backlog else max(min([LONGEST_WAIT, *waits]), 0))
 
-        ready, changed = wait_set.get_ready_entities("subscription"), False
+        ready = wait_set.get_ready_entities("subscription")
+        changed = False
         for reader in self._polled:
             self._read(reader)
         for reader in self._awaited:
@@ -110,7 +116,8 @@ class Spinner:
                 timer.callback()
                 changed = True
         if (services and wait_set.get_ready_entities("service")) or now > self._executor_due:
-            self._services_due, self._executor_due = 0.0, now + _EXECUTOR_PERIOD
+            self._services_due = 0.0
+            self._executor_due = now + _EXECUTOR_PERIOD
             while self._deferred:  # first, since the executor may take a later message of the same topic
                 self._process_oldest()
             self._executor.spin_once(timeout_sec=0)

@@ -90,7 +90,10 @@ class LatchedTopic:
     """
 
     def __init__(self, node: Node, kind: type, topic: str, callback: Callable[[Any], None], depth: int) -> None:
-        self._node, self._kind, self._topic, self._callback = node, kind, topic, callback
+        self._node = node
+        self._kind = kind
+        self._topic = topic
+        self._callback = callback
         self._qos = QoSProfile(depth=depth, durability=DurabilityPolicy.TRANSIENT_LOCAL)
         self._subscribed = False
 

@@ -29,7 +29,8 @@ class TfListener:
     """
 
     def __init__(self, node: Node, buffer: TransformBuffer) -> None:
-        self._node, self._buffer = node, buffer
+        self._node = node
+        self._buffer = buffer
         self._namespaced = self._needed = False
         self._moving: list[Subscription] = []
         if TFMessage is not None:
@@ -58,7 +59,8 @@ class TfListener:
         return [shared for shared, own in names if self._namespaced and shared != own]
 
     def _subscribe(self, topic: str, qos: QoSProfile) -> list[Subscription]:
-        shared, own = self._node.resolve_topic_name(f"/{topic}"), self._node.resolve_topic_name(topic)
+        shared = self._node.resolve_topic_name(f"/{topic}")
+        own = self._node.resolve_topic_name(topic)
         return [
             subscribe(self._node, TFMessage, name, partial(self._on_message, qos is _STATIC, name == own), qos)
             for name in {shared, own}

@@ -28,7 +28,8 @@ def wiring_faults(node: Node, output: Any, nominal_topic: str, discovered: bool)
         discovered: whether DDS has had time to find the other nodes.
     """
     # The look-ups get each topic as it was given. They apply the remaps, so a resolved name could be moved twice.
-    faults, input_topic = [], node.resolve_topic_name(nominal_topic)
+    faults = []
+    input_topic = node.resolve_topic_name(nominal_topic)
     others = node.get_publishers_info_by_topic(output.topic)
     if len(others) > 1:
         names = sorted({peer.node_name for peer in others} - {node.get_name()}) or [f"a second {node.get_name()}"]
@@ -45,7 +46,8 @@ def wiring_faults(node: Node, output: Any, nominal_topic: str, discovered: bool)
         )
     faults += _mismatches(output, listeners, "stamped_output")
     for subscription in node.subscriptions:
-        senders, is_nominal = node.get_publishers_info_by_topic(subscription.topic), subscription.topic == nominal_topic
+        senders = node.get_publishers_info_by_topic(subscription.topic)
+        is_nominal = subscription.topic == nominal_topic
         if is_nominal and len(names := _names(senders)) > 1:
             faults.append(f"{' and '.join(names)} all publish on {input_topic}, and the last command of any counts")
         faults += _mismatches(subscription, senders, "stamped_input" if is_nominal else None)
