@@ -1,4 +1,4 @@
-"""Exclusion zones, from their parameters to where they are now."""
+"""Reads the exclusion zones from the parameters, and places them in the working frame."""
 
 from __future__ import annotations
 
@@ -18,29 +18,34 @@ from .transforms import IDENTITY, Transform
 
 
 class ExclusionZone(NamedTuple):
+    """An area in which the robot may touch what one source sees, such as a dock."""
+
     name: str
-    shape: Footprint
-    frame: str  # empty for the base's
-    source: SensorSource
-    heights: tuple[float, float]  # m, in the base frame
-    speed: float  # m/s at which its contents may be met; 0 for blind_speed
+    shape: Footprint  # m, in the zone's frame
+    frame: str  # the frame that the zone is fixed to, or "" for the base frame
+    source: SensorSource  # the source whose points it excludes
+    heights: tuple[float, float]  # the lowest and the highest z that it excludes, in m in the base frame
+    speed: float  # m/s at which the robot may touch what is in it, or 0 for blind_speed
 
     def placed(self, frames: Frames) -> Zone:
-        """Where its frame last was. A zone only permits, so one that has never been placed just excludes nothing."""
-        base = frames.latest.base_frame
-        frame = self.frame or base
+        """The zone as the perception takes it, at the last known pose of its frame.
+
+        A zone whose frame has never been placed excludes nothing. That is safe, so it is not an error.
+        """
+        base_frame = frames.latest.base_frame
+        frame = self.frame or base_frame
         known = self._transform(frames)
         transform = known or IDENTITY
         x, y, _ = transform.translation.tolist()
         pose = Frame(x, y, math.cos(transform.yaw), math.sin(transform.yaw))
-        sensors = sum(1 << device.number for device in self.source.devices.values()) if known else 0
+        sensor_bits = sum(1 << device.number for device in self.source.devices.values()) if known else 0
         low, high = (height - self.source.settings.floor for height in self.heights)
-        layers = sum(1 << layer for layer in range(LAYERS) if low <= (layer + 0.5) * LAYER <= high)
-        on_base = frame == base or frames.tree.is_fixed(base, frame)
-        return Zone(self.shape.outline, pose, layers, sensors, on_base, self.speed)
+        layer_bits = sum(1 << layer for layer in range(LAYERS) if low <= (layer + 0.5) * LAYER <= high)
+        is_on_base = frame == base_frame or frames.tree.is_fixed(base_frame, frame)
+        return Zone(self.shape.outline, pose, layer_bits, sensor_bits, is_on_base, self.speed)
 
     def warning(self, frames: Frames) -> str | None:
-        """What the user should know of its frame."""
+        """Tell the user if TF has never placed the zone's frame, or has lost it."""
         if not self.frame or frames.trail.latest is None:
             return None
         if self._transform(frames) is None:
@@ -54,6 +59,7 @@ class ExclusionZone(NamedTuple):
 
 
 def enabled_zones(values: Values, sources: Sequence[SensorSource]) -> list[ExclusionZone]:
+    """The enabled exclusion zones of `sources`, as the parameters in `values` describe them."""
     return [
         ExclusionZone(
             name,

@@ -1,4 +1,4 @@
-"""The robot's outline: typed in the parameters, or published as a Polygon or a PolygonStamped."""
+"""The robot's outline, which comes from the parameters or from a Polygon or PolygonStamped topic."""
 
 from __future__ import annotations
 
@@ -16,19 +16,25 @@ _TRANSFORM_TIMEOUT = 0.5  # s for which the last outline stays valid while a new
 
 
 class FootprintInput(Input[Footprint]):
+    """The robot's latest outline, in m in the base frame.
+
+    Attributes:
+        is_published: whether the outline comes from the topic, and not from the parameters.
+    """
+
     def __init__(self) -> None:
         super().__init__("footprint", 0.0)
-        self.is_published = False  # the outline is the topic's, and not that of the parameters
-        self._waiting: list[Any] = []  # the last message, until its transform has come
+        self.is_published = False
+        self._waiting: list[Any] = []  # holds the last message until its transform has come
 
     def receive(self, message: Any, now: float, frames: Frames) -> None:
-        """A Polygon in the base frame, or a PolygonStamped in any."""
+        """Take a Polygon in the base frame, or a PolygonStamped in any frame, that arrived at `now`, in s."""
         self._waiting = [message]
         self.is_published = True
         self.update(now, frames)
 
     def update(self, now: float, frames: Frames) -> None:
-        """Place the last message, if its transform has come."""
+        """Convert the last message to the base frame, if its transform has come."""
         if not self._waiting:
             return
         (message,) = self._waiting
@@ -36,7 +42,8 @@ class FootprintInput(Input[Footprint]):
             polygon = getattr(message, "polygon", message)
             points = np.array([(point.x, point.y) for point in polygon.points]).reshape(-1, 2)
             if polygon is not message:
-                points = frames.to_base(message.header.frame_id, stamp_of(message.header, now)).apply(points)[:, :2]
+                to_base = frames.to_base(message.header.frame_id, stamp_of(message.header, now))
+                points = to_base.apply(points)[:, :2]
             self.accept(Footprint(points), now, now)
         except NoTransform as error:
             if self.value is None or now - stamp_of(message.header, -math.inf) > _TRANSFORM_TIMEOUT:

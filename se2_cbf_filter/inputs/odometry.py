@@ -1,4 +1,4 @@
-"""Reads odometry messages, and remembers where the base was a moment ago."""
+"""Reads odometry messages, and remembers where the base was during the last few seconds."""
 
 from __future__ import annotations
 
@@ -12,29 +12,38 @@ from .transforms import tilt_of, yaw_of
 from .watchdog import stamp_of
 
 _SPIKE = 1.0  # m/s or rad/s. A twist is a spike if it exceeds twice the velocity between the poses by this much.
-_EXTRAPOLATION = 0.25  # s
+_EXTRAPOLATION = 0.25  # s by which a pose may be extrapolated before the first message and after the last
 _JUMP = 0.25  # m or rad. The pose has jumped if it moves this much farther than the twist explains.
 _STAMP = 0  # the column of `Trajectory.samples` that holds the times
 
 
 class State(NamedTuple):
-    stamp: float
-    pose: tuple[float, float, float]
-    twist: tuple[float, float, float]  # vx, vy, w in the base frame
-    frame: str
+    """The contents of one odometry message."""
+
+    stamp: float  # s
+    pose: tuple[float, float, float]  # x, y and yaw of the base in `frame`, in m and rad
+    twist: tuple[float, float, float]  # vx, vy and w in the base frame, in m/s and rad/s
+    frame: str  # the working frame
     base_frame: str
-    tilt: tuple[float, float] = 0.0, 0.0  # the rise of the base's x axis and of its y axis
+    tilt: tuple[float, float] = 0.0, 0.0  # the sines of the angles by which the base's x and y axes point upwards
 
     def after(self, seconds: float) -> tuple[float, float, float]:
-        """The pose a short time later."""
+        """The pose that the base has a short time later, if it keeps its twist."""
         x, y, yaw = self.pose
         vx, vy, w = self.twist
-        cos, sin = math.cos(yaw + w * seconds / 2), math.sin(yaw + w * seconds / 2)
+        mean_yaw = yaw + w * seconds / 2
+        cos, sin = math.cos(mean_yaw), math.sin(mean_yaw)
         return x + seconds * (cos * vx - sin * vy), y + seconds * (sin * vx + cos * vy), yaw + seconds * w
 
 
 def read_odometry(message: Any, now: float, twist_in_world: bool = False) -> State:
-    """From a nav_msgs/Odometry."""
+    """Convert a nav_msgs/Odometry, or raise `InvalidInput`.
+
+    Args:
+        message: the odometry.
+        now: the time of its arrival in s, which replaces a stamp of zero.
+        twist_in_world: whether its twist is along the axes of the header's frame, and not those of the base.
+    """
     position = message.pose.pose.position
     linear = message.twist.twist.linear
     yaw = yaw_of(message.pose.pose.orientation)
@@ -53,28 +62,36 @@ def read_odometry(message: Any, now: float, twist_in_world: bool = False) -> Sta
 
 
 class Trail:
-    """Where the base has been since the last jump."""
+    """Where the base has been since the odometry last jumped.
+
+    Attributes:
+        latest: the last odometry, or None before the first.
+        poses: the recent poses in the working frame.
+    """
 
     def __init__(self) -> None:
         self.latest: State | None = None
         self.poses = Trajectory()
 
     def add(self, state: State) -> bool:
-        """Returns whether the pose jumped. If so, whatever was placed in the odometry's frame is now misplaced."""
+        """Add an odometry message, and return whether the pose has jumped.
+
+        After a jump, everything that was placed in the working frame is in the wrong place.
+        """
         last = self.latest
         twist = state.twist
-        jumped = False
+        has_jumped = False
         if last is not None:
             driven = math.dist(last.pose[:2], state.pose[:2])
             turned = abs(math.remainder(state.pose[2] - last.pose[2], math.tau))
-            jumped = _jumps(last, state, driven, turned)
-            if jumped:
+            has_jumped = _is_jump(last, state, driven, turned)
+            if has_jumped:
                 self.poses.clear()
             elif state.stamp > last.stamp and _is_spike(last, state, driven, turned):
                 twist = 0.0, 0.0, 0.0
         self.latest = state
         self.poses.add(state.stamp, state.pose, twist, state.tilt)
-        return jumped
+        return has_jumped
 
     def clear(self) -> None:
         self.latest = None
@@ -90,7 +107,7 @@ class Trail:
         self.poses.last += seconds
 
     def reaches(self, stamp: float) -> bool:
-        """Whether the poses cover that time, or come near enough to extrapolate."""
+        """Whether the poses cover the time `stamp`, in s, or come near enough to it to be extrapolated."""
         return self.poses.first - _EXTRAPOLATION <= stamp <= self.poses.last + _EXTRAPOLATION
 
 
@@ -101,7 +118,8 @@ def _is_spike(last: State, state: State, driven: float, turned: float) -> bool:
     return (abs(vx) - _SPIKE) * seconds > 2 * driven or (abs(w) - _SPIKE) * seconds > 2 * turned
 
 
-def _jumps(last: State, state: State, driven: float, turned: float) -> bool:
+def _is_jump(last: State, state: State, driven: float, turned: float) -> bool:
+    """Whether the frame has changed, or the pose has moved much farther than twice the twist explains."""
     seconds = 2 * abs(state.stamp - last.stamp)
     speed = max(math.hypot(*last.twist[:2]), math.hypot(*state.twist[:2]))
     yaw_rate = max(abs(last.twist[2]), abs(state.twist[2]))

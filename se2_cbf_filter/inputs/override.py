@@ -1,4 +1,4 @@
-"""The override button: a std_msgs/Bool that counts only while it keeps coming."""
+"""Reads the override button, a std_msgs/Bool. The button counts as held only while `true` keeps arriving."""
 
 from __future__ import annotations
 
@@ -15,11 +15,12 @@ class OverrideInput(Input[bool]):
         super().__init__("override", _TIMEOUT)
 
     def receive(self, message: Any, now: float) -> None:
+        """Take a message that arrived at `now`, in s."""
         try:
             self.accept(check.flag("data", message.data), now, now)
         except BAD_MESSAGE as error:
             self.refuse(error, now)
 
     def is_held(self, now: float) -> bool:
-        """A message that cannot be read releases the button."""
+        """Whether the button is held at `now`, in s. A message that cannot be read releases it."""
         return bool(self.value) and self.problem(now) is None

@@ -1,4 +1,4 @@
-"""The limit that Nav2's speed filter sends: a nav2_msgs/SpeedLimit."""
+"""Reads the nav2_msgs/SpeedLimit that Nav2's speed filter sends."""
 
 from __future__ import annotations
 
@@ -10,12 +10,15 @@ from .watchdog import BAD_MESSAGE, Input
 
 
 class SpeedLimit(NamedTuple):
-    amount: float  # m/s or per cent; 0 for no limit
+    amount: float  # m/s, or per cent of the top speed. 0 means that there is no limit.
     is_percentage: bool
 
 
 class SpeedLimitInput(Input[SpeedLimit]):
-    """There is no limit until the first message, and each stands until the next, since Nav2 sends only changes."""
+    """The latest speed limit.
+
+    There is no limit until the first message. Each limit holds until the next, since Nav2 sends only changes.
+    """
 
     message_type = "nav2_msgs/msg/SpeedLimit"
 
@@ -24,6 +27,7 @@ class SpeedLimitInput(Input[SpeedLimit]):
         self.value = SpeedLimit(0.0, is_percentage=False)
 
     def receive(self, message: Any, now: float) -> None:
+        """Take a message that arrived at `now`, in s."""
         try:
             limit = SpeedLimit(check.number("speed_limit", message.speed_limit, 0), bool(message.percentage))
             self.accept(limit, now, now)
@@ -31,7 +35,7 @@ class SpeedLimitInput(Input[SpeedLimit]):
             self.refuse(error, now)
 
     def speed(self, max_speed: float) -> float:
-        """The limit in m/s, or inf. A percentage is one of `max_speed`, m/s."""
+        """The limit in m/s, or inf if there is none. A percentage refers to `max_speed`, in m/s."""
         if self.value is None or self.value.amount == 0:
             return math.inf
         return max_speed * self.value.amount / 100 if self.value.is_percentage else self.value.amount

@@ -1,4 +1,4 @@
-"""Whether an input can be trusted now, and if not, why."""
+"""Keeps the latest value from a topic, and says whether it can still be trusted."""
 
 from __future__ import annotations
 
@@ -12,9 +12,11 @@ from .transforms import NoTransform
 T = TypeVar("T")
 
 BAD_MESSAGE = (AttributeError, TypeError, ValueError, LookupError, ArithmeticError)
-"""What reading a message can raise: `InvalidInput`, or the error from a missing field or a wrong type."""
+"""The errors that a bad message can cause: `InvalidInput`, or those for a missing field or a wrong type."""
 
-_CLOCK_SKEW = 0.2  # s that a stamp may lie in the future
+_RATE_MESSAGES = 20  # the number of messages over which the rate is measured
+_LEAST_SPAN = 1e-9  # s. It keeps the rate finite if all those messages have arrived at once.
+_CLOCK_SKEW = 0.2  # s by which a stamp may lie in the future
 _CLOCK_HINT = (
     "check that both nodes agree on use_sim_time, that their machines' clocks are in step,"
     " and that a sensor's driver stamps with ROS time and not with the sensor's own clock"
@@ -31,19 +33,24 @@ def cause_of(error: Exception) -> str:
 
 
 def stamp_of(header: Any, now: float) -> float:
-    """A header's stamp in seconds. One left at zero counts as `now`."""
+    """The stamp of a std_msgs/Header in seconds. A stamp that was left at zero counts as `now`."""
     return seconds_of(header.stamp) or now
 
 
 def seconds_of(time: Any) -> float:
+    """Convert a builtin_interfaces/Time or Duration to seconds."""
     return float(time.sec + 1e-9 * time.nanosec)
 
 
 class Input(Generic[T]):
-    """The latest value from one topic. With a `timeout` of 0 it never expires.
+    """The latest value from one topic. All times are in seconds on the node's clock.
 
     Attributes:
-        is_invalid: the last message was unusable in itself, and not just late or without its transform.
+        name: what the diagnostics call this input.
+        timeout: the age at which the value is no longer trusted. With 0 it never expires.
+        value: the contents of the last message, or None if there is no valid one.
+        stamp: the time at which the value was measured.
+        is_invalid: whether the last message was unusable in itself, and not just late or without its transform.
     """
 
     def __init__(self, name: str, timeout: float) -> None:
@@ -52,17 +59,18 @@ class Input(Generic[T]):
         self.value: T | None = None
         self.stamp = -math.inf
         self.is_invalid = False
-        self._arrivals: deque[float] = deque(maxlen=20)
+        self._arrivals: deque[float] = deque(maxlen=_RATE_MESSAGES)
         self._fault: str | None = None
 
     def check_stamp(self, stamp: float, now: float) -> None:
-        """Raise if a message that arrives `now` is stale already, or from the future."""
+        """Raise `InvalidInput` if a message with this `stamp` that arrives at `now` is too old, or from the future."""
         if not stamp - now <= _CLOCK_SKEW:
             raise _BadStamp(f"stamped {stamp - now:.2f} s in the future; {_CLOCK_HINT}")
         if now - stamp > self.timeout > 0:
             raise _BadStamp(f"stamped {now - stamp:.2f} s before it arrived, over the time-out; {_CLOCK_HINT}")
 
     def accept(self, value: T, stamp: float, now: float) -> None:
+        """Take a valid `value` that was measured at `stamp` and arrived at `now`."""
         self.value = value
         self.stamp = stamp
         self._fault = None
@@ -70,18 +78,21 @@ class Input(Generic[T]):
         self._arrivals.append(now)
 
     def reject(self, cause: str, now: float) -> None:
-        """Note an invalid message. The input stays invalid until a valid one comes."""
+        """Note that an invalid message arrived at `now`. The input stays invalid until a valid one comes."""
         self._arrivals.append(now)
         self.invalidate(cause)
         self.is_invalid = True
 
     def refuse(self, error: Exception, now: float) -> None:
-        """`reject` a message for which one of `BAD_MESSAGE` was raised."""
+        """Like `reject`, for a message that raised `error`.
+
+        A bad stamp or a missing transform is no fault of the message's contents, so it does not set `is_invalid`.
+        """
         self.reject(cause_of(error), now)
         self.is_invalid = not isinstance(error, (_BadStamp, NoTransform))
 
     def invalidate(self, cause: str) -> None:
-        """Stop trusting the value."""
+        """Stop trusting the value until the next message. `cause` is the reason that the user is given."""
         self.value = None
         self._fault = cause
         self.is_invalid = False
@@ -105,23 +116,24 @@ class Input(Generic[T]):
         self._arrivals = deque((arrival + seconds for arrival in self._arrivals), self._arrivals.maxlen)
 
     def age(self, now: float) -> float:
+        """The seconds since the value was measured."""
         return max(now - self.stamp, 0.0)
 
     def rate(self, now: float) -> float:
-        """Messages per second, lately."""
+        """The recent number of messages per second. It falls once the next message is overdue."""
         if len(self._arrivals) < 2:
             return 0.0
         first = self._arrivals[0]
         last = self._arrivals[-1]
         gaps = len(self._arrivals) - 1
-        return gaps / max(last - first, (now - first) * gaps / (gaps + 1), 1e-9)
+        return gaps / max(last - first, (now - first) * gaps / (gaps + 1), _LEAST_SPAN)
 
     def is_silent(self, now: float) -> bool:
-        """Whether nothing, good or bad, has come within the time-out."""
+        """Whether no message, valid or not, has come within the time-out."""
         return not self._arrivals or now - self._arrivals[-1] > self.timeout > 0
 
     def problem(self, now: float) -> str | None:
-        """Why the value must not be used, or None."""
+        """The reason why the value must not be used at `now`, or None if it may be used."""
         if self._fault:
             return self._described(self._fault)
         if self.value is None:
@@ -133,6 +145,6 @@ class Input(Generic[T]):
         return None
 
     def _described(self, fault: str) -> str:
-        """An input without a time-out may never be sent again, so the user is told that it has to be."""
+        """Describe a fault. An input without a time-out may be sent only once, so the user is told to send it again."""
         remedy = "" if self.timeout else " (a valid message ends the stop)"
         return f"{self.name}: {fault}{remedy}"

@@ -1,4 +1,4 @@
-"""Obstacle sources: a file for each kind of message. None of them imports ROS."""
+"""The sources of obstacles. There is a module for each kind of message."""
 
 from typing import Any
 
@@ -26,4 +26,4 @@ SOURCES: dict[str, type[Source[Any]]] = {
     "autoware": AutowareSource,
     "occupancy_grid": OccupancyGridSource,
 }
-"""By the value of a source's `type` parameter."""
+"""The class for each value of a source's `type` parameter."""

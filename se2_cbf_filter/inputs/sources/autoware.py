@@ -1,4 +1,4 @@
-"""autoware_perception_msgs/TrackedObjects, whose twist is along each object's own axes."""
+"""The source for autoware_perception_msgs/TrackedObjects, in which a twist is along the object's own axes."""
 
 from __future__ import annotations
 
@@ -12,7 +12,13 @@ from .base import refuse_too_many
 from .solids import ZERO, Shape, Solid, Triple, as_ellipses, box_around, uncertainty_of
 from .tracks import TrackSource
 
-_BOUNDING_BOX, _CYLINDER, _POLYGON = range(3)  # Shape.type
+# The values of Shape.type.
+_BOUNDING_BOX = 0
+_CYLINDER = 1
+_POLYGON = 2
+
+_ID_BYTES = 4  # the first bytes of an object's UUID, which make the number that the diagnostics show
+_NO_COVARIANCE = [0.0] * 36
 
 
 class AutowareSource(TrackSource):
@@ -20,22 +26,29 @@ class AutowareSource(TrackSource):
 
     def convert(self, message: Any, stamp: float, arrived: float, frames: Frames) -> Ellipses:
         refuse_too_many(len(message.objects))
-        solids = [
-            Solid(
-                int.from_bytes(bytes(thing.object_id.uuid[:4]), "big"),
-                message.header.frame_id,
-                thing.kinematics.pose_with_covariance.pose,
-                *_shape(thing.shape),
-                twist=thing.kinematics.twist_with_covariance.twist,
-                twist_in_own_axes=True,
-                uncertainty=uncertainty_of(getattr(thing.kinematics.twist_with_covariance, "covariance", [0.0] * 36)),
-            )
-            for thing in message.objects
-        ]
+        solids = [_solid(thing, message.header.frame_id) for thing in message.objects]
         return as_ellipses(self, solids, stamp, frames)
 
 
+def _solid(thing: Any, frame: str) -> Solid:
+    """Convert a TrackedObject in `frame`."""
+    shape, size, offset = _shape(thing.shape)
+    motion = thing.kinematics.twist_with_covariance
+    return Solid(
+        key=int.from_bytes(bytes(thing.object_id.uuid[:_ID_BYTES]), "big"),
+        frame=frame,
+        pose=thing.kinematics.pose_with_covariance.pose,
+        shape=shape,
+        size=size,
+        offset=offset,
+        twist=motion.twist,
+        twist_in_own_axes=True,
+        uncertainty=uncertainty_of(getattr(motion, "covariance", _NO_COVARIANCE)),
+    )
+
+
 def _shape(shape: Any) -> tuple[Shape, Triple, Triple]:
+    """The shape, size and offset of a `Solid`, from an autoware_perception_msgs/Shape."""
     x, y, z = xyz(shape.dimensions)
     if shape.type == _BOUNDING_BOX:
         return Shape.BOX, (x, y, z), ZERO

@@ -12,14 +12,17 @@ from ..._checks import Array
 from ...errors import InvalidInput
 from .distortion import Distortion, read_distortion
 
-_MOST_OFF_CENTRE = 0.2  # of a side. A calibration for half the resolution puts the principal point 0.25 off.
-_NARROWEST_VIEW = 5.0  # degrees across
-_WIDEST_VIEW = 160.0  # degrees across. A focal length in millimetres gives over 170.
-_LEAST_SHARE_WITH_RAYS = 0.5  # A wide lens's calibration need not hold in the corners, which its driver leaves blank.
+# How far the principal point may lie from the middle of the image, as a share of the image's side.
+# A calibration that was made for half the resolution puts it 0.25 away.
+_MOST_OFF_CENTRE = 0.2
+_NARROWEST_VIEW = 5.0  # degrees across the image
+_WIDEST_VIEW = 160.0  # degrees across the image. A focal length that is given in millimetres leads to over 170.
+# The share of the pixels that must have a ray. The calibration of a wide lens need not hold in the image's corners.
+_LEAST_SHARE_WITH_RAYS = 0.5
 
 
 class Intrinsics(NamedTuple):
-    """Of the image as it is sent: after its region of interest and its binning. Lengths are in pixels."""
+    """The calibration of the image as it is sent, after cropping and binning. All lengths are in pixels."""
 
     frame: str
     width: int
@@ -29,10 +32,10 @@ class Intrinsics(NamedTuple):
     cx: float
     cy: float
     distortion: Distortion | None
-    fault: str | None  # why they cannot belong to an image of their size. `rays` raises it.
+    fault: str | None  # why the calibration cannot belong to an image of this size, or None. `rays` raises it.
 
     def rays(self, columns: Array, rows: Array) -> Array:
-        """(3, K) rays with z = 1 through K pixels, in the optical frame. A pixel that no ray reaches gets zeros."""
+        """The (3, K) rays through K pixels, in the optical frame and with z = 1. A pixel without a ray gets zeros."""
         if self.fault:
             raise InvalidInput(self.fault)
         points = np.stack([(columns - self.cx) / self.fx, (rows - self.cy) / self.fy])
@@ -47,9 +50,13 @@ class Intrinsics(NamedTuple):
 
 
 def read_intrinsics(info: Any, image_topic: str = "") -> Intrinsics:
-    """The intrinsics of the images on `image_topic`, or `InvalidInput` if they cannot be read.
+    """Read a CameraInfo, or raise `InvalidInput`.
 
     A CameraInfo describes two images: the raw one by `k` and `d`, and the rectified one by `p`.
+
+    Args:
+        info: the sensor_msgs/CameraInfo.
+        image_topic: the topic of the images, whose name tells which of the two they are.
     """
     k = info.k
     p = info.p
@@ -79,9 +86,10 @@ def read_intrinsics(info: Any, image_topic: str = "") -> Intrinsics:
 
 
 def _is_rectified(topic: str, has_own_projection: bool) -> bool:
-    """No message says so, but ROS names such topics `image_rect` or `image_rect_raw`, and the others `image_raw`.
+    """Whether the images on `topic` are rectified.
 
-    If the name says neither, the matrices decide. A driver that does not rectify copies `k` into `p`.
+    No message says so, but by convention such a topic is called `image_rect` or `image_rect_raw`, and any other
+    `image_raw`. If the name says neither, the matrices decide, since a driver that does not rectify copies `k` to `p`.
     """
     words = set(re.split("[/_]", topic))
     if words & {"rect", "rectified", "undistorted"}:

@@ -9,11 +9,18 @@ import numpy as np
 
 from ...errors import InvalidInput
 
-_FORMATS = dict(enumerate(("i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8", "i8", "u8"), start=1))  # PointField.datatype
+# numpy's format for each value of PointField.datatype.
+_FORMATS = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 8: "f8", 9: "i8", 10: "u8"}
 
 
 def cloud_records(message: Any, names: tuple[str, ...], required: int) -> np.ndarray:
-    """A (height, width) view of the data, with those of `names` that it has. The first few are `required`."""
+    """View a cloud's data as a (height, width) structured array, or raise `InvalidInput`. Nothing is copied.
+
+    Args:
+        message: the sensor_msgs/PointCloud2.
+        names: the fields to read. Those that the cloud lacks are left out.
+        required: how many of those names, from the first on, the cloud must have.
+    """
     height = int(message.height)
     width = int(message.width)
     step = int(message.point_step)
@@ -28,15 +35,20 @@ def cloud_records(message: Any, names: tuple[str, ...], required: int) -> np.nda
         )
     fields = tuple((f.name, f.offset, f.datatype, f.count) for f in message.fields if f.name in names)
     data = bytes(message.data) if isinstance(message.data, list) else message.data
-    layout = _layout(fields, names[:required], step, bool(message.is_bigendian))
-    return np.ndarray((height, width), layout, data, strides=(row_step, step))
+    record_type = _record_type(fields, names[:required], step, bool(message.is_bigendian))
+    return np.ndarray((height, width), record_type, data, strides=(row_step, step))
+
+
+def packed_layout(count: int) -> tuple[int, ...]:
+    """The layout of a `Cloud` whose numbers are x, y and z of one point after another, for `count` points."""
+    return 1, count, 0, 3, 0, 1, 2
 
 
 @functools.lru_cache(maxsize=16)
-def _layout(
+def _record_type(
     fields: tuple[tuple[str, int, int, int], ...], required: tuple[str, ...], step: int, big_endian: bool
 ) -> np.dtype:
-    """From each field's name, offset, datatype and count."""
+    """The dtype of one point of `step` bytes, from the name, offset, datatype and count of each of its fields."""
     names = [name for name, *_ in fields]
     if missing := [name for name in required if name not in names]:
         raise InvalidInput(

@@ -1,4 +1,4 @@
-"""sensor_msgs/Image from a depth camera, with its sensor_msgs/CameraInfo."""
+"""The source for a depth camera's sensor_msgs/Image and its sensor_msgs/CameraInfo."""
 
 from __future__ import annotations
 
@@ -21,12 +21,19 @@ from ..watchdog import BAD_MESSAGE, cause_of
 from .camera_info import Intrinsics, read_intrinsics
 from .floor_check import FloorCheck
 from .pointcloud import MAX_POINTS
-from .sensor import SensorSource
+from .sensor import UPRIGHT, SensorSource
 
-_ENCODINGS = {"16UC1": "u2", "mono16": "u2", "32FC1": "f4"}  # whole numbers are millimetres
+_ENCODINGS = {"16UC1": "u2", "mono16": "u2", "32FC1": "f4"}  # numpy's format for each. Whole numbers are millimetres.
+_MILLIMETRE = np.float32(1e-3)  # m
 
 
 class DepthImageSource(SensorSource):
+    """Converts depth images to points, and feeds them to the perception.
+
+    Attributes:
+        info_topic: the topic of the CameraInfo.
+    """
+
     message_type = "sensor_msgs/msg/Image"
     info_type = "sensor_msgs/msg/CameraInfo"
     kind = DepthSensor
@@ -48,6 +55,7 @@ class DepthImageSource(SensorSource):
         self.info_topic = values[f"{self.name}.info_topic"] or f"{folder}{slash}camera_info"
 
     def receive_info(self, message: Any, now: float) -> None:
+        """Take a CameraInfo. If it is bad, the next image reports that."""
         try:
             intrinsics = read_intrinsics(message, self._image_topic)
             self._intrinsics[intrinsics.frame] = intrinsics
@@ -57,32 +65,22 @@ class DepthImageSource(SensorSource):
 
     def feed(self, frame: str, message: Any, stamp: float, arrived: float, frames: Frames) -> None:
         mount = self.mount(frame, stamp, frames)
-        own = message.header.frame_id.lstrip("/")
-        intrinsics = self._intrinsics.get(own) or self._intrinsics.get("")
-        if intrinsics is None:
-            others = ", ".join(map(repr, self._intrinsics))
-            cause = f"it is for {others}, and the image for {own!r}" if others else self._info_problem
-            raise InvalidInput(f"the CameraInfo on {self.info_topic}: {cause}")
-        if (message.width, message.height) != intrinsics[1:3]:
-            raise InvalidInput(
-                f"the image is {message.width} x {message.height},"
-                f" but the CameraInfo on {self.info_topic} is for {intrinsics.width} x {intrinsics.height}"
-            )
-        if mount.rotation[2, 2] > 0.9:
+        intrinsics = self._intrinsics_for(message)
+        if mount.rotation[2, 2] > UPRIGHT:
             raise InvalidInput(
                 f"{frame!r} has z up, so the camera would look at the ceiling;"
                 f" set {self.name}.frame_id to its optical frame"
             )
         points, too_close = image_points(message, intrinsics)
         count = points.shape[1]
-        layout = 1, count, 0, 1, 0, count, 2 * count
+        layout = 1, count, 0, 1, 0, count, 2 * count  # All x come first, then all y, and then all z.
         rotation = np.ascontiguousarray(mount.rotation)
         cloud = Cloud(frozen(points.ravel()), layout, NO_TIMES, rotation, np.zeros(3), too_close)
         device = self.device(frame, DepthSensor)
         device.aim(mount.rotation)
         place = self.place_of(mount)
-        new = Input(cloud, Timing(stamp, 0.0, False), place)
-        self.perception.add(device, frames.trail.poses.samples, new)
+        measurement = Input(cloud, Timing(stamp, 0.0, False), place)
+        self.perception.add(device, frames.trail.poses.samples, measurement)
         self._floor_checks[frame].add(points, rotation, place.height, frames.latest.pose[:2], stamp)
         self.warning = self._floor_warning()
 
@@ -90,6 +88,21 @@ class DepthImageSource(SensorSource):
         super().clear_history()
         self._floor_checks.clear()
         self.warning = None
+
+    def _intrinsics_for(self, image: Any) -> Intrinsics:
+        """Find the intrinsics that belong to an image, or raise `InvalidInput`. Those without a frame fit any."""
+        frame = image.header.frame_id.lstrip("/")
+        intrinsics = self._intrinsics.get(frame) or self._intrinsics.get("")
+        if intrinsics is None:
+            others = ", ".join(map(repr, self._intrinsics))
+            cause = f"it is for {others}, and the image for {frame!r}" if others else self._info_problem
+            raise InvalidInput(f"the CameraInfo on {self.info_topic}: {cause}")
+        if (image.width, image.height) != (intrinsics.width, intrinsics.height):
+            raise InvalidInput(
+                f"the image is {image.width} x {image.height},"
+                f" but the CameraInfo on {self.info_topic} is for {intrinsics.width} x {intrinsics.height}"
+            )
+        return intrinsics
 
     def _floor_warning(self) -> str | None:
         for frame, check in self._floor_checks.items():
@@ -103,16 +116,22 @@ class DepthImageSource(SensorSource):
 
 
 def image_points(message: Any, intrinsics: Intrinsics) -> tuple[np.ndarray, np.ndarray]:
-    """The nearest point in each block of pixels, and the blocks in which something is too close to measure.
+    """Thin a depth image to the nearest point in each square block of pixels.
+
+    Args:
+        message: the sensor_msgs/Image.
+        intrinsics: those of the camera, for an image of this size.
 
     Returns:
-        (3, K) points, which are zero where a block has none, and (N, 3) rays. Both are float32, in the optical frame.
+        The (3, K) points in m, which are zero where a block has none, and the (N, 3) rays through the blocks in which
+        something is too close to measure. Both are float32, and in the optical frame.
     """
     image = _pixels(message)
     block, rays = _blocks(intrinsics)
     too_close = NO_RAYS
-    if image.dtype.kind == "u":  # 0 is no reading; subtracting 1 wraps it to the largest number
-        depths = (_least_in_blocks(image - np.uint16(1), block) + np.uint16(1)) * np.float32(1e-3)
+    if image.dtype.kind == "u":
+        # 0 means no reading. Subtracting 1 wraps it round to the largest number, so that it is never the least.
+        depths = (_least_in_blocks(image - np.uint16(1), block) + np.uint16(1)) * _MILLIMETRE
     else:
         # By REP 118, -inf is too close, +inf is too far, and NaN is no reading.
         is_return = (image > 0) | (image == -math.inf)
@@ -124,6 +143,7 @@ def image_points(message: Any, intrinsics: Intrinsics) -> tuple[np.ndarray, np.n
 
 
 def _pixels(message: Any) -> np.ndarray:
+    """View the image's data as a (height, width) array, or raise `InvalidInput`."""
     if message.encoding not in _ENCODINGS:
         raise InvalidInput(f"the encoding must be 16UC1 or 32FC1, got {message.encoding!r}")
     dtype = np.dtype((">" if message.is_bigendian else "<") + _ENCODINGS[message.encoding])
@@ -141,7 +161,10 @@ def _pixels(message: Any) -> np.ndarray:
 
 @functools.lru_cache(maxsize=8)
 def _blocks(intrinsics: Intrinsics) -> tuple[int, np.ndarray]:
-    """The side of a block that is half as wide as a view's pixel, and the (3, K) rays through the blocks' middles."""
+    """The side of a block in pixels, and the (3, K) rays through the middles of the blocks.
+
+    A block spans half of `INCREMENT`, which is the angular resolution at which the perception keeps a depth view.
+    """
     sides = intrinsics.width, intrinsics.height
     block = max(min(round(min(intrinsics.fx, intrinsics.fy) * INCREMENT / 2), *sides), 1)
     columns, rows = np.meshgrid(*(block * np.arange(side // block) + (block - 1) / 2 for side in sides))
@@ -149,6 +172,7 @@ def _blocks(intrinsics: Intrinsics) -> tuple[int, np.ndarray]:
 
 
 def _least_in_blocks(image: np.ndarray, block: int) -> np.ndarray:
+    """The least value in each square of `block` pixels. The pixels that are left over at the edges are dropped."""
     height, width = (side - side % block for side in image.shape)
     rows = functools.reduce(np.minimum, (image[k:height:block] for k in range(block)))
     return functools.reduce(np.minimum, (rows[:, k:width:block] for k in range(block)))

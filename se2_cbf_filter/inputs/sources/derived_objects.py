@@ -1,4 +1,4 @@
-"""derived_object_msgs/ObjectArray: solid primitives, with a twist along the header frame's axes."""
+"""The source for derived_object_msgs/ObjectArray, in which a twist is along the axes of the header's frame."""
 
 from __future__ import annotations
 
@@ -12,8 +12,14 @@ from .base import refuse_too_many
 from .solids import ZERO, Shape, Solid, Triple, as_ellipses, box_around
 from .tracks import TrackSource
 
-_TRACKED = 1  # Object.detection_level
-_BOX, _SPHERE, _CYLINDER, _CONE, _PRISM = range(1, 6)  # SolidPrimitive.type
+_TRACKED = 1  # a value of Object.detection_level
+
+# The values of SolidPrimitive.type.
+_BOX = 1
+_SPHERE = 2
+_CYLINDER = 3
+_CONE = 4
+_PRISM = 5
 
 
 class DerivedObjectSource(TrackSource):
@@ -31,14 +37,17 @@ class DerivedObjectSource(TrackSource):
 
 
 def _shape(thing: Any) -> tuple[Shape, Triple, Triple]:
+    """The shape, size and offset of a `Solid`, from an Object. A cone is covered by its cylinder."""
     kind = thing.shape.type
     sizes = list(thing.shape.dimensions)
     if kind == _BOX and len(sizes) == 3:
         return Shape.BOX, (sizes[0], sizes[1], sizes[2]), ZERO
     if kind == _SPHERE and sizes:
-        return Shape.ELLIPSOID, (2 * sizes[0], 2 * sizes[0], 2 * sizes[0]), ZERO
+        diameter = 2 * sizes[0]
+        return Shape.ELLIPSOID, (diameter, diameter, diameter), ZERO
     if kind in (_CYLINDER, _CONE) and len(sizes) >= 2:
-        return Shape.CYLINDER, (2 * sizes[1], 2 * sizes[1], sizes[0]), ZERO
+        height, radius = sizes[:2]
+        return Shape.CYLINDER, (2 * radius, 2 * radius, height), ZERO
     if kind == _PRISM and sizes:
         return box_around(thing.shape.polygon.points, sizes[0])
     raise InvalidInput(f"object {thing.id} has no usable shape: type {kind} with {len(sizes)} dimensions")

@@ -1,4 +1,4 @@
-"""vision_msgs/Detection3DArray: boxes without velocities."""
+"""The source for vision_msgs/Detection3DArray. Its boxes have no velocities, so those are estimated."""
 
 from __future__ import annotations
 

@@ -15,16 +15,20 @@ from numpy.polynomial.polynomial import polyval
 from ..._checks import Array
 from ...errors import InvalidInput
 
-_COEFFICIENTS = {"plumb_bob": 8, "rational_polynomial": 8, "equidistant": 4}  # Some drivers give plumb_bob eight.
-_RADII = np.tan(np.radians(np.linspace(0, 85, 1701)))  # at which the radial part is tabulated, every 0.05 degrees
-_POLE_REACH = 20  # entries of that table, to either side
-_ITERATIONS = 10  # for the tangential part, which is a hundredth of the radius or less
-_TOLERANCE = 2e-3  # by which a ray may miss its point: a pixel at a focal length of 500
+# The most coefficients that each model takes. plumb_bob has five, but some drivers send eight.
+_COEFFICIENTS = {"plumb_bob": 8, "rational_polynomial": 8, "equidistant": 4}
+# The radii at which the radial distortion is tabulated: every 0.05 degrees, up to 85 degrees from the optical axis.
+_RADII = np.tan(np.radians(np.linspace(0, 85, 1701)))
+_POLE_REACH = 20  # entries to either side over which the median of that table is taken
+_ITERATIONS = 10  # to undo the tangential distortion, which is at most a hundredth of the radius
+_TOLERANCE = 2e-3  # by which a ray may miss its point. That is one pixel at a focal length of 500 pixels.
 
 
 class Distortion(NamedTuple):
+    """The distortion of one lens."""
+
     is_fisheye: bool
-    coefficients: tuple[float, ...]  # a fisheye's k1 to k4, or else k1, k2, p1, p2, k3, k4, k5, k6
+    coefficients: tuple[float, ...]  # k1 to k4 for a fisheye, and else k1, k2, p1, p2, k3, k4, k5 and k6
 
     def undo(self, distorted: Array) -> Array:
         """The points that the lens maps to `distorted`, or NaN where there is none.
@@ -41,11 +45,11 @@ class Distortion(NamedTuple):
                 radial = distorted - self._tangential_shift(points)
                 radii = np.hypot(*radial)
                 points = radial * np.where(radii > 0, np.interp(radii, table, _RADII[first]) / radii, 1.0)
-            again = points * self._radial_scale(np.hypot(*points)) + self._tangential_shift(points)
-            return np.where(np.hypot(*(again - distorted)) <= _TOLERANCE, points, math.nan)
+            distorted_again = points * self._radial_scale(np.hypot(*points)) + self._tangential_shift(points)
+            return np.where(np.hypot(*(distorted_again - distorted)) <= _TOLERANCE, points, math.nan)
 
     def _radial_scale(self, radii: Array) -> Array:
-        """The distorted radius over the true one."""
+        """The ratio of the distorted radius to the true one, for each of the true `radii`."""
         if self.is_fisheye:
             angles = np.arctan(radii)
             return np.where(radii > 0, angles / radii, 1.0) * polyval(angles**2, (1, *self.coefficients))
@@ -62,7 +66,7 @@ class Distortion(NamedTuple):
 
 
 def read_distortion(info: Any) -> Distortion | None:
-    """That of a CameraInfo, or None if it gives none."""
+    """The distortion that a CameraInfo gives, or None if it gives none. Raises `InvalidInput` if it cannot be used."""
     given = [float(value) for value in getattr(info, "d", ())]
     if not any(given):
         return None

@@ -12,19 +12,20 @@ from ..._checks import Array
 from ...errors import InvalidInput
 from ..transforms import Transform, yaw_of
 
-_OCCUPIED = 100
+_OCCUPIED = 100  # the value of a cell that the robot must not enter
 _MOST_CELLS = 8192 * 8192  # 64 MiB, or a square of 410 m in cells of 5 cm
-_FINEST = 0.005  # m. With smaller cells, even the part around the robot would take too long to search.
-_COARSEST = 100.0  # m
-_LONGEST_SEGMENT = 1.0  # m, or one cell. A segment's centre is reported as its place, so it should be near all of it.
+_FINEST = 0.005  # m, the least side of a cell. With less, even the part around the robot takes too long to search.
+_COARSEST = 100.0  # m, the largest side of a cell
+# The diagnostics report a segment's centre as its place, so a segment is no longer than this many m, or than one cell.
+_LONGEST_SEGMENT = 1.0
 
 
 class GridCells:
-    """A checked view of a message's cells. Places are in m, from the grid's first corner and along its own axes.
+    """A checked view of the cells of one message. A place is x and y in m, from the grid's origin and along its axes.
 
     Attributes:
-        frame: the header's.
-        origin: from those places to that frame.
+        frame: the frame in the message's header.
+        origin: the transform from the grid's axes to that frame.
     """
 
     def __init__(self, message: Any) -> None:
@@ -48,6 +49,7 @@ class GridCells:
         self.origin = Transform.planar(x, y, yaw_of(info.origin.orientation))
 
     def is_occupied(self, place: Array) -> bool:
+        """Whether `place` lies in an occupied cell. Nothing outside the grid is occupied."""
         column, row = (math.floor(coordinate / self._resolution) for coordinate in place.tolist())
         height, width = self._cells.shape
         return 0 <= row < height and 0 <= column < width and bool(self._cells[row, column] == _OCCUPIED)
@@ -67,7 +69,7 @@ class GridCells:
         return segments[:, 0], segments[:, 1]
 
     def _window(self, first: np.ndarray, last: np.ndarray) -> np.ndarray:
-        """1 for each occupied cell from column and row `first` up to `last`, and 0 for any other or beyond the grid."""
+        """Cut out the cells from the column and row `first` up to `last`, with 1 for occupied and 0 for all else."""
         size = self._cells.shape[::-1]
         low = np.clip(first, 0, size)
         high = np.clip(last, 0, size)

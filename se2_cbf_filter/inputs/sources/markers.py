@@ -1,10 +1,13 @@
-"""visualization_msgs/MarkerArray. As in RViz, a marker stays until it is replaced, deleted or expired."""
+"""The source for visualization_msgs/MarkerArray.
+
+As in RViz, a marker stays until it is replaced or deleted, or until its lifetime ends.
+"""
 
 from __future__ import annotations
 
 import itertools
 import math
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -18,43 +21,68 @@ from .base import refuse_too_many
 from .solids import ZERO, Shape, Solid, placed_solids
 from .tracks import TrackSource
 
-_DELETE = 2  # Marker.action
+# The values of Marker.action that remove markers. The lower ones add or replace a marker.
+_DELETE = 2
 _DELETE_ALL = 3
-_SHAPES = {1: Shape.BOX, 2: Shape.ELLIPSOID, 3: Shape.CYLINDER, 6: Shape.BOX, 7: Shape.ELLIPSOID}  # by Marker.type
-_LISTS = (6, 7)  # of cubes and of spheres
-_DECORATIONS = (0, 9, 12)  # arrows and text
+
+# The values of Marker.type.
+_ARROW = 0
+_CUBE = 1
+_SPHERE = 2
+_CYLINDER = 3
+_CUBE_LIST = 6
+_SPHERE_LIST = 7
+_TEXT_VIEW_FACING = 9
+_ARROW_STRIP = 12
+
+_SHAPES = {
+    _CUBE: Shape.BOX,
+    _SPHERE: Shape.ELLIPSOID,
+    _CYLINDER: Shape.CYLINDER,
+    _CUBE_LIST: Shape.BOX,
+    _SPHERE_LIST: Shape.ELLIPSOID,
+}
+_LISTS = (_CUBE_LIST, _SPHERE_LIST)
+_DECORATIONS = (_ARROW, _TEXT_VIEW_FACING, _ARROW_STRIP)  # These are ignored without a warning.
 
 _PREDICTED_FOR = 1.0  # s. A marker that gets no update for longer is taken to be at rest where it was last put.
 _RELOCATE_EVERY = 0.1  # s between look-ups of such a marker's frame, if it is frame_locked
 
+_Name: TypeAlias = tuple[str, int]  # a marker's namespace and id
+
 
 class _Placed(NamedTuple):
+    """A marker that has been converted to ellipses in the working frame."""
+
     marker: Any
-    rows: Array  # of `Ellipses.table`, at `stamp`
-    stamp: float
-    expires: float
+    rows: Array  # its rows of `Ellipses.table`, as they were at `stamp`
+    stamp: float  # s
+    expires: float  # the time at which its lifetime ends, in s
 
 
 class MarkerSource(TrackSource):
+    """Takes cubes, spheres and cylinders as obstacles, and estimates their velocities."""
+
     message_type = "visualization_msgs/msg/MarkerArray"
-    queue_depth = 100  # none may be lost, since a message may only add to the earlier ones
+    queue_depth = 100  # No message may be lost, since each may add to the earlier ones.
 
     def __init__(self, name: str, timeout: float) -> None:
         super().__init__(name, timeout)
-        self._markers: dict[tuple[str, int], _Placed] = {}
-        self._next_change = math.inf
+        self._markers: dict[_Name, _Placed] = {}
+        self._next_change = math.inf  # the time at which `value` must be worked out again, even without a message
         self._now = 0.0
 
     def stamp_of(self, message: Any, now: float) -> float:
-        added = [seconds_of(m.header.stamp) for m in message.markers if m.action < _DELETE and m.type in _SHAPES]
-        return max(added, default=0.0) or now
+        """An array has no header, so its stamp is the latest among the obstacles that it adds."""
+        added = [marker for marker in message.markers if marker.action < _DELETE and marker.type in _SHAPES]
+        return max((seconds_of(marker.header.stamp) for marker in added), default=0.0) or now
 
     def update(self, now: float, frames: Frames) -> None:
         self._now = now
         super().update(now, frames)
         if self.value is not None and now >= self._next_change:
             try:
-                self.value = self._all(self.stamp, frames)
+                self.value = self._predicted_to(self.stamp, frames)
             except InvalidInput as error:
                 self.unplaced = str(error)
                 self._next_change = now + _RELOCATE_EVERY
@@ -68,10 +96,10 @@ class MarkerSource(TrackSource):
     def convert(self, message: Any, stamp: float, arrived: float, frames: Frames) -> Ellipses:
         refuse_too_many(len(message.markers))
         current = dict(self._markers)
-        added: dict[tuple[str, int], Any] = {}
+        added: dict[_Name, Any] = {}
         for marker in message.markers:
             name = marker.ns, marker.id
-            if marker.action == _DELETE_ALL:
+            if marker.action == _DELETE_ALL:  # With a namespace, it deletes only the markers in that.
                 current = {key: value for key, value in current.items() if marker.ns and key[0] != marker.ns}
                 added = {key: value for key, value in added.items() if marker.ns and key[0] != marker.ns}
                 continue
@@ -86,36 +114,38 @@ class MarkerSource(TrackSource):
         current |= self._place(added, stamp, frames)
         refuse_too_many(sum(len(entry.rows) for entry in current.values()))
         self._markers = current
-        return self._all(stamp, frames)
+        return self._predicted_to(stamp, frames)
 
     def clear_history(self) -> None:
         super().clear_history()
-        if self.timeout:  # without one, the markers may never be sent again
+        if self.timeout:  # Without a time-out, the markers may never be sent again.
             self._markers.clear()
 
-    def _place(self, markers: dict[tuple[str, int], Any], stamp: float, frames: Frames) -> dict[Any, _Placed]:
+    def _place(self, markers: dict[_Name, Any], stamp: float, frames: Frames) -> dict[_Name, _Placed]:
+        """Convert the markers that one message adds, and estimate their velocities."""
         if not markers:
             return {}
-        groups = [_solids(marker) for marker in markers.values()]
-        solids = [solid for group in groups for solid in group]
-        seen = joined(
-            placed_solids([solid for _, group in batch for solid in group], when, frames)
-            for when, batch in itertools.groupby(
-                zip(markers.values(), groups, strict=True), lambda pair: _when(pair[0])
-            )
-        )
-        table = self.with_velocities(seen, stamp, frames, False, [solid.key for solid in solids]).table
-        pieces = np.split(table, np.cumsum([len(group) for group in groups])[:-1])
-        return {
-            name: _Placed(marker, rows, _when(marker) or stamp, self._now + (seconds_of(marker.lifetime) or math.inf))
-            for (name, marker), rows in zip(markers.items(), pieces, strict=True)
-        }
+        solids = {name: _solids(marker) for name, marker in markers.items()}
+        batches = []  # Markers that follow each other and share a look-up time are converted together, which is faster.
+        for when, names in itertools.groupby(markers, lambda name: _lookup_time(markers[name])):
+            batches.append(placed_solids([solid for name in names for solid in solids[name]], when, frames))
+        keys = [solid.key for group in solids.values() for solid in group]
+        table = self.with_velocities(joined(batches), stamp, frames, False, keys).table
 
-    def _all(self, stamp: float, frames: Frames) -> Ellipses:
-        """Every marker that has not expired, predicted to `stamp`."""
+        placed = {}
+        first_row = 0
+        for name, marker in markers.items():
+            rows = table[first_row : first_row + len(solids[name])]
+            expires = self._now + (seconds_of(marker.lifetime) or math.inf)
+            placed[name] = _Placed(marker, rows, _lookup_time(marker) or stamp, expires)
+            first_row += len(rows)
+        return placed
+
+    def _predicted_to(self, stamp: float, frames: Frames) -> Ellipses:
+        """Drop the markers that have expired, and return the ellipses of the others as they are at `stamp`, in s."""
         self._markers = {name: entry for name, entry in self._markers.items() if entry.expires > self._now}
         self._next_change = math.inf
-        tables = [np.empty((0, 8))]
+        tables = [Ellipses().table]
         ids = []
         for marker, rows, placed_at, expires in self._markers.values():
             relocation = self._now + _RELOCATE_EVERY if marker.frame_locked else math.inf
@@ -127,22 +157,27 @@ class MarkerSource(TrackSource):
             elif marker.frame_locked:
                 rows = placed_solids(_solids(marker), None, frames).table
             else:
-                rows = np.column_stack([rows[:, :VX], np.zeros((len(rows), 3))])
+                rows = rows.copy()
+                rows[:, VX:] = 0.0  # the velocity and the yaw rate
             tables.append(rows)
             ids += [marker.id] * len(rows)
         self.unplaced = None
         return Ellipses.from_table(np.vstack(tables), ids)
 
 
-def _when(marker: Any) -> float | None:
+def _lookup_time(marker: Any) -> float | None:
     """The time at which a marker's frame is looked up: its own stamp, or None for the latest."""
     return None if marker.frame_locked else seconds_of(marker.header.stamp) or None
 
 
 def _solids(marker: Any) -> list[Solid]:
+    """The marker as one solid, or as one for each point if it is a list."""
     refuse_too_many(len(marker.points))
     offsets = [xyz(point) for point in marker.points] if marker.type in _LISTS else [ZERO]
     frame = marker.header.frame_id
     shape = _SHAPES[marker.type]
     size = xyz(marker.scale)
-    return [Solid((marker.ns, marker.id, k), frame, marker.pose, shape, size, at) for k, at in enumerate(offsets)]
+    return [
+        Solid((marker.ns, marker.id, index), frame, marker.pose, shape, size, offset)
+        for index, offset in enumerate(offsets)
+    ]

@@ -1,4 +1,4 @@
-"""nav_msgs/OccupancyGrid: a keep-out mask or a map, whose occupied cells are a wall."""
+"""The source for a nav_msgs/OccupancyGrid, such as a keep-out mask or a map. Its occupied cells act as walls."""
 
 from __future__ import annotations
 
@@ -18,9 +18,10 @@ from .base import refuse_too_many
 from .grid_cells import GridCells
 from .tracks import TrackSource
 
-_SLACK = 0.25  # of the reach, that the robot may travel before the border is traced again
+# The "reach" is the distance from the robot's origin within which a wall can limit a command.
+_SLACK = 0.25  # the share of the reach that the robot may travel before the border is traced again
 _LONGEST_LAG = 1.0  # s that late ticks and a late base may add to the stated latency
-_WEAKEST_BRAKES = 0.25  # of the stated braking: the least that the base may be measured to have
+_WEAKEST_BRAKES = 0.25  # the least share of the stated deceleration that the base may be measured to have
 _ARM_REACH = 10.0  # m, for a node that has no drive
 _LONGEST_REACH = 50.0  # m
 
@@ -32,7 +33,7 @@ class OccupancyGridSource(TrackSource):
     transform.
 
     Attributes:
-        body_radius: m, of the robot's outline. `Surroundings` sets it.
+        body_radius: m from the base frame's origin to the farthest point of the outline. `Surroundings` sets it.
     """
 
     message_type = "nav_msgs/msg/OccupancyGrid"
@@ -42,10 +43,11 @@ class OccupancyGridSource(TrackSource):
         self.body_radius = 0.0
         self._travel = 0.0  # m beyond the outline within which a wall can limit a command
         self._grid: GridCells | None = None
-        self._starts = self._ends = np.empty((0, 2))  # of the border's segments, in the grid's own frame
-        self._traced_at = np.zeros(2)  # the robot's place in that frame, when they were traced
-        self._traced_reach = 0.0  # m from there, within which they are complete
-        self._placed_by: Transform | None = None  # the transform for which `value` holds the plain border
+        self._starts = np.empty((0, 2))  # of the border's segments, in m along the grid's axes
+        self._ends = np.empty((0, 2))
+        self._traced_at = np.zeros(2)  # where the robot was on the grid when the segments were traced
+        self._traced_reach = 0.0  # m from that place within which the segments are complete
+        self._placed_by: Transform | None = None  # the transform with which `value` was made from the whole border
 
     def configure(self, values: Values) -> None:
         """A grid is usually sent once, so `obstacle_timeout` does not apply to it."""
@@ -54,11 +56,11 @@ class OccupancyGridSource(TrackSource):
         self._travel = _travel_for(values)
 
     def stamp_of(self, message: Any, now: float) -> float:
-        """A map's stamp may be the time at which it was made, on any clock."""
+        """A grid counts as measured on arrival, since its stamp may be the time at which the map was made."""
         return now
 
     def convert(self, message: Any, stamp: float, arrived: float, frames: Frames) -> Ellipses:
-        """Only checks the message. `update` then finds the wall."""
+        """Check and keep the message. The ellipses depend on the robot's pose, so `update` makes them."""
         self._grid = GridCells(message)
         self._traced_reach = 0.0
         return Ellipses()
@@ -79,7 +81,7 @@ class OccupancyGridSource(TrackSource):
         robot = to_working.inverse().apply(np.array(frames.latest.pose[:2]))[:2]
         self._trace_around(grid, robot)
         if grid.is_occupied(robot):
-            self.value = self._way_out(robot, to_working)
+            self.value = self._obstacles_from_inside(robot, to_working)
             self._placed_by = None
         elif self._placed_by is None or not all(map(np.array_equal, to_working, self._placed_by)):
             self.value = _segments(self._starts, self._ends, to_working)
@@ -95,11 +97,12 @@ class OccupancyGridSource(TrackSource):
         self._traced_reach = (1 + _SLACK) * reach
         self._placed_by = None
 
-    def _way_out(self, robot: Array, to_working: Transform) -> Ellipses:
-        """For a robot that stands on an occupied cell, as after a correction of its place on the map.
+    def _obstacles_from_inside(self, robot: Array, to_working: Transform) -> Ellipses:
+        """The obstacles for a robot that stands on an occupied cell, as it may after a correction of its localisation.
 
-        The border would shut it in. So it gets a disc that overlaps it and touches the border where that is nearest.
-        The filter lets it leave an overlap, and go no deeper. Of the border, only the parts that face it remain.
+        The border would shut the robot in. So it is replaced by a disc that overlaps the robot and touches the border
+        at the nearest point. The filter lets a robot leave an overlap but not go deeper, which leads it out that way.
+        Of the border, only the segments whose free side faces the robot are kept.
         """
         if not len(self._starts):
             raise InvalidInput(
@@ -109,20 +112,20 @@ class OccupancyGridSource(TrackSource):
         spans = self._ends - self._starts
         offsets = robot - self._starts
         shares = np.clip((offsets * spans).sum(axis=1) / (spans * spans).sum(axis=1), 0, 1)
-        inwards = offsets - shares[:, None] * spans
+        inwards = offsets - shares[:, None] * spans  # from the nearest point of each segment to the robot
         depths = np.hypot(*inwards.T)
         nearest = depths.argmin()
         depth = depths[nearest]
         direction = inwards[nearest] if depth else np.array([-spans[nearest, 1], spans[nearest, 0]])
-        beyond = 2 * self.body_radius  # m from the robot to the disc's centre, which must lie outside the outline
-        center = to_working.apply(robot + beyond * direction / np.hypot(*direction))[:2]
-        disc = Ellipses([center], [(depth + beyond, depth + beyond)], velocity_uncertainty=0.0)
+        disc_distance = 2 * self.body_radius  # m to the disc's centre, which must lie outside the outline
+        center = to_working.apply(robot + disc_distance * direction / np.hypot(*direction))[:2]
+        disc = Ellipses([center], [(depth + disc_distance, depth + disc_distance)], velocity_uncertainty=0.0)
         faces_robot = spans[:, 0] * offsets[:, 1] - spans[:, 1] * offsets[:, 0] < 0
         return joined([disc, _segments(self._starts[faces_robot], self._ends[faces_robot], to_working)])
 
 
 def _segments(starts: Array, ends: Array, to_working: Transform) -> Ellipses:
-    """Ellipses of no width, at rest in the working frame, from the (N, 2) ends of segments in the grid's."""
+    """Convert segments with (N, 2) `starts` and `ends` on the grid to ellipses of no width in the working frame."""
     refuse_too_many(len(starts))
     starts = to_working.apply(starts)[:, :2]
     ends = to_working.apply(ends)[:, :2]
@@ -132,7 +135,7 @@ def _segments(starts: Array, ends: Array, to_working: Transform) -> Ellipses:
 
 
 def _travel_for(values: Values) -> float:
-    """m that the robot's longest stop or its look-ahead may cover, with the margin."""
+    """The metres that the robot may cover in its longest stop or in its look-ahead, plus the margin."""
     if "drive" not in values:
         return _ARM_REACH
     limits = drive_from(values).limits()

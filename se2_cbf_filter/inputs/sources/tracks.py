@@ -1,4 +1,4 @@
-"""What the sources of ready-made shapes share: velocities over the ground."""
+"""The base class of the sources that send shapes, such as tracked objects. It gives them ground velocities."""
 
 from __future__ import annotations
 
@@ -18,10 +18,11 @@ from .base import Source
 
 
 class TrackSource(Source[Ellipses]):
-    """Turns one topic's messages into ellipses in the working frame, as they were at `stamp`.
+    """Converts one topic's messages to ellipses in the working frame, as they were at `stamp`.
 
     Attributes:
-        unplaced: why shapes that follow a frame cannot be placed at present, or None.
+        relative_velocity: whether the sender's velocities are relative to the robot, and not to the ground.
+        unplaced: the reason why shapes that are fixed to a frame cannot be placed at present, or None.
     """
 
     def __init__(self, name: str, timeout: float) -> None:
@@ -29,7 +30,8 @@ class TrackSource(Source[Ellipses]):
         self.relative_velocity = False
         self.unplaced: str | None = None
         self._tracker = DetectionTracker()
-        self._latched: tuple[Any, float] | None = None  # without a time-out: the last message, and when it came
+        # A source without a time-out keeps its last message here, with the time of its arrival.
+        self._latched: tuple[Any, float] | None = None
         warm_up_detections()
 
     def configure(self, values: Values) -> None:
@@ -57,7 +59,15 @@ class TrackSource(Source[Ellipses]):
     def with_velocities(
         self, seen: Ellipses, stamp: float, frames: Frames, known: ArrayLike, keys: Sequence[Hashable] | None
     ) -> Ellipses:
-        """`seen` with velocities over the ground: the sender's where `known`, (N,) or one for all; else estimated."""
+        """Give the ellipses of one message their velocities over the ground.
+
+        Args:
+            seen: N ellipses in the working frame.
+            stamp: the time at which they were seen, in s.
+            frames: the odometry and TF.
+            known: whether the sender gave a velocity, for each ellipse or once for all. The others are estimated.
+            keys: the sender's name for each ellipse, by which it is followed from message to message, or None.
+        """
         if known is True and not self.relative_velocity:
             return seen
         table = seen.table.copy()
@@ -72,6 +82,5 @@ class TrackSource(Source[Ellipses]):
             return Ellipses.from_table(table, seen.ids, seen.velocity_uncertainty)
         tracked = self._tracker.update(seen, stamp, keys)
         table[~known, VX : VY + 1] = tracked.velocity[~known]
-        return Ellipses.from_table(
-            table, seen.ids, np.where(known, seen.velocity_uncertainty, tracked.velocity_uncertainty)
-        )
+        uncertainty = np.where(known, seen.velocity_uncertainty, tracked.velocity_uncertainty)
+        return Ellipses.from_table(table, seen.ids, uncertainty)
