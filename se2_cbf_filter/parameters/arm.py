@@ -14,11 +14,11 @@ from .table import Parameter, Values
 ARM = [
     Parameter("joints", ["joint1", "joint2", "joint3"], "From base to tip; also the commands' order.", fixed=True),
     Parameter("link_lengths", [1.5, 1.25, 1.0], "One for each joint, or one for all, m.", 0.001, 100, fixed=True),
-    Parameter("link_widths", [0.0], "Likewise, m. 0 is a segment.", 0, 100, fixed=True),
-    Parameter("max_rates", [3.0], "Likewise, rad/s.", 0.001, 100, fixed=True),
+    Parameter("link_widths", [0.0], "One for each joint, or one for all, m. 0 is a segment.", 0, 100, fixed=True),
+    Parameter("max_rates", [3.0], "One for each joint, or one for all, rad/s.", 0.001, 100, fixed=True),
     Parameter("limit_joints", False, "Keep the joints between min_angles and max_angles.", fixed=True),
     Parameter("min_angles", [-3.14], "One for each joint, or one for all, rad.", -100, 100, fixed=True),
-    Parameter("max_angles", [3.14], "Likewise, rad.", -100, 100, fixed=True),
+    Parameter("max_angles", [3.14], "One for each joint, or one for all, rad.", -100, 100, fixed=True),
     Parameter("frame_id", "base_link", "The working frame, in whose xy plane the arm moves.", fixed=True),
     Parameter("base_pose", [0.0, 0.0, 0.0], "x, y and yaw of the first joint in that frame.", fixed=True),
 ]
@@ -40,12 +40,12 @@ _CONTROLLER = [
 
 
 def arm_parameters(given: Values) -> list[Parameter]:
-    """The whole table, for a node that was `given` these values."""
+    """The table of the arm controller's parameters, with those of the sources that `given` names."""
     return [*ARM, *_CONTROLLER, *OBSTACLES, *LASER, *source_parameters(given)]
 
 
 def for_each_joint(values: Values, name: str) -> Array:
-    """A list parameter that has a number for each joint, or one for all."""
+    """A number for each joint, from the list parameter `name`. A list of one number applies to all joints."""
     count = len(values["joints"])
     if len(values[name]) not in (1, count):
         raise InvalidInput(f"{name} must have one number, or one for each of the {count} joints; got {values[name]}")
@@ -53,17 +53,19 @@ def for_each_joint(values: Values, name: str) -> Array:
 
 
 def arm_from(values: Values) -> PlanarArm:
+    """The arm that the parameters describe. Raises `InvalidInput` if they do not fit together."""
     if len(set(values["joints"])) < len(values["joints"]):
         raise InvalidInput(f"joints must be distinct names, got {values['joints']}")
     if not values["frame_id"].lstrip("/"):
         raise InvalidInput("frame_id must not be empty")
     if len(values["base_pose"]) != 3:
         raise InvalidInput(f"base_pose must be x, y and yaw, got {values['base_pose']}")
-    lengths, widths, rates, least, most = (
-        for_each_joint(values, name)
-        for name in ("link_lengths", "link_widths", "max_rates", "min_angles", "max_angles")
-    )
-    if (least > most).any():
-        raise InvalidInput(f"min_angles must not exceed max_angles, got {least.tolist()} and {most.tolist()}")
-    limits = np.column_stack([least, most]) if values["limit_joints"] else None
+    lengths = for_each_joint(values, "link_lengths")
+    widths = for_each_joint(values, "link_widths")
+    rates = for_each_joint(values, "max_rates")
+    lowest = for_each_joint(values, "min_angles")
+    highest = for_each_joint(values, "max_angles")
+    if (lowest > highest).any():
+        raise InvalidInput(f"min_angles must not exceed max_angles, got {lowest.tolist()} and {highest.tolist()}")
+    limits = np.column_stack([lowest, highest]) if values["limit_joints"] else None
     return PlanarArm(lengths, widths, rates, limits, values["base_pose"])

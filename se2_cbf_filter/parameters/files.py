@@ -1,7 +1,7 @@
-"""Reads ROS parameter files, more leniently than ROS does.
+"""Reads and writes ROS parameter files. It accepts more than ROS does.
 
-ROS refuses a list of lists, a list that mixes 0 with 0.5, and a file in UTF-16. People type footprints in
-both ways, so a node hands ROS a tidied copy of its files and arguments.
+ROS refuses a list of lists, a list that mixes 0 with 0.5, and a file in UTF-16. People often write a footprint in one
+of the first two ways, so a node hands ROS a tidied copy of its files and arguments.
 """
 
 from __future__ import annotations
@@ -25,11 +25,17 @@ INCIDENT_PARAMETERS = "incident_parameters.yaml"
 """The file in an incident's folder that holds the parameters in force."""
 
 _ROS_PARAMETERS = "ros__parameters"
-_MAX_VALUES = 100_000  # counting every use of a YAML anchor
+_MAX_VALUES = 100_000  # in one file, counting every use of a YAML anchor
+_MERGE_KEY = "<<"  # YAML's way to include the entries of other mappings
+_NO_WRAPPING = 1 << 30  # a line width that no value reaches
 
 
 def read_parameter_file(path: Path) -> dict[str, dict[str, Any]]:
-    """The values by dotted name, for each node or wildcard in the file."""
+    """Read a parameter file, or raise `InvalidInput` with the line that is wrong.
+
+    Returns:
+        For each section, which is headed by a node's name or a wildcard, its values by their dotted names.
+    """
     nodes: dict[str, dict[str, Any]] = {}
     for node, name, field in parameter_fields(path):
         if not node:
@@ -41,7 +47,10 @@ def read_parameter_file(path: Path) -> dict[str, dict[str, Any]]:
 
 
 def parameter_fields(path: Path) -> Iterator[tuple[str, str, Field]]:
-    """The node, the dotted name and the field of each value, in the file's order. The node is "" outside any."""
+    """Yield the node's name, the dotted name and the YAML field of each value, in the order of the file.
+
+    The node's name is "" for a value that does not lie under `ros__parameters`.
+    """
     for names, field in _leaves(read_yaml(path), (), iter(range(_MAX_VALUES))):
         if _ROS_PARAMETERS in names[1:-1]:
             cut = names.index(_ROS_PARAMETERS, 1)
@@ -51,7 +60,7 @@ def parameter_fields(path: Path) -> Iterator[tuple[str, str, Field]]:
 
 
 def values_for_node(nodes: dict[str, dict[str, Any]], name: str) -> dict[str, Any]:
-    """What a parameter file gives the node called `name`, in whichever namespace."""
+    """The values for the node called `name` in any namespace, from the result of `read_parameter_file`."""
     matching = [values for pattern, values in nodes.items() if matches_name(pattern, name)]
     return {key: value for values in matching for key, value in values.items()}
 
@@ -68,7 +77,7 @@ def matches_full_name(pattern: str, full_name: str) -> bool:
 
 
 def filter_values_from(path: Path) -> dict[str, Any]:
-    """What a parameter file gives `safety_filter_node`."""
+    """The values that a parameter file gives `safety_filter_node`. Raises `InvalidInput` if it gives none."""
     names = {node.split("/")[-1] for node, _, _ in parameter_fields(path)}
     if names & set(NAV2_NODES) and "safety_filter_node" not in names and "**" not in names:
         raise InvalidInput(f"{path}: is Nav2's; make the filter's from it with `se2_cbf_filter init --nav2 FILE`")
@@ -83,28 +92,37 @@ def filter_values_from(path: Path) -> dict[str, Any]:
 
 
 def to_yaml(value: Any) -> str:
-    """`value` in YAML. Every text is quoted, so that ROS takes none for a number."""
+    """Write `value` as one line of YAML. Every string is quoted, so that ROS does not take it for a number."""
     if isinstance(value, list):
         return f"[{', '.join(map(to_yaml, value))}]"
     style = '"' if isinstance(value, str) else None
-    return yaml.safe_dump(value, default_style=style, width=1 << 30).partition("\n")[0]
+    return yaml.safe_dump(value, default_style=style, width=_NO_WRAPPING).partition("\n")[0]
 
 
 def write_parameter_file(path: Path, nodes: dict[str, dict[str, Any]]) -> None:
+    """Write a file that ROS can read. `nodes` has the form that `read_parameter_file` returns."""
     lines = []
     for node, values in nodes.items():
-        lines += [
-            f"{to_yaml(node)}:",
-            f"  {_ROS_PARAMETERS}:",
-            *(f"    {to_yaml(k)}: {to_yaml(v)}" for k, v in values.items()),
-        ]
-    path.write_text("\n".join(lines or ['"/**":', f"  {_ROS_PARAMETERS}: {{}}"]) + "\n", encoding="utf-8")
+        lines.append(f"{to_yaml(node)}:")
+        lines.append(f"  {_ROS_PARAMETERS}:")
+        lines += [f"    {to_yaml(name)}: {to_yaml(value)}" for name, value in values.items()]
+    if not lines:  # ROS refuses an empty file.
+        lines = ['"/**":', f"  {_ROS_PARAMETERS}: {{}}"]
+    path.write_text("\n".join(lines) + "\n", encoding="utf-8")
 
 
 def _leaves(
     field: Field, names: tuple[str, ...], budget: Iterator[int], depth: int = 0
 ) -> Iterator[tuple[tuple[str, ...], Field]]:
-    for _ in range(1 + (sum(len(item.node.value) for item in field.items()) if field.is_list else 0)):
+    """Yield each field under `field` that is not a mapping, with the keys that lead to it.
+
+    Args:
+        names: the keys that lead to `field`.
+        budget: is used up by the values that are read, so that nested anchors cannot make a small file endless.
+        depth: how deeply `field` is nested.
+    """
+    size = sum(len(item.node.value) for item in field.items()) if field.is_list else 0
+    for _ in range(1 + size):
         if next(budget, None) is None or depth > MAX_YAML_DEPTH:
             raise field.error("too many values, or nested too deeply")
     if not field.is_mapping:
@@ -113,18 +131,19 @@ def _leaves(
     entries = list(field.entries())
     taken = {key.text() for key, _ in entries}
     for key, value in entries:
-        if key.text() != "<<":
+        if key.text() != _MERGE_KEY:
             yield from _leaves(value, (*names, key.text()), budget, depth + 1)
             continue
-        for merged in value.items() if value.is_list else [value]:  # YAML's merge key: the first to give a name wins
+        # A mapping's own keys win over merged ones, and an earlier merged mapping wins over a later one.
+        for merged in value.items() if value.is_list else [value]:
             given = {name.text() for name, _ in merged.entries()}
             leaves = list(_leaves(merged, names, budget, depth + 1))
-            yield from (leaf for leaf in leaves if leaf[0][len(names)] not in taken)
+            yield from ((keys, leaf) for keys, leaf in leaves if keys[len(names)] not in taken)
             taken |= given
 
 
 def value_of(field: Field) -> Any:
-    """In the type that ROS would give it. A list of pairs becomes a text."""
+    """The value of a field, in the type that ROS would give it. A list of pairs and an empty list become strings."""
     if not field.is_list:
         return _scalar(field)
     if any(item.is_list for item in field.items()):
@@ -133,12 +152,14 @@ def value_of(field: Field) -> Any:
     kinds = {type(item) for item in items}
     if len(kinds) > 1 and kinds != {int, float}:
         raise field.error(f"{field.name} mixes values of different types")
-    return [float(item) for item in items] if float in kinds else items or ""
+    if float in kinds:
+        return [float(item) for item in items]
+    return items or ""
 
 
 def _scalar(field: Field) -> Any:
     text = field.text()
-    if getattr(field.node, "style", None):  # quoted
+    if getattr(field.node, "style", None):  # It is quoted, and so a string.
         return text
     if text.lower() in ("true", "yes", "on", "false", "no", "off"):
         return text.lower() in ("true", "yes", "on")

@@ -16,7 +16,8 @@ from .zones import POLYGONS, zone_parameters
 TICK_ALLOWANCE = 1.25
 """The filter plans for ticks this many times 1 / rate apart, so that a timer's jitter is no overrun."""
 
-_WIDEST = 65.0  # m: more than a container ship's beam, and less than a small robot's width in millimetres
+# The widest robot, in m. It is wider than a container ship, yet narrower than a small robot given in millimetres.
+_WIDEST = 65.0
 
 BODY = [
     Parameter(
@@ -37,6 +38,7 @@ ODOMETRY = [
     Parameter("odom_twist_in_world", False, "The odometry's twist is along the axes of frame_id, not the base's."),
 ]
 
+# Each field of a drive model, such as max_speed, is a parameter. The field's metadata describes it.
 _LIMITS = {field.name: Parameter(field.name, **field.metadata) for kind in DRIVES.values() for field in fields(kind)}
 
 _FILTER = [
@@ -90,7 +92,7 @@ _FILTER = [
 
 
 def filter_parameters(given: Values) -> list[Parameter]:
-    """The whole table, for a node that was `given` these values."""
+    """The table of the filter's parameters, with those of the sources and the zones that `given` names."""
     table = [*_FILTER, *source_parameters(given)]
     taken = {parameter.name.partition(".")[0] for parameter in table}
     for name in listed_names(given, POLYGONS.name):
@@ -101,11 +103,13 @@ def filter_parameters(given: Values) -> list[Parameter]:
 
 
 def footprint_from(values: Values) -> Footprint | None:
-    """As in Nav2, a footprint wins over a radius."""
-    typed = values.get("footprint")
-    if typed not in (None, []) and not (isinstance(typed, str) and not typed.strip("\"'[] ")):
+    """The padded outline that the parameters give, in m in the base frame, or None if they give none.
+
+    As in Nav2, `footprint` wins over `robot_radius`.
+    """
+    if not _is_empty(values.get("footprint")):
         name = "footprint"
-        footprint = parse_footprint(typed)
+        footprint = parse_footprint(values["footprint"])
     elif values.get("robot_radius"):
         name = "robot_radius"
         footprint = Footprint.circle(values["robot_radius"])
@@ -117,7 +121,15 @@ def footprint_from(values: Values) -> Footprint | None:
     return padded(footprint, values["footprint_padding"]) if values.get("footprint_padding") else footprint
 
 
+def _is_empty(footprint: Any) -> bool:
+    """Whether the parameter is unset, an empty list, or a string such as "[]" that holds no numbers."""
+    if isinstance(footprint, str):
+        return not footprint.strip("\"'[] ")
+    return footprint in (None, [])
+
+
 def drive_from(values: Values) -> Drive:
+    """The model of the base that the parameters describe. Raises `InvalidInput` if they do not fit together."""
     model = make_drive(values["drive"], values)
     for name in ("ackermann_input", "ackermann_output"):
         if values[name] and not model.limits().wheelbase:
@@ -126,6 +138,6 @@ def drive_from(values: Values) -> Drive:
 
 
 def filter_options(values: Values) -> dict[str, Any]:
-    """The keyword arguments of `SafetyFilter`."""
+    """The keyword arguments for `SafetyFilter` that the parameters give."""
     same_name = "margin", "latency", "evade", "lookahead", "solver", "keep_curve", "velocity_uncertainty", "blind_speed"
     return {name: values[name] for name in same_name} | {"period": TICK_ALLOWANCE / values["rate"]}

@@ -1,6 +1,6 @@
-"""Takes what carries over from a Nav2 parameter file, of any distribution.
+"""Reads the settings that the filter can take over from a Nav2 parameter file, of any ROS distribution.
 
-Its accelerations do not: they cap what Nav2 asks for, and say nothing of what the base can do.
+The accelerations are not taken over. They limit what Nav2 asks for, and say nothing of what the base can do.
 """
 
 from __future__ import annotations
@@ -16,37 +16,60 @@ from .._files import Field
 from ..errors import InvalidInput
 from .files import NAV2_NODES, parameter_fields, value_of
 from .filter import filter_parameters, footprint_from
-from .sources import of_zone, source_name
+from .sources import exclusion_zone_parameters, source_name
 from .table import NAV2_SPEEDS, Parameter, Setting, cleaned
 from .template import HEIGHTS, TO_CHECK
 from .zones import POLYGONS, zone_parameters, zones_from
 
-_SOURCE_TYPES = {"scan": "scan", "laserscan": "scan", "pointcloud": "pointcloud", "pointcloud2": "pointcloud"}
-_SOURCE_TYPES |= {"range": "range"}
+# The filter's type for each type of source that the Collision Monitor or a costmap has, in lower case.
+_SOURCE_TYPES = {
+    "scan": "scan",
+    "laserscan": "scan",
+    "pointcloud": "pointcloud",
+    "pointcloud2": "pointcloud",
+    "range": "range",
+}
+# The keys of a source that are read. Any other is named in a note.
 _READ_OF_ANY_SOURCE = ("type", "data_type", "topic", "enabled", "marking", "exclusion_zones")
 _READ_OF_A_CLOUD = ("sensor_frame", "min_height", "max_height", "min_obstacle_height", "max_obstacle_height")
-_PADDING = 0.01  # m, the costmap's default
+_COSTMAPS = ("local_costmap", "global_costmap")  # in the order in which they are searched
+_DEFAULT_PADDING = 0.01  # m, a costmap's default footprint_padding
+_WHEELBASE_SHARE = 0.5  # of the turning radius. It gives a usual steering angle of 27 degrees.
 
 
 class Nav2(NamedTuple):
-    settings: dict[str, Setting]  # those of a zone have dotted names
-    sources: dict[str, dict[str, Setting]]  # by name: type, topic, a cloud's heights, and exclusion_zones
-    monitored: bool  # the sources are the Collision Monitor's, and not a costmap's
+    """What a Nav2 parameter file says about the robot.
+
+    Attributes:
+        settings: by the name of the filter's parameter. Those of a zone have dotted names.
+        sources: by the source's name, its settings such as type, topic and exclusion_zones.
+        monitored: whether the sources are those of the Collision Monitor, and not those of a costmap.
+        notes: sentences for the user on what was not copied, and on what must be checked.
+    """
+
+    settings: dict[str, Setting]
+    sources: dict[str, dict[str, Setting]]
+    monitored: bool
     notes: list[str]
 
 
 def read_nav2(path: Path) -> Nav2:
+    """Read a Nav2 parameter file, or raise `InvalidInput` with the line that is wrong."""
     file = _File(path)
     notes = ["Nav2's accelerations are caps on its commands, not the brakes, and were not copied."]
     settings = _outline(file, notes) | _topics(file) | _motion(file)
-    monitors = _monitor_sources(file, notes)
-    settings |= _zones(file, monitors, notes) | _exclusion_zones(file, monitors)
-    sources = monitors or _costmap_sources(file, notes)
-    return Nav2(settings, sources, bool(monitors), _base_frames(file, settings) + notes)
+    monitor_sources = _monitor_sources(file, notes)
+    settings |= _zones(file, monitor_sources, notes) | _exclusion_zones(file, monitor_sources)
+    sources = monitor_sources or _costmap_sources(file, notes)
+    return Nav2(settings, sources, bool(monitor_sources), _base_frame_notes(file, settings) + notes)
 
 
 class _File:
-    """Of a key that is repeated, the last counts, as it does for Nav2. A value is read only when it is asked for."""
+    """The fields of a Nav2 parameter file, by node.
+
+    If a key is repeated, the last one counts, as it does for Nav2. A value is parsed only when it is asked for, so
+    a value that the filter does not need cannot cause an error.
+    """
 
     def __init__(self, path: Path) -> None:
         self._nodes: dict[str, dict[str, Field]] = {}
@@ -57,42 +80,54 @@ class _File:
             raise InvalidInput(f"{path}: is no Nav2 parameter file; it has none of {', '.join(NAV2_NODES)}")
 
     def node(self, name: str) -> dict[str, Field]:
-        """Its own values, over those of the wildcards."""
+        """The fields of one node by their dotted names. Its own section wins over the wildcards that match it."""
         patterns = [*(each for each in self._nodes if "*" in each and fnmatch.fnmatchcase(name, each)), name]
         return {key: field for pattern in patterns for key, field in self._nodes.get(pattern, {}).items()}
 
     def first(self, name: str, nodes: Iterable[str]) -> tuple[Field, str] | None:
-        """The field, and its place, in the first of `nodes` that has it."""
-        return next(((self.node(node)[name], f"{node} {name}") for node in nodes if name in self.node(node)), None)
+        """The field `name` of the first of `nodes` that has it, and words that say where it is. None if none has."""
+        for node in nodes:
+            fields = self.node(node)
+            if name in fields:
+                return fields[name], f"{node} {name}"
+        return None
 
     def controllers(self, names: Iterable[str]) -> list[tuple[Field, str]]:
-        """Each field of the controller plugins in use that has one of `names`, and its dotted name."""
+        """The fields that have one of `names` in the controller plugins in use, each with its dotted name."""
         server = self.node("controller_server")
         plugins = _names(server.get("controller_plugins"))
         found = [(field, key) for key, field in server.items() if key.rpartition(".")[2] in names]
         return [(field, key) for field, key in found if not plugins or key.partition(".")[0] in plugins]
 
 
-def _copied(name: str, value: object, field: Field, place: str) -> dict[str, Setting]:
-    """`value` for the filter's parameter `name`, or an error with the line that it came from."""
+def _copied_setting(name: str, value: object, field: Field, place: str) -> dict[str, Setting]:
+    """Check `value` for the filter's parameter `name`, and return it as the only entry of a dictionary.
+
+    Args:
+        field: where the value came from. An error names its line.
+        place: the same in words, for the comment in the new file.
+    """
     (parameter,) = (parameter for parameter in filter_parameters({}) if parameter.name == name)
     with field.blamed():
         return {name: Setting(parameter.clean(value), f"copied from {place}")}
 
 
 def _outline(file: _File, notes: list[str]) -> dict[str, Setting]:
-    for node in ("local_costmap", "global_costmap"):
+    """The footprint or the radius of the first costmap that has one, with its padding."""
+    for node in _COSTMAPS:
         costmap = file.node(node)
         for name in ("footprint", "robot_radius"):
             if (field := costmap.get(name)) is None:
                 continue
-            found = _copied(name, value_of(field), field, f"{node} {name}")
+            found = _copied_setting(name, value_of(field), field, f"{node} {name}")
             with field.blamed():
                 if footprint_from({name: found[name].value}) is None:
                     continue
-            found["footprint_padding"] = Setting(_PADDING, "copied from Nav2's default")
+            found["footprint_padding"] = Setting(_DEFAULT_PADDING, "copied from Nav2's default")
             if (field := costmap.get("footprint_padding")) is not None:
-                found |= _copied("footprint_padding", max(field.number(), 0.0), field, f"{node} footprint_padding")
+                found |= _copied_setting(
+                    "footprint_padding", max(field.number(), 0.0), field, f"{node} footprint_padding"
+                )
             try:
                 footprint_from({name: setting.value for name, setting in found.items()})
             except InvalidInput as error:
@@ -103,18 +138,20 @@ def _outline(file: _File, notes: list[str]) -> dict[str, Setting]:
 
 
 def _topics(file: _File) -> dict[str, Setting]:
+    """The topics of the odometry and of the final commands, and whether commands are stamped."""
     found: dict[str, Setting] = {}
     if odometry := file.first("odom_topic", ["controller_server", "velocity_smoother", "bt_navigator"]):
-        found |= _copied("odom_topic", _topic(odometry[0]), *odometry)
+        found |= _copied_setting("odom_topic", _topic(odometry[0]), *odometry)
     if output := file.first("cmd_vel_out_topic", ["collision_monitor"]):
-        found |= _copied("cmd_vel_topic", _topic(output[0]), *output)
+        found |= _copied_setting("cmd_vel_topic", _topic(output[0]), *output)
     if stamped := file.first("enable_stamped_cmd_vel", reversed(NAV2_NODES)):
         for name in ("stamped_input", "stamped_output"):
-            found |= _copied(name, value_of(stamped[0]), *stamped)
+            found |= _copied_setting(name, value_of(stamped[0]), *stamped)
     return found
 
 
 def _motion(file: _File) -> dict[str, Setting]:
+    """The speed limits, and the kind of drive."""
     found = _controller_speeds(file) | _smoother_speeds(file)
     lateral = found.pop("max_lateral_speed", None)
     model, origin = _motion_model(file)
@@ -129,36 +166,47 @@ def _motion(file: _File) -> dict[str, Setting]:
 
 
 def _controller_speeds(file: _File) -> dict[str, Setting]:
-    """The highest of any controller. A zero is left out, since the recovery behaviours reverse regardless.
+    """The highest speed limits of any controller.
 
-    The rate of turning on the spot counts only where no controller has a limit on the yaw rate.
+    A limit of zero is left out, since the recovery behaviours reverse even if no controller does.
+    The rate for turning on the spot comes first, so that any true limit on the yaw rate replaces it.
     """
     found: dict[str, Setting] = {}
-    for name, theirs in [("max_yaw_rate", ("rotate_to_heading_angular_vel",)), *NAV2_SPEEDS.items()]:
-        speeds = [(field.number(), field, key) for field, key in file.controllers(theirs)]
-        speeds = [(-speed if "min" in field.name else speed, field, key) for speed, field, key in speeds]
-        if speeds and (highest := max(speeds, key=lambda each: each[0]))[0] > 0:
-            found |= _copied(name, *highest)
+    for name, nav2_names in [("max_yaw_rate", ("rotate_to_heading_angular_vel",)), *NAV2_SPEEDS.items()]:
+        highest = None
+        for field, key in file.controllers(nav2_names):
+            speed = -field.number() if "min" in field.name else field.number()  # Nav2's reverse speeds are negative.
+            if speed > (highest[0] if highest else 0):
+                highest = speed, field, key
+        if highest:
+            found |= _copied_setting(name, *highest)
     return found
 
 
 def _smoother_speeds(file: _File) -> dict[str, Setting]:
-    """The smoother comes after the controllers, so its limits win. They have 3 axes, or 6."""
+    """The speed limits of the velocity smoother. It comes after the controllers, so its limits win.
+
+    Its lists have 3 or 6 axes. In both, x and y come first and the yaw rate comes last.
+    """
     found: dict[str, Setting] = {}
     for key, sign, axes in (
         ("max_velocity", 1, {"max_speed": 0, "max_lateral_speed": 1, "max_yaw_rate": -1}),
         ("min_velocity", -1, {"max_reverse_speed": 0}),
     ):
         if given := file.first(key, ["velocity_smoother"]):
-            limits = given[0].numbers(6 if len(given[0].items()) == 6 else 3)
+            field, place = given
+            limits = field.numbers(6 if len(field.items()) == 6 else 3)
             for name, axis in axes.items():
                 if sign * limits[axis] > 0:
-                    found |= _copied(name, abs(limits[axis]), *given)
+                    found |= _copied_setting(name, abs(limits[axis]), field, place)
     return found
 
 
 def _motion_model(file: _File) -> tuple[str, str]:
-    """MPPI's, in lower case, and where it stands. From Lyrical on, `motion_model` is the name of a plugin."""
+    """MPPI's motion model in lower case, and words that say where it came from. Both are "" without MPPI.
+
+    From ROS Lyrical on, `motion_model` is the name of a plugin, and that plugin's type says which model it is.
+    """
     for field, key in file.controllers(["motion_model"]):
         plugin = file.node("controller_server").get(f"{key.rpartition('.')[0]}.{field.text()}.plugin", field)
         return plugin.text().lower(), f"copied from {key}"
@@ -168,21 +216,23 @@ def _motion_model(file: _File) -> tuple[str, str]:
 
 
 def _steering(file: _File) -> dict[str, Setting]:
-    """Nav2 knows only the turning radius. A wheelbase of half of it means a usual steering angle, 27 degrees."""
+    """Guess a wheelbase and a steering angle that give MPPI's turning radius, which is all that Nav2 knows."""
     for field, key in file.controllers(["min_turning_r"]):
         origin = f"{TO_CHECK}: a guess that gives the turning radius of {key}"
+        wheelbase = _copied_setting("wheelbase", _WHEELBASE_SHARE * field.number(), field, key)["wheelbase"].value
         return {
-            "wheelbase": Setting(_copied("wheelbase", field.number() / 2, field, key)["wheelbase"].value, origin),
-            "max_steering_angle": Setting(round(math.atan(0.5), 3), origin),
+            "wheelbase": Setting(wheelbase, origin),
+            "max_steering_angle": Setting(round(math.atan(_WHEELBASE_SHARE), 3), origin),
         }
     return {}
 
 
 def _monitor_sources(file: _File, notes: list[str]) -> dict[str, dict[str, Setting]]:
+    """The sources of the Collision Monitor. What is not copied is added to `notes`."""
     monitor = file.node("collision_monitor")
     sources = dict[str, dict[str, Setting]]()
     for name in _names(monitor.get("observation_sources")):
-        _add_source(sources, name, _under(monitor, name), "collision_monitor", "scan", notes)
+        _add_source(sources, name, _fields_under(monitor, name), "collision_monitor", "scan", notes)
     if sources and "source_timeout" in monitor:
         timeout = monitor["source_timeout"].text()
         notes.append(f"Not copied: collision_monitor's source_timeout of {timeout}. Check each source's timeout.")
@@ -190,16 +240,17 @@ def _monitor_sources(file: _File, notes: list[str]) -> dict[str, dict[str, Setti
 
 
 def _costmap_sources(file: _File, notes: list[str]) -> dict[str, dict[str, Setting]]:
+    """The sources of the first costmap that has any. What is not copied is added to `notes`."""
     sources: dict[str, dict[str, Setting]] = {}
-    for node in ("local_costmap", "global_costmap"):
+    for node in _COSTMAPS:
         costmap = file.node(node)
         layers = [key.partition(".")[0] for key in costmap if key.endswith(".observation_sources")]
         for plugin in _names(costmap.get("plugins")) or layers:
-            layer = _under(costmap, plugin)
+            layer = _fields_under(costmap, plugin)
             if _is_on(layer, "enabled"):
                 for name in _names(layer.get("observation_sources")):
-                    _add_source(sources, name, _under(layer, name), f"{node} {plugin}", name, notes)
-                for field in layer["topics"].items() if "topics" in layer else ():  # a RangeSensorLayer
+                    _add_source(sources, name, _fields_under(layer, name), f"{node} {plugin}", name, notes)
+                for field in layer["topics"].items() if "topics" in layer else ():  # A RangeSensorLayer has these.
                     source = _source("range", _topic(field), f"copied from {node} {plugin}")
                     sources[source_name(_topic(field), sources)] = source
         if sources:
@@ -208,20 +259,33 @@ def _costmap_sources(file: _File, notes: list[str]) -> dict[str, dict[str, Setti
 
 
 def _add_source(
-    sources: dict[str, dict[str, Setting]], name: str, given: dict[str, Field], place: str, topic: str, notes: list[str]
+    sources: dict[str, dict[str, Setting]],
+    name: str,
+    given: dict[str, Field],
+    place: str,
+    default_topic: str,
+    notes: list[str],
 ) -> None:
-    """`topic` is the default: "scan" in the Collision Monitor, and the source's own name in a costmap."""
-    typed = next((given[key].text() for key in ("type", "data_type") if key in given), "scan")
-    topic = _topic(given["topic"]) if "topic" in given else topic
-    kind = _SOURCE_TYPES.get(typed.lower())
+    """Add one of Nav2's sources to `sources`, or add the reason why it is left out to `notes`.
+
+    Args:
+        name: Nav2's name for the source.
+        given: its fields.
+        place: words that say where in the file it is.
+        default_topic: "scan" in the Collision Monitor, and the source's own name in a costmap.
+    """
+    nav2_type = next((given[key].text() for key in ("type", "data_type") if key in given), "scan")
+    topic = _topic(given["topic"]) if "topic" in given else default_topic
+    kind = _SOURCE_TYPES.get(nav2_type.lower())
     if not _is_on(given, "enabled") or not _is_on(given, "marking"):
         notes.append(f"Not copied: the source {name}, which is switched off in {place}.")
     elif kind is None:
-        notes.append(f"Not copied: the source {name}, since the filter has no type {typed}.")
+        notes.append(f"Not copied: the source {name}, since the filter has no type {nav2_type}.")
     elif any(source["topic"].value == topic for source in sources.values()):
         notes.append(f"Not copied: the source {name} in {place}, since another has its topic {topic}.")
     else:
-        source = _source(kind, topic, origin := f"copied from {place}")
+        origin = f"copied from {place}"
+        source = _source(kind, topic, origin)
         read: tuple[str, ...] = _READ_OF_ANY_SOURCE
         if kind == "pointcloud":
             source |= _heights(given)
@@ -236,10 +300,11 @@ def _add_source(
 
 
 def _heights(given: dict[str, Field]) -> dict[str, Setting]:
-    """The filter's heights for a cloud, marked to be checked, with Nav2's in the comment.
+    """The filter's heights for a cloud, marked to be checked, with Nav2's values in the comment.
 
-    Nav2's only cut the cloud by z. Here `min_height` tells obstacles from the ground, so a value of 0 makes the floor
-    an obstacle. And `max_height` is the robot's height, so a lower value lets it drive into a table top.
+    Nav2's heights are not copied, since they only cut the cloud by z and the filter's mean something else.
+    Its `min_height` tells obstacles from the ground, so a value of 0 would make the floor an obstacle.
+    Its `max_height` is the robot's height, so a lower value would let the robot drive into a table top.
     """
     found = {}
     if field := given.get("min_height") or given.get("min_obstacle_height"):
@@ -254,12 +319,12 @@ def _heights(given: dict[str, Field]) -> dict[str, Setting]:
 
 
 def _zones(file: _File, sources: Collection[str], notes: list[str]) -> dict[str, Setting]:
-    """The monitor's zones, switched off. One that the filter would refuse is left out, with the reason."""
+    """The zones of the Collision Monitor, switched off. One that the filter would refuse is named in `notes`."""
     monitor = file.node("collision_monitor")
     found = dict[str, Setting]()
     names = []
     for name in _names(monitor.get(POLYGONS.name)):
-        given = _under(monitor, name)
+        given = _fields_under(monitor, name)
         if "action_type" in given and given["action_type"].text() == "approach":
             notes.append(f"Not copied: the approach zone {name}, since the filter does that work itself.")
             continue
@@ -277,17 +342,17 @@ def _zones(file: _File, sources: Collection[str], notes: list[str]) -> dict[str,
 
 
 def _exclusion_zones(file: _File, sources: dict[str, dict[str, Setting]]) -> dict[str, Setting]:
-    """Those that `sources` name, switched off."""
+    """The settings of the exclusion zones that `sources` name, switched off."""
     monitor = file.node("collision_monitor")
     found = dict[str, Setting]()
     for source in sources.values():
         for name in source["exclusion_zones"].value if "exclusion_zones" in source else ():
-            found |= _zone_settings(monitor, name, of_zone(name))
+            found |= _zone_settings(monitor, name, exclusion_zone_parameters(name))
     return found
 
 
 def _zone_settings(monitor: dict[str, Field], name: str, table: Iterable[Parameter]) -> dict[str, Setting]:
-    """What the monitor gives for the parameters in `table`, and the zone switched off."""
+    """The values that the Collision Monitor gives for the parameters in `table`, with the zone `name` switched off."""
     found = {f"{name}.enabled": Setting(False, f"{TO_CHECK}: true switches the zone on")}
     for parameter in table:
         if (field := monitor.get(parameter.name)) is not None and parameter.name not in found:
@@ -296,8 +361,8 @@ def _zone_settings(monitor: dict[str, Field], name: str, table: Iterable[Paramet
     return found
 
 
-def _base_frames(file: _File, settings: dict[str, Setting]) -> list[str]:
-    """The filter's base frame is the odometry's child, which may be another than Nav2's."""
+def _base_frame_notes(file: _File, settings: dict[str, Setting]) -> list[str]:
+    """A note that names Nav2's base frames, since the filter uses the odometry's child frame, which may differ."""
     frames = []
     if outline := settings.get("footprint") or settings.get("robot_radius"):
         costmap = file.node("local_costmap" if "local_costmap" in outline.origin else "global_costmap")
@@ -315,23 +380,29 @@ def _source(kind: str, topic: str, origin: str) -> dict[str, Setting]:
     return {"type": Setting(kind, origin), "topic": Setting(topic, origin)}
 
 
-def _under(fields: dict[str, Field], prefix: str) -> dict[str, Field]:
+def _fields_under(fields: dict[str, Field], prefix: str) -> dict[str, Field]:
+    """The fields whose dotted names start with `prefix`, by the rest of their names."""
     return {key[len(prefix) + 1 :]: field for key, field in fields.items() if key.startswith(f"{prefix}.")}
 
 
 def _names(field: Field | None) -> list[str]:
-    """A list of names, or one text of them."""
+    """The names in a field, which is a list, or one string with spaces or commas between them."""
     if field is None:
         return []
     return [item.text() for item in field.items()] if field.is_list else field.text().replace(",", " ").split()
 
 
 def _is_on(fields: dict[str, Field], name: str) -> bool:
+    """Whether the switch `name` is on. Nav2's switches are on unless the file says otherwise."""
     return name not in fields or fields[name].text().lower() not in ("false", "no", "off")
 
 
 def _topic(field: Field) -> str:
-    """Nav2's launch files put the namespace in place of <robot_namespace>. A relative name does the same."""
+    """The topic in a field, checked.
+
+    Nav2's launch files replace a leading <robot_namespace> by the namespace. It is removed here, since a relative
+    name has the same effect.
+    """
     topic = re.sub(r"^/?(<\w+>|\$\([^)]*\))/", "", field.text())
     if not re.fullmatch(r"(~?/)?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", topic, re.ASCII):
         raise field.error(f"{field.name} must be the name of a topic, got {field.text()!r}")

@@ -18,16 +18,20 @@ SCAN_TRACKER = [*_OWN, *BODY, *LASER, *ODOMETRY]
 
 
 def as_source(values: Values) -> dict[str, Any]:
-    """The tracker's values, with those of the one source that it reads."""
+    """Add the parameters of a single scan source to the tracker's `values`, so that `Surroundings` can take them."""
     source = {"observation_sources": ["scan"], "scan.type": "scan"}
     source |= {"scan.topic": values["scan_topic"], "scan.timeout": values["scan_timeout"]}
     return {**values, **cleaned([*OBSTACLES, *source_parameters(source)], source)}
 
 
 def with_scan_tracker(given: Values, tracker: Values) -> dict[str, Any]:
-    """What the filter was `given`, with a scan source in place of the table that the `tracker` would have sent it.
+    """The filter's parameters for reading the scans itself, in place of the ellipse table that the tracker would send.
 
-    A file that has a scan source already keeps its sources.
+    If the filter has a scan source already, its sources stay as they are.
+
+    Args:
+        given: the values that were set for the filter.
+        tracker: those that were set for `scan_tracker_node`.
     """
     own = cleaned(_OWN, tracker)
     sources = cleaned([*OBSTACLES, *source_parameters(given)], given)
@@ -36,8 +40,13 @@ def with_scan_tracker(given: Values, tracker: Values) -> dict[str, Any]:
     names = sources["observation_sources"]
     if any(sources[f"{name}.type"] == "scan" for name in names):
         return merged
+
+    # The scan takes the place of the source that would have read the tracker's table, if there is one.
     table_topic = own["obstacles_topic"].lstrip("/")
     name = next((name for name in names if sources[f"{name}.topic"].lstrip("/") == table_topic), "scan")
-    merged |= {"observation_sources": list(dict.fromkeys([*names, name]))}
-    merged |= {f"{name}.type": "scan", f"{name}.topic": own["scan_topic"]}
-    return merged | ({f"{name}.timeout": own["scan_timeout"]} if "scan_timeout" in tracker else {})
+    merged["observation_sources"] = list(dict.fromkeys([*names, name]))
+    merged[f"{name}.type"] = "scan"
+    merged[f"{name}.topic"] = own["scan_topic"]
+    if "scan_timeout" in tracker:
+        merged[f"{name}.timeout"] = own["scan_timeout"]
+    return merged

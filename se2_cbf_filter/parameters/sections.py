@@ -1,4 +1,4 @@
-"""Finds the sections of a parameter file that were meant for a node, and that ROS drops for their name."""
+"""Finds the sections of a parameter file that were meant for a node, but that ROS ignores because of their heading."""
 
 from __future__ import annotations
 
@@ -28,12 +28,14 @@ def misnamed_filter_sections(path: Path) -> list[str]:
 def misnamed_sections(path: Path, table: Iterable[Parameter], executable: str, full_name: str = "") -> list[str]:
     """A warning for each section that holds mostly a node's parameters, under a name that is not that node's.
 
-    A file may be shared, so sections for this package's other nodes, for Nav2 and for other robots are let pass.
+    Several nodes may share a file. So there is no warning for a section of this package's other nodes, of Nav2, or
+    of another robot.
 
     Args:
+        path: the parameter file.
         table: the node's parameters.
         executable: the node's usual name.
-        full_name: its actual name with the namespace, if it is running.
+        full_name: its actual name with the namespace, or "" if it is not running.
     """
     sections = read_parameter_file(path)
     known = {_last_part(parameter.name) for parameter in table}
@@ -43,7 +45,8 @@ def misnamed_sections(path: Path, table: Iterable[Parameter], executable: str, f
     else:
         applied = [pattern for pattern in sections if matches_name(pattern, name)]
     other_nodes = [node for node in (*_OUR_NODES, *NAV2_NODES) if node != executable]
-    if any(pattern.rpartition("/")[2] == name for pattern in applied):  # So the rest of that name are other robots'.
+    # If the node has a section of its own, those with the same name in other namespaces are for other robots.
+    if any(pattern.rpartition("/")[2] == name for pattern in applied):
         other_nodes += [name, executable]
     return [
         printable(
@@ -56,11 +59,11 @@ def misnamed_sections(path: Path, table: Iterable[Parameter], executable: str, f
 
 
 def _are_mostly(names: Iterable[str], known: Collection[str]) -> bool:
-    """Whether at least half are `known`. Any node may share a few names with ours, such as odom_topic."""
+    """Whether at least half of `names` are `known`. A few would prove nothing, since many nodes have an odom_topic."""
     are_known = [_last_part(name) in known for name in names if name != "use_sim_time"]
     return any(are_known) and sum(are_known) >= len(are_known) / 2
 
 
 def _last_part(name: str) -> str:
-    """That is, without the name of its source or zone."""
+    """A parameter's name without that of its source or zone."""
     return name.rpartition(".")[2]

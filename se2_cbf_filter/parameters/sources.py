@@ -5,12 +5,11 @@ from __future__ import annotations
 import itertools
 import math
 import re
-import reprlib
 from collections.abc import Collection
 
 from ..errors import InvalidInput
 from ..geometry.footprint import Footprint, parse_footprint
-from .table import Parameter, Values
+from .table import Parameter, Values, checked_names, listed_names
 
 SENSOR_TYPES = ("scan", "pointcloud", "depth_image", "range")
 SOURCE_TYPES = ("ellipses", *SENSOR_TYPES, "markers", "detections", "derived_objects", "autoware", "occupancy_grid")
@@ -36,7 +35,7 @@ LASER = [
 
 
 def check_sources(values: Values) -> None:
-    """Raise for what no single parameter's range shows."""
+    """Raise `InvalidInput` if the parameters of a source or of its exclusion zones do not fit together."""
     if len(values["laser_pose"]) != 3:
         raise InvalidInput(f"laser_pose must be x, y and yaw, got {values['laser_pose']}")
     for name in values["observation_sources"]:
@@ -55,24 +54,29 @@ def check_sources(values: Values) -> None:
 
 
 def source_parameters(given: Values) -> list[Parameter]:
-    """The parameters of each source that `observation_sources` names, and of its exclusion zones."""
+    """The parameters of each source that `observation_sources` names in `given`, and of its exclusion zones."""
     listing = OBSTACLES[0]
-    names = _checked_names(listing.name, listing.clean(given.get(listing.name, listing.default)))
+    names = checked_names(listing.name, listing.clean(given.get(listing.name, listing.default)))
     zones = list(dict.fromkeys(zone for name in names for zone in zone_names(given, name)))
     if clashes := [zone for zone in zones if zone in names]:
         raise InvalidInput(f"{clashes[0]} names both a source and an exclusion zone")
-    return [*(each for name in names for each in _of_source(name)), *(each for zone in zones for each in of_zone(zone))]
+    table = []
+    for name in names:
+        table += _parameters_of_source(name)
+    for zone in zones:
+        table += exclusion_zone_parameters(zone)
+    return table
 
 
 def source_name(topic: str, taken: Collection[str]) -> str:
-    """A name for the source that reads `topic`, which is not among `taken`."""
+    """Make a valid name for the source that reads `topic`. A number is added if the name is among those `taken`."""
     stem = re.sub(r"^[^A-Za-z]*", "", re.sub(r"\W", "_", topic, flags=re.ASCII)) or "source"
     names = itertools.chain([stem], (f"{stem}_{number}" for number in itertools.count(2)))
     return next(name for name in names if name not in taken)
 
 
-def of_zone(name: str) -> list[Parameter]:
-    """With Nav2's names and defaults."""
+def exclusion_zone_parameters(name: str) -> list[Parameter]:
+    """The parameters of the exclusion zone `name`. Their names and defaults are Nav2's."""
     return [
         Parameter(f"{name}.type", "polygon", "The zone's shape.", choices=("polygon", "circle")),
         Parameter(f"{name}.points", "", "A polygon's corners, as for footprint.", any_type=True),
@@ -86,16 +90,12 @@ def of_zone(name: str) -> list[Parameter]:
 
 
 def zone_names(values: Values, source: str) -> list[str]:
-    name = f"{source}.exclusion_zones"
-    typed = values.get(name) or []
-    if isinstance(typed, str):
-        typed = typed.replace(",", " ").split()
-    if not isinstance(typed, (list, tuple)) or not all(isinstance(zone, str) for zone in typed):
-        raise InvalidInput(f"{name} must be a list of names, got {reprlib.repr(typed)}")
-    return _checked_names(name, [zone for zone in typed if zone])
+    """The names of the exclusion zones of `source`."""
+    return listed_names(values, f"{source}.exclusion_zones")
 
 
 def zone_shape(values: Values, zone: str) -> Footprint:
+    """The outline of the exclusion zone `zone`, in m in its own frame. Raises `InvalidInput` if it is not valid."""
     try:
         if values[f"{zone}.type"] == "circle":
             return Footprint.circle(values[f"{zone}.radius"])
@@ -104,7 +104,7 @@ def zone_shape(values: Values, zone: str) -> Footprint:
         raise InvalidInput(f"exclusion zone {zone}: {str(error).replace('footprint', 'points')}") from None
 
 
-def _of_source(name: str) -> list[Parameter]:
+def _parameters_of_source(name: str) -> list[Parameter]:
     return [
         Parameter(f"{name}.type", "ellipses", "The kind of message.", choices=SOURCE_TYPES, fixed=True),
         Parameter(f"{name}.topic", name, "By default, the source's name.", fixed=True),
@@ -123,9 +123,3 @@ def _of_source(name: str) -> list[Parameter]:
         Parameter(f"{name}.frame_id", "", "Replaces a wrong frame in a sensor's headers.", fixed=True),
         Parameter(f"{name}.exclusion_zones", "", "Names of zones, for a sensor.", fixed=True, any_type=True),
     ]
-
-
-def _checked_names(parameter: str, names: list[str]) -> list[str]:
-    if len(set(names)) < len(names) or not all(re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII) for name in names):
-        raise InvalidInput(f"{parameter} must be distinct names of letters, digits and _; got {names}")
-    return names

@@ -17,6 +17,7 @@ from .. import _checks as check
 from ..errors import InvalidInput
 
 Values: TypeAlias = Mapping[str, Any]
+"""Values of parameters, by their dotted names."""
 
 NAV2_SPEEDS = {
     "max_speed": ("max_vel_x", "vx_max", "desired_linear_vel", "max_linear_vel", "v_linear_max"),
@@ -24,8 +25,9 @@ NAV2_SPEEDS = {
     "max_lateral_speed": ("max_vel_y", "vy_max"),
     "max_yaw_rate": ("max_vel_theta", "wz_max", "max_angular_vel", "v_angular_max"),
 }
-"""The speed limits, as DWB and TEB, MPPI, Regulated Pure Pursuit and the Graceful Controller name them."""
+"""The names that DWB, TEB, MPPI, Regulated Pure Pursuit and the Graceful Controller have for each speed limit."""
 
+# Hints for a user who has written one of Nav2's names. Each key says what to write here, and starts with a parameter.
 _NAV2_NAMES = {
     "max_speed": (*NAV2_SPEEDS["max_speed"], "max_speed_xy"),
     "max_reverse_speed, a positive number": (*NAV2_SPEEDS["max_reverse_speed"], "min_velocity"),
@@ -45,6 +47,7 @@ _NAV2_NAMES = {
     "rate": ("controller_frequency", "smoothing_frequency"),
     "margin": ("inflation_radius",),
 }
+# The name here for each parameter of a source that Nav2 calls otherwise.
 _NAV2_SOURCE_NAMES = {
     "data_type": "type",
     "source_timeout": "timeout",
@@ -62,7 +65,18 @@ class Setting(NamedTuple):
 
 @dataclass(frozen=True)
 class Parameter:
-    """The default's type is the parameter's. A float takes whole numbers too, and a number or a flag may be quoted."""
+    """One parameter of a node.
+
+    Attributes:
+        name: the name, with dots if it belongs to a source or a zone.
+        default: the default value, whose type is also the parameter's.
+        description: what `ros2 param describe` and the manual say.
+        low: the least value of a number, or of each number in a list.
+        high: the greatest.
+        choices: the values that a string may have, or () for any.
+        fixed: whether it is read only at the start, and cannot be changed while the node runs.
+        any_type: whether it takes several types. The code that reads it must then check it.
+    """
 
     name: str
     default: Any
@@ -70,18 +84,20 @@ class Parameter:
     low: float = -math.inf
     high: float = math.inf
     choices: tuple[str, ...] = ()
-    fixed: bool = False  # read at start only
-    any_type: bool = False  # checked by whoever reads it
+    fixed: bool = False
+    any_type: bool = False
 
     def clean(self, value: Any) -> Any:
-        """`value` in this parameter's type, or an error that names both."""
+        """Check `value` and convert it to this parameter's type, or raise `InvalidInput` with the parameter's name.
+
+        A float may be given as a whole number, and a number or a flag may be given as a string.
+        """
         if isinstance(value, (array.array, np.ndarray, tuple)):
             value = list(value) if isinstance(value, tuple) else value.tolist()
         if self.any_type:
             return value
         if isinstance(self.default, bool):
-            words = {"true": True, "false": False}
-            return check.flag(self.name, words.get(value.strip().lower(), value) if isinstance(value, str) else value)
+            return self._clean_flag(value)
         if isinstance(self.default, float):
             return self._clean_number(value)
         if isinstance(self.default, int):
@@ -93,6 +109,11 @@ class Parameter:
         if isinstance(self.default, str):
             return check.instance(self.name, value, str)
         return self._clean_list(value)
+
+    def _clean_flag(self, value: Any) -> bool:
+        if isinstance(value, str):
+            value = {"true": True, "false": False}.get(value.strip().lower(), value)
+        return check.flag(self.name, value)
 
     def _clean_number(self, value: Any) -> float:
         if isinstance(value, str):
@@ -112,17 +133,24 @@ class Parameter:
 
 def cleaned(table: Iterable[Parameter], given: Values) -> dict[str, Any]:
     """A value for every parameter of `table`: the one in `given`, checked, or else the default."""
-    return {p.name: p.clean(given[p.name]) if p.name in given else p.default for p in table}
+    return {
+        parameter.name: parameter.clean(given[parameter.name]) if parameter.name in given else parameter.default
+        for parameter in table
+    }
 
 
 def listed_names(values: Values, parameter: str) -> list[str]:
-    """The names in a parameter that may be unset, a list, or one text of them."""
-    typed = values.get(parameter) or []
-    if isinstance(typed, str):
-        typed = typed.replace(",", " ").split()
-    if not isinstance(typed, (list, tuple)) or not all(isinstance(name, str) for name in typed):
-        raise InvalidInput(f"{parameter} must be a list of names, got {reprlib.repr(typed)}")
-    names = [name for name in typed if name]
+    """The checked names in a parameter that is unset, a list, or one string with spaces or commas between them."""
+    names = values.get(parameter) or []
+    if isinstance(names, str):
+        names = names.replace(",", " ").split()
+    if not isinstance(names, (list, tuple)) or not all(isinstance(name, str) for name in names):
+        raise InvalidInput(f"{parameter} must be a list of names, got {reprlib.repr(names)}")
+    return checked_names(parameter, [name for name in names if name])
+
+
+def checked_names(parameter: str, names: list[str]) -> list[str]:
+    """Return the `names` that `parameter` lists, if they are distinct and can each start the name of a parameter."""
     if len(set(names)) < len(names) or not all(re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII) for name in names):
         raise InvalidInput(f"{parameter} must be distinct names of letters, digits and _; got {names}")
     return names
@@ -139,6 +167,7 @@ def misspelt(table: Iterable[Parameter], given: Iterable[str]) -> list[str]:
 
 
 def _hint(name: str, known: list[str]) -> str:
+    """Guess what the user meant by the unknown parameter `name`."""
     prefix, _, last = name.rpartition(".")
     if (ours := f"{prefix}.{_NAV2_SOURCE_NAMES.get(last)}") in known:
         return f"that is Nav2's name, and here it is {ours}"
@@ -146,7 +175,7 @@ def _hint(name: str, known: list[str]) -> str:
         return "every enabled zone is drawn in ~/markers"
     if last == "action_type" and prefix and "polygons" in known:
         return f"{check.printable(prefix)} is not listed in polygons"
-    for ours, theirs in _NAV2_NAMES.items():
-        if last in theirs and ours.split()[0].rstrip(",") in known:
-            return f"that is Nav2's name, and here it is {ours}"
+    for advice, nav2_names in _NAV2_NAMES.items():
+        if last in nav2_names and advice.split()[0].rstrip(",") in known:
+            return f"that is Nav2's name, and here it is {advice}"
     return check.did_you_mean(name, known)

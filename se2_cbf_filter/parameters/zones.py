@@ -13,15 +13,17 @@ POLYGONS = Parameter("polygons", "", "Names of the stop, slowdown and limit zone
 
 ACTIONS = ("stop", "slowdown", "limit", "none")
 
-_LONGEST = 100.0  # m: more than a sensor's useful range, and less than a small zone in millimetres
+# The farthest that a zone may reach, in m. That is beyond a sensor's range, yet less than a small zone in millimetres.
+_LONGEST = 100.0
+_CIRCLE_ALLOWANCE = 1.01  # The polygon that stands for a circle reaches slightly beyond the circle's radius.
 
 
 class Zone(NamedTuple):
-    """An enabled zone. The fields are its parameters, checked."""
+    """An enabled zone. Its fields are its checked parameters, which `zone_parameters` describes."""
 
     name: str
     action_type: str
-    shape: Footprint  # in the base frame
+    shape: Footprint  # in m in the base frame
     sources_names: list[str]
     min_points: int
     slowdown_ratio: float
@@ -32,7 +34,11 @@ class Zone(NamedTuple):
 
 
 def zone_parameters(name: str) -> list[Parameter]:
-    """Those of the zone `name`. The kinds that only Nav2 has pass here, so that `zones_from` can explain them."""
+    """The parameters of the zone `name`.
+
+    `type` and `action_type` accept any string here. `zones_from` checks them, so that it can explain what to do about
+    the values that only Nav2 has.
+    """
     return [
         Parameter(f"{name}.type", "polygon", "The zone's shape: polygon or circle."),
         Parameter(f"{name}.points", "", "A polygon's corners in the base frame, as for footprint.", any_type=True),
@@ -74,12 +80,23 @@ def _zone(values: Values, name: str) -> Zone:
     sources = listed_names(values, f"{name}.sources_names") or known
     if unknown := [source for source in sources if source not in known]:
         raise InvalidInput(f"{name}.sources_names has {unknown[0]}, but observation_sources are {', '.join(known)}")
-    min_points = values[f"{name}.max_points"] + 1 or values[f"{name}.min_points"]
-    same_name = {field: values[f"{name}.{field}"] for field in Zone._fields[Zone._fields.index("slowdown_ratio") :]}
-    return Zone(name, action, _shape(values, name), sources, min_points, **same_name)
+    max_points = values[f"{name}.max_points"]
+    return Zone(
+        name=name,
+        action_type=action,
+        shape=_shape(values, name),
+        sources_names=sources,
+        min_points=max_points + 1 if max_points >= 0 else values[f"{name}.min_points"],
+        slowdown_ratio=values[f"{name}.slowdown_ratio"],
+        linear_limit=values[f"{name}.linear_limit"],
+        angular_limit=values[f"{name}.angular_limit"],
+        trigger_consecutive_points=values[f"{name}.trigger_consecutive_points"],
+        release_consecutive_points=values[f"{name}.release_consecutive_points"],
+    )
 
 
 def _shape(values: Values, name: str) -> Footprint:
+    """The outline of the zone `name`, in m in the base frame. Raises `InvalidInput` if it is not valid."""
     kind = values[f"{name}.type"].lower()
     if kind == "velocity_polygon":
         raise InvalidInput(
@@ -88,13 +105,13 @@ def _shape(values: Values, name: str) -> Footprint:
         )
     if kind not in ("polygon", "circle"):
         raise InvalidInput(f"{name}.type must be polygon or circle; got {kind!r}")
-    size = f"{name}.{'radius' if kind == 'circle' else 'points'}"
-    if not values[size]:
-        raise InvalidInput(f"{size} must be set for a {kind}; a zone's shape is not read from a topic")
+    size_parameter = f"{name}.{'radius' if kind == 'circle' else 'points'}"
+    if not values[size_parameter]:
+        raise InvalidInput(f"{size_parameter} must be set for a {kind}; a zone's shape is not read from a topic")
     try:
         shape = zone_shape({**values, f"{name}.type": kind}, name)
     except InvalidInput as error:
         raise InvalidInput(str(error).removeprefix("exclusion ")) from None
-    if (reach := abs(shape.vertices).max()) > 1.01 * _LONGEST:
-        raise InvalidInput(f"{size} reaches {reach:g} m from the robot; the unit is metres")
+    if (reach := abs(shape.vertices).max()) > _CIRCLE_ALLOWANCE * _LONGEST:
+        raise InvalidInput(f"{size_parameter} reaches {reach:g} m from the robot; the unit is metres")
     return shape
