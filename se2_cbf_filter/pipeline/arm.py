@@ -21,17 +21,25 @@ from .capacity import refuse_too_many_sensors
 from .diagnostics import ERROR, OK, WARN, Report, input_values
 from .surroundings import Surroundings
 
-_STANDSTILL = 0.005  # rad/s
-_MARGIN_TOLERANCE = 0.002  # m
+_STANDSTILL = 0.005  # rad/s. An arm whose joints are all sent less than this counts as standing.
+_MARGIN_TOLERANCE = 0.002  # m by which the arm may enter the margin without a warning
 
 
 class ArmPipeline:
-    """Takes messages and the time, in seconds, and says what to send.
+    """Takes messages and the time, and says which joint rates to send. Every `now` is a time in seconds.
 
-    A goal holds until the next goal, or until nominal rates that are not all zero take over.
+    A goal holds until the next goal comes, or until a driver sends rates that are not all zero.
+
+    Args:
+        values: the checked parameters of `arm_controller_node`.
 
     Attributes:
-        goal: (K,) angles, or None.
+        arm: the model of the arm.
+        frame: the working frame, in whose xy plane the arm moves.
+        joints: the latest angle of each joint, in rad, by the joint's name.
+        nominal: the driver's latest rates, in rad/s.
+        surroundings: the obstacle sources.
+        goal: the (K,) angles to reach, in rad, or None.
         arrived: whether the arm has been at that goal. With `evade` it may leave again, and then returns.
         level: OK, WARN or ERROR, for the last tick.
         state: what the last tick did, in a few words.
@@ -53,10 +61,11 @@ class ArmPipeline:
         self._reason = ""
         self._refusal: str | None = None
         self._clearance = math.nan
-        self._anchor()
+        self._set_fixed_odometry()
         self.configure(values)
 
     def configure(self, values: Values) -> None:
+        """Take new parameters, or raise `InvalidInput` and change nothing."""
         self.surroundings.check(values)
         self._values = values
         self.nominal.timeout = values["nominal_timeout"]
@@ -66,16 +75,17 @@ class ArmPipeline:
 
     @property
     def angles(self) -> Array | None:
-        """As last measured, or None while one is missing."""
+        """The last measured angles in rad, or None while one of them is missing."""
         angles = [joint.value for joint in self.joints.values()]
         return None if None in angles else np.array(angles)
 
     def obstacles(self, now: float) -> Ellipses:
+        """The obstacles in the working frame, predicted to `now`."""
         obstacles, age = self.surroundings.obstacles(now)
         return obstacles.after(age)
 
     def receive_joint_states(self, message: Any, now: float) -> None:
-        """A JointState with any of the joints, in any order."""
+        """Take a sensor_msgs/JointState with any of the joints, in any order."""
         stamp = stamp_of(message.header, now)
         for index, name in enumerate(message.name):
             if (joint := self.joints.get(name)) is None:
@@ -86,12 +96,12 @@ class ArmPipeline:
             except InvalidInput as error:
                 joint.reject(str(error), now)
                 continue
-            if self.arm.joint_limits is None and joint.value is not None:  # an encoder that wraps at pi
+            if self.arm.joint_limits is None and joint.value is not None:  # The encoder may wrap round at pi.
                 angle += math.tau * round((joint.value - angle) / math.tau)
             joint.accept(angle, stamp, now)
 
     def receive_goal(self, message: Any) -> None:
-        """A JointState. An invalid goal still cancels the last one, so that the arm stops."""
+        """Take a goal as a sensor_msgs/JointState. An invalid one still cancels the last, so that the arm stops."""
         try:
             goal = self._read_goal(message)
         except InvalidInput as error:
@@ -103,26 +113,28 @@ class ArmPipeline:
             self.goal = goal
 
     def cancel(self) -> None:
-        self.goal = None
-        self.arrived = False
-        self._refusal = None
+        """Drop the goal and the driver's rates, so that the arm stops."""
+        self._drop_goal()
         self.nominal.reset()
 
     def receive_nominal(self, message: Any, now: float) -> None:
-        """A Float64MultiArray."""
+        """Take a driver's rates, in rad/s, as a std_msgs/Float64MultiArray."""
         if any(message.data):
-            self.goal = None
-            self.arrived = False
-            self._refusal = None
+            self._drop_goal()
         try:
             self.nominal.accept(check.array("the rates", message.data, (self.arm.inputs,)), now, now)
         except InvalidInput as error:
             self.nominal.reject(str(error), now)
 
     def tick(self, now: float, clock_problem: str | None = None) -> Array:
-        """The rates to send. They are always sent, since a velocity controller holds the last that it got."""
+        """The rates to send, in rad/s. Zeros must be sent too, since a velocity controller keeps its last command.
+
+        Args:
+            now: the present time, in s.
+            clock_problem: the reason why `now` cannot be trusted, if the caller knows one. It stops the arm.
+        """
         if self.surroundings.note_time(now):
-            self._anchor()
+            self._set_fixed_odometry()
             self.nominal.reset()
             for joint in self.joints.values():
                 joint.reset()
@@ -131,14 +143,16 @@ class ArmPipeline:
         if problem := "; ".join(filter(None, problems)):
             return self._stop(ERROR, "stopped", problem)
         if self.goal is None and (problem := self.nominal.problem(now) or ""):
-            silent = self.nominal.is_silent(now)
-            return self._stop(OK, "idle", f"no goal; {problem}") if silent else self._stop(ERROR, "stopped", problem)
+            if self.nominal.is_silent(now):
+                return self._stop(OK, "idle", f"no goal; {problem}")
+            return self._stop(ERROR, "stopped", problem)
         try:
             return self._control(now)
         except InvalidInput as error:
             return self._stop(ERROR, "stopped", str(error))
 
     def report(self, now: float) -> Report:
+        """What the node publishes on /diagnostics for the last tick."""
         inputs: list[Input[Any]] = [*self.joints.values(), self.nominal, *self.surroundings.sources]
         values = {
             "status": self.state,
@@ -148,7 +162,13 @@ class ArmPipeline:
         }
         return Report(self.level, ": ".join(filter(None, [self.state, self._reason])), values)
 
+    def _drop_goal(self) -> None:
+        self.goal = None
+        self.arrived = False
+        self._refusal = None
+
     def _control(self, now: float) -> Array:
+        """Head for the goal, or else filter the driver's rates."""
         angles = self.angles
         obstacles = self.obstacles(now)
         assert angles is not None
@@ -176,8 +196,8 @@ class ArmPipeline:
             return f"QP {result.outcome.value}"
         if result.clearance < self._values["margin"] - _MARGIN_TOLERANCE:
             return "inside the margin" if result.clearance >= 0 else "overlap"
-        blocked = wants_to_move and result.limiting is not None and abs(result.command).max() < _STANDSTILL
-        return "blocked" if blocked else None
+        is_blocked = wants_to_move and result.limiting is not None and abs(result.command).max() < _STANDSTILL
+        return "blocked" if is_blocked else None
 
     def _stop(self, level: int, state: str, reason: str) -> Array:
         self.level = level
@@ -187,6 +207,7 @@ class ArmPipeline:
         return self._controller.stop()
 
     def _read_goal(self, message: Any) -> Array:
+        """The goal's angles in the order of the joints. A message without names must have them in that order."""
         positions = message.position
         if message.name:
             if missing := [name for name in self.joints if name not in message.name]:
@@ -195,12 +216,13 @@ class ArmPipeline:
         goal = check.array("its positions", positions, (self.arm.states,))
         limits = self.arm.joint_limits
         if limits is not None and (outside := np.flatnonzero(goal != np.clip(goal, *limits.T))).size:
-            k = outside[0]
-            raise InvalidInput(f"{list(self.joints)[k]} at {goal[k]:g} is outside its limits {limits[k].tolist()}")
+            index = outside[0]
+            name = list(self.joints)[index]
+            raise InvalidInput(f"{name} at {goal[index]:g} is outside its limits {limits[index].tolist()}")
         return goal
 
-    def _anchor(self) -> None:
-        """To the obstacle sources, the arm is a base that never leaves the working frame's origin."""
+    def _set_fixed_odometry(self) -> None:
+        """The obstacle sources need an odometry, so give them that of a base which stands at the frame's origin."""
         state = State(0.0, (0.0, 0.0, 0.0), (0.0, 0.0, 0.0), self.frame, self.frame)
         self.surroundings.odometry.accept(state, 0.0, 0.0)
         self.surroundings.frames.trail.add(state)

@@ -9,7 +9,7 @@ from ..perception.perception import MAX_SENSORS
 
 
 def refuse_too_many_sensors(values: Values) -> None:
-    """A source that is disabled counts too, since it can be enabled while the robot drives."""
+    """Raise `InvalidInput` for too many sensors. A disabled one counts too, since it can be enabled at any time."""
     count = sum(values[f"{name}.type"] in SENSOR_TYPES for name in values["observation_sources"])
     if count > MAX_SENSORS:
         raise InvalidInput(f"observation_sources has {count} sensors, which is over the limit of {MAX_SENSORS}")

@@ -14,21 +14,21 @@ class Cause(enum.Enum):
     """What held the driver's command back most. The values are those that `~/state` and ticks.csv show."""
 
     NONE = "none"
-    """Nothing did."""
+    """Nothing held it back."""
     BASE_LIMITS = "base limits"
     """The base's limits of speed, acceleration or steering, or its dead band."""
     OBSTACLE = "obstacle"
-    """Something still, which a source reports now."""
+    """An obstacle that does not move, and that a source reports now."""
     MOVING_OBSTACLE = "moving obstacle"
-    """Something that moves."""
+    """An obstacle that moves."""
     REMEMBERED_POINT = "remembered point"
-    """Something that a sensor saw earlier, and none sees now."""
+    """Something that a sensor saw earlier, and that no sensor sees now."""
     DROP = "drop"
     """A step down."""
     KEEP_OUT = "keep-out"
     """The occupied cells of a map."""
     UNSEEN_SPACE = "unseen space"
-    """Space that no sensor has shown free."""
+    """Space that no sensor has shown to be free."""
     ZONE = "zone"
     """A stop, slowdown or limit zone with something in it."""
     SPEED_LIMIT = "speed limit"
@@ -42,9 +42,9 @@ class Cause(enum.Enum):
     NO_COMMAND = "no command"
     """The driver is silent."""
     STALE_INPUT = "stale input"
-    """An input is missing, too old, or cannot be placed yet."""
+    """An input is missing or too old, or its transform has not come yet."""
     INVALID_INPUT = "invalid input"
-    """An input other than a sensor's cannot be used."""
+    """An input that is not a sensor has sent something that cannot be used."""
     SENSOR_FAULT = "sensor fault"
     """A sensor is blind, or its data cannot be used."""
     CLOCK = "clock"
@@ -57,15 +57,15 @@ class Decision(NamedTuple):
     """What to send to the base, and why.
 
     Attributes:
-        twist: (vx, vy, w) in the base frame, or None to send nothing.
+        twist: (vx, vy, w) in the base frame, in m/s and rad/s, or None to send nothing.
         state: the value of a `Status`, or "stopped" (a bad input), "idle" (no driver), "bypassed" or "overridden".
-        reason: for people: what held the command back. It is empty only in the state "passed".
-        result: what the filter returned, if it ran.
-        obstacles: what it ran on.
+        reason: what held the command back, in words for people. It is empty only in the state "passed".
+        result: what the filter returned, or None if it did not run.
+        obstacles: the obstacles that the filter was given, in the odometry's frame.
         zone: the name of the zone that reduced the driver's command, or "".
-        cause: for programs: what held the command back most.
+        cause: what held the command back most, for programs to act on.
         source: the name of the source or the other input that the cause comes from, or "".
-        place: (x, y) of the obstacle or the hiding place that is the cause, m in the odometry's frame; or None.
+        place: x and y of the obstacle or the hiding place that is the cause, in m in the odometry's frame, or None.
     """
 
     twist: Twist | None
@@ -80,4 +80,4 @@ class Decision(NamedTuple):
 
 
 BEFORE_FIRST_TICK = Decision(None, "idle", "starting", cause=Cause.NO_COMMAND)
-"""Stands for the last decision until there has been a tick."""
+"""The decision that a pipeline reports until its first tick."""

@@ -1,4 +1,4 @@
-"""The answer to "why is my robot not moving?"."""
+"""Builds the reports for /diagnostics, which tell the user why the robot does not move as it is told."""
 
 from __future__ import annotations
 
@@ -11,8 +11,12 @@ from ..control.filter.result import Status
 from ..inputs.watchdog import Input
 from .decision import Decision
 
-OK, WARN, ERROR = range(3)
+# The levels of diagnostic_msgs/DiagnosticStatus.
+OK = 0
+WARN = 1
+ERROR = 2
 
+# The level for each state of a decision. Any other state is OK.
 _LEVELS = {
     "stopped": ERROR,
     "bypassed": WARN,
@@ -29,10 +33,13 @@ class Report(NamedTuple):
     values: dict[str, str]
 
     def with_warnings(self, warnings: Sequence[str]) -> Report:
-        return Report(max(self.level, WARN if warnings else OK), "; ".join([self.message, *warnings]), self.values)
+        """A copy with `warnings` added to the message. If there are any, its level is at least WARN."""
+        level = max(self.level, WARN if warnings else OK)
+        return Report(level, "; ".join([self.message, *warnings]), self.values)
 
 
 def input_values(inputs: Iterable[Input[Any]], now: float) -> dict[str, str]:
+    """The age and the rate of each input at `now`, in s, as keys and values."""
     values = {}
     for each in inputs:
         values[f"{each.name} age (s)"] = f"{each.age(now):.3f}"
@@ -41,6 +48,7 @@ def input_values(inputs: Iterable[Input[Any]], now: float) -> dict[str, str]:
 
 
 def step_time_values(seconds: Sequence[float]) -> dict[str, str]:
+    """The median and the worst of the `seconds` that the filter's steps took, as keys and values."""
     if not seconds:
         return {}
     ordered = np.sort(seconds)
@@ -51,6 +59,7 @@ def step_time_values(seconds: Sequence[float]) -> dict[str, str]:
 
 
 def decision_report(decision: Decision, more_values: dict[str, str]) -> Report:
+    """The report for a decision, with `more_values` after its own."""
     result = decision.result
     values = {
         "status": decision.state,
@@ -61,8 +70,10 @@ def decision_report(decision: Decision, more_values: dict[str, str]) -> Report:
 
 
 def decision_level(decision: Decision) -> int:
+    """OK, WARN or ERROR, for the decision's state."""
     return _LEVELS.get(decision.state, OK)
 
 
 def headline(decision: Decision) -> str:
+    """The decision's state and reason in one line."""
     return ": ".join(filter(None, [decision.state, decision.reason]))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from ..models.motion import Twist
 
-_UNREPORTED = 0.1  # m and rad of motion that the scans must have shown
+_MOST_UNREPORTED = 0.1  # m or rad. If the scans show more motion than this and the odometry none, it has failed.
 
 _FAULT = (
     "odom: it stands still, though the commands and the scans show that the robot moves; check the encoders."
@@ -13,22 +13,26 @@ _FAULT = (
 
 
 class OdometryWatch:
-    """A robot that is pushed by hand moves without its odometry too. So only motion under a command is a fault."""
+    """Compares the motion that the scans show with the odometry.
+
+    A robot that is pushed by hand may also move without its odometry. So only motion under a command is a fault.
+    """
 
     def __init__(self) -> None:
-        self._before_command = 0.0
+        self._before_command = 0.0  # how much of the unreported motion happened before the present command
         self._has_failed = False
 
     def problem(self, unreported: float, sent: Twist | None) -> str | None:
-        """Why the robot must stop, or None.
+        """The reason why the robot must stop, or None.
 
         Args:
-            unreported: m and rad that the scans have shown since the odometry last moved.
-            sent: the last command that the base got.
+            unreported: the motion that the scans have shown since the odometry last moved, in m and rad.
+            sent: the last command that the base got, or None if that is not known.
         """
         if not unreported:
             self._has_failed = False
-        if not (unreported and sent and any(sent)):
+        is_commanded = sent is not None and any(sent)
+        if not (unreported and is_commanded):
             self._before_command = unreported
-        self._has_failed |= unreported - self._before_command > _UNREPORTED
+        self._has_failed |= unreported - self._before_command > _MOST_UNREPORTED
         return _FAULT if self._has_failed else None

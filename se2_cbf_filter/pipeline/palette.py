@@ -19,10 +19,10 @@ SLATE = (0.42, 0.48, 0.56)
 MAGENTA = (0.95, 0.2, 0.7)
 
 ZONE_COLOURS: dict[str, Colour] = {"stop": RED, "slowdown": AMBER, "limit": ORANGE, "none": BLUE}
-"""By action_type, while something is in the zone."""
+"""The colour of a zone that has something in it, by its action_type."""
 
 STATUS_COLOURS: dict[Status | None, Colour] = {
-    None: PURPLE,  # not filtered
+    None: PURPLE,  # The command was not filtered.
     Status.PASSED: GREEN,
     Status.LIMITED: GREEN,
     Status.MODIFIED: AMBER,

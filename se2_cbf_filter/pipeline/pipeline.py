@@ -47,22 +47,37 @@ from .surroundings import Surroundings
 from .timing import TickTimer
 from .zones import ZoneOutline
 
-_LINGER = 0.2  # s for which zeros are repeated, beyond the latency, before the output goes silent
-_FROZEN = 0.5  # s by which a tick is late if the process was frozen. A base's own time-out may have stopped it by then.
+_EXTRA_ZEROS = 0.2  # s for which zeros are repeated, beyond the latency, before the output goes silent
+# A tick that is this many s late shows that the process was frozen. The base's own time-out may have stopped it by now.
+_FROZEN = 0.5
+_TIMED_STEPS = 1000  # the number of the filter's steps over which the diagnostics report its time
+_BLOCKED_SHARE = 0.25  # of blind_speed. A robot that is told to move and is sent less than this counts as blocked.
 
 
 class Pipeline:
-    """Everything that `safety_filter_node` decides: filter, brake, pass through, or keep silent.
+    """Everything that `safety_filter_node` decides: whether to filter, brake, pass a command on, or send nothing.
+
+    Give it every message with `receive`, and call `tick` for the command to send. All times are in seconds, on the
+    clock that also stamps the messages.
 
     Args:
-        parameters: the node's, flat, such as {"robot_radius": 0.2, "scan.type": "scan"}.
+        parameters: the node's parameters by their dotted names, such as {"robot_radius": 0.2, "scan.type": "scan"}.
+
+    Attributes:
+        values: the checked value of every parameter.
+        surroundings: the odometry, the outline and the obstacle sources.
+        command: the driver's latest command.
+        base_monitor: what has been measured of how the base follows its commands.
+        timer: what has been measured of the time between ticks.
+        step_seconds: how long the filter's recent steps took.
 
     Raises:
-        InvalidInput: for a bad value. An unknown name gets a `UserWarning`.
+        InvalidInput: for a bad value. An unknown name only gets a `UserWarning`.
     """
 
     def __init__(self, parameters: Mapping[str, Any]) -> None:
-        self.values = values = _checked(parameters)
+        values = _checked(parameters)
+        self.values = values
         refuse_too_many_sensors(values)
         self.surroundings = Surroundings(values)
         self.command = CommandInput()
@@ -71,10 +86,10 @@ class Pipeline:
         """Whether the base obeys the driver and not the filter, as in a replay."""
         self._odometry_watch = OdometryWatch()
         self.timer = TickTimer()
-        self.step_seconds: deque[float] = deque(maxlen=1000)
+        self.step_seconds: deque[float] = deque(maxlen=_TIMED_STEPS)
         sensing = self.surroundings.sensing
         self._tracker = StateTracker([source.name for source in sensing.sources] if sensing else [])
-        self._last_motion = -math.inf
+        self._last_motion = -math.inf  # the last time at which the robot was driven, or was still braking
         _require_footprint(values)
         self._model = drive_from(values)
         self.base_monitor = BaseMonitor(self._model, values["latency"])
@@ -89,7 +104,7 @@ class Pipeline:
 
     @classmethod
     def from_file(cls, path: str | os.PathLike[str]) -> Pipeline:
-        """From the node's parameter file. A section under a wrong name gets a `UserWarning`."""
+        """Make a pipeline from the node's parameter file. A section under a wrong name gets a `UserWarning`."""
         given = filter_values_from(Path(path))
         for warning in misnamed_filter_sections(Path(path)):
             warnings.warn(warning, stacklevel=2)
@@ -99,12 +114,13 @@ class Pipeline:
             raise InvalidInput(f"{path}: {error}") from None
 
     def receive(self, topic: str, message: Any, now: float, waited: float = 0.0) -> None:
-        """Take a message that arrives at `now`, s. A bad one never raises, but stops the robot with a reason.
+        """Take one message. A bad message never raises, but stops the robot with a reason.
 
         Args:
-            topic: as the parameters name it, or "tf" or "tf_static". Any other gets a `UserWarning`, once.
+            topic: its topic as the parameters name it, or "tf" or "tf_static". Any other gets a `UserWarning`, once.
             message: any object with the ROS message's attributes.
-            waited: s for which it lay in a queue before `now`. A message without a stamp is that old.
+            now: the present time, in s.
+            waited: the seconds for which it lay in a queue before `now`. A message without a stamp is that old.
         """
         now = _seconds(now)
         topic = topic.lstrip("/")
@@ -117,10 +133,11 @@ class Pipeline:
             receiver(message, arrived)
 
     def tick(self, now: float, clock_problem: str | None = None) -> Decision:
-        """What to send at `now`, s. Call it for each command, and at least at `rate`.
+        """Decide what to send to the base. Call it for each of the driver's commands, and at least at `rate`.
 
         Args:
-            clock_problem: why `now` cannot be trusted, if the caller knows a reason. It stops the robot.
+            now: the present time, in s.
+            clock_problem: the reason why `now` cannot be trusted, if the caller knows one. It stops the robot.
         """
         now = _seconds(now)
         decision = self._decide(now, clock_problem)
@@ -131,12 +148,12 @@ class Pipeline:
 
     @property
     def decision(self) -> Decision:
-        """That of the last tick."""
+        """The decision of the last tick."""
         return self._tracker.decision
 
     @property
     def events(self) -> list[Event]:
-        """What began with the last tick: an overlap, a long block or a sensor fault."""
+        """The events that began with the last tick: an overlap, a long block or a sensor fault."""
         return self._tracker.events
 
     def state(self) -> Report:
@@ -144,36 +161,39 @@ class Pipeline:
         return self._tracker.report()
 
     def diagnostics(self, now: float) -> Report:
-        """The `.level`, `.message` and `.values` that the node publishes for the last tick."""
-        around = self.surroundings
+        """The `.level`, `.message` and `.values` that the node publishes on /diagnostics at `now`, in s."""
+        surroundings = self.surroundings
         state = self.decision.state
         faults = self.notes() + self.timer.warnings(now)
         if self.bypassed and state != "bypassed":
             faults.append("the filter is bypassed")
-        if state == "idle" and (problem := around.problem(now)):
+        if state == "idle" and (problem := surroundings.problem(now)):
             faults.append(problem)
+
         values = {"bypassed": str(self.bypassed).lower()}
-        values |= input_values([self.command, around.odometry, *around.sources], now)
-        values |= around.sensing.values() if around.sensing else {}
+        values |= input_values([self.command, surroundings.odometry, *surroundings.sources], now)
+        if surroundings.sensing:
+            values |= surroundings.sensing.values()
         if zones := self.zone_outlines():
             values["active zones"] = ", ".join(zone.name for zone in zones if zone.active) or "none"
-        values |= {"overruns": str(self.timer.overruns)} | step_time_values(self.step_seconds)
+        values["overruns"] = str(self.timer.overruns)
+        values |= step_time_values(self.step_seconds)
         return decision_report(self.decision, values).with_warnings(faults)
 
     def reconfigure(self, changes: Mapping[str, Any]) -> None:
-        """Change parameters while running, or raise `InvalidInput` and change nothing."""
+        """Give new values to the parameters named in `changes`, or raise `InvalidInput` and change nothing."""
         values = _checked({**self.values, **changes})
         for parameter in filter_parameters(self.values):
             if parameter.fixed and values.get(parameter.name) != self.values[parameter.name]:
                 raise InvalidInput(f"{parameter.name} is read only at the start")
         _require_footprint(values)
         self.surroundings.check(values)
-        zones_from(values)  # raises for a bad zone
+        zones_from(values)  # This raises for a bad zone.
         model = drive_from(values)
         latency = values["latency"]
         monitor = self.base_monitor
         options = filter_options(values)
-        del options["latency"]  # The filter works with the measured one.
+        del options["latency"]  # The filter works with the measured latency, and not with the stated one.
         if (model, latency) != monitor.stated:
             monitor = monitor.restated(model, latency)
             options |= {"model": model, "measured": monitor.model, "latency": monitor.latency}
@@ -187,19 +207,23 @@ class Pipeline:
         self.surroundings.clear()
 
     def stopping_path(self) -> check.Array:
-        """(K, 3) poses, in the odometry's frame, through which the robot would come to rest after the last tick."""
+        """The poses through which the robot would come to rest after the last tick.
+
+        They are (K, 3) rows of x, y and yaw in the odometry's frame, in m and rad. K is 0 if the filter did not run.
+        """
         return self._filter.stopping_path() if self.decision.result else np.empty((0, 3))
 
     def zone_outlines(self) -> list[ZoneOutline]:
-        """Each enabled zone's name, action_type, (M, 2) vertices in the base frame, and whether something is in it."""
+        """The name and action_type of each enabled zone, its vertices in the base frame, and whether it is occupied."""
         return self._restrictions.zones.outlines()
 
     @property
     def bypassed(self) -> bool:
+        """Whether commands are passed on unchecked."""
         return bool(self.values["bypass"])
 
     def notes(self) -> list[str]:
-        """What the user should mend, though the robot may drive."""
+        """Sentences on what the user should mend. None of it stops the robot."""
         notes = self.surroundings.warnings()
         if self.command.value and self.command.value.vy and not self.base_monitor.limits.lateral:
             notes.append("linear.y is ignored; if the base can move sideways, set the parameter drive to holonomic")
@@ -209,6 +233,7 @@ class Pipeline:
         return notes + self.base_monitor.warnings() + (sensing.notes() if sensing else [])
 
     def _apply(self, values: Values) -> None:
+        """Hand checked parameters to the inputs and the restrictions."""
         self.values = dict(values)
         self.command.timeout = values["nominal_timeout"]
         self.command.wheelbase = self.base_monitor.limits.wheelbase
@@ -217,8 +242,8 @@ class Pipeline:
 
     def _decide(self, now: float, clock_problem: str | None) -> Decision:
         self._note_time(now)
-        driven = self.decision.result is not None or any(self.decision.twist or ())
-        elapsed = self.timer.elapsed(now, 1 / self.values["rate"], driven)
+        was_driven = self.decision.result is not None or any(self.decision.twist or ())
+        elapsed = self.timer.elapsed(now, 1 / self.values["rate"], was_driven)
         # Without a clock the filter cannot ramp down. While it is bypassed, its record of the commands is wrong.
         if clock_problem or self.bypassed:
             self._filter.reset()
@@ -235,8 +260,8 @@ class Pipeline:
 
     def _reason_to_stop(self, now: float, clock_problem: str | None, is_overridden: bool) -> Explanation | None:
         """Bring the inputs up to date, and say why they allow no motion, or None."""
-        around = self.surroundings
-        problem = around.problem(now) or self._restrictions.zones.update(now)
+        surroundings = self.surroundings
+        problem = surroundings.problem(now) or self._restrictions.zones.update(now)
         if clock_problem:
             return Explanation(Cause.CLOCK, clock_problem)
         if command_problem := self.command.problem(now):
@@ -245,109 +270,125 @@ class Pipeline:
             return explain_bad_input(self.command, command_problem)
         if self.bypassed:
             return None
-        if is_overridden:  # It still needs the pose and the outline, to keep the robot from the drops.
-            return explain_input(around.odometry, now) or explain_input(around.footprint, now)
+        if is_overridden:  # The override still needs the pose and the outline, to keep the robot away from drops.
+            return explain_input(surroundings.odometry, now) or explain_input(surroundings.footprint, now)
         if problem:
-            return explain_stop(around, problem, now)
+            return explain_stop(surroundings, problem, now)
         sent = self.command.value if self.open_loop else self.decision.twist
-        if around.sensing and (problem := self._odometry_watch.problem(around.sensing.unreported_motion, sent)):
-            return Explanation(Cause.INVALID_INPUT, problem, around.odometry.name)
+        if surroundings.sensing and (
+            problem := self._odometry_watch.problem(surroundings.sensing.unreported_motion, sent)
+        ):
+            return Explanation(Cause.INVALID_INPUT, problem, surroundings.odometry.name)
         return explain_input(self._restrictions.speed_limit, now)
 
     def _run_filter(self, now: float, elapsed: float, is_overridden: bool) -> Decision:
-        around = self.surroundings
+        """Apply the restrictions to the driver's command, filter what is left, and explain the result."""
+        surroundings = self.surroundings
+        sensing = surroundings.sensing
         assert self.command.value is not None
         # The restrictions and the filter work with the base's true velocities, which may be higher than its commands.
         velocity = self.base_monitor.velocity_for(self.command.value)
         nominal, restrictions = self._restrictions.apply(velocity, is_overridden, self.base_monitor)
-        obstacles, age = (self._restrictions.known_drops(), 0.0) if is_overridden else around.obstacles(now)
+        obstacles, age = (self._restrictions.known_drops(), 0.0) if is_overridden else surroundings.obstacles(now)
         result = self._step(now, elapsed, nominal, obstacles, age)
-        twist = self._twist(result.command)
+        twist = self._command_for(result.command)
 
-        obstacle = None
-        if (row := row_to_explain(result)) is not None:
-            obstacle = explain_drop(obstacles, row) if is_overridden else explain_obstacle(around, obstacles, row, now)
+        row = row_to_explain(result)
+        if row is None:
+            obstacle = None
+        elif is_overridden:
+            obstacle = explain_drop(obstacles, row)
+        else:
+            obstacle = explain_obstacle(surroundings, obstacles, row, now)
         blind_speed = self.values["blind_speed"]
-        limits = self.base_monitor.limits
-        why = explain_step(result, obstacle, restrictions, around.sensing, nominal, limits, blind_speed)
-        if around.sensing and not is_overridden:
-            is_blocked = any(nominal) and math.hypot(twist.vx, twist.vy) < blind_speed / 4
-            around.sensing.note_blocked(result.limiting if is_blocked else None, now)
+        why = explain_step(result, obstacle, restrictions, sensing, nominal, self.base_monitor.limits, blind_speed)
+        if sensing and not is_overridden:
+            is_blocked = any(nominal) and math.hypot(twist.vx, twist.vy) < _BLOCKED_SHARE * blind_speed
+            sensing.note_blocked(result.limiting if is_blocked else None, now)
 
-        if restrictions and result.status in (Status.PASSED, Status.LIMITED):  # The filter saw only what was left.
+        # The filter has seen only the restricted command, so its status must be corrected to refer to the driver's.
+        if restrictions and result.status in (Status.PASSED, Status.LIMITED):
             while_moving = Status.MODIFIED if any(nominal) else Status.BRAKING
             result.status = Status.BLOCKED if twist == REST else while_moving
         state = "overridden" if why.cause is Cause.OVERRIDE else result.status.value
         return Decision(twist, state, why.reason, result, obstacles, why.zone, why.cause, why.source, why.place)
 
     def _step(self, now: float, elapsed: float, nominal: Twist, obstacles: Ellipses, age: float) -> FilterResult:
-        """One step of the filter, among `obstacles` that are `age` s old."""
-        around = self.surroundings
-        state = around.odometry.value
+        """Run one step of the filter, `elapsed` s after the last one and among `obstacles` that are `age` s old."""
+        surroundings = self.surroundings
+        state = surroundings.odometry.value
         assert state is not None
-        assert around.footprint.value is not None
-        self._filter.set_footprint(around.footprint.value)
+        assert surroundings.footprint.value is not None
+        self._filter.set_footprint(surroundings.footprint.value)
         axes = self._model.axes
+        vx, vy, w = state.twist
+        measured = vx, vy, w * self.base_monitor.turn_ratio
         began = time.perf_counter()
         result = self._filter.step(
             state.pose,
-            (*state.twist[:2], state.twist[2] * self.base_monitor.turn_ratio)[axes],
+            measured[axes],
             nominal[axes],
             obstacles,
             elapsed=elapsed,
-            pose_age=around.odometry.age(now),
+            pose_age=surroundings.odometry.age(now),
             obstacle_age=age,
         )
         self.step_seconds.append(time.perf_counter() - began)
         return result
 
     def _stop(self, now: float, elapsed: float, why: Explanation) -> Decision:
-        """Brake along the stop that was last checked. With no driver, send nothing at rest, so a mux can switch."""
+        """Brake along the stopping path that was last checked.
+
+        Once the robot is at rest and the driver is silent, nothing is sent, so that a multiplexer can switch away.
+        """
         if elapsed > 1 / self.values["rate"] + _FROZEN:
             self._filter.reset()  # The rest of the ramp would set the base going again.
-        twist = self._twist(self._filter.brake(elapsed=elapsed))
+        twist = self._command_for(self._filter.brake(elapsed=elapsed))
         if twist != REST:
             self._last_motion = now
-        at_rest = now - self._last_motion > self.base_monitor.latency + _LINGER
-        if at_rest:
-            self._filter.reset()  # something else may drive the base meanwhile
+        is_at_rest = now - self._last_motion > self.base_monitor.latency + _EXTRA_ZEROS
+        if is_at_rest:
+            self._filter.reset()  # Something else may drive the base in the meantime.
         if why.cause is Cause.NO_COMMAND:
-            return Decision(None if at_rest else twist, "idle", why.reason, cause=why.cause)
+            return Decision(None if is_at_rest else twist, "idle", why.reason, cause=why.cause)
         return Decision(twist, "stopped", why.reason, cause=why.cause, source=why.source)
 
     def _monitor_base(self, now: float) -> None:
         """Compare the odometry with the commands, and give the filter the base as it is measured."""
         monitor = self.base_monitor
-        around = self.surroundings
+        surroundings = self.surroundings
         filtered = None if self.bypassed else self.decision.twist
         sent = self.command.value if self.open_loop else filtered
-        response_changed = monitor.update(now, sent, around.odometry.value)
-        slip_changed = monitor.allow_for_slip(around.turn_ratio)
+        response_changed = monitor.update(now, sent, surroundings.odometry.value)
+        slip_changed = monitor.allow_for_slip(surroundings.turn_ratio)
         if response_changed or slip_changed:
             try:
                 self._filter.reconfigure(measured=monitor.model, latency=monitor.latency)
                 monitor.refusal = ""
-            except InvalidInput as error:  # brakes so weak that no stop can be checked
+            except InvalidInput as error:  # The brakes are so weak that no stop can be checked.
                 monitor.refusal = str(error)
 
-    def _twist(self, velocity: check.Array) -> Twist:
-        """The command that gives a velocity on the model's axes."""
+    def _command_for(self, velocity: check.Array) -> Twist:
+        """The command that makes the base move at `velocity`, which is (vx, vy, w) or (vx, w) as the model has it."""
         values = velocity.tolist()
-        return self.base_monitor.command_for(Twist(*values) if len(values) == 3 else Twist(values[0], 0.0, values[1]))
+        twist = Twist(*values) if len(values) == 3 else Twist(values[0], 0.0, values[1])
+        return self.base_monitor.command_for(twist)
 
     def _note_time(self, now: float) -> None:
+        """Take a reading of the clock, and adjust all stored times if it has stepped back."""
         if step := self.surroundings.note_time(now):
             self.timer = TickTimer()
             self._last_motion = now
             self.command.shift_clock(step.seconds)
             self._restrictions.override.reset()
-            if step.is_long:  # The command may be that of another run.
+            if step.is_long:  # The command may belong to an earlier run of a simulation or a bag.
                 self.command.reset()
                 self._filter.reset()
         self.timer.note(now)
 
 
 def _checked(parameters: Mapping[str, Any]) -> dict[str, Any]:
+    """A checked value for every parameter. An unknown name gets a warning."""
     if not isinstance(parameters, Mapping) or not all(isinstance(name, str) for name in parameters):
         raise InvalidInput("parameters must be a dictionary from names to values")
     table = filter_parameters(parameters)
@@ -362,4 +403,5 @@ def _require_footprint(values: Values) -> None:
 
 
 def _seconds(now: float) -> float:
+    """Check a time. This runs for every message, so the usual case is tested first."""
     return now if type(now) is float and math.isfinite(now) else check.number("now", now)

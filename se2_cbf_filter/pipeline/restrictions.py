@@ -23,29 +23,28 @@ from .sensing import Sensing, step_out_settings
 from .surroundings import Surroundings
 from .zones import Zones, zone_reason
 
-_DROP_RADIUS = 0.04  # m of an edge that one of the sensors' thinned points stands for, to each side
+_DROP_RADIUS = 0.04  # m. The points on the edge of a drop are thinned, so each stands for a disc of this radius.
 
 
 class Restrictions:
-    """Each scales the command down, so the robot stays on the arc that the driver asked for."""
+    """Applies the restrictions. Each scales the whole command down, so the robot stays on the driver's arc."""
 
     def __init__(self, surroundings: Surroundings) -> None:
         self.zones = Zones(surroundings)
         self.speed_limit = SpeedLimitInput()
         self.override = OverrideInput()
-        self._around = surroundings
+        self._surroundings = surroundings
         if surroundings.sensing:  # Load the kernel now, since `step_out_speed` may be set while the robot drives.
-            outline = Footprint.circle(1.0).outline
-            step_out_limit(
-                surroundings.sensing.free_space, outline, Pose(0.0, 0.0, 0.0), REST, StepOut(1.0, 1.0, 1.0, 1.0)
-            )
+            any_outline = Footprint.circle(1.0).outline
+            any_settings = StepOut(1.0, 1.0, 1.0, 1.0)
+            step_out_limit(surroundings.sensing.free_space, any_outline, Pose(0.0, 0.0, 0.0), REST, any_settings)
 
     def configure(self, values: Values) -> None:
         self.zones.configure(zones_from(values))
 
     def receivers(self) -> list[tuple[str, Callable[[Any, float], None]]]:
-        """Each topic, and what takes its messages and their times of arrival."""
-        values = self._around.values
+        """Each topic, and the function that takes a message of that topic and its time of arrival."""
+        values = self._surroundings.values
         own = [
             (values["speed_limit_topic"], self.speed_limit.receive),
             (values["override_topic"], self.override.receive),
@@ -53,8 +52,17 @@ class Restrictions:
         return [*self.zones.receivers(), *((topic, receiver) for topic, receiver in own if topic)]
 
     def apply(self, command: Twist, is_overridden: bool, base: BaseMonitor) -> tuple[Twist, list[Explanation]]:
-        """What is left of `command`, and each restriction that reduced it. A held override is always listed."""
-        values = self._around.values
+        """Reduce the driver's command.
+
+        Args:
+            command: the velocity that is asked for, in m/s and rad/s in the base frame.
+            is_overridden: whether the override is held. Zones and hiding places are then ignored.
+            base: what is known of the base's latency and brakes.
+
+        Returns:
+            What is left of the command, and each restriction that reduced it. A held override is always listed.
+        """
+        values = self._surroundings.values
         applied = []
         if not is_overridden:
             command, zone = self.zones.reduced(command)
@@ -67,12 +75,12 @@ class Restrictions:
             command = _scaled(command, limit / speed)
             applied.append(Explanation(Cause.SPEED_LIMIT, f"the speed limit is {limit:g} m/s"))
 
-        if values["step_out_speed"] and self._around.sensing and not is_overridden:
-            command, hiding_place = self._slow_for_hiding_places(command, self._around.sensing, base)
+        if values["step_out_speed"] and self._surroundings.sensing and not is_overridden:
+            command, hiding_place = self._slow_for_hiding_places(command, self._surroundings.sensing, base)
             applied += hiding_place
 
         if is_overridden:
-            footprint = self._around.footprint.value
+            footprint = self._surroundings.footprint.value
             assert footprint is not None
             fastest_point = min(speed, limit) + abs(command.w) * footprint.radius  # m/s
             allowed = values["override_speed"]
@@ -85,11 +93,12 @@ class Restrictions:
     def _slow_for_hiding_places(
         self, command: Twist, sensing: Sensing, base: BaseMonitor
     ) -> tuple[Twist, list[Explanation]]:
-        state = self._around.odometry.value
-        footprint = self._around.footprint.value
+        """Slow down enough to stop for someone who steps out. The list explains that, and is empty if not needed."""
+        state = self._surroundings.odometry.value
+        footprint = self._surroundings.footprint.value
         assert state is not None
         assert footprint is not None
-        settings = step_out_settings(self._around.values, base.latency, base.model.limits().decel)
+        settings = step_out_settings(self._surroundings.values, base.latency, base.model.limits().decel)
         limit, x, y = step_out_limit(sensing.free_space, footprint.outline, Pose(*state.pose), command, settings)
         speed = math.hypot(command.vx, command.vy)
         if speed <= limit:
@@ -98,8 +107,11 @@ class Restrictions:
         return _scaled(command, limit / speed), [Explanation(Cause.STEP_OUT, reason, place=(x, y))]
 
     def known_drops(self) -> Ellipses:
-        """The only obstacles that count while the override is held. They stay known when their sensor fails."""
-        points = self._around.drops()
+        """The drops as discs in the odometry's frame. They are the only obstacles while the override is held.
+
+        They stay known even if the sensor that found them fails.
+        """
+        points = self._surroundings.drops()
         return Ellipses(points, np.full(points.shape, _DROP_RADIUS), velocity_uncertainty=0.0)
 
 

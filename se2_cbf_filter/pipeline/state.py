@@ -12,14 +12,18 @@ from .decision import BEFORE_FIRST_TICK, Cause, Decision
 from .diagnostics import Report, decision_level, headline
 
 LONG_BLOCK = 10.0
-"""s for which the robot must be blocked before that is an event."""
+"""The seconds for which the robot must be blocked before that is an event."""
 
-_STANDING = 0.02  # m/s and rad/s. A robot that is sent less only creeps up to its margin.
+_STANDING = 0.02  # m/s and rad/s. A slower robot counts as standing, since it only creeps up to its margin.
 _BLOCK_ENDS_AFTER = 0.5  # s without a blocked tick
 _EVENT_ENDS_AFTER = 5.0  # s without its condition, after which an event can happen again
 
 # The values of nav2_msgs/CollisionMonitorState's action_type.
-DO_NOTHING, STOP, SLOWDOWN, APPROACH, LIMIT = range(5)
+DO_NOTHING = 0
+STOP = 1
+SLOWDOWN = 2
+APPROACH = 3
+LIMIT = 4
 
 _BAD_INPUTS = (Cause.STALE_INPUT, Cause.INVALID_INPUT, Cause.SENSOR_FAULT)
 _NO_ACTION = (Cause.NONE, Cause.BASE_LIMITS, Cause.NO_COMMAND, Cause.BYPASS)
@@ -27,7 +31,7 @@ _ZONE_ACTIONS = {"stop": STOP, "slowdown": SLOWDOWN, "limit": LIMIT}
 
 
 class Event(enum.Enum):
-    """What is logged once, and saved as an incident."""
+    """Something that is logged once when it begins, and is saved as an incident."""
 
     OVERLAP = "overlap"
     LONG_BLOCK = "long block"
@@ -52,15 +56,15 @@ class _Period:
 
 
 class StateTracker:
-    """Follows the decisions from tick to tick.
+    """Follows the decisions from tick to tick, to tell how long the robot is blocked and when an event begins.
 
     Args:
         sensors: the names of the sources that are sensors.
 
     Attributes:
-        decision: the last.
-        seconds_blocked: for which the driver has asked for motion, and the robot has been held at rest.
-        events: those that began with the last decision.
+        decision: the last decision.
+        seconds_blocked: how long the robot has been held at rest while the driver has asked for motion.
+        events: the events that began with the last decision.
     """
 
     def __init__(self, sensors: Collection[str]) -> None:
@@ -74,7 +78,7 @@ class StateTracker:
         self._has_run = False  # Before the filter has first run, a silent sensor may only be starting.
 
     def update(self, decision: Decision, asked: Twist, now: float) -> None:
-        """`asked` is the driver's command, or rest if there is no valid one."""
+        """Take the `decision` of the tick at `now`, in s. `asked` is the driver's command, or rest if there is none."""
         self.decision = decision
         self._asked = asked
         self._has_run |= decision.result is not None
@@ -112,9 +116,10 @@ class StateTracker:
 
 
 def nav2_state(decision: Decision, zone_action: str) -> tuple[int, str]:
-    """The action_type and the polygon_name of a nav2_msgs/CollisionMonitorState.
+    """The action_type and the polygon_name with which Nav2's Collision Monitor would describe a decision.
 
     Args:
+        decision: the filter's decision.
         zone_action: the action_type of the decision's zone, if it has one.
     """
     cause = decision.cause
@@ -135,6 +140,7 @@ def _is_standing(twist: Twist) -> bool:
 
 
 def _numbers(keys: list[str], numbers: tuple[float, ...] | None) -> dict[str, str]:
+    """Format `numbers` as the values of `keys`. Without numbers, the values are empty."""
     if numbers is None:
         return dict.fromkeys(keys, "")
     return {key: f"{number:.3f}" for key, number in zip(keys, numbers, strict=True)}

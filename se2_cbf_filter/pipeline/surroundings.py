@@ -1,4 +1,4 @@
-"""Odometry, outline and obstacle sources together: where the robot is and what is around it."""
+"""Combines the odometry, the outline and the obstacle sources: where the robot is, and what is around it."""
 
 from __future__ import annotations
 
@@ -32,11 +32,18 @@ from .timing import ClockStep, ClockSteps
 class Surroundings:
     """Keeps the obstacles in the odometry's frame, and drops them when that frame jumps.
 
+    Every `now` is a time in seconds on the node's clock. A bad message does not raise, but shows in `problem`.
+
     Args:
         values: a node's parameters. Those of the odometry and the outline may be missing, as they are for an arm.
 
     Attributes:
-        sensing: what the scans, clouds and ranges among the sources feed, or None if there are none.
+        transforms: what has come on TF.
+        frames: the look-up of any frame, from TF and the odometry together.
+        odometry: the latest odometry.
+        footprint: the robot's outline.
+        sources: the obstacle sources, in the order of `observation_sources`.
+        sensing: the perception that the scans, clouds and ranges feed, or None if no source is of those kinds.
     """
 
     def __init__(self, values: Values) -> None:
@@ -52,7 +59,7 @@ class Surroundings:
         self._grids = [source for source in self.sources if isinstance(source, OccupancyGridSource)]
         sensors = [source for source in self.sources if isinstance(source, SensorSource)]
         self.sensing = Sensing(sensors) if sensors else None
-        self._tf: Input[bool] = Input("tf", 0.0)
+        self._tf: Input[bool] = Input("tf", 0.0)  # It is valid from the start, until a malformed TF message comes.
         self._tf.accept(True, 0.0, 0.0)
         self._inputs: list[Input[Any]] = [self._tf, self.odometry, *self.sources]
         if values.get("footprint_topic"):
@@ -64,13 +71,14 @@ class Surroundings:
 
     @staticmethod
     def check(values: Values) -> None:
-        """Raise if `configure` would."""
+        """Raise `InvalidInput` if `configure` would refuse these parameters."""
         footprint_from(values)
         check_sources(values)
 
     def configure(self, values: Values) -> None:
+        """Take new parameters, or raise `InvalidInput` and change nothing."""
         self.check(values)
-        self._take_typed_footprint(values)
+        self._take_footprint_parameters(values)
         self.values = values
         self.odometry.timeout = values.get("odom_timeout", 0.0)
         for source in self.sources:
@@ -80,18 +88,24 @@ class Surroundings:
             self._exclusion_zones = enabled_zones(values, self.sensing.sources)
 
     def receivers(self) -> list[tuple[str, Callable[[Any, float], None]]]:
-        """Each topic, and what takes its messages and their times of arrival."""
+        """Each topic, and the function that takes a message of that topic and its time of arrival."""
         values = self.values
-        return [
+        receivers: list[tuple[str, Callable[[Any, float], None]]] = [
             (values["odom_topic"], self.receive_odometry),
             ("tf", partial(self.receive_transforms, False)),
             ("tf_static", partial(self.receive_transforms, True)),
-            *([(values["footprint_topic"], self.receive_footprint)] if values["footprint_topic"] else []),
-            *((values[f"{source.name}.topic"], partial(self.receive_obstacles, source)) for source in self.sources),
-            *((each.info_topic, each.receive_info) for each in self.sources if isinstance(each, DepthImageSource)),
         ]
+        if values["footprint_topic"]:
+            receivers.append((values["footprint_topic"], self.receive_footprint))
+        for source in self.sources:
+            receivers.append((values[f"{source.name}.topic"], partial(self.receive_obstacles, source)))
+        for source in self.sources:
+            if isinstance(source, DepthImageSource):
+                receivers.append((source.info_topic, source.receive_info))
+        return receivers
 
     def receive_odometry(self, message: Any, now: float) -> None:
+        """Take a nav_msgs/Odometry."""
         try:
             state = read_odometry(message, now, self.values["odom_twist_in_world"])
             self.odometry.check_stamp(state.stamp, now)
@@ -99,15 +113,12 @@ class Surroundings:
             self.odometry.refuse(error, now)
             return
         self.odometry.accept(state, state.stamp, now)
-        if self.frames.trail.add(state):
-            self.frames.forget_places()
-            self.clear()
-            for source in self.sources:
-                source.clear_history()
-                if source.timeout or isinstance(source, SensorSource):  # any other may never send again
-                    source.invalidate("the odometry jumped; waiting for the next message")
+        has_jumped = self.frames.trail.add(state)
+        if has_jumped:
+            self._forget_after_jump()
 
     def receive_transforms(self, static: bool, message: Any, now: float) -> None:
+        """Take a tf2_msgs/TFMessage. `static` says whether it came on /tf_static."""
         try:
             self.transforms.add(message, static)
             self._tf.accept(True, now, now)
@@ -115,10 +126,12 @@ class Surroundings:
             self._tf.refuse(error, now)
 
     def receive_footprint(self, message: Any, now: float) -> None:
+        """Take a geometry_msgs/Polygon or PolygonStamped."""
         self.footprint.receive(message, now, self.frames)
-        self._pass_on_footprint()
+        self._distribute_footprint()
 
     def receive_obstacles(self, source: Source[Any], message: Any, now: float) -> None:
+        """Take a message of one of the `sources`."""
         source.receive(message, now, self.frames)
         if self.sensing:
             self.sensing.save_returns(source, self.frames)
@@ -129,9 +142,9 @@ class Surroundings:
             self.sensing.clear()
 
     def problem(self, now: float) -> str | None:
-        """Bring the inputs up to date, and say why they cannot be trusted, or None."""
+        """Bring the inputs up to date. Return the reason why they cannot be trusted, or None if they can."""
         self.footprint.update(now, self.frames)
-        self._pass_on_footprint()
+        self._distribute_footprint()
         for source in self.sources:
             source.update(now, self.frames)
             if self.sensing:
@@ -148,48 +161,53 @@ class Surroundings:
         return list(filter(None, of_sources + of_zones))
 
     def failed_input(self, now: float) -> Input[Any] | None:
-        """The first input that `problem` has complained of, if any."""
+        """The first input that has a problem, or None."""
         return next((each for each in self._inputs if each.problem(now)), None)
 
     def obstacles(self, now: float) -> tuple[Ellipses, float]:
-        """The obstacles of all sources at one common time, and that time's age, s.
+        """The obstacles of all sources in the odometry's frame, and the age in s of the time at which they are given.
 
-        It is the time of the oldest source in which anything moves.
+        That time is the stamp of the oldest source in which anything moves. The rows from the sensors come first,
+        and then those of each other source.
         """
         sensed = self.sensing.obstacles if self.sensing else None
-        seen = [(source.value, source.age(now)) for source in self._tracks if source.value is not None]
+        parts = [(source.value, source.age(now)) for source in self._tracks if source.value is not None]
         if self.sensing and sensed is not None:
-            seen.insert(0, (sensed, max(now - self.sensing.time, 0.0)))
-            if len(seen) == 1:
-                return seen[0]
-        age = max((age for value, age in seen if np.count_nonzero(value.table[:, VX:])), default=0.0)
-        if len(seen) == 1:
-            return seen[0][0], age
-        both = joined(value.after(own_age - age) for value, own_age in seen)
+            parts.insert(0, (sensed, max(now - self.sensing.time, 0.0)))
+            if len(parts) == 1:
+                return parts[0]
+        age = max((own_age for part, own_age in parts if np.count_nonzero(part.table[:, VX:])), default=0.0)
+        if len(parts) == 1:
+            return parts[0][0], age
+        together = joined(part.after(own_age - age) for part, own_age in parts)
         if sensed is not None:
-            columns = both.table, both.ids, both.velocity_uncertainty
-            both = SensedEllipses(*columns, sensed.free_space, sensed.points, sensed.sensed, sensed.confirmed)
-        return both, age
+            columns = together.table, together.ids, together.velocity_uncertainty
+            together = SensedEllipses(*columns, sensed.free_space, sensed.points, sensed.sensed, sensed.confirmed)
+        return together, age
 
     def returns(self, names: Collection[str] | None = None) -> Array:
-        """(K, 2) points of each sensor's last measurement, in the odometry's frame; or of the sources named."""
+        """The (K, 2) points of each sensor's last measurement, in m in the odometry's frame.
+
+        Args:
+            names: the sources whose points are wanted, or None for all.
+        """
         return self.sensing.returns(names) if self.sensing else NO_POINTS
 
     def remembered(self) -> Array:
-        """(K, 2) points that the sensors found earlier, and have not seen since."""
+        """The (K, 2) points that the sensors found earlier and have not seen since, in m in the odometry's frame."""
         return self.sensing.remembered() if self.sensing else NO_POINTS
 
     def drops(self) -> Array:
-        """(K, 2) points on the edges of drops."""
+        """The (K, 2) points on the edges of drops, in m in the odometry's frame."""
         return self.sensing.drops() if self.sensing else NO_POINTS
 
     @property
     def turn_ratio(self) -> float:
-        """The base's true turn over the odometry's, as the sensors show it."""
+        """The ratio of the base's true turn, as the sensors show it, to the turn that the odometry reports."""
         return self.sensing.turn_ratio if self.sensing else 1.0
 
     def describe(self, obstacles: Ellipses, row: int, now: float) -> str:
-        """Name a row of `obstacles`."""
+        """Words that tell the user what and where a `row` of `obstacles` is."""
         x, y = obstacles.table[row, :2].tolist()
         place = f"at ({x:.2f}, {y:.2f})"
         source = self.source_of_shape(obstacles, row)
@@ -211,10 +229,10 @@ class Surroundings:
         return found
 
     def note_time(self, now: float) -> ClockStep | None:
-        """Follow the clock if it has stepped back, and return that step.
+        """Take a reading of the clock. If the clock has stepped back, adjust all stored times and return the step.
 
-        What was seen is kept, since time synchronisation moves nothing. When a bag loops or a simulation restarts,
-        it is forgotten: either the clock shows that, or the next pose jumps.
+        What was seen is kept, since a correction of the clock moves nothing in the world. It is forgotten only if a bag
+        has looped or a simulation has restarted. Either the step itself shows that, or the next pose does by jumping.
         """
         step = self._clock_steps.note(now)
         if step is None:
@@ -236,24 +254,38 @@ class Surroundings:
         if self.sensing:
             self.sensing.shift_clock(seconds)
 
-    def _take_typed_footprint(self, values: Values) -> None:
-        """A new shape replaces a published outline. A new padding does not, since it applies only to a typed one."""
+    def _take_footprint_parameters(self, values: Values) -> None:
+        """Use the outline in the parameters, if it has changed.
+
+        A new shape replaces a published outline. A new padding does not, since it does not apply to a published one.
+        """
         names = ["footprint", "robot_radius"]
         if not self.footprint.is_published:
             names.append("footprint_padding")
         has_changed = any(values.get(name) != self.values.get(name) for name in names)
-        if has_changed and (typed := footprint_from(values)):
-            self.footprint.accept(typed, 0.0, 0.0)
+        if has_changed and (footprint := footprint_from(values)):
+            self.footprint.accept(footprint, 0.0, 0.0)
             self.footprint.is_published = False
 
-    def _pass_on_footprint(self) -> None:
+    def _distribute_footprint(self) -> None:
+        """Give the latest outline to the sources that depend on it."""
         if self.footprint.value is not None:
             for grid in self._grids:
                 grid.body_radius = self.footprint.value.radius
         if self.sensing and self.footprint.value is not self.sensing.body:
             self.sensing.configure(self.values, self.footprint.value)
 
+    def _forget_after_jump(self) -> None:
+        """Forget what was placed in the odometry's frame before it jumped, and wait for new messages."""
+        self.frames.forget_places()
+        self.clear()
+        for source in self.sources:
+            source.clear_history()
+            if source.timeout or isinstance(source, SensorSource):  # Any other source may never send again.
+                source.invalidate("the odometry jumped; waiting for the next message")
+
     def _reset(self) -> None:
+        """Start again after a bag has looped or a simulation has restarted."""
         self.odometry.reset()
         self.frames.trail.clear()
         self.frames.forget_places()

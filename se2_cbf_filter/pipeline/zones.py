@@ -22,15 +22,17 @@ from ..models.motion import Twist
 from ..parameters.zones import Zone
 from .surroundings import Surroundings
 
-_SPACING = 0.04  # m of a surface that one of the sensors' thinned points represents, at most
-_FIRST = 8  # nearest points that are tested first; they are usually enough
+_SPACING = 0.04  # m. The sensors' points are thinned, so that each stands for up to this much of a surface.
+_TESTED_FIRST = 8  # how many of the nearest points are tested first. They are usually enough to occupy a zone.
 
 
 class ZoneOutline(NamedTuple):
+    """What is needed to draw a zone."""
+
     name: str
     action_type: str
-    vertices: Array  # (M, 2), in the base frame
-    active: bool  # something is in it
+    vertices: Array  # (M, 2), in m in the base frame
+    active: bool  # whether something is in it
 
 
 class Zones:
@@ -41,35 +43,40 @@ class Zones:
     """
 
     def __init__(self, surroundings: Surroundings) -> None:
-        self._around = surroundings
+        self._surroundings = surroundings
         self._zones: list[Zone] = []
-        self._active: set[str] = set()
-        self._ticks: dict[str, int] = {}  # by zone: how many in a row have disagreed with `_active`
-        self._beam_angles: dict[str, float] = {}  # by laser: rad between two beams
+        self._active: set[str] = set()  # the names of the zones that act on the command
+        self._contrary_ticks: dict[str, int] = {}  # for each zone, how many ticks in a row disagree with `_active`
+        self._beam_angles: dict[str, float] = {}  # for each laser, the angle between two beams in rad
 
     def configure(self, zones: Sequence[Zone]) -> None:
+        """Watch these zones from now on. A zone that was watched before keeps its state."""
         names = {zone.name for zone in zones}
         self._zones = list(zones)
-        self._ticks = {name: ticks for name, ticks in self._ticks.items() if name in names}
+        self._contrary_ticks = {name: ticks for name, ticks in self._contrary_ticks.items() if name in names}
         self._active &= names
-        if zones:  # compile now, and not in a tick
+        if zones:  # Load the kernel now, so that no tick has to wait for it.
             signed_distance(Footprint.circle(1), (0, 0, 0), Ellipses([(2, 0)], [(1, 1)]))
 
     def receivers(self) -> list[tuple[str, Callable[[Any, float], None]]]:
-        """Each laser's topic, and what notes the angle between its beams."""
-        values = self._around.values
+        """Each laser's topic, and the function that notes the angle between its beams."""
+        values = self._surroundings.values
         lasers = [name for name in values["observation_sources"] if values[f"{name}.type"] == "scan"]
         return [(values[f"{name}.topic"], partial(self._note_scan, name)) for name in lasers if values["polygons"]]
 
     def update(self, now: float) -> str | None:
-        """Find the occupied zones, or say why that cannot be done. Call it once a tick, while the inputs are good."""
+        """Find out which zones are occupied at `now`, in s. Call it once a tick, while the inputs are good.
+
+        Returns the reason if that cannot be done, and else None.
+        """
         if not self._zones:
             return None
-        odometry = self._around.odometry
+        odometry = self._surroundings.odometry
         assert odometry.value is not None
         pose = odometry.value.after(odometry.age(now))
+        # Zones with the same sources share their points, which are converted to the base frame.
         returns = {
-            names: (self._around.returns(names) - pose[:2]) @ rotations(pose[2])
+            names: (self._surroundings.returns(names) - pose[:2]) @ rotations(pose[2])
             for names in {tuple(zone.sources_names) for zone in self._zones}
         }
         try:
@@ -81,34 +88,43 @@ class Zones:
         return None
 
     def reduced(self, command: Twist) -> tuple[Twist, Zone | None]:
-        """The command, scaled down by the strictest active zone; and that zone, or None if nothing was changed."""
+        """The command, scaled down by the strictest active zone, and that zone. The zone is None if none reduces it."""
         if not self._active or not any(command):
             return command, None
-        shares = [(_share(zone, command), zone) for zone in self._zones if zone.name in self._active]
-        share, zone = min(shares, key=lambda each: each[0])
-        return (Twist(*(share * axis + 0.0 for axis in command)), zone) if share < 1 else (command, None)  # no -0.0
+        active = [zone for zone in self._zones if zone.name in self._active]
+        strictest = min(active, key=lambda zone: _share(zone, command))
+        share = _share(strictest, command)
+        if share >= 1:
+            return command, None
+        return Twist(*(share * axis + 0.0 for axis in command)), strictest  # Adding 0.0 turns -0.0 into 0.0.
 
     def outlines(self) -> list[ZoneOutline]:
-        return [ZoneOutline(z.name, z.action_type, z.shape.vertices, z.name in self._active) for z in self._zones]
+        """The outline and the state of each enabled zone."""
+        return [
+            ZoneOutline(zone.name, zone.action_type, zone.shape.vertices, zone.name in self._active)
+            for zone in self._zones
+        ]
 
     def _note_scan(self, name: str, message: Any, now: float) -> None:
-        with contextlib.suppress(*BAD_MESSAGE):  # the source itself reports it
+        with contextlib.suppress(*BAD_MESSAGE):  # The source reports a bad message.
             if (angle := abs(float(message.angle_increment))) > 0:
                 self._beam_angles[name] = min(angle, self._beam_angles.get(name, math.inf))
 
-    def _debounce(self, zone: Zone, occupied: bool) -> None:
+    def _debounce(self, zone: Zone, is_occupied: bool) -> None:
         """Switch a zone on or off once enough ticks in a row have asked for that."""
-        agrees = occupied == (zone.name in self._active)
-        self._ticks[zone.name] = 0 if agrees else self._ticks.get(zone.name, 0) + 1
-        if self._ticks[zone.name] >= (zone.trigger_consecutive_points if occupied else zone.release_consecutive_points):
+        agrees = is_occupied == (zone.name in self._active)
+        ticks = 0 if agrees else self._contrary_ticks.get(zone.name, 0) + 1
+        needed = zone.trigger_consecutive_points if is_occupied else zone.release_consecutive_points
+        if ticks >= needed:
             self._active ^= {zone.name}
-            self._ticks[zone.name] = 0
+            ticks = 0
+        self._contrary_ticks[zone.name] = ticks
 
     def _holds_a_shape(self, zone: Zone, pose: Sequence[float], now: float) -> bool:
-        """A ready-made shape counts as soon as it touches the zone, whatever `min_points` is."""
+        """Whether a shape, such as a tracked object, touches the zone. `min_points` does not apply to shapes."""
         return any(
             signed_distance(zone.shape, pose, source.value.after(source.age(now))).distance.min() <= 0
-            for source in self._around.sources
+            for source in self._surroundings.sources
             if isinstance(source, TrackSource) and source.name in zone.sources_names and source.value
         )
 
@@ -116,39 +132,44 @@ class Zones:
         """Whether the (K, 2) `returns`, in the base frame, represent `min_points` readings in the zone."""
         sensors = [
             source.name
-            for source in self._around.sources
+            for source in self._surroundings.sources
             if source.enabled and source.name in zone.sources_names and not isinstance(source, TrackSource)
         ]
         if not sensors:
             return False
+        radius = _SPACING / 2  # of the disc that each point stands for
         corners = zone.shape.vertices
         distances = np.hypot(returns[:, 0], returns[:, 1])
-        in_box = (returns >= corners.min(axis=0) - _SPACING / 2) & (returns <= corners.max(axis=0) + _SPACING / 2)
-        near = np.flatnonzero(in_box[:, 0] & in_box[:, 1] & (distances <= zone.shape.radius + _SPACING / 2))
+        in_box = (returns >= corners.min(axis=0) - radius) & (returns <= corners.max(axis=0) + radius)
+        near = np.flatnonzero(in_box[:, 0] & in_box[:, 1] & (distances <= zone.shape.radius + radius))
         near = near[distances[near].argsort()]
+
         readings = 0.0
-        for rows in (near[:_FIRST], near[_FIRST:]):
+        for rows in (near[:_TESTED_FIRST], near[_TESTED_FIRST:]):
             if len(rows) and readings < zone.min_points:
-                discs = Ellipses(returns[rows], np.full((len(rows), 2), _SPACING / 2))
-                inside = signed_distance(zone.shape, (0, 0, 0), discs).distance <= 0
-                readings += self._most_readings(distances[rows[inside]], sensors)
+                discs = Ellipses(returns[rows], np.full((len(rows), 2), radius))
+                is_inside = signed_distance(zone.shape, (0, 0, 0), discs).distance <= 0
+                readings += self._most_readings(distances[rows[is_inside]], sensors)
         return readings >= zone.min_points
 
     def _most_readings(self, distances: Array, sensors: Sequence[str]) -> float:
-        """How many readings the points at these distances may represent, so that thinning never hides a thing.
+        """The most readings that thinned points at these `distances` from the base, in m, may stand for.
 
-        A laser's point represents the beams that hit `_SPACING` of a surface. The laser is assumed to be as near as
-        the robot's size allows. A point of a cloud or a ranger may represent any number.
+        An upper bound is used, so that thinning never hides an obstacle from a zone. A laser's point stands for the
+        beams that hit `_SPACING` of a surface, with the laser as near to it as the robot's size allows. A point of a
+        cloud or a ranger may stand for any number.
         """
         if not all(name in self._beam_angles for name in sensors):
             return math.inf if len(distances) else 0.0
-        footprint = self._around.footprint.value
+        footprint = self._surroundings.footprint.value
         assert footprint is not None
         beams_per_radian = sum(1 / self._beam_angles[name] for name in sensors)
-        return float(np.ceil(beams_per_radian * _SPACING / np.maximum(distances - footprint.radius, _SPACING)).sum())
+        least_ranges = np.maximum(distances - footprint.radius, _SPACING)
+        return float(np.ceil(beams_per_radian * _SPACING / least_ranges).sum())
 
 
 def zone_reason(zone: Zone) -> str:
+    """The words that tell the user what an active zone does to the command."""
     effects = {
         "stop": "stops the robot",
         "slowdown": f"slows the command to {100 * zone.slowdown_ratio:g} %",
