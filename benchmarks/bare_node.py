@@ -1,6 +1,6 @@
-"""Takes a filter's inputs without reading them, and republishes the commands: the least that rclpy can cost.
+"""Takes a filter's inputs without reading them, and republishes the commands. This is the least that rclpy can cost.
 
-Its arguments are the namespace, and the type of the camera's messages.
+Its arguments are the namespace, and the load: scan, pointcloud or depth_image.
 """
 
 import sys
@@ -18,8 +18,10 @@ from se2_cbf_filter.ros.runtime.spinner import Spinner, set_polled
 if __name__ == "__main__":
     rclpy.init(args=[])
     node = Node("bare", namespace=sys.argv[1])
-    node.create_subscription(Twist, "cmd_vel_nominal", node.create_publisher(Twist, "cmd_vel", 1).publish, 1, raw=True)
-    set_polled(node.create_subscription(Odometry, "odom", lambda _: None, qos_profile_sensor_data, raw=True), True)
+    output = node.create_publisher(Twist, "cmd_vel", 1)
+    node.create_subscription(Twist, "cmd_vel_nominal", output.publish, 1, raw=True)
+    odometry = node.create_subscription(Odometry, "odom", lambda _: None, qos_profile_sensor_data, raw=True)
+    set_polled(odometry, True)
     node.create_subscription(LaserScan, "scan", lambda _: None, qos_profile_sensor_data, raw=True)
     if camera := {"pointcloud": PointCloud2, "depth_image": Image}.get(sys.argv[2]):
         node.create_subscription(camera, "points", lambda _: None, 2, raw=True)

@@ -32,23 +32,26 @@ NAMESPACE = f"/se2_cbf_benchmark_{os.getpid()}"
 NODES = {"bare": "a bare Python node", "nav2": "Nav2's Collision Monitor", "filter": "safety_filter_node"}
 LOADS = {"scan": "laser", "pointcloud": "laser and clouds", "depth_image": "laser and depth images"}
 
-_SETTLING = 3.0  # s, twice before the measurement
-_PATIENCE = 60.0  # s for a node to start
+_SETTLING = 3.0  # s of driving before the measurement: once without commands, and once with them
+_PATIENCE = 60.0  # s that a node gets to start
+_POLL_PERIOD = 0.02  # s between looks at its log meanwhile
 
 
 class Cost(NamedTuple):
+    """What one node has cost under one load."""
+
     cpu: float  # % of a core
     memory: float  # resident MB
-    round_trips: np.ndarray  # s
-    driving: float  # the share of answers that were not a stop, since a filter that has stopped costs less
+    round_trips: np.ndarray  # s from each command to its answer
+    driving: float  # the share of the answers that were not a stop. A filter that has stopped costs less.
 
 
 def cost(node: str, load: str, seconds: float) -> Cost:
-    """Of one of `NODES` under one of `LOADS`."""
+    """Measure one of `NODES` under one of `LOADS` for `seconds`."""
     keep_dds_private()
     start = {"bare": _bare_node, "nav2": _collision_monitor, "filter": _filter_node}[node]
     if node == "filter":
-        Pipeline(_filter_values(load))  # compiles the kernels, so that the node need only load them
+        Pipeline(_filter_values(load))  # This compiles the kernels, so that the node need only load them.
     with contextlib.ExitStack() as stack:
         if load != "scan":
             stack.enter_context(laps.camera(NAMESPACE, load))
@@ -60,17 +63,19 @@ def cost(node: str, load: str, seconds: float) -> Cost:
         began = time.perf_counter()
         process = stack.enter_context(start(base, load, log))
         while "ready" not in Path(log.name).read_text():
-            _require(process.poll() is None and time.perf_counter() - began < _PATIENCE, node, log)
-            time.sleep(0.02)
+            _require_working(process.poll() is None and time.perf_counter() - began < _PATIENCE, node, log)
+            time.sleep(_POLL_PERIOD)
         watched = psutil.Process(process.pid)
-        base.drive(_SETTLING, commands=False)  # it does not obey, so it must not be told to stop for a missing input
-        _require(base.drive(_SETTLING)[:, 1].any(), node, log)
+        # The base drives on whatever it is sent. Commands wait until all inputs have come, or the filter would stop it
+        # and then find that it does not obey.
+        base.drive(_SETTLING, commands=False)
+        _require_working(base.drive(_SETTLING)[:, 1].any(), node, log)
         watched.cpu_percent()
         round_trips, speeds = base.drive(seconds).T
         return Cost(watched.cpu_percent(), watched.memory_info().rss / 1e6, round_trips, np.mean(speeds != 0))
 
 
-def _require(working: bool, node: str, log: IO[str]) -> None:
+def _require_working(working: bool, node: str, log: IO[str]) -> None:
     if not working:
         raise Se2CbfError(f"{NODES[node]} lets no command through; it said:\n{Path(log.name).read_text()}")
 
@@ -92,7 +97,7 @@ def _bare_node(base: laps.Base, load: str, log: IO[str]) -> contextlib.AbstractC
 
 @contextlib.contextmanager
 def _collision_monitor(base: laps.Base, load: str, log: IO[str]) -> Iterator[subprocess.Popen]:
-    """With nav2_bringup's approach polygon, and no bond to a lifecycle manager."""
+    """Run Nav2's monitor with the approach polygon of nav2_bringup, and without a lifecycle manager."""
     sources = {LASER.topic: "scan"} | ({} if load == "scan" else {CAMERA.topic: load})
     values = {
         "base_frame_id": "base_link",
@@ -117,7 +122,7 @@ def _collision_monitor(base: laps.Base, load: str, log: IO[str]) -> Iterator[sub
         with _running(command, log) as process:
             client = base.create_client(ChangeState, "collision_monitor/change_state")
             while not client.wait_for_service(1):
-                _require(process.poll() is None, "nav2", log)
+                _require_working(process.poll() is None, "nav2", log)
             for transition in (Transition.TRANSITION_CONFIGURE, Transition.TRANSITION_ACTIVATE):
                 answer = client.call_async(ChangeState.Request(transition=Transition(id=transition)))
                 base.spinner.spin_until_future_complete(answer, 5)
@@ -126,7 +131,7 @@ def _collision_monitor(base: laps.Base, load: str, log: IO[str]) -> Iterator[sub
 
 
 def _installed_monitor() -> Path | None:
-    with contextlib.suppress(PackageNotFoundError, OSError):  # the second if no workspace is sourced
+    with contextlib.suppress(PackageNotFoundError, OSError):  # The second is raised if no workspace is sourced.
         return Path(get_package_prefix("nav2_collision_monitor"), "lib/nav2_collision_monitor/collision_monitor")
     return None
 
@@ -140,8 +145,8 @@ def _running(command: list[Any], log: IO[str]) -> Iterator[subprocess.Popen]:
             process.kill()
 
 
-def _obstacle(node: str, load: str) -> str | None:
-    """Why this pair cannot be measured."""
+def _why_not_measurable(node: str, load: str) -> str | None:
+    """The reason why `node` cannot be measured under `load`, or None if it can."""
     if node == "nav2" and _installed_monitor() is None:
         return "not installed"
     if node == "nav2" and load == "depth_image":
@@ -151,7 +156,7 @@ def _obstacle(node: str, load: str) -> str | None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seconds", type=float, default=30, help="of each measurement (default: 30)")
+    parser.add_argument("--seconds", type=float, default=30, help="the length of each measurement (default: 30)")
     parser.add_argument("--nodes", nargs="+", choices=NODES, default=list(NODES))
     parser.add_argument("--loads", nargs="+", choices=LOADS, default=list(LOADS))
     options = parser.parse_args()
@@ -160,7 +165,7 @@ def main() -> None:
     heading("", "", "% of a core", "MB", "round trip, median (ms)", "99th percentile", "driving (%)")
     for load in options.loads:
         for node in options.nodes:
-            if reason := _obstacle(node, load):
+            if reason := _why_not_measurable(node, load):
                 row(LOADS[load], NODES[node], reason, *[""] * 4)
                 continue
             found = cost(node, load, options.seconds)

@@ -1,4 +1,4 @@
-"""The filter alone, for a real robot. What an argument does not set is left to the parameter file."""
+"""Starts the filter alone, for a real robot. What no argument sets is taken from the parameter file."""
 
 from __future__ import annotations
 
@@ -12,13 +12,14 @@ from launch_ros.parameter_descriptions import ParameterValue
 
 PACKAGE = "se2_cbf_filter"
 NODE = "safety_filter_node"
+# The parameter that each of these arguments sets.
 TOPIC_PARAMETERS = {"cmd_vel_nominal": "nominal_topic", "cmd_vel": "cmd_vel_topic", "odom": "odom_topic"}
 
 
 def nodes(context: LaunchContext) -> list[Node]:
     given = context.launch_configurations
     file = Path(given["params_file"]).expanduser()
-    if not file.is_file():  # launch would only warn, and go on without it
+    if not file.is_file():  # Launch itself would only warn, and go on without the file.
         raise FileNotFoundError(f"params_file {file} is not a file")
     overrides = {
         name: ParameterValue(given[key], value_type=str) for key, name in TOPIC_PARAMETERS.items() if given[key]
@@ -30,7 +31,8 @@ def nodes(context: LaunchContext) -> list[Node]:
     node = Node(
         package=PACKAGE,
         executable=NODE,
-        name=NODE,  # without it the overrides go under /**, and the node's own section of the file would beat them
+        # Without a name the overrides would go under /**, and the node's own section of the file would win over them.
+        name=NODE,
         namespace=given["namespace"],
         parameters=[file, overrides] if overrides else [file],
         remappings=[(topic, given[topic]) for topic in ("scan", "obstacles") if given[topic]],
@@ -40,15 +42,19 @@ def nodes(context: LaunchContext) -> list[Node]:
 
 
 def generate_launch_description() -> LaunchDescription:
-    arguments = {
-        "params_file": (str(Path(get_package_share_directory(PACKAGE), "config", "filter.yaml")), "The parameters"),
+    default_file = Path(get_package_share_directory(PACKAGE), "config", "filter.yaml")
+    arguments = {  # the default and the description of each
+        "params_file": (str(default_file), "The filter's parameter file"),
         "cmd_vel_nominal": ("", "The driver's commands, in place of the file's nominal_topic"),
         "cmd_vel": ("", "The filtered commands, in place of the file's cmd_vel_topic"),
         "odom": ("", "The odometry, in place of the file's odom_topic"),
         "scan": ("", "A LaserScan topic. If given, the filter reads it in place of the ellipse table"),
         "obstacles": ("", "The ellipse table, if it is not on the topic obstacles"),
-        "namespace": ("", "Of the node"),
-        "use_sim_time": ("false", "Run on /clock"),
+        "namespace": ("", "The node's namespace"),
+        "use_sim_time": ("false", "Take the time from /clock"),
     }
-    declared = [DeclareLaunchArgument(name, default_value=v, description=text) for name, (v, text) in arguments.items()]
+    declared = [
+        DeclareLaunchArgument(name, default_value=default, description=text)
+        for name, (default, text) in arguments.items()
+    ]
     return LaunchDescription([*declared, OpaqueFunction(function=nodes)])

@@ -1,4 +1,4 @@
-"""The simulator with the goal controller. Set a goal with RViz's 2D Goal Pose tool, or on /goal_pose."""
+"""Starts the simulator and the goal controller. Set a goal with RViz's 2D Goal Pose tool, or on /goal_pose."""
 
 from __future__ import annotations
 
@@ -22,8 +22,9 @@ def nodes(context: LaunchContext) -> list[Node]:
     given = context.launch_configurations
     scenario = given["scenario"]
     file = Path(given["params_file"])
-    file.stat()  # of a missing file, launch would only warn
-    # `ros2` runs on the system's Python, which lacks the package's dependencies. Its executables have them.
+    file.stat()  # This raises if the file is missing. Launch itself would only warn.
+    # `ros2` runs on the system's Python, which may lack the package's dependencies. So the scenario is read by the
+    # package's own command, which prints the filter's parameters for its robot.
     command = shlex.join([ExecutableInPackage(PACKAGE, PACKAGE).perform(context), "parameters", "--", scenario])
     robot = yaml.safe_load(Command(command, on_stderr="warn").perform(context))["/**"]["ros__parameters"]
     parameters = {
@@ -35,17 +36,17 @@ def nodes(context: LaunchContext) -> list[Node]:
         for name, values in parameters.items()
     ]
     if given["rviz"] == "true":
-        get_package_share_directory("rviz2")  # fail now: once nodes have started, launch would leave them running
+        get_package_share_directory("rviz2")  # Fail now, since a later failure would leave the nodes running.
         started.append(Node(package="rviz2", executable="rviz2", arguments=["-d", str(SHARE / "rviz/goal.rviz")]))
     return started
 
 
 def generate_launch_description() -> LaunchDescription:
-    return LaunchDescription(
-        [
-            DeclareLaunchArgument("scenario", default_value="doorway", description="A name, or a file"),
-            DeclareLaunchArgument("params_file", default_value=str(SHARE / "config/goal.yaml"), description="Settings"),
-            DeclareLaunchArgument("rviz", default_value="true", description="Start RViz", choices=["true", "false"]),
-            OpaqueFunction(function=nodes),
-        ]
+    scenario = DeclareLaunchArgument(
+        "scenario", default_value="doorway", description="The name of a shipped scenario, or a scenario file"
     )
+    file = DeclareLaunchArgument(
+        "params_file", default_value=str(SHARE / "config/goal.yaml"), description="The goal controller's parameter file"
+    )
+    rviz = DeclareLaunchArgument("rviz", default_value="true", description="Start RViz", choices=["true", "false"])
+    return LaunchDescription([scenario, file, rviz, OpaqueFunction(function=nodes)])

@@ -106,17 +106,17 @@ class TickTimer:
             self._reading = now
             self._has_repeated = False
 
-    def elapsed(self, now: float, period: float, was_driven: bool) -> float:
+    def elapsed(self, now: float, period: float, driven: bool) -> float:
         """Note a tick, and return the seconds since the last one.
 
         Args:
             now: the time of this tick, in s.
             period: the intended time between ticks, in s.
-            was_driven: whether the robot was driven on the last tick. If not, a late tick is no overrun.
+            driven: whether the robot was driven on the last tick. If not, a late tick is no overrun.
         """
         elapsed = period if self._last_tick is None else now - self._last_tick
         self._last_tick = now
-        if elapsed > _LATE * period and was_driven:
+        if elapsed > _LATE * period and driven:
             self.overruns += 1
             self._warned_at = now
             self._warning = self._explain_overrun(elapsed, period)

@@ -1,1 +1,1 @@
-"""Only what needs rclpy or message classes: the nodes, their markers and the TF listener."""
+"""The nodes, and all else that needs rclpy or ROS's message classes. What the nodes decide is in `pipeline`."""

@@ -1,4 +1,4 @@
-"""The node that plays a planar arm among moving ellipses in real time."""
+"""The node that simulates a planar arm among moving ellipses, in real time."""
 
 from __future__ import annotations
 
@@ -25,19 +25,20 @@ from .runtime.tf_listener import TFMessage
 PARAMETERS = [
     *ARM,
     Parameter("start", [0.0], "One angle for each joint, or one for all, rad.", -100, 100, fixed=True),
-    Parameter("goal", [0.0], "Likewise. The driver sends the arm there and back for ever.", -100, 100, fixed=True),
+    Parameter("goal", [0.0], "Angles as for start. The driver sends the arm there and back.", -100, 100, fixed=True),
     Parameter("driver", False, "Publish those goals on joint_goal."),
     Parameter("scenario", "", "Take the obstacles of this scenario. Empty for the arm scene's.", fixed=True),
     Parameter("delay", 0.02, "That the arm lags a command, s.", 0, 1, fixed=True),
     Parameter("rate", 50.0, "Of joint states and obstacles, Hz.", 5, 500, fixed=True),
 ]
 
-_TURN_AT = 12.0  # s; the arm scene's ellipses are out of reach by then
-_REACHED = 0.01  # rad
+_TURN_AT = 12.0  # s after which the ellipses of the arm scene turn back. They are out of reach by then.
+_REACHED = 0.01  # rad within which every joint must be of its goal
+_LONGEST_STEP = 1.0  # s. A longer step of the clock is a jump, which the simulation does not follow.
 
 
 class ArmSimulatorNode(ConfiguredNode):
-    """Its clock starts with the first command that moves the arm, so a controller that is slow misses nothing."""
+    """The simulation starts with the first command that moves the arm, so a controller may take its time to start."""
 
     def __init__(self) -> None:
         super().__init__("arm_simulator_node", lambda given: PARAMETERS)
@@ -50,7 +51,7 @@ class ArmSimulatorNode(ConfiguredNode):
         self._world = ArmWorld(arm, start, obstacles_at, values["delay"])
         self._goals = (goal, start)
         self._goals_reached = 0
-        self._moved_at: float | None = None
+        self._simulated_until: float | None = None  # the node's time that the simulation has reached, once it runs
 
         self._joint_states = self.create_publisher(JointState, "joint_states", 1)
         self._obstacles = self.create_publisher(PointCloud2, "obstacles", 1)
@@ -62,16 +63,21 @@ class ArmSimulatorNode(ConfiguredNode):
     def monitor(self) -> None:
         world = self._world
         if self.values["driver"]:
-            self._goals_reached += bool(abs(world.angles - self._goals[self._goals_reached % 2]).max() < _REACHED)
-            goal = self._goals[self._goals_reached % 2]
-            self._goal.publish(JointState(name=self.values["joints"], position=goal.tolist()))
+            self._send_goal()
         values = {
             "time (s)": f"{world.time:.3f}",
             "contacts": str(world.contacts),
             "goals reached": str(self._goals_reached),
         }
-        state = "waiting for a command" if self._moved_at is None else "running"
+        state = "waiting for a command" if self._simulated_until is None else "running"
         self.publish_report(Report(ERROR, "contact", values) if world.contacts else Report(OK, state, values))
+
+    def _send_goal(self) -> None:
+        """Send the two goals in turn, each until the arm has reached it."""
+        if abs(self._world.angles - self._goals[self._goals_reached % 2]).max() < _REACHED:
+            self._goals_reached += 1
+        goal = self._goals[self._goals_reached % 2]
+        self._goal.publish(JointState(name=self.values["joints"], position=goal.tolist()))
 
     def _on_command(self, message: Float64MultiArray) -> None:
         try:
@@ -79,17 +85,18 @@ class ArmSimulatorNode(ConfiguredNode):
         except InvalidInput as error:
             self.warn(f"{error}; stopping")
             rates = np.zeros_like(self._world.rates)
-        if self._moved_at is None and rates.any():
-            self._moved_at = self.now()
-        if self._moved_at is not None:
+        if self._simulated_until is None and rates.any():
+            self._simulated_until = self.now()
+        if self._simulated_until is not None:
             self._catch_up(self.now())
             self._world.send(rates)
 
     def _catch_up(self, now: float) -> None:
-        if self._moved_at is not None:
-            behind = now - self._moved_at
-            self._moved_at = now
-            self._world.advance(behind if 0 <= behind < 1 else 0.0)  # if the clock jumped, the world does not
+        """Advance the simulation to the node's time `now`, in s."""
+        if self._simulated_until is not None:
+            behind = now - self._simulated_until
+            self._simulated_until = now
+            self._world.advance(behind if 0 <= behind < _LONGEST_STEP else 0.0)
 
     def _tick(self) -> None:
         time = self.get_clock().now()

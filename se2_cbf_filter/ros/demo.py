@@ -1,4 +1,4 @@
-"""Runs a scenario through the real nodes, each a process of its own, and watches over DDS."""
+"""Runs a scenario through the real nodes, each in a process of its own, and records the drive over DDS."""
 
 from __future__ import annotations
 
@@ -32,12 +32,22 @@ from .processes import keep_dds_private, node_process
 from .runtime.tf_listener import TFMessage
 from .simulator_node import topics_of
 
-_START_WITHIN = 120.0  # s
-_OWN_TF = ["-r", "/tf:=tf", "-r", "/tf_static:=tf_static"]
+_START_WITHIN = 120.0  # s that the nodes get to start
+_LONGEST_WAIT = 0.1  # s for a message, before the processes are checked again
+_QUOTED_CHARACTERS = 3000  # from the end of the nodes' log, in an error message
+_OWN_TF = ["-r", "/tf:=tf", "-r", "/tf_static:=tf_static"]  # These move TF into the demo's namespace.
 
 
 class _Recorder(Node):
-    """Records the drive. For the film's points, it gives the sensors' messages to a pipeline of its own as well."""
+    """Records the drive.
+
+    The film shows the points that the filter sees, which the node does not publish. So the recorder gives the sensors'
+    messages to a pipeline of its own as well.
+
+    Attributes:
+        samples: the robot's true pose and its commands over time.
+        reports: the latest diagnostic values of each node.
+    """
 
     def __init__(self, namespace: str, sensors: Sequence[Sensor], pipeline: Pipeline) -> None:
         super().__init__("demo_recorder", namespace=namespace)
@@ -47,7 +57,10 @@ class _Recorder(Node):
         self._pipeline = pipeline
         mounted = [sensor for sensor in sensors if isinstance(sensor, RangeSensor)]
         self._receive("tf_static", Message(transforms=[sensor.transform() for sensor in mounted]))
-        for topic, kind in [("odom", Odometry), *(each for sensor in mounted for each in topics_of(sensor).items())]:
+        topics = {"odom": Odometry}
+        for sensor in mounted:
+            topics |= topics_of(sensor)
+        for topic, kind in topics.items():
             self.create_subscription(kind, topic, partial(self._receive, topic), 10)
         self.create_subscription(Odometry, "ground_truth", self._on_truth, 50)
         self.create_subscription(Twist, "cmd_vel_nominal", partial(self._on_command, "asked"), 10)
@@ -55,6 +68,7 @@ class _Recorder(Node):
         self.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 50)
 
     def simulated(self, key: str) -> float:
+        """A number from the simulator's diagnostics, or 0 before the first report."""
         return float(self.reports["simulator_node"].get(key, 0))
 
     @property
@@ -62,12 +76,15 @@ class _Recorder(Node):
         return self.reports["simulator_node"].get("arrived") == "true"
 
     def trip(self) -> Trip:
+        """The drive so far, with times that count from the start of the simulation."""
         started = self.simulated("started at (s)")
         samples = [sample._replace(time=sample.time - started) for sample in self.samples if sample.time >= started]
-        steps = [self.reports["safety_filter_node"].get(f"step time, {which} (ms)") for which in ("median", "worst")]
+        report = self.reports["safety_filter_node"]
+        median = report.get("step time, median (ms)")
+        worst = report.get("step time, worst (ms)")
         return Trip(
             samples,
-            step_ms=(float(steps[0]), float(steps[1])) if steps[0] and steps[1] else None,
+            step_ms=(float(median), float(worst)) if median and worst else None,
             least_clearance=self.simulated("least clearance (m)"),
             contacts=int(self.simulated("contacts")),
             arrived=self.arrived,
@@ -78,11 +95,11 @@ class _Recorder(Node):
 
     def _on_truth(self, message: Any) -> None:
         truth = read_odometry(message, 0.0)
-        around = self._pipeline.surroundings
+        surroundings = self._pipeline.surroundings
         status = self.reports["safety_filter_node"].get("status", "")
         sample = self._latest._replace(time=truth.stamp, pose=np.array(truth.pose), state=status)
         self._pipeline.tick(1e-9 * self.get_clock().now().nanoseconds)
-        if (odometry := around.odometry.value) is not None:
+        if (odometry := surroundings.odometry.value) is not None:
             reckoned = odometry.after(truth.stamp - odometry.stamp)
             sample = with_points(sample, self._pipeline, partial(without_drift, reckoned=reckoned, true=truth.pose))
         self.samples.append(sample)
@@ -99,7 +116,11 @@ class _Recorder(Node):
 
 
 def mount_parameters(sensors: Sequence[Sensor]) -> dict[str, Any] | None:
-    """What the filter must be told of where `sensors` are, where there is no TF; None if only TF can say."""
+    """The parameters that tell the filter where `sensors` are, for an installation without TF's messages.
+
+    The result is empty if TF can be used. It is None if TF is missing and parameters cannot replace it, since they
+    describe only one level laser.
+    """
     mounted = [sensor for sensor in sensors if isinstance(sensor, RangeSensor)]
     if TFMessage is not None or not mounted:
         return {}
@@ -117,7 +138,16 @@ def run_over_dds(
     pipeline: Pipeline,
     progress: Callable[[float], object],
 ) -> Trip:
-    """`source` names `scenario` to the simulator. `pipeline` is like the filter node's, and only watches."""
+    """Run the simulator and the filter until the robot arrives or the scenario ends, and return the drive.
+
+    Args:
+        source: the scenario's name or file, for the simulator.
+        scenario: the same scenario, loaded.
+        laser: whether the filter gets sensor data, and not the true obstacles.
+        filter_values: the parameters of the filter node.
+        pipeline: a pipeline like that of the filter node. It only provides the points for the film.
+        progress: is called with the simulated time, in s.
+    """
     keep_dds_private()
     namespace = f"/se2_cbf_demo_{os.getpid()}"
     nodes = {"simulator_node": {"scenario": source, "laser": laser}, "safety_filter_node": filter_values}
@@ -136,11 +166,11 @@ def run_over_dds(
         }
         deadline = time.monotonic() + _START_WITHIN
         while not recorder.arrived and recorder.simulated("time (s)") < scenario.duration:
-            executor.spin_once(0.1)
+            executor.spin_once(_LONGEST_WAIT)
             progress(recorder.simulated("time (s)"))
             ended = [name for name, process in running.items() if process.poll() is not None]
             if ended or (not recorder.simulated("started at (s)") and time.monotonic() > deadline):
                 log.seek(0)
                 trouble = f"{ended[0]} ended early" if ended else "the nodes did not start"
-                raise Se2CbfError(f"{trouble}. They said:\n{log.read()[-3000:]}")
+                raise Se2CbfError(f"{trouble}. They said:\n{log.read()[-_QUOTED_CHARACTERS:]}")
         return recorder.trip()

@@ -15,19 +15,22 @@ from ..parameters.table import Values
 from ..pipeline.diagnostics import Report
 from ..pipeline.goal import GoalDriver, goal_parameters
 from ..pipeline.palette import GREEN
+from .markers import THICK
 from .runtime.commanding import Arrival
 from .runtime.main import run
 from .safety_filter_node import SafetyFilterNode
 
-_ARROW = [(0, 0), (0.5, 0), (0.35, 0.1), (0.35, -0.1), (0.5, 0)]  # m
+_ARROW = [(0, 0), (0.5, 0), (0.35, 0.1), (0.35, -0.1), (0.5, 0)]  # the goal's marker, in m in the goal's frame
 
 
 class GoalControllerNode(SafetyFilterNode):
+    """Connects a `GoalDriver` to ROS. Its commands pass the filter as any driver's do."""
+
     def __init__(self) -> None:
         super().__init__("goal_controller_node", goal_parameters)
         self._driver = GoalDriver(self.pipeline, self.values)
         self._arrival = Arrival(self)
-        # Reliable, unlike the streams: a goal is sent once.
+        # A goal is sent only once, so this subscription is reliable.
         self.create_subscription(PoseStamped, self.values["goal_topic"], self._on_goal, 1)
         self.create_service(Trigger, "~/cancel", self._on_cancel)
 
@@ -62,7 +65,7 @@ class GoalControllerNode(SafetyFilterNode):
 
     def draw(self, now: float) -> MarkerArray | None:
         if (goal := self._driver.controller.goal) is not None:
-            self.picture.line("goal", placed(_ARROW, goal), GREEN, 0.04)
+            self.picture.line("goal", placed(_ARROW, goal), GREEN, THICK)
         return super().draw(now)
 
 

@@ -1,4 +1,4 @@
-"""Starts this package's nodes as processes, away from any robot, and ends them again."""
+"""Starts this package's nodes as processes that cannot reach a real robot, and ends them again."""
 
 from __future__ import annotations
 
@@ -16,7 +16,11 @@ from typing import IO, Any
 
 from ..parameters.files import write_parameter_file
 
-_PR_SET_PDEATHSIG = 1
+_PR_SET_PDEATHSIG = 1  # the number of one of prctl's options, from prctl.h
+_DOMAINS = range(1, 101)  # the values of ROS_DOMAIN_ID that are safe on Linux, without the default of 0
+_PATIENCE = 3.0  # s that a node gets to end before it is killed
+
+# The environment variables that could make DDS reach other hosts.
 _DISCOVERY_OVERRIDES = (
     "ROS_STATIC_PEERS",
     "ROS_DISCOVERY_SERVER",
@@ -28,7 +32,7 @@ _DISCOVERY_OVERRIDES = (
 
 def keep_dds_private() -> None:
     """Keep this process and its children on this host, in a domain other than the user's."""
-    domains = [str(domain) for domain in range(1, 101) if str(domain) != os.environ.get("ROS_DOMAIN_ID")]
+    domains = [str(domain) for domain in _DOMAINS if str(domain) != os.environ.get("ROS_DOMAIN_ID")]
     os.environ.update(ROS_DOMAIN_ID=random.choice(domains), ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST")
     if os.environ.get("ROS_DISTRO") == "humble":
         os.environ["ROS_LOCALHOST_ONLY"] = "1"
@@ -40,24 +44,35 @@ def keep_dds_private() -> None:
 def node_process(
     node: str, namespace: str, values: dict[str, Any], log: IO[Any] | None = None, arguments: Sequence[str] = ()
 ) -> Iterator[subprocess.Popen[bytes]]:
-    """Run the executable `node` until the block ends. Its output goes to `log`."""
+    """Run one of this package's nodes until the `with` block ends.
+
+    Args:
+        node: the name of its module, such as "safety_filter_node".
+        namespace: the namespace to run it in.
+        values: its parameters.
+        log: the file that gets its output. By default that is this process's own output.
+        arguments: further ROS arguments, such as remappings.
+    """
     with tempfile.TemporaryDirectory() as scratch:
         file = Path(scratch, "parameters.yaml")
         write_parameter_file(file, {"/**": values} if values else {})
         command = [sys.executable, "-m", f"{__package__}.{node}", "--ros-args", "-r", f"__ns:={namespace}"]
-        command += [*(["--params-file", str(file)] if values else []), *arguments]
+        if values:
+            command += ["--params-file", str(file)]
+        command += arguments
         process = subprocess.Popen(command, stdout=log, stderr=log, preexec_fn=_end_with_parent)
         try:
             yield process
         finally:
             try:
                 process.terminate()
-                process.wait(3)
+                process.wait(_PATIENCE)
             except (subprocess.TimeoutExpired, KeyboardInterrupt):
                 process.kill()
                 process.wait()
 
 
 def _end_with_parent() -> None:
+    """Have the system end the new process if its parent dies."""
     if sys.platform == "linux":
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)

@@ -1,4 +1,4 @@
-"""The node that sits on cmd_vel."""
+"""The node that filters the commands on their way from the driver to the base."""
 
 from __future__ import annotations
 
@@ -35,29 +35,37 @@ from .runtime.main import run
 from .runtime.subscribing import Tap
 from .state_publisher import StatePublisher
 
-_GRACE = 1.2  # periods that the timer waits after a command, so that a driver at the same rate gets one tick each
-_REPORT_GAP = 0.1  # s that a change of status waits after the last report
+# After a command, the timer waits this many periods. So a driver at the same rate causes one tick for each command,
+# and the timer causes none.
+_PERIODS_AFTER_COMMAND = 1.2
+_REPORT_GAP = 0.1  # s after the last report before a change of status causes another
 
 
 class SafetyFilterNode(CommandingNode):
-    """A shell round `Pipeline`: it subscribes, keeps time and publishes."""
+    """Connects a `Pipeline` to ROS. The pipeline decides, and the node subscribes, keeps time and publishes.
+
+    Args:
+        name: the node's default name.
+        table: makes the table of its parameters. A subclass may add to the filter's.
+    """
 
     def __init__(
         self, name: str = "safety_filter_node", table: Callable[[Values], Sequence[Parameter]] = filter_parameters
     ) -> None:
         super().__init__(name, table)
         values = self.values
-        commands = command_type(self.values, "input")
+        input_type = command_type(self.values, "input")
         if note := defaults_note(values, self.given_values()):
             self.get_logger().info(note)
         self.picture = FilterPicture()
         self._recorder: IncidentRecorder | None = None
+        # This sends the zeros while the pipeline is built. It is replaced below by a function that also records.
         self._publish_command: Callable[[Any], None] = lambda message: self.output.publish(message)
         self._reported_state = ""
         self._reported_at = -math.inf
-        self._message = command_type(values, "output")()
+        self._message = command_type(values, "output")()  # It is reused, since making a message is slow.
         self.pipeline = self.start(
-            type(self._message), values["cmd_vel_topic"], commands, lambda: Pipeline(_filter_values(values))
+            type(self._message), values["cmd_vel_topic"], input_type, lambda: Pipeline(_filter_values(values))
         )
         if values["incident_folder"]:
             self._recorder = IncidentRecorder(self, self.pipeline)
@@ -66,12 +74,13 @@ class SafetyFilterNode(CommandingNode):
 
         self.listen_to_surroundings(self.pipeline.surroundings, self._receive)
         self._listen_to_restrictions()
-        self._driver_topic = self.listen_to_commands(commands, values["nominal_topic"], self._on_command)
+        self._driver_topic = self.listen_to_commands(input_type, values["nominal_topic"], self._on_command)
         self.create_service(SetBool, "~/bypass", self._on_bypass)
         self.create_service(Trigger, "~/snapshot", self._on_snapshot)
         self._tick_timer = self.create_timer(1 / values["rate"], self._on_timer)
 
     def given_values(self) -> dict[str, Any]:
+        """With `scan_tracker` set, the values that were given for `scan_tracker_node` are included."""
         given = super().given_values()
         if given.get("scan_tracker") is not True:
             return given
@@ -84,6 +93,7 @@ class SafetyFilterNode(CommandingNode):
             self._restart_timer(1 / values["rate"])
 
     def monitor(self) -> None:
+        # Without a time-out, the last command of a driver that has died would hold for ever.
         if self._driver_topic.has_just_lost_publishers and not self.values["nominal_timeout"]:
             self.pipeline.command.withdraw(PUBLISHER_GONE)
         super().monitor()
@@ -133,21 +143,24 @@ class SafetyFilterNode(CommandingNode):
         self._reported_at = time.monotonic()
 
     def diagnostics(self) -> Report:
+        """The report for /diagnostics."""
         return self.pipeline.diagnostics(self.now())
 
     def draw(self, now: float) -> MarkerArray | None:
         pipeline = self.pipeline
-        around = self.pipeline.surroundings
-        state = around.odometry.value
-        footprint = around.footprint.value
+        surroundings = self.pipeline.surroundings
+        state = surroundings.odometry.value
+        footprint = surroundings.footprint.value
         if state is None or footprint is None:
             return None
-        obstacles, _ = around.obstacles(now)
+        obstacles, _ = surroundings.obstacles(now)
         nominal = None if pipeline.command.problem(now) else pipeline.command.value
         pose = np.array(state.pose)
-        if around.sensing:
-            free_space = around.sensing.free_space
-            self.picture.draw_memory(around.returns(), around.remembered(), free_space, pose, around.drops())
+        if surroundings.sensing:
+            free_space = surroundings.sensing.free_space
+            self.picture.draw_memory(
+                surroundings.returns(), surroundings.remembered(), free_space, pose, surroundings.drops()
+            )
         self.picture.draw_zones(pipeline.zone_outlines(), pose)
         self.picture.draw(footprint, pose, obstacles, nominal, pipeline.decision, pipeline.bypassed)
         return self.picture.finish(state.frame, self.get_clock().now().to_msg())
@@ -164,9 +177,10 @@ class SafetyFilterNode(CommandingNode):
         self.pipeline.receive(topic, message, self.now(), waited)
 
     def _on_command(self, message: Any, waited: float) -> None:
+        # The stamp of a message shows its age already, so the time that it has waited must not count again.
         is_stamped = hasattr(message, "header") and seconds_of(message.header.stamp) != 0
         self._receive(self.values["nominal_topic"], message, 0.0 if is_stamped else waited)
-        self._restart_timer(_GRACE / self.values["rate"])
+        self._restart_timer(_PERIODS_AFTER_COMMAND / self.values["rate"])
         self.tick()
 
     def _on_timer(self) -> None:
@@ -181,7 +195,7 @@ class SafetyFilterNode(CommandingNode):
         return response
 
     def _on_snapshot(self, request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
-        """It answers at once, with the folder that will appear."""
+        """Start to save an incident, and answer at once with the folder in which it will appear."""
         if self._recorder is None:
             response.message = "nothing is recorded; start the node with incident_folder"
         elif path := self._recorder.save("snapshot"):
@@ -203,7 +217,7 @@ class SafetyFilterNode(CommandingNode):
 
 
 def _filter_values(values: Values) -> dict[str, Any]:
-    """Those of a node's values that are the filter's."""
+    """The filter's parameters among a node's `values`, without those that a subclass has added."""
     return {parameter.name: values[parameter.name] for parameter in filter_parameters(values)}
 
 

@@ -20,38 +20,46 @@ from .runtime.node import ConfiguredNode
 
 
 class ScanTrackerNode(ConfiguredNode):
-    """On a fault it sends no table, so that the filter's time-out stops the robot, and says why."""
+    """On a fault it sends no table, so that the filter's time-out stops the robot. Its diagnostics say why."""
 
     def __init__(self) -> None:
         super().__init__("scan_tracker_node", lambda given: SCAN_TRACKER)
-        self._around = self.compile(lambda: Surroundings(as_source(self.values)))
-        assert self._around.sensing is not None
-        self._sensing = self._around.sensing
-        self._receivers = dict(self._around.receivers())
-        self._sent: Ellipses | None = None
+        self._surroundings = self.compile(lambda: Surroundings(as_source(self.values)))
+        assert self._surroundings.sensing is not None
+        self._sensing = self._surroundings.sensing
+        self._receivers = dict(self._surroundings.receivers())
+        self._last_sent: Ellipses | None = None
         self._output = self.create_publisher(PointCloud2, self.values["obstacles_topic"], 1)
-        self.listen_to_surroundings(self._around, self._receive)
+        self.listen_to_surroundings(self._surroundings, self._receive)
 
     def configure(self, values: Values) -> None:
-        self._around.configure(as_source(values))
+        self._surroundings.configure(as_source(values))
 
     def monitor(self) -> None:
-        around = self._around
-        around.note_time(now := self.now())
-        problem = around.problem(now)
-        count = len(self._sent or ())
-        values = {"ellipses": str(count), **input_values([*around.sources, around.odometry], now)}
+        surroundings = self._surroundings
+        now = self.now()
+        surroundings.note_time(now)
+        problem = surroundings.problem(now)
+        values = {"ellipses": str(len(self._last_sent or ()))}
+        values |= input_values([*surroundings.sources, surroundings.odometry], now)
         values |= self._sensing.sources[0].values()
         self.publish_report(Report(ERROR if problem else OK, problem or "tracking", values))
 
     def _receive(self, topic: str, message: Any) -> None:
-        around = self._around
-        around.note_time(now := self.now())
+        """Take any input, and publish the table if that has led to new obstacles."""
+        surroundings = self._surroundings
+        now = self.now()
+        surroundings.note_time(now)
         self._receivers[topic](message, now)
-        if not around.problem(now) and (seen := self._sensing.obstacles) is not None and seen is not self._sent:
-            stamp = Time(nanoseconds=max(round(1e9 * min(self._sensing.time, now)), 1)).to_msg()
-            self._output.publish(ellipse_table(seen, Header(stamp=stamp, frame_id=around.frames.latest.frame)))
-            self._sent = seen
+        if surroundings.problem(now):
+            return
+        obstacles = self._sensing.obstacles
+        if obstacles is None or obstacles is self._last_sent:
+            return
+        nanoseconds = max(round(1e9 * min(self._sensing.time, now)), 1)  # A stamp of zero would mean "now".
+        header = Header(stamp=Time(nanoseconds=nanoseconds).to_msg(), frame_id=surroundings.frames.latest.frame)
+        self._output.publish(ellipse_table(obstacles, header))
+        self._last_sent = obstacles
 
 
 def main() -> int:

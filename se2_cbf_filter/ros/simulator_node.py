@@ -1,4 +1,4 @@
-"""The node that plays a scenario in real time."""
+"""The node that simulates a scenario in real time."""
 
 from __future__ import annotations
 
@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 from geometry_msgs.msg import Point, TransformStamped, Twist, Vector3
 from nav_msgs.msg import Odometry
-from rclpy.qos import DurabilityPolicy, QoSProfile
 from sensor_msgs.msg import CameraInfo, Image, LaserScan, PointCloud2, PointField, Range
 from visualization_msgs.msg import Marker, MarkerArray
 
@@ -30,6 +29,7 @@ from ..sim.sensor import RangeSensor, Sensor, Tracks
 from .messages import set_twist, twist_type
 from .runtime.main import run
 from .runtime.node import ConfiguredNode
+from .runtime.subscribing import LATCHED
 from .runtime.tf_listener import TFMessage
 
 PARAMETERS = [
@@ -44,7 +44,12 @@ PARAMETERS = [
 ]
 
 _COMMAND_TIMEOUT = 0.5  # s without a command after which the base stops, as a real one does
-_LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+_LONGEST_STEP = 1.0  # s. A longer step of the clock is a jump, which the simulation does not follow.
+_FLOOR_Z = -0.02  # m, so that the floor's markers lie under the filter's
+_FLOOR_ALPHA = 0.2
+_EDGE_WIDTH = 0.02  # m
+
+# The message class for each sensor's `source_type`. The odometer has none.
 MESSAGE_TYPES = {
     None: Odometry,
     "scan": LaserScan,
@@ -56,8 +61,10 @@ MESSAGE_TYPES = {
 
 
 class SimulatorNode(ConfiguredNode):
-    """The scenario's clock starts with the first command, or with the first that moves the base while the built-in
-    driver has somewhere to go. A filter that is slow to start thus misses nothing.
+    """Publishes the odometry, the sensors and the built-in driver's commands, and obeys cmd_vel.
+
+    The simulation starts with the first command. If the built-in driver wants to move, it starts only with the first
+    command that is not zero. So a filter that is slow to start misses nothing.
     """
 
     def __init__(self) -> None:
@@ -68,11 +75,12 @@ class SimulatorNode(ConfiguredNode):
         self._driver = scenario.driver()
         self._random = np.random.default_rng(0)
         self._least_clearance = clearance(self._world)
-        self._started: float | None = None
+        self._started_at: float | None = None  # the node's time at which the simulation's time was zero
         self._commanded_at = -math.inf
         self._touches_logged = 0
 
         sensors = self._sensors(scenario)
+        # The name to publish for each frame that the simulated sensors use.
         self._frames = {messages.ODOM_FRAME: values["odom_frame_id"], messages.BASE_FRAME: values["base_frame_id"]}
         self._publish_mounts([sensor for sensor in sensors if isinstance(sensor, RangeSensor)])
         for sensor in sensors:
@@ -80,9 +88,9 @@ class SimulatorNode(ConfiguredNode):
             self.create_timer(1 / sensor.rate, partial(self._sense, sensor, publishers))
         if scenario.floor.rectangles:
             markers = _floor_markers(scenario.floor, values["odom_frame_id"])
-            self.create_publisher(MarkerArray, "floor_markers", _LATCHED).publish(markers)
+            self.create_publisher(MarkerArray, "floor_markers", LATCHED).publish(markers)
         self._truth = self.create_publisher(Odometry, "ground_truth", 1)
-        self._nominal: Any = None
+        self._nominal: Any = None  # The publisher is made only for the built-in driver, or the filter would see two.
         self._tf = self.create_publisher(TFMessage, "/tf", 100) if TFMessage else None
         self.listen(twist_type(values["stamped_input"]), "cmd_vel", self._on_command, depth=10)
         self.create_timer(2 / values["rate"], self._tick)
@@ -91,18 +99,24 @@ class SimulatorNode(ConfiguredNode):
         world = self._world
         values = {
             "time (s)": f"{world.time:.3f}",
-            "started at (s)": f"{self._started or 0:.4f}",
+            "started at (s)": f"{self._started_at or 0:.4f}",
             "contacts": str(len(world.touches)),
             "contacts at fault": str(sum(touch.at_fault for touch in world.touches)),
             "falls": str(sum(touch.kind == "fall" for touch in world.touches)),
             "least clearance (m)": f"{self._least_clearance:.4f}",
             "arrived": str(self._driver.arrived).lower(),
         }
-        state = "waiting for a command" if self._started is None else "arrived" if self._driver.arrived else "running"
+        state = "arrived" if self._driver.arrived else "running"
+        if self._started_at is None:
+            state = "waiting for a command"
         self.publish_report(Report(ERROR, "contact", values) if world.touches else Report(OK, state, values))
 
     def _sensors(self, scenario: Scenario) -> list[Sensor]:
-        """The scenario's, and for those that it lacks, what the parameters describe."""
+        """The sensors to simulate.
+
+        Without `laser`, they report the true pose and obstacles. With it, they are the scenario's, and an odometer or
+        a laser is added if the scenario has none.
+        """
         values = self.values
         rate = self.values["rate"]
         if not values["laser"]:
@@ -115,13 +129,16 @@ class SimulatorNode(ConfiguredNode):
         return sensors
 
     def _publish_mounts(self, sensors: list[RangeSensor]) -> None:
-        """On TF. A lone, level laser at the base's origin needs none, and uses the base's frame."""
+        """Publish where the sensors are on /tf_static.
+
+        A single level laser at the base's origin needs no transform, since it can use the base frame.
+        """
         lone = sensors[0] if len(sensors) == 1 else None
         if isinstance(lone, Laser) and not any([*np.delete(lone.mount, 2), lone.roll, lone.pitch]):
             self._frames[lone.frame] = self.values["base_frame_id"]
         elif sensors and TFMessage:
             links = [ros_message(TransformStamped(), sensor.transform(), self._frames) for sensor in sensors]
-            self.create_publisher(TFMessage, "/tf_static", _LATCHED).publish(TFMessage(transforms=links))
+            self.create_publisher(TFMessage, "/tf_static", LATCHED).publish(TFMessage(transforms=links))
         elif sensors:
             self.get_logger().warning("tf2_msgs is not installed, so the sensors' mounts are not published")
 
@@ -132,8 +149,8 @@ class SimulatorNode(ConfiguredNode):
         if not np.isfinite(command).all():
             self.warn("cmd_vel is not finite; stopping")
             command = np.zeros_like(command)
-        if self._started is None and (command.any() or not self._wants_to_move()):
-            self._started = now
+        if self._started_at is None and (command.any() or not self._wants_to_move()):
+            self._started_at = now
         self._catch_up(now)
         self._world.send(command)
         self._commanded_at = now
@@ -142,12 +159,13 @@ class SimulatorNode(ConfiguredNode):
         return bool(self.values["driver"] and self._driver.command(self._world.pose).any())
 
     def _catch_up(self, now: float) -> None:
-        if self._started is None:
+        """Advance the simulation to the node's time `now`, in s, and log any new contacts."""
+        if self._started_at is None:
             return
         world = self._world
-        behind = now - self._started - world.time
-        if not 0 <= behind < 1:  # the clock jumped; the world does not
-            self._started = now - world.time
+        behind = now - self._started_at - world.time
+        if not 0 <= behind < _LONGEST_STEP:
+            self._started_at = now - world.time
             behind = 0.0
         world.advance(behind)
         for touch in world.touches[self._touches_logged :]:
@@ -155,10 +173,11 @@ class SimulatorNode(ConfiguredNode):
         self._touches_logged = len(world.touches)
 
     def _tick(self) -> None:
+        """Stop the base if commands have ceased, and publish the true pose and the built-in driver's command."""
         now = self.now()
         world = self._world
         self._catch_up(now)
-        if self._started is not None and now - self._commanded_at > _COMMAND_TIMEOUT:
+        if self._started_at is not None and now - self._commanded_at > _COMMAND_TIMEOUT:
             world.send(np.zeros_like(world.velocity))
         self._least_clearance = min(self._least_clearance, clearance(world))
         if self._truth.get_subscription_count():
@@ -171,43 +190,56 @@ class SimulatorNode(ConfiguredNode):
             self._nominal.publish(message)
 
     def _sense(self, sensor: Sensor, publishers: dict[str, Any]) -> None:
-        self._catch_up(now := self.now())
+        """Publish one reading of a sensor. `publishers` has one for each of its topics."""
+        now = self.now()
+        self._catch_up(now)
         readings = sensor.read_all(self._world, self._world.time - sensor.delay, now - sensor.delay, self._random)
         for topic, reading in readings.items():
             message = ros_message(publishers[topic].msg_type(), reading, self._frames)
             publishers[topic].publish(message)
         if self._tf and isinstance(sensor, Odometer):
-            link = TransformStamped(header=message.header, child_frame_id=message.child_frame_id)
-            pose = message.pose.pose
-            link.transform.translation = Vector3(x=pose.position.x, y=pose.position.y, z=pose.position.z)
-            link.transform.rotation = pose.orientation
-            self._tf.publish(TFMessage(transforms=[link]))
+            self._tf.publish(TFMessage(transforms=[_as_transform(message)]))
 
 
 def topics_of(sensor: Sensor) -> dict[str, Any]:
-    """The type of message on each of them."""
+    """The message class for each topic on which `sensor` publishes."""
     info = {sensor.info_topic: CameraInfo} if isinstance(sensor, DepthImageCamera) else {}
     return info | {sensor.topic: MESSAGE_TYPES[sensor.source_type]}
 
 
+def _as_transform(odometry: Odometry) -> TransformStamped:
+    pose = odometry.pose.pose
+    link = TransformStamped(header=odometry.header, child_frame_id=odometry.child_frame_id)
+    link.transform.translation = Vector3(x=pose.position.x, y=pose.position.y, z=pose.position.z)
+    link.transform.rotation = pose.orientation
+    return link
+
+
 def _floor_markers(floor: Floor, frame: str) -> MarkerArray:
-    """Its ramps and steps in grey, and its edges in dark grey. They lie flat, under the filter's markers."""
+    """Flat markers that show the floor's ramps and steps in grey, and their edges in dark grey."""
     triangles = [rectangle.corners()[[0, 1, 2, 0, 2, 3]] for rectangle in floor.rectangles]
     markers = []
     for name, kind, colour, scale, points in (
-        ("floor", Marker.TRIANGLE_LIST, (*GREY, 0.2), 1.0, np.vstack(triangles)),
-        ("edges", Marker.LINE_LIST, (*SLATE, 1.0), 0.02, floor.edge_ends().reshape(-1, 3)),
+        ("floor", Marker.TRIANGLE_LIST, (*GREY, _FLOOR_ALPHA), 1.0, np.vstack(triangles)),
+        ("edges", Marker.LINE_LIST, (*SLATE, 1.0), _EDGE_WIDTH, floor.edge_ends().reshape(-1, 3)),
     ):
         marker = Marker(ns=name, type=kind, frame_locked=True, scale=Vector3(x=scale, y=scale, z=scale))
         marker.header.frame_id = frame
-        marker.points = [Point(x=x, y=y, z=-0.02) for x, y, _ in points.tolist()]
+        marker.points = [Point(x=x, y=y, z=_FLOOR_Z) for x, y, _ in points.tolist()]
         marker.color.r, marker.color.g, marker.color.b, marker.color.a = colour
-        markers += [marker] if marker.points else []
+        if marker.points:
+            markers.append(marker)
     return MarkerArray(markers=markers)
 
 
 def ros_message(message: Any, plain: messages.Message, frames: dict[str, str]) -> Any:
-    """`message`, filled from a simulated sensor's, with `frames` renamed."""
+    """Copy a simulated sensor's message into a ROS message, and return that.
+
+    Args:
+        message: an empty ROS message of the matching class.
+        plain: the simulated message.
+        frames: new names for the frames in it. Any other frame keeps its name.
+    """
     for name, value in vars(plain).items():
         if isinstance(value, messages.Message):
             ros_message(getattr(message, name), value, frames)

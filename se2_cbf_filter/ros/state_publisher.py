@@ -7,32 +7,30 @@ import time
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticStatus
-from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from ..pipeline.pipeline import Pipeline
 from ..pipeline.state import LIMIT, SLOWDOWN, nav2_state
 from .messages import diagnostic_status, message_class
 from .runtime.node import ConfiguredNode
+from .runtime.subscribing import LATCHED
 
-_REPEAT_AFTER = 0.95  # s of real time, so that with the wait for the next tick it is a second
-_LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+_REPEAT_AFTER = 0.95  # s of real time. With the wait for the next tick, the state is repeated once a second.
 
 
 class StatePublisher:
-    """Raises `InvalidInput` if `state_topic` is set and nav2_msgs is missing."""
+    """Publishes the state for `node`. Raises `InvalidInput` if `state_topic` is set and nav2_msgs is missing."""
 
     def __init__(self, node: ConfiguredNode) -> None:
         self._name = node.status_name
-        self._send = node.sender(
-            node.create_publisher(DiagnosticStatus, "~/state", _LATCHED), f"{node.get_name()}/state"
-        )
+        publisher = node.create_publisher(DiagnosticStatus, "~/state", LATCHED)
+        self._send = node.sender(publisher, f"{node.get_name()}/state")
         self._published: tuple[object, ...] = ()
         self._published_at = -math.inf
         self._nav2_publisher: Any = None
         self._nav2_published: tuple[int, str] | None = None
         if topic := node.values["state_topic"]:
             kind = message_class("nav2_msgs/msg/CollisionMonitorState", "state_topic")
-            self._nav2_publisher = node.create_publisher(kind, topic, _LATCHED)
+            self._nav2_publisher = node.create_publisher(kind, topic, LATCHED)
 
     def update(self, pipeline: Pipeline) -> None:
         """Publish if the status, the cause, the source or the zone has changed, or if a second has passed."""
@@ -47,6 +45,7 @@ class StatePublisher:
             self._update_nav2(pipeline)
 
     def _update_nav2(self, pipeline: Pipeline) -> None:
+        """Publish on `state_topic` if the state has changed, as the Collision Monitor does."""
         decision = pipeline.decision
         state = nav2_state(decision, pipeline.values.get(f"{decision.zone}.action_type", ""))
         if state == self._nav2_published:

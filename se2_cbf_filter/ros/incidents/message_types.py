@@ -17,14 +17,16 @@ _MSG_NAMES = {"boolean": "bool", "octet": "byte", "float": "float32", "double": 
 
 
 class MessageType(NamedTuple):
+    """What a bag stores about the type of a topic."""
+
     name: str  # such as nav_msgs/msg/Odometry
-    definition: str  # as .msg text, with that of each type in it
-    digest: str
+    definition: str  # its .msg text, followed by that of each type that it contains
+    digest: str  # its RIHS01 hash
 
 
 @functools.cache
 def message_type(kind: type) -> MessageType:
-    """It is taken from the class, since the same type differs between ROS distributions, as Range does."""
+    """Describe a message class. The class itself is read, since a type such as Range differs between distributions."""
     store = get_typestore(Stores.EMPTY)
     store.register(_definitions(kind))
     name = type_name(kind)
@@ -33,7 +35,7 @@ def message_type(kind: type) -> MessageType:
 
 
 def _definitions(kind: Any) -> dict[str, Any]:
-    """Those of `kind` and of every type in it, as rosbags registers them."""
+    """The definitions of `kind` and of every type in it, in the form that rosbags registers."""
     found: dict[str, Any] = {}
     lines = []
     for field, spelling in kind.get_fields_and_field_types().items():

@@ -1,4 +1,4 @@
-"""The serialised messages of the last seconds, within a cap on memory."""
+"""Keeps the serialised messages of the last seconds, within a limit on memory."""
 
 from __future__ import annotations
 
@@ -7,12 +7,14 @@ from collections.abc import Collection, Hashable
 from typing import NamedTuple
 
 MOST_BYTES = 256_000_000
-"""The cap. With a camera's clouds, it and not the time decides how far back the window reaches."""
+"""That limit. With a camera's clouds, it decides how far back the window reaches, and the time does not."""
 
 _OVERHEAD = 150  # bytes that Python needs for a `Record`, beyond its data
 
 
 class Record(NamedTuple):
+    """One serialised message."""
+
     time: float  # s, on the node's clock
     topic: str
     data: bytes
@@ -20,10 +22,12 @@ class Record(NamedTuple):
 
 
 class Window:
-    """Also keeps the last message of each topic that has left the window, since a latched one still holds.
+    """The messages of the last seconds.
+
+    It also keeps the last message of each topic that has left the window, since a latched message still applies.
 
     Attributes:
-        seconds: how far back it reaches, at most.
+        seconds: how far back it reaches at most.
         size: the bytes that it holds.
     """
 
@@ -35,7 +39,7 @@ class Window:
         self._earlier: dict[tuple[str, Hashable], Record] = {}
 
     def add(self, record: Record) -> None:
-        """If the clock has stepped back, the window starts afresh: a bag's times must be in order."""
+        """Add a message. If the clock has stepped back, the window starts again, since a bag must be in order."""
         while self._recent and self._recent[-1].time > record.time:
             self._retire_oldest()
         self._recent.append(record)
@@ -44,7 +48,7 @@ class Window:
             self._retire_oldest()
 
     def records(self, lasting: Collection[str]) -> list[Record]:
-        """The window's messages in order. Before them come the earlier ones of the topics that are `lasting`."""
+        """The window's messages in order. Before them come the last earlier ones of the topics in `lasting`."""
         if not self._recent:
             return []
         start = self._recent[0].time

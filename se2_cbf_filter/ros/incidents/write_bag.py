@@ -24,6 +24,7 @@ _NICENESS = 10  # so that the node gets the processor first
 
 
 def write_bag(path: Path, stream: IO[bytes]) -> None:
+    """Write the bag at `path` from the pickles in `stream`."""
     types = pickle.load(stream)
     with Writer(path, version=_BAG_VERSION, storage_plugin=StoragePlugin.MCAP) as bag:
         connections = {}

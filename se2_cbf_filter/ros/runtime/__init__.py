@@ -1,1 +1,1 @@
-"""What the nodes share that needs rclpy."""
+"""What all the nodes share: their base classes, their subscriptions, the loop that runs their callbacks, and `main`."""

@@ -1,4 +1,4 @@
-"""A node's memory: frees what only its start needed, and reuses that of large messages."""
+"""Keeps a node's use of memory low, and makes large messages cheap to receive."""
 
 from __future__ import annotations
 
@@ -9,16 +9,19 @@ from typing import Any
 
 from numba.core.registry import CPUDispatcher
 
-_M_TRIM_THRESHOLD = -1  # from malloc.h
+# The numbers of two of mallopt's options, from malloc.h.
+_M_TRIM_THRESHOLD = -1
 _M_MMAP_MAX = -4
-_KEPT = 256 << 20  # bytes of free heap
+
+_KEPT_BYTES = 256 << 20  # of free heap that are not returned to the system
 _PACKAGE = __name__.partition(".")[0]
 
 
 def free_llvm_code() -> None:
-    """Drop the LLVM code that numba keeps beside each kernel's machine code: about 10 MB.
+    """Free the LLVM code that numba keeps beside each kernel's machine code, which is about 10 MB in all.
 
-    Numba needs it only to link a function into another. `kernel` never asks for that, but compiles the callee again.
+    Numba needs that code only to link one compiled function into another. `kernel` never asks for that, since it
+    compiles the called function again as a part of its caller.
     """
     dispatchers: list[Any] = [each for each in gc.get_objects() if type(each) is CPUDispatcher]
     for dispatcher in dispatchers:
@@ -28,12 +31,12 @@ def free_llvm_code() -> None:
 
 
 def keep_freed_memory() -> None:
-    """Return to the system what starting up has freed, and keep what is freed from now on.
+    """Return to the system the memory that was freed during the start, and keep what is freed from now on.
 
-    A cloud is copied three times on its way into Python. By default each copy gets fresh pages, and faulting those
-    in costs several times as much as all the rest.
+    A cloud is copied three times on its way into Python. By default each copy gets fresh pages from the system, and
+    the page faults cost several times as much as the rest of the work. This has an effect only with glibc.
     """
     if sys.platform == "linux" and hasattr(libc := ctypes.CDLL(None), "malloc_trim"):
         libc.malloc_trim(0)
         libc.mallopt(_M_MMAP_MAX, 0)
-        libc.mallopt(_M_TRIM_THRESHOLD, _KEPT)
+        libc.mallopt(_M_TRIM_THRESHOLD, _KEPT_BYTES)

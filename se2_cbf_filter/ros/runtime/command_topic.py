@@ -1,4 +1,4 @@
-"""Subscribes to a driver's commands, of which the last must neither be lost nor be taken for newer than it is."""
+"""Subscribes to a driver's commands so that the last one is not lost, and an old one is not taken for new."""
 
 from __future__ import annotations
 
@@ -15,8 +15,9 @@ from .spinner import SpinnerOnly, set_gate, set_polled
 from .subscribing import best_effort, subscribe
 
 PUBLISHER_GONE = "its last publisher has gone"
+"""The reason that is given when a command is withdrawn."""
 
-_LAG_PERIOD = 1.0  # s. The usual lag is the least of this period and the one before it.
+_LAG_PERIOD = 1.0  # s. The usual lag of a message is the least that was seen in this period and the one before it.
 
 
 class QueueTime:
@@ -33,7 +34,13 @@ class QueueTime:
         self._earlier_least_lag = math.inf  # the same in the last period that had a message
 
     def waited(self, sent: float, received: float, now: float) -> float:
-        """Seconds. The arguments are system times in s, of which the first two are 0 if they are not known."""
+        """The seconds for which a message has waited.
+
+        Args:
+            sent: the system time at which it was sent, in s, or 0 if that is not known.
+            received: the system time at which the middleware received it, in s, or 0 if that is not known.
+            now: the present system time, in s.
+        """
         if abs(now - self._period_start) > _LAG_PERIOD:
             self._period_start = now
             self._earlier_least_lag = self._least_lag
@@ -46,16 +53,19 @@ class QueueTime:
 
 
 class CommandTopic:
-    """A best-effort subscription, which hears any publisher at once, and a reliable one if a publisher offers that.
+    """Subscribes twice: best-effort, which hears any publisher at once, and reliably if a publisher offers that.
 
-    The reliable one repeats what the other has lost. Switching between the two instead would leave a gap in which
-    a stop could be lost.
+    The reliable subscription delivers what the other has lost. Switching from one to the other would leave a gap in
+    which a command to stop could be lost.
 
     Args:
+        node: the node that subscribes.
+        kind: the message class.
+        topic: the topic's name.
         callback: gets each message once, and the seconds for which it has waited.
 
     Attributes:
-        has_just_lost_publishers: whether the last `update` found that all who had published have gone.
+        has_just_lost_publishers: whether the last `update` found that all publishers have gone.
     """
 
     def __init__(self, node: Node, kind: type, topic: str, callback: Callable[[Any, float], None]) -> None:
@@ -66,14 +76,14 @@ class CommandTopic:
         self._callback = callback
         self._group = SpinnerOnly()
         self._queue_time = QueueTime()
-        self._last_sent = 0  # ns, when the last message was sent
-        self._waited = 0.0  # s, of that message
+        self._last_sent = 0  # the time at which the last message was sent, in ns
+        self._waited = 0.0  # s for which that message has waited
         self._has_heard = False
         self._reliable: Subscription | None = None
         self._subscribe(best_effort(1))
 
     def update(self) -> None:
-        """Follow the publishers. Call it a few times a second."""
+        """Look at who publishes, and add the reliable subscription if it is offered. Call it a few times a second."""
         offered = {peer.qos_profile.reliability for peer in self._node.get_publishers_info_by_topic(self._topic)}
         self.has_just_lost_publishers = self._has_heard and not offered
         if not offered:
@@ -88,7 +98,7 @@ class CommandTopic:
         return subscription
 
     def _is_new(self, info: dict[str, Any]) -> bool:
-        """Most messages come on both subscriptions, one right after the other."""
+        """Whether a message is not a repeat. Most messages come on both subscriptions, one right after the other."""
         sent = info["source_timestamp"]
         if sent and sent == self._last_sent:
             return False

@@ -1,4 +1,4 @@
-"""Chooses what runs a node's callbacks: the fast `Spinner`, or on an untested rclpy, that one's own executor."""
+"""Chooses what runs a node's callbacks: the fast `Spinner`, or rclpy's own executor if its version is untested."""
 
 from __future__ import annotations
 
@@ -18,12 +18,17 @@ UNTESTED_RCLPY = (
 
 
 class _WithoutServices(SingleThreadedExecutor):
+    """An executor that leaves the requests to services waiting."""
+
     def can_execute(self, entity: Any) -> bool:
         return not isinstance(entity, Service) and super().can_execute(entity)
 
 
 class _PublicSpinner:
-    """Stands in for a `Spinner`. It polls nothing, and lets no command go ahead of a large message."""
+    """Replaces a `Spinner` using only rclpy's public interface.
+
+    Every message wakes it, and a command does not go ahead of a large message.
+    """
 
     def __init__(self, node: Node, serves: bool) -> None:
         self._executor = SingleThreadedExecutor() if serves else _WithoutServices()
@@ -34,5 +39,5 @@ class _PublicSpinner:
 
 
 def spinner_for(node: Node, serves: bool = True) -> Spinner | _PublicSpinner:
-    """Unless it `serves`, requests to the node's services are left waiting."""
+    """An object whose `spin_once` runs the callbacks of `node`. Unless it `serves`, requests to services wait."""
     return Spinner(node, serves) if IS_TESTED else _PublicSpinner(node, serves)

@@ -1,4 +1,4 @@
-"""The `main` of every node: start-up errors, stop signals and a clean shutdown."""
+"""The `main` of every node. It reports errors at the start, handles stop signals, and shuts down cleanly."""
 
 from __future__ import annotations
 
@@ -34,8 +34,9 @@ _STARTUP_ERRORS = (
 
 
 def run(make_node: Callable[[], ConfiguredNode]) -> int:
-    """Spin a node until Ctrl-C or SIGTERM. Returns the exit status: 2 after a refusal to start, else 0."""
-    # Nothing has been sent yet, and an exception raised inside the compiler would be swallowed.
+    """Make a node and spin it until Ctrl-C or SIGTERM. Returns the exit status: 2 if it refused to start, else 0."""
+    # During the start a signal ends the process at once. No motion has been commanded yet, and an exception that is
+    # raised inside the compiler would be swallowed.
     _on_stop_signals(lambda *_: os._exit(0))
     try:
         with tempfile.TemporaryDirectory() as scratch:
@@ -48,17 +49,17 @@ def run(make_node: Callable[[], ConfiguredNode]) -> int:
         print(f"error: {error}", file=sys.stderr)
         rclpy.try_shutdown()
         return 2
-    stop: list[object] = []
-    _on_stop_signals(lambda number, _: stop.append(number))
+    signals_received: list[object] = []
+    _on_stop_signals(lambda number, _: signals_received.append(number))
     if not IS_TESTED:
         node.get_logger().warning(UNTESTED_RCLPY)
     spinner = spinner_for(node)
     free_llvm_code()
-    gc.freeze()  # a full collection would otherwise walk all that numba has loaded, and hold up a tick
+    gc.freeze()  # A full collection would otherwise walk through all that numba has loaded, and delay a tick.
     keep_freed_memory()
     node.get_logger().info("ready")
     try:
-        while not stop:
+        while not signals_received:
             spinner.spin_once()
     finally:
         _on_stop_signals(signal.SIG_IGN)
@@ -70,10 +71,10 @@ def run(make_node: Callable[[], ConfiguredNode]) -> int:
 
 
 def _on_stop_signals(handler: Any) -> None:
-    """A hang-up that is ignored, as under nohup, stays ignored.
+    """Install `handler` for SIGINT, SIGTERM and SIGHUP. If SIGHUP is ignored, as under nohup, it stays ignored.
 
-    SIGINT is handled even then: a shell ignores it in each job that a script starts in the background, and
-    `ros2 launch` in such a job still ends its nodes with it.
+    SIGINT is handled even if it is ignored. A shell ignores it in each job that a script starts in the background,
+    but `ros2 launch` in such a job still ends its nodes with it.
     """
     signal.signal(signal.SIGINT, handler)
     signal.signal(signal.SIGTERM, handler)

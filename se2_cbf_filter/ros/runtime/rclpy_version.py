@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import importlib.metadata
 
+# The major version of rclpy in each ROS distribution.
 HUMBLE = 3
 JAZZY = 7
 KILTED = 9

@@ -1,8 +1,8 @@
 """Runs a node's callbacks on one thread, at a fraction of the cost of rclpy's executor.
 
-The executor builds its wait set anew, twice, for every message, which takes longer than a whole step of the
-filter. This keeps one, as `rclpy.wait_for_message` does, and calls subscriptions and timers directly.
-That takes rclpy's handles, which are not public, so `spinner_for` uses it only on the versions that were tested.
+That executor builds a new wait set twice for every message, which takes longer than a whole step of the filter.
+The `Spinner` keeps one wait set, as `rclpy.wait_for_message` does, and calls subscriptions and timers directly.
+This needs rclpy's handles, which are not public, so `spinner_for` uses it only on the versions that were tested.
 """
 
 from __future__ import annotations
@@ -20,24 +20,29 @@ from rclpy.subscription import Subscription
 
 from .rclpy_version import IS_TESTED
 
-LONGEST_WAIT = 50_000_000  # ns
-_SERVICE_PERIOD = 0.1  # s. A node has seven or so, and waiting on them all the time is expensive.
-_EXECUTOR_PERIOD = 1.0  # s, for what is not waited on here, such as QoS events
-_LARGE = 256 << 10  # bytes, from which a message takes about a millisecond to process
+LONGEST_WAIT = 50_000_000
+"""The nanoseconds for which `spin_once` waits at most."""
+
+_SERVICE_PERIOD = 0.1  # s between looks at the services. A node has about seven, and waiting on all is expensive.
+_EXECUTOR_PERIOD = 1.0  # s between runs of rclpy's executor, which handles all else, such as QoS events
+_LARGE_BYTES = 256 << 10  # A message of this size takes about a millisecond to process.
 
 
 def set_polled(subscription: Subscription, polled: bool) -> None:
-    """A polled subscription does not wake the node. It is read first whenever the node wakes, and within 50 ms.
+    """Choose whether a subscription is polled.
 
-    That suits a fast stream whose messages have stamps and need no answer: waking costs more than reading.
+    A polled subscription does not wake the node. It is read first whenever the node wakes for another reason, and
+    at least every 50 ms. Waking costs more than reading, so that suits a fast stream of stamped messages.
     """
     vars(subscription)["polled"] = polled
 
 
 def set_gate(subscription: Subscription, gate: Callable[[dict[str, Any]], bool]) -> None:
-    """Before each message, `gate` gets what the middleware knows of it, and says whether to call the callback.
+    """Let a function decide for each message of a subscription whether its callback is called.
 
-    The subscription must be in a `SpinnerOnly` group.
+    Args:
+        subscription: it must be in a `SpinnerOnly` group.
+        gate: gets the middleware's information on the message, such as its source_timestamp, and returns the decision.
     """
     if IS_TESTED:
         vars(subscription)["gate"] = gate
@@ -52,26 +57,32 @@ def set_gate(subscription: Subscription, gate: Callable[[dict[str, Any]], bool])
 
 
 class SpinnerOnly(ReentrantCallbackGroup):
-    """A group whose subscriptions the executor within a `Spinner` leaves alone. It would pass over their gate."""
+    """A callback group that the executor inside a `Spinner` leaves alone, since that executor knows no gates."""
 
     def can_execute(self, entity: Any) -> bool:
         return not IS_TESTED
 
 
 class _Reader(NamedTuple):
+    """What is needed to read one subscription, looked up once."""
+
     handle: Any
-    pointer: int
-    take: Callable[[], Any]
+    pointer: int  # by which the wait set names the subscription
+    take: Callable[[], Any]  # returns the next message and the middleware's information on it, or None
     callback: Callable[[Any], None]
     depth: int
     gate: Callable[[dict[str, Any]], bool] | None
 
 
 class Spinner:
-    """Unless it `serves`, requests to the node's services are left waiting.
+    """Runs the callbacks of one node.
 
-    A large message is taken in one call of `spin_once`, and processed at the end of a later one, one at a time.
-    So a command waits for one such step at most, however many cameras there are.
+    A large message is taken in one call of `spin_once`, and is processed at the end of a later call, one in each.
+    So a command waits for at most one large message, however many cameras there are.
+
+    Args:
+        node: the node.
+        serves: whether to answer requests to its services. If not, they are left waiting.
     """
 
     def __init__(self, node: Node, serves: bool = True) -> None:
@@ -81,8 +92,10 @@ class Spinner:
         if serves:
             self._executor.add_node(node)
         self._entities: list[Any] = []
-        self._deferred: dict[int, Callable[[], None]] = {}  # by reader, oldest first: processes its large message
-        self._services_due = self._executor_due = 0.0
+        # The callbacks of the large messages that wait to be processed, by their reader's pointer and oldest first.
+        self._deferred: dict[int, Callable[[], None]] = {}
+        self._services_due = 0.0  # the monotonic time at which the services are next looked at
+        self._executor_due = 0.0  # likewise for rclpy's executor
         self._refresh_entities()
 
     def spin_once(self) -> None:
@@ -104,7 +117,7 @@ class Spinner:
         wait_set.wait(0 if has_backlog else max(min([LONGEST_WAIT, *waits]), 0))
 
         ready = wait_set.get_ready_entities("subscription")
-        changed = False
+        may_have_changed = False
         for reader in self._polled:
             self._read(reader)
         for reader in self._awaited:
@@ -114,15 +127,15 @@ class Spinner:
             if handle.is_timer_ready():
                 handle.call_timer()
                 timer.callback()
-                changed = True
+                may_have_changed = True
         if (services and wait_set.get_ready_entities("service")) or now > self._executor_due:
             self._services_due = 0.0
             self._executor_due = now + _EXECUTOR_PERIOD
-            while self._deferred:  # first, since the executor may take a later message of the same topic
+            while self._deferred:  # These go first, since the executor may take a later message of the same topic.
                 self._process_oldest()
             self._executor.spin_once(timeout_sec=0)
-            changed = True
-        if changed:
+            may_have_changed = True
+        if may_have_changed:
             self._refresh_entities()
         if has_backlog and self._deferred:
             self._process_oldest()
@@ -138,13 +151,13 @@ class Spinner:
             message, info = taken
             if reader.gate and not reader.gate(info):
                 continue
-            if isinstance(message, bytes) and len(message) >= _LARGE:
+            if isinstance(message, bytes) and len(message) >= _LARGE_BYTES:
                 self._deferred[reader.pointer] = partial(reader.callback, message)
             else:
                 reader.callback(message)
 
     def _refresh_entities(self) -> None:
-        """Note what the node has. Only its timers and services may make or destroy any while it spins."""
+        """Note the node's subscriptions, timers and services. Only timers and services may create or destroy any."""
         node = self._node
         subscriptions = [(each, getattr(each, "polled", False)) for each in node.subscriptions]
         timers = [(each, getattr(each.clock, "ros_time_is_active", False)) for each in node.timers]
@@ -157,6 +170,8 @@ class Spinner:
         self._timers = [(each.handle, each) for each, _ in timers]
         self._real_timers = [each.handle for each, simulated in timers if not simulated]
         self._services = [each.handle for each in services]
+        # The numbers of subscriptions, guard conditions, timers, clients, services and events. The one guard condition
+        # is never used, but keeps the wait set from being empty.
         sizes = len(self._awaited), 1, 0, 0, len(services), 0
         self._wait_set = rclpy_implementation.WaitSet(*sizes, node.context.handle)
 

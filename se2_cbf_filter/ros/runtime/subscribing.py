@@ -1,4 +1,4 @@
-"""Subscriptions that cost a Python node little."""
+"""Creates subscriptions that take little processor time in Python."""
 
 from __future__ import annotations
 
@@ -17,9 +17,13 @@ from rosbags.typesys import Stores, get_typestore
 from ..messages import type_name
 
 Tap: TypeAlias = Callable[[bytes], None]
-"""Gets a copy of each message of a topic, serialised."""
+"""A function that gets a serialised copy of each message of a topic, in order to record it."""
 
-_SERIALISED = {  # frequent or large, and the same in every ROS 2 distribution
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+"""The QoS of a publisher whose last message also reaches those who subscribe later."""
+
+# The types that are taken serialised. They are frequent or large, and are the same in every ROS 2 distribution.
+_SERIALISED = {
     "geometry_msgs/msg/Twist",
     "geometry_msgs/msg/TwistStamped",
     "nav_msgs/msg/OccupancyGrid",
@@ -31,13 +35,13 @@ _SERIALISED = {  # frequent or large, and the same in every ROS 2 distribution
     "tf2_msgs/msg/TFMessage",
 }
 
-_LOG_THROTTLE = 5.0  # s
+_LOG_THROTTLE = 5.0  # s between two warnings of damaged messages
 
 _typestore = cache(lambda: get_typestore(Stores.ROS2_HUMBLE))
 
 
 def best_effort(depth: int) -> QoSProfile:
-    """It connects to any publisher."""
+    """The QoS of a subscription that connects to any publisher, and queues `depth` messages."""
     return QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
@@ -49,11 +53,12 @@ def subscribe(
     qos: QoSProfile,
     group: CallbackGroup | None = None,
 ) -> Subscription:
-    """`callback` gets an object with the message's attributes, whose arrays may be read-only.
+    """Like `node.create_subscription`, but faster for the common types.
 
-    The common types are taken serialised and read by rosbags, which needs a fifth of rclpy's time and copies no array.
+    Those are taken serialised and read by rosbags, which needs a fifth of rclpy's time and copies no array.
+    So `callback` gets an object that has the message's attributes, and whose arrays may be read-only.
     A message that cannot be read is dropped, as DDS would drop it. If no good one follows, the input times out.
-    If the node has a `tap_for`, each message that can be read also goes to the tap that it gives.
+    If the node has a method `tap_for`, each message that can be read also goes to the `Tap` that it returns.
     """
     tap: Tap | None = node.tap_for(topic, kind) if hasattr(node, "tap_for") else None
 
@@ -69,7 +74,7 @@ def subscribe(
     def decode(data: bytes) -> None:
         try:
             message = deserialize(memoryview(data), name)
-        except (SerdeError, AssertionError):  # another encapsulation, or more padding than rosbags allows
+        except (SerdeError, AssertionError):  # rclpy accepts other encapsulations and more padding than rosbags does.
             try:
                 message = deserialize_message(data, kind)
             except (RuntimeError, ValueError, MemoryError):
@@ -84,7 +89,7 @@ def subscribe(
 
 
 class LatchedTopic:
-    """Asks for what was sent earlier, once a publisher offers that.
+    """Asks for the messages that were sent earlier, but only once a publisher offers them.
 
     Such a subscription gets nothing from other publishers, and makes both sides log that their QoS is incompatible.
     """
@@ -95,10 +100,13 @@ class LatchedTopic:
         self._topic = topic
         self._callback = callback
         self._qos = QoSProfile(depth=depth, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-        self._subscribed = False
+        self._is_subscribed = False
 
     def update(self) -> None:
-        peers = () if self._subscribed else self._node.get_publishers_info_by_topic(self._topic)
+        """Subscribe if a latching publisher has appeared. Call it about once a second."""
+        if self._is_subscribed:
+            return
+        peers = self._node.get_publishers_info_by_topic(self._topic)
         if any(peer.qos_profile.durability == self._qos.durability for peer in peers):
             subscribe(self._node, self._kind, self._topic, self._callback, self._qos)
-            self._subscribed = True
+            self._is_subscribed = True
