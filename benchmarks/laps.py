@@ -25,7 +25,7 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.time import Time
 from robots import ROBOTS
-from scenes import furniture
+from scenes.obstacles import furniture
 from sensor_msgs.msg import LaserScan
 
 from se2_cbf_filter import Ellipses, signed_distance

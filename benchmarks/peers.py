@@ -7,11 +7,11 @@ from collections.abc import Callable
 
 import numpy as np
 import osqp
+from robots import WHEELCHAIR
 from scipy import sparse
 
 from se2_cbf_filter import Ellipses, Unicycle
 from se2_cbf_filter.geometry.poses import rotations
-from se2_cbf_filter.sim.episodes import WHEELCHAIR
 
 NOMINAL = np.array([1.5, 0.0])
 ALPHA = 3.0  # 1/s

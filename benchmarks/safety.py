@@ -18,13 +18,14 @@ import scenes
 import true_tracks
 from collision_monitor import STOCK, TUNED, CollisionMonitor, Settings
 from robots import ODOMETER, ROBOTS, Robot
+from scenes import Episode, crowd
+from scenes.pedestrian_file import load_pedestrians
+from scenes.pedestrians import generated_pedestrians
 from tables import heading, row
 from tqdm import tqdm
 
 from se2_cbf_filter import Pipeline, Se2CbfError
 from se2_cbf_filter.sim.driver import WaypointDriver
-from se2_cbf_filter.sim.episodes import Episode, crowd, generated_pedestrians
-from se2_cbf_filter.sim.pedestrians import load_pedestrians
 from se2_cbf_filter.sim.run import ClosedLoop, Filter
 from se2_cbf_filter.sim.sensor import Sensor
 from se2_cbf_filter.sim.world import Touch, World
@@ -36,15 +37,15 @@ STUCK_SECONDS, STUCK_DISTANCE = 4.0, 0.05  # a drive to a goal is given up if it
 MakeFilter = Callable[[Episode, list[Sensor]], Filter | None]
 
 SCENES = {
-    "ramming": scenes.ramming,
+    "ramming": scenes.ramming_furniture,
     "table tops": scenes.table_tops,
     "people crossing": scenes.crossing,
     "someone stops": scenes.stopping,
     "drops": scenes.drops,
-    "doors": scenes.doors,
+    "doors": scenes.door_in_room,
     "a sound drive": scenes.sound_drive,
     "people passing": scenes.passers,
-    "a way that clears": scenes.clearing,
+    "a way that clears": scenes.blocked_door,
     "ramps": scenes.ramps,
 }
 STEP_OUT_SCENES = {"a blind corner": scenes.blind_corner, "someone sets off": scenes.setting_off}

@@ -18,7 +18,8 @@ from geometry_msgs.msg import TransformStamped, Twist
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from robots import ODOMETER, ROBOTS
-from scenes import furniture
+from scenes.obstacles import furniture
+from scenes.rams import RammingDriver
 from tqdm import trange
 from visualization_msgs.msg import MarkerArray
 
@@ -30,7 +31,6 @@ from se2_cbf_filter.ros.runtime.tf_listener import TFMessage
 from se2_cbf_filter.ros.simulator_node import MESSAGE_TYPES, ros_message
 from se2_cbf_filter.sim import messages
 from se2_cbf_filter.sim.camera import DepthCamera
-from se2_cbf_filter.sim.driver import RammingDriver
 from se2_cbf_filter.sim.run import filter_parameters
 from se2_cbf_filter.sim.sensor import Sensor
 from se2_cbf_filter.sim.world import World

@@ -17,12 +17,12 @@ from typing import Any
 
 import numpy as np
 from peers import NOMINAL, Step, cbfpy_circles, coal_and_osqp, numpy_and_osqp
-from scenes import crowd_around
+from robots import WHEELCHAIR
+from scenes.obstacles import crowd_around
 from tables import heading, row
 from through_pipeline import by_load, over_an_hour
 
 from se2_cbf_filter import Ellipses, Footprint, SafetyFilter, Unicycle
-from se2_cbf_filter.sim.episodes import WHEELCHAIR
 from se2_cbf_filter.viz.drawing import new_figure
 
 COUNTS = (10, 100, 1000, 10_000)

@@ -12,6 +12,7 @@ import numpy as np
 import psutil
 import scenes
 from robots import ODOMETER, ROBOTS
+from scenes.obstacles import furniture
 from tables import heading, row
 
 from se2_cbf_filter import Ellipses, Pipeline
@@ -25,9 +26,9 @@ LASER = replace(ROBOT.laser, beams=1080)
 
 # The sensor, the scene, and how many messages are timed.
 LOADS = {
-    "1,080 beams, ramming": (LASER, scenes.ramming, 1500),
+    "1,080 beams, ramming": (LASER, scenes.ramming_furniture, 1500),
     "1,080 beams, people passing": (LASER, scenes.passers, 1000),
-    "10,800 beams, ramming": (replace(LASER, beams=10_800), scenes.ramming, 500),
+    "10,800 beams, ramming": (replace(LASER, beams=10_800), scenes.ramming_furniture, 500),
     "424 x 240 cloud, table tops": (replace(ROBOT.camera, width=424, height=240), scenes.table_tops, 100),
     "848 x 480 cloud, table tops": (replace(ROBOT.camera, width=848, height=480), scenes.table_tops, 40),
     "1,340 x 760 cloud, table tops": (replace(ROBOT.camera, width=1340, height=760, rate=5), scenes.table_tops, 15),
@@ -80,7 +81,7 @@ def over_an_hour(fraction: float) -> None:
     def stretch(index: int) -> np.ndarray:
         random = np.random.default_rng(index + 2)
         aside = np.tile([-1, -1, 1, 1], 2) * random.uniform(1.3, 2.5, 8)
-        return scenes.furniture(random, np.column_stack([5 * index + random.uniform(0, 5, 8), aside])).table
+        return furniture(random, np.column_stack([5 * index + random.uniform(0, 5, 8), aside])).table
 
     def obstacles_at(time: float) -> Ellipses:
         here = int(world.pose[0] // 5) if time else 0

@@ -6,13 +6,13 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
+from scenes import Episode, crowd, door, posts, ramming
+from scenes.pedestrians import Pedestrians
 from tables import heading, row
 
 from se2_cbf_filter import ClfCbfQp, SafetyFilter
 from se2_cbf_filter.models.affine import kinematic_unicycle
 from se2_cbf_filter.models.part import Part
-from se2_cbf_filter.sim.episodes import Episode, crowd, door, posts, ramming
-from se2_cbf_filter.sim.pedestrians import Pedestrians
 from se2_cbf_filter.sim.world import World
 
 MARGIN = 0.05  # m, for every filter

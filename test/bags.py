@@ -11,9 +11,9 @@ from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from scipy.spatial.transform import Rotation
 
+from ray_cast import ray_cast
 from se2_cbf_filter import Ellipses, Unicycle
 from se2_cbf_filter.sim.base import Base
-from se2_cbf_filter.sim.laser import ray_cast
 
 STORE = get_typestore(Stores.ROS2_HUMBLE)
 DRIVE = "ackermann_msgs/msg/AckermannDrive"

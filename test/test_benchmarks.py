@@ -1,4 +1,3 @@
-import importlib
 import runpy
 import subprocess
 import sys
@@ -6,6 +5,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import safety
+from collision_monitor import STOCK, CollisionMonitor
 
 from brute_force import CHAIR
 from driving import wall_ahead
@@ -45,26 +46,19 @@ def test_it_says_what_is_wrong_with_them(tmp_path):
     ],
 )
 def test_the_model_of_nav2_scales_the_command_by_the_time_to_collision(obstacles, speed):
-    model = runpy.run_path(str(ROOT / "benchmarks/collision_monitor.py"))
     world = World(Footprint(CHAIR), Unicycle(), (0, 0, 0), obstacles.after)
-    loop = ClosedLoop(world, model["CollisionMonitor"](world.footprint, model["STOCK"]), [Laser(noise=0)])
+    loop = ClosedLoop(world, CollisionMonitor(world.footprint, STOCK), [Laser(noise=0)])
     np.testing.assert_allclose(loop.step((1, 0)).sent, (speed, 0, 0))
 
 
-@pytest.fixture
-def safety(monkeypatch):
-    monkeypatch.syspath_prepend(ROOT / "benchmarks")
-    return importlib.import_module("safety")
-
-
 @pytest.mark.parametrize("scene", ["someone stops", "a way that clears", "drops", "ramps"])
-def test_without_a_filter_each_robot_crashes_in_a_scene_unless_the_way_is_clear(safety, scene):
+def test_without_a_filter_each_robot_crashes_in_a_scene_unless_the_way_is_clear(scene):
     outcomes = [safety.drive(scene, safety.FILTERS["no filter"], 0, index) for index in range(4)]
     assert [(each.arrived, each.crash_speed is None) for each in outcomes] == [(True, scene == "ramps")] * 4
 
 
 @pytest.mark.parametrize("scene", ["someone stops", "a way that clears"])
-def test_a_robot_that_waits_finds_the_way_clear(safety, scene):
+def test_a_robot_that_waits_finds_the_way_clear(scene):
     episode = safety.SCENES[scene](np.random.default_rng(0), safety.ROBOTS["cart"])
     episode.world.advance(5)
     trip = episode.run(None)
@@ -72,7 +66,7 @@ def test_a_robot_that_waits_finds_the_way_clear(safety, scene):
 
 
 @pytest.mark.parametrize("scene", ["a blind corner", "someone sets off"])
-def test_someone_who_steps_out_is_hit_without_a_filter_and_not_with_step_out_speed(safety, scene):
+def test_someone_who_steps_out_is_hit_without_a_filter_and_not_with_step_out_speed(scene):
     cart = list(safety.ROBOTS).index("cart")
     assert safety.drive(scene, safety.FILTERS["no filter"], 0, cart).crash_speed is not None
     careful = safety.drive(scene, safety.with_step_out, 0, cart)

@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import numba
 import numpy as np
@@ -94,7 +95,9 @@ def test_without_the_compiler_a_drive_from_a_laser_gives_the_same_commands():
     code = """if True:
         import numpy as np
         from se2_cbf_filter import Pipeline
-        from se2_cbf_filter.sim.episodes import door
+        import sys
+        sys.path.append(sys.argv[1])
+        from scenes import door
         from se2_cbf_filter.sim.laser import Laser
         from se2_cbf_filter.sim.run import ClosedLoop
         episode, sensors = door(np.random.default_rng(0)), [Laser(beams=90, rate=5)]
@@ -102,9 +105,9 @@ def test_without_the_compiler_a_drive_from_a_laser_gives_the_same_commands():
         loop = ClosedLoop(episode.world, Pipeline(episode.parameters(sensors)), sensors)
         print(*(value for sample in loop.run(episode.driver, 0.5).samples for value in sample.sent))
     """
+    command = [sys.executable, "-c", code, Path(__file__).parents[1] / "benchmarks"]
     compiled, interpreted = (
-        subprocess.check_output([sys.executable, "-c", code], env=os.environ | {"NUMBA_DISABLE_JIT": flag}).split()
-        for flag in "01"
+        subprocess.check_output(command, env=os.environ | {"NUMBA_DISABLE_JIT": flag}).split() for flag in "01"
     )
     assert np.array(compiled, float).any()
     np.testing.assert_allclose(np.array(interpreted, float), np.array(compiled, float), atol=1e-6)

@@ -8,13 +8,10 @@ from typing import ClassVar
 
 import numpy as np
 from numpy.random import Generator
-from numpy.typing import ArrayLike
 
 from .. import _checks as check
 from .._checks import Array
-from ..geometry.ellipses import Ellipses
 from .messages import Message, header
-from .rays import to_obstacles
 from .sensor import NO_READINGS, RangeSensor, check_count, unit_rays
 from .world import World
 
@@ -101,11 +98,3 @@ class Laser(RangeSensor):
         ranges[ranges < self.range_min] = self._code(self.too_close)
         ranges[lost] = self._code(self.no_return)
         return ranges.astype(np.float32)
-
-
-def ray_cast(pose: ArrayLike, obstacles: Ellipses, beams: int, max_range: float) -> Array:
-    """(beams,) exact ranges from `pose`, inf where nothing is hit. Beam i points along -pi + 2 pi i / beams."""
-    x, y, yaw = np.asarray(pose, float)
-    directions = unit_rays(yaw + np.linspace(-np.pi, np.pi, beams, endpoint=False))
-    ranges = to_obstacles(np.array([x, y, 0]), directions, obstacles, np.tile([-1.0, 1.0], (len(obstacles), 1)))
-    return np.where(ranges <= max_range, ranges, np.inf)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+from ray_cast import ray_cast
 from ros_messages import frames_at, header, odometry, pose, real_or_plain, table, twist, vector
 from se2_cbf_filter import Ellipses
 from se2_cbf_filter.geometry.poses import placed
@@ -21,7 +22,6 @@ from se2_cbf_filter.parameters.sources import SOURCE_TYPES
 from se2_cbf_filter.parameters.table import cleaned
 from se2_cbf_filter.pipeline.sensing import Sensing
 from se2_cbf_filter.sim.contact import to_unit_discs
-from se2_cbf_filter.sim.laser import ray_cast
 from track_messages import autoware_objects, derived_objects, detections
 
 sensor_msgs = pytest.importorskip("sensor_msgs.msg")

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from scipy.spatial import cKDTree
 
+from ray_cast import ray_cast
 from se2_cbf_filter import Ellipses, Footprint, InvalidInput, ScanTracker, signed_distance
 from se2_cbf_filter.geometry.ellipses import joined
 from se2_cbf_filter.geometry.free_space import is_free
 from se2_cbf_filter.perception.laser import scan_points
-from se2_cbf_filter.sim.laser import ray_cast
 
 ORIGIN = (0.0, 0.0, 0.0)
 PERIOD = 0.1

@@ -3,12 +3,13 @@
 import os
 
 import numpy as np
+from robots import WHEELCHAIR
+from scenes import Episode, among_walkers, ramming
+from scenes.obstacles import PERSON_RADIUS
 
 from se2_cbf_filter import Ellipses, Pipeline, Unicycle
 from se2_cbf_filter.sim.driver import WaypointDriver
-from se2_cbf_filter.sim.episodes import WHEELCHAIR, Episode, among_walkers, ramming
 from se2_cbf_filter.sim.laser import Laser
-from se2_cbf_filter.sim.pedestrians import RADIUS
 from se2_cbf_filter.sim.world import World
 
 EPISODES = int(os.environ.get("PROMISE_EPISODES", 12))
@@ -38,7 +39,7 @@ def crossing_walker(random):
         center = place + speed * (along - 1), side * speed * (stops - 2 - across)
         velocity = speed * (1 <= time < 2), -side * speed * (2 <= time < stops)
         walls = [(5, 6), (5, -6), (13, 0)], [(12, 0.05), (12, 0.05), (0.05, 8)]
-        return Ellipses([center, *walls[0]], [(RADIUS, RADIUS), *walls[1]], velocity=[velocity, *np.zeros((3, 2))])
+        return Ellipses([center, *walls[0]], [(PERSON_RADIUS,) * 2, *walls[1]], velocity=[velocity, *np.zeros((3, 2))])
 
     world = World(WHEELCHAIR, model, (0, 0, 0), obstacles_at, 0.1)
     return Episode(world, WaypointDriver(model, [(30, 0)], 0.5), stops + 4)

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from paper_robustness import perturbed
 
 from se2_cbf_filter import Ellipses, signed_distance
 from se2_cbf_filter.models.part import Part
@@ -59,7 +60,7 @@ def test_the_joint_rates_reach_their_bound_and_stay_within_it(runs):
 def test_the_scenes_are_not_knife_edge(name):
     rng = np.random.default_rng(1)
     for _ in range(2):
-        run = SCENES[name].perturbed(rng).run()
+        run = perturbed(SCENES[name], rng).run()
         assert run.arrived
         assert not run.touched()
 

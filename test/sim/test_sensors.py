@@ -5,6 +5,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from brute_force import CHAIR
+from ray_cast import ray_cast
 from se2_cbf_filter import Ellipses, Footprint, Unicycle
 from se2_cbf_filter.geometry.poses import placed
 from se2_cbf_filter.inputs.odometry import read_odometry
@@ -13,7 +14,7 @@ from se2_cbf_filter.inputs.watchdog import seconds_of
 from se2_cbf_filter.sim.camera import DepthCamera, DepthImageCamera
 from se2_cbf_filter.sim.contact import to_unit_discs
 from se2_cbf_filter.sim.floor import Floor, Patch
-from se2_cbf_filter.sim.laser import Laser, ray_cast
+from se2_cbf_filter.sim.laser import Laser
 from se2_cbf_filter.sim.lidar import Lidar
 from se2_cbf_filter.sim.odometer import Odometer
 from se2_cbf_filter.sim.ranger import Ranger

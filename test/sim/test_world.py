@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
+from scenes import ramming
 
 from brute_force import CHAIR, random_polygon
 from se2_cbf_filter import Ackermann, Ellipses, Footprint, Unicycle, signed_distance
 from se2_cbf_filter.geometry.poses import placed
 from se2_cbf_filter.sim.contact import touches
 from se2_cbf_filter.sim.driver import WaypointDriver
-from se2_cbf_filter.sim.episodes import ramming
 from se2_cbf_filter.sim.run import ClosedLoop
 from se2_cbf_filter.sim.world import World
 

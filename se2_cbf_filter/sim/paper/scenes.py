@@ -71,19 +71,6 @@ class Scene:
     def path_length(self, run: Run) -> float:
         return float(np.linalg.norm(np.diff(self.path(run), axis=0), axis=1).sum())
 
-    def perturbed(self, rng: np.random.Generator) -> Scene:
-        """With the start and each ellipse's pose off by up to 0.1 m or rad, and its size and motion by up to 5 %."""
-        ellipses, count = self.obstacles, len(self.obstacles)
-        obstacles = Ellipses(
-            center=ellipses.center + rng.uniform(-0.1, 0.1, (count, 2)),
-            semi_axes=ellipses.semi_axes * rng.uniform(0.95, 1.05, (count, 2)),
-            yaw=ellipses.yaw + rng.uniform(-0.1, 0.1, count),
-            velocity=ellipses.velocity * rng.uniform(0.95, 1.05, (count, 2)),
-            yaw_rate=ellipses.yaw_rate * rng.uniform(0.95, 1.05, count),
-        )
-        start = self.start + rng.uniform(-0.1, 0.1, len(self.start))
-        return dataclasses.replace(self, start=start, obstacles=obstacles)
-
 
 def unicycle_scene(body: Footprint | Part = TRIANGLE) -> Scene:
     """A gate of two ellipses that is closing, and beyond it a third that crosses. Pass `CIRCLE` for the baseline."""

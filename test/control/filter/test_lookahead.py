@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
+from scenes import door
 
 from brute_force import CHAIR
 from driving import drive, filtering, wall_ahead
 from se2_cbf_filter import Ackermann, Ellipses, Footprint, Holonomic, Pipeline, SafetyFilter, Status, Unicycle
 from se2_cbf_filter.sim.driver import WaypointDriver
-from se2_cbf_filter.sim.episodes import door
 from se2_cbf_filter.sim.run import ClosedLoop
 from se2_cbf_filter.sim.scenario import load_scenario
 

@@ -4,13 +4,13 @@ import os
 
 import numpy as np
 import pytest
+from scenes import ramming
 
 from driving import NOSE, drive, filtering
 from se2_cbf_filter import Ellipses, SafetyFilter, Unicycle, signed_distance
 from se2_cbf_filter.control.filter import policy, tick
 from se2_cbf_filter.control.filter.collision import CLEAR
 from se2_cbf_filter.geometry.ellipses import VX
-from se2_cbf_filter.sim.episodes import ramming
 
 EPISODES = int(os.environ.get("PROMISE_EPISODES", 12))
 OPTIONS = [{}, {"evade": True}, {"keep_curve": True}, {"lookahead": 0}, {"evade": True, "lookahead": 0}]

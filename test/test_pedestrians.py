@@ -1,7 +1,7 @@
 import pytest
+from scenes.pedestrian_file import load_pedestrians
 
 from se2_cbf_filter import InvalidInput
-from se2_cbf_filter.sim.pedestrians import load_pedestrians
 
 PLAIN = "t,id,x,y\n0,1,0.5,-1\n0,2,9,9\n2,1,2.5,-1\n"
 
