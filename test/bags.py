@@ -1,4 +1,7 @@
-"""Writes bags of simulated drives, with no ROS."""
+"""Writes bags of simulated drives, with no ROS.
+
+A drive is a series of tuples of a topic, a time in seconds from the start, and a message of the rosbags library.
+"""
 
 import contextlib
 import math
@@ -7,12 +10,13 @@ from collections import deque
 from pathlib import Path
 
 import numpy as np
+from rosbags.interfaces import Nodetype
 from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
-from scipy.spatial.transform import Rotation
 
 from ray_cast import ray_cast
 from se2_cbf_filter import Ellipses, Unicycle
+from se2_cbf_filter.sim import messages
 from se2_cbf_filter.sim.base import Base
 
 STORE = get_typestore(Stores.ROS2_HUMBLE)
@@ -21,59 +25,84 @@ _FIELDS = "steering_angle", "steering_angle_velocity", "speed", "acceleration", 
 STORE.register(get_types_from_msg("\n".join(f"float32 {name}" for name in _FIELDS), DRIVE))
 STORE.register(get_types_from_msg("std_msgs/Header header\nAckermannDrive drive", f"{DRIVE}Stamped"))
 WALL = Ellipses([(2.05, 0)], [(0.05, 3)])
-STAMPED, RECORDED = 109, 100  # the recorder's clock is 9 s off
+STAMPED = 109  # s on the robot's clock at the start of a drive
+RECORDED = 100  # s on the recorder's clock, which is behind
+
+_STEP = 0.002  # s by which `driven` moves the base
+_STEPS_PER_COMMAND = 25
 
 
 def make(kind, *fields):
+    """A message from all its fields in order. `kind` is like "std_msgs/Bool"; the default package is geometry_msgs."""
     package, _, name = kind.rpartition("/")
     return STORE.types[f"{package or 'geometry_msgs'}/msg/{name}"](*fields)
 
 
+def recorded(kind, plain):
+    """A message of the type `kind`, filled from a plain one of `sim.messages`. Arrays that it lacks are zeros."""
+    _, definitions = STORE.fielddefs[kind]
+    fields = []
+    for name, (node_type, detail) in definitions:
+        if node_type == Nodetype.BASE:
+            fields.append(getattr(plain, name))
+        elif node_type == Nodetype.NAME:
+            fields.append(recorded(detail, getattr(plain, name)))
+        else:
+            element, length = detail
+            fields.append(_recorded_array(*element, getattr(plain, name, np.zeros(length))))
+    return STORE.types[kind](*fields)
+
+
+def _recorded_array(node_type, detail, values):
+    if node_type == Nodetype.NAME:
+        return [recorded(detail, value) for value in values]
+    dtype, _ = detail
+    return np.frombuffer(values, dtype) if isinstance(values, bytes) else np.asarray(values, dtype)
+
+
 def header(time, frame):
-    seconds, nanoseconds = divmod(round(1e9 * (STAMPED + time)), 10**9)
-    return make("std_msgs/Header", make("builtin_interfaces/Time", seconds, nanoseconds), frame)
+    return recorded("std_msgs/msg/Header", messages.header(STAMPED + time, frame))
 
 
 def twist(vx, w=0, vy=0):
-    return make("Twist", make("Vector3", vx, vy, 0), make("Vector3", 0, 0, w))
+    return recorded("geometry_msgs/msg/Twist", messages.twist((vx, vy, w)))
 
 
 def steered(time, speed, angle):
+    """An ackermann_msgs/AckermannDriveStamped."""
     return STORE.types[f"{DRIVE}Stamped"](header(time, ""), STORE.types[DRIVE](angle, 0, speed, 0, 0))
 
 
-def quaternion(yaw):
-    return make("Quaternion", 0, 0, math.sin(yaw / 2), math.cos(yaw / 2))
-
-
 def link(time, parent, child, x, yaw, z=0, pitch=0, roll=0):
-    rotation = make("Quaternion", *Rotation.from_euler("ZYX", [yaw, pitch, roll]).as_quat())
-    placed = make("Transform", make("Vector3", x, 0, z), rotation)
-    return make("tf2_msgs/TFMessage", [make("TransformStamped", header(time, parent), child, placed)])
+    """A tf2_msgs/TFMessage that places the frame `child` in the frame `parent`."""
+    transform = messages.transform(STAMPED + time, parent, child, messages.pose((x, 0, yaw), (z, roll, pitch)))
+    return recorded("tf2_msgs/msg/TFMessage", messages.Message(transforms=[transform]))
 
 
 def odometry(time, pose, velocity):
-    at = make("Pose", make("Point", pose[0], pose[1], 0), quaternion(pose[2]))
-    state = make("PoseWithCovariance", at, np.zeros(36)), make("TwistWithCovariance", twist(*velocity), np.zeros(36))
-    return make("nav_msgs/Odometry", header(time, "odom"), "base_link", *state)
+    """`pose` is (x, y, yaw), and `velocity` holds the arguments of `twist`."""
+    plain = messages.odometry(STAMPED + time, pose, (0, 0, 0))
+    plain.twist.twist = twist(*velocity)
+    return recorded("nav_msgs/msg/Odometry", plain)
 
 
 def scan(time, pose, frame="laser"):
-    ranges = ray_cast(pose, WALL, 360, 8).astype(np.float32)
-    sweep = -math.pi, math.pi, math.tau / 360, 0, 0, 0.1, 8, ranges, np.zeros(0, np.float32)
-    return make("sensor_msgs/LaserScan", header(time, frame), *sweep)
+    """The scan of `WALL` by a laser at `pose`."""
+    ranges = ray_cast(pose, WALL, 360, 8)
+    plain = messages.scan(
+        STAMPED + time, frame, ranges, angle_min=-math.pi, angle_increment=math.tau / 360, range_min=0.1, range_max=8
+    )
+    return recorded("sensor_msgs/msg/LaserScan", plain)
 
 
 def cloud(time, points, frame):
-    fields = [make("sensor_msgs/PointField", name, 4 * index, 7, 1) for index, name in enumerate("xyz")]
-    data = np.frombuffer(np.array(points, np.float32).tobytes(), np.uint8)
-    return make(
-        "sensor_msgs/PointCloud2", header(time, frame), 1, len(points), fields, False, 12, len(data), data, True
-    )
+    """A cloud from rows of x, y and z."""
+    values = np.array(points, "<f4").reshape(1, len(points), 3)
+    return recorded("sensor_msgs/msg/PointCloud2", messages.cloud(STAMPED + time, frame, "xyz", values))
 
 
 def at_a_wall(frame="laser"):
-    """Topic, time and message of a robot that drives at 0.5 m/s at a wall, with its laser turned sideways."""
+    """The drive of a robot that heads at 0.5 m/s at a wall, with its laser turned sideways."""
     yield "/tf_static", 0, link(0, "base_link", "laser", 0.1, math.pi / 2)
     for time in np.arange(36) / 10:
         yield "/wheels", time, odometry(time, (time / 2, 0, 0), (0.5, 0))
@@ -84,57 +113,79 @@ def at_a_wall(frame="laser"):
 def camera_at(edge=math.inf, wall=math.inf, height=0.4, info="/cam/depth/camera_info"):
     """The drive of `at_a_wall` with a level depth camera, towards a `wall` or the `edge` of a 0.5 m drop."""
     yield "/tf_static", 0, link(0, "base_link", "optical", 0, -math.pi / 2, height, roll=-math.pi / 2)
-    matrix, dips = np.array([[60, 0, 79.5], [0, 60, 59.5], [0, 0, 1.0]]), np.maximum((np.arange(120) - 59.5) / 60, 1e-9)
-    lens = "plumb_bob", np.zeros(5), matrix.ravel(), np.eye(3).ravel(), np.pad(matrix, ((0, 0), (0, 1))).ravel()
-    whole = make("sensor_msgs/RegionOfInterest", 0, 0, 0, 0, False)
+    columns = 160
+    rows = 120
+    focal_length = 60  # pixels
+    slopes_down = np.maximum((np.arange(rows) - (rows - 1) / 2) / focal_length, 1e-9)
+    to_floor = height / slopes_down
+    to_lower_floor = (height + 0.5) / slopes_down
     for time in np.arange(36) / 10:
-        at, floor = header(time, "optical"), height / dips
-        depths = np.minimum(np.where(floor < edge - time / 2, floor, (height + 0.5) / dips), wall - time / 2)
-        pixels = np.repeat(1000 * depths * (depths < 10), 160).astype("<u2").view(np.uint8)
-        yield "/wheels", time, odometry(time, (time / 2, 0, 0), (0.5, 0))
+        x = time / 2
+        depths = np.minimum(np.where(to_floor < edge - x, to_floor, to_lower_floor), wall - x)
+        millimetres = np.repeat(1000 * depths * (depths < 10), columns).astype("<u2").reshape(rows, columns)
+        calibration = messages.camera_info(STAMPED + time, "optical", columns, rows, focal_length)
+        depth = messages.image(STAMPED + time, "optical", "16UC1", millimetres)
+        colour = messages.image(STAMPED + time, "optical", "rgb8", np.zeros((1, 1), "u1,u1,u1"))
+        yield "/wheels", time, odometry(time, (x, 0, 0), (0.5, 0))
         yield "/joy_vel", time, twist(0.5)
-        yield info, time, make("sensor_msgs/CameraInfo", at, 120, 160, *lens, 0, 0, whole)
-        yield "/cam/depth/image", time, make("sensor_msgs/Image", at, 120, 160, "16UC1", 0, 320, pixels)
-        yield "/cam/colour/image", time, make("sensor_msgs/Image", at, 1, 1, "rgb8", 0, 3, np.zeros(3, np.uint8))
+        yield info, time, recorded("sensor_msgs/msg/CameraInfo", calibration)
+        yield "/cam/depth/image", time, recorded("sensor_msgs/msg/Image", depth)
+        yield "/cam/colour/image", time, recorded("sensor_msgs/msg/Image", colour)
 
 
 def driven(commands, dead_time, time_constant, accel, decel, dead_band=0.0, rate=20, noise=0.0, seed=0):
-    """Topic, time and message of a base that is given (seconds, vx, w) in turn. It turns twice as briskly."""
-    step, rng, pose, (vx, vy, w) = 0.002, np.random.default_rng(seed), np.zeros(3), (0.0, 0.0, 0.0)
+    """The commands and the odometry of a base that lags.
+
+    Args:
+        commands: tuples of seconds, vx and w, which are sent in turn at 20 Hz.
+        dead_time, time_constant: of the base's response, s.
+        accel, decel: m/s^2. The yaw acceleration is twice the lower of them.
+        dead_band: the least speed that it obeys, m/s. The least yaw rate is twice that.
+        rate: of the odometry, Hz.
+        noise: the standard deviation of the odometry's stamps, s.
+    """
+    random = np.random.default_rng(seed)
     limits = {"max_decel": decel, "min_speed": dead_band, "min_yaw_rate": 2 * dead_band}
     base = Base(Unicycle(5, 5, 5, accel, 2 * min(accel, decel), **limits).limits(), time_constant, agility=1)
-    sent = [command for seconds, *command in commands for _ in range(25 * round(seconds / 0.05))]
-    in_flight = deque([(0.0, 0.0)] * round(dead_time / step))
-    for index, command in enumerate(sent):
-        if index % 25 == 0:
-            yield "/cmd_vel", index * step, twist(*command)
-        if index % round(1 / rate / step) == 3:
-            yield "/odom", index * step, odometry(index * step + rng.normal(0, noise), pose, (vx, w))
-        in_flight.append(command)
-        speed, yaw_rate = in_flight.popleft()
+    command_at_each_step = [
+        command for seconds, *command in commands for _ in range(_STEPS_PER_COMMAND * round(seconds / 0.05))
+    ]
+    delayed_commands = deque([(0.0, 0.0)] * round(dead_time / _STEP))
+    pose = np.zeros(3)
+    vx, vy, w = 0.0, 0.0, 0.0
+    for index, command in enumerate(command_at_each_step):
+        time = index * _STEP
+        if index % _STEPS_PER_COMMAND == 0:
+            yield "/cmd_vel", time, twist(*command)
+        if index % round(1 / rate / _STEP) == 3:  # The odometry is not in step with the commands.
+            yield "/odom", time, odometry(time + random.normal(0, noise), pose, (vx, w))
+        delayed_commands.append(command)
+        speed, yaw_rate = delayed_commands.popleft()
         base.obey((speed, 0, yaw_rate))
-        vx, vy, w = base.step(vx, vy, w, step)
-        pose += step * np.array([vx * math.cos(pose[2]), vx * math.sin(pose[2]), w])
+        vx, vy, w = base.step(vx, vy, w, _STEP)
+        pose += _STEP * np.array([vx * math.cos(pose[2]), vx * math.sin(pose[2]), w])
 
 
 def steps(speed, yaw_rate=1.0, hold=3):
-    """The drive that the manual asks for: full starts and stops, and a slow rise from rest."""
+    """The `commands` of the drive that the manual asks for: full starts and stops, and a slow rise from rest."""
     moves = [(speed, 0), (-speed / 2, 0), (0, yaw_rate), (speed, 0), (0, -yaw_rate)]
     creep = [(0.25, x, 2 * x) for x in np.arange(0, 0.2, 0.01)]
     return [(1, 0, 0), *(part for move in moves for part in ((hold, *move), (hold, 0, 0))), *creep, (1, 0, 0)]
 
 
-def write(path, messages, storage=StoragePlugin.SQLITE3, store=STORE):
+def write(path, drive, storage=StoragePlugin.SQLITE3, store=STORE):
+    """Write a drive as a bag, and return its path as text."""
     with Writer(path, version=9, storage_plugin=storage) as bag:
         connections = {}
-        for topic, time, message in sorted(messages, key=lambda each: each[1]):
+        for topic, time, message in sorted(drive, key=lambda entry: entry[1]):
             kind = message.__msgtype__
-            connections[topic] = connections.get(topic) or bag.add_connection(topic, kind, typestore=store)
+            if topic not in connections:
+                connections[topic] = bag.add_connection(topic, kind, typestore=store)
             bag.write(connections[topic], round(1e9 * (RECORDED + time)), store.serialize_cdr(message, kind))
     return str(path)
 
 
 def drop_definitions(bag):
-    """Make it like a bag from before Iron."""
+    """Remove the message definitions from a bag, as bags from before ROS 2 Iron have none."""
     with contextlib.closing(sqlite3.connect(next(Path(bag).glob("*.db3")))) as database, database:
         database.execute("DELETE FROM message_definitions")

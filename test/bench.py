@@ -12,13 +12,16 @@ from rclpy.qos import qos_profile_sensor_data
 
 from se2_cbf_filter.ros.processes import node_process
 
-PATIENCE = 120  # s; enough for a node that has to compile
+PATIENCE = 120  # s to wait for anything, which is enough for a node that has to compile
 
 
 class Bench(contextlib.ExitStack):
+    """A node of the test's own in `namespace`. The nodes that it starts print to a log in `folder`."""
+
     def __init__(self, namespace, folder):
         super().__init__()
-        self.namespace, self._log_path = namespace, folder / "nodes.log"
+        self.namespace = namespace
+        self._log_path = folder / "nodes.log"
         self._log = self.enter_context(self._log_path.open("a"))
         self.node = self.add_node("bench")
         self._executor = SingleThreadedExecutor()
@@ -42,11 +45,11 @@ class Bench(contextlib.ExitStack):
         return self._log_path.read_text()
 
     def report(self, node):
-        """A node's last diagnostics: its values, and its "message"."""
+        """The values of a node's last diagnostics by key, with its message under the key "message"."""
         return self._reports.get(f"{self.namespace[1:]}/{node}", {"message": ""})
 
     def record(self, kind, topic):
-        """The messages on a topic, as they come."""
+        """A queue that the messages on a topic are added to as they come."""
         messages = deque(maxlen=10_000)
         self.node.create_subscription(kind, topic, lambda message: messages.append(message), 50)
         return messages
@@ -75,6 +78,7 @@ class Bench(contextlib.ExitStack):
             self._executor.spin_once(0.02)
 
     def call(self, kind, service, request):
+        """Call a service, and return its response."""
         client = self.node.create_client(kind, service)
         self.until(client.service_is_ready)
         answer = client.call_async(request)

@@ -16,15 +16,21 @@ _FLAGS = "--headless --disable-gpu --disable-quic --no-first-run --disable-backg
 
 
 class Browser(contextlib.ExitStack):
+    """One tab of a browser whose profile is in the folder `profile`. `events` holds what the browser has reported."""
+
     def __init__(self, profile):
         super().__init__()
         flags = [*_FLAGS.split(), "--disable-component-update", "--remote-debugging-pipe", f"--user-data-dir={profile}"]
-        flags += ["--no-sandbox"] * (os.geteuid() == 0)
+        if os.geteuid() == 0:
+            flags.append("--no-sandbox")
+        # Chromium reads commands from file descriptor 3, and answers on 4.
         command = ["sh", "-c", 'exec "$@" 3<&0 4>&1 0</dev/null >/dev/null 2>&1', "sh", CHROMIUM, *flags]
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "bufsize": 0}
         self._process = self.enter_context(subprocess.Popen(command, **pipes))
         self.callback(self._process.terminate)
-        self._unread, self._session, self.events = b"", {}, []
+        self._unread = b""
+        self._session = {}
+        self.events = []
         target = self.call("Target.createTarget", url="about:blank")
         self._session = self.call("Target.attachToTarget", flatten=True, **target)
         self.resize()
@@ -32,6 +38,7 @@ class Browser(contextlib.ExitStack):
             self.call(f"{domain}.enable")
 
     def call(self, method, **parameters):
+        """Call a method of the DevTools protocol, and return its result."""
         self._process.stdin.write(
             json.dumps({"id": 1, "method": method, "params": parameters, **self._session}).encode() + b"\0"
         )
@@ -48,6 +55,7 @@ class Browser(contextlib.ExitStack):
         self.until("document.body?.dataset.ready")
 
     def value(self, expression):
+        """The value of a JavaScript expression in the page."""
         answer = self.call("Runtime.evaluate", expression=expression, returnByValue=True, awaitPromise=True)
         assert "exceptionDetails" not in answer, answer
         return answer["result"].get("value")
@@ -63,6 +71,7 @@ class Browser(contextlib.ExitStack):
             self.call("Input.dispatchMouseEvent", type=kind, button="left", clickCount=1, **place)
 
     def until(self, expression):
+        """Wait until a JavaScript expression is true, or fail."""
         end = time.monotonic() + PATIENCE
         while not self.value(expression):
             assert not self.faults(), self.faults()

@@ -1,3 +1,5 @@
+"""The fixtures for tests that need ROS."""
+
 import importlib.util
 import itertools
 import os

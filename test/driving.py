@@ -14,10 +14,12 @@ SQUARE = [(0.3, 0.3), (-0.3, 0.3), (-0.3, -0.3), (0.3, -0.3)]
 
 
 def wall_ahead(gap):
+    """A long wall `gap` m ahead of the front of a chair at the origin."""
     return Ellipses([(NOSE + gap + 0.05, 0)], [(0.05, 30)])
 
 
 def filtering(guard):
+    """The function that `Episode.play` takes, for the `SafetyFilter` `guard`."""
     return lambda world, nominal: guard.step(world.pose, world.velocity, nominal, world.obstacles).command
 
 
@@ -27,14 +29,21 @@ def through_pipeline(world, sensors, **given):
 
 
 def drive(obstacles, nominal, seconds, vertices=CHAIR, model=None, start=(0, 0, 0), **options):
-    """Hold `nominal`, or call it with the world, on a base that lags 0.1 s. `obstacles` may be a function of time."""
-    footprint, model = Footprint(vertices), model or Unicycle(max_speed=1.0)
+    """Drive through a `SafetyFilter` that is told the true obstacles, on a base with a delay of 0.1 s.
+
+    Args:
+        obstacles: as they are at time 0, or a function of the time.
+        nominal: the driver's command, or a function that takes the world and returns it.
+        options: further arguments of the filter.
+    """
+    footprint = Footprint(vertices)
+    model = model or Unicycle(max_speed=1.0)
     guard = SafetyFilter(footprint, model, **options)
     world = World(footprint, model, start, obstacles if callable(obstacles) else obstacles.after, 0.1)
     results = []
     for _ in range(round(seconds / 0.05)):
-        wish = nominal(world) if callable(nominal) else nominal
-        results.append(guard.step(world.pose, world.velocity, wish, world.obstacles))
+        command = nominal(world) if callable(nominal) else nominal
+        results.append(guard.step(world.pose, world.velocity, command, world.obstacles))
         world.send(results[-1].command)
         world.advance(0.05)
     return SimpleNamespace(

@@ -12,12 +12,8 @@ PERIOD = 0.05  # s
 
 
 def link(stamp, parent, child, x=0.0, y=0.0, yaw=0.0):
-    """A tf2_msgs/TFMessage."""
-    pose = messages.odometry(stamp, (x, y, yaw), REST).pose.pose
-    transform = Message(translation=pose.position, rotation=pose.orientation)
-    return Message(
-        transforms=[Message(header=messages.header(stamp, parent), child_frame_id=child, transform=transform)]
-    )
+    """A tf2_msgs/TFMessage that puts the frame `child` at x, y and yaw in the frame `parent`."""
+    return Message(transforms=[messages.transform(stamp, parent, child, messages.pose((x, y, yaw)))])
 
 
 def discs(stamp, rows, frame="odom"):
@@ -27,7 +23,7 @@ def discs(stamp, rows, frame="odom"):
 
 
 class PlainRobot:
-    """A square of 0.6 m.
+    """A square robot, 0.6 m wide, whose pipeline has the parameters `given`.
 
     Attributes:
         things: the rows of the source `obstacles`, as `discs` takes them.
@@ -52,7 +48,7 @@ class PlainRobot:
         self.pipeline.receive(topic, message, self.now)
 
     def run(self, seconds):
-        """Returns the last decision."""
+        """Publish, tick and move for `seconds`. Returns the last decision."""
         for _ in range(round(seconds / PERIOD)):
             self.now += PERIOD
             self.pose = moved(self.pose, self.sent, PERIOD)
