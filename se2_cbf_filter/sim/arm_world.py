@@ -1,4 +1,4 @@
-"""An arm that obeys joint rates late, among obstacles that take no notice of it."""
+"""A simulated arm that obeys joint rates after a delay, among obstacles that do not react to it."""
 
 from __future__ import annotations
 
@@ -15,47 +15,69 @@ from .paper.closed_loop import body_touches
 
 
 class ArmWorld:
-    """The plant. Like ros2_control's velocity controller, it holds the last command for good.
+    """The arm and its obstacles. Like ros2_control's velocity controller, the arm holds a command until the next.
 
     Args:
-        obstacles_at: the true obstacles at a time, s.
+        arm: its links and the limits of its joint rates.
+        start: the joint angles at time 0, rad.
+        obstacles_at: the true obstacles in the fixed frame, as a function of the time in s.
         delay: s from a command to the arm's response.
+
+    Attributes:
+        time: s since the start.
+        angles, rates: of the joints now, rad and rad/s.
+        obstacles: as they are now.
+        contacts: how often the arm has begun to touch something.
     """
 
     def __init__(
         self, arm: PlanarArm, start: ArrayLike, obstacles_at: Callable[[float], Ellipses], delay: float = 0.0
     ) -> None:
-        self.arm, self.angles, self.rates = arm, np.array(start, float), np.zeros(arm.inputs)
-        self.time, self.obstacles, self.contacts = 0.0, obstacles_at(0.0), 0
-        self._obstacles_at, self._delay, self._touching = obstacles_at, delay, False
-        self._in_flight: deque[tuple[float, Array]] = deque()
+        self.arm = arm
+        self.time = 0.0
+        self.angles = np.array(start, float)
+        self.rates = np.zeros(arm.inputs)
+        self.obstacles = obstacles_at(0.0)
+        self.contacts = 0
+        self._obstacles_at = obstacles_at
+        self._delay = delay
+        self._was_touching = False
+        self._delayed_commands: deque[tuple[float, Array]] = deque()  # each with the time at which it takes effect
 
     def send(self, rates: ArrayLike) -> None:
-        self._in_flight.append((self.time + self._delay, np.clip(rates, self.arm.lower, self.arm.upper)))
+        """Command the joint rates, rad/s. They are clipped to the arm's limits."""
+        self._delayed_commands.append((self.time + self._delay, np.clip(rates, self.arm.lower, self.arm.upper)))
 
     def advance(self, seconds: float) -> None:
-        """Move on, and test for contact where that ends."""
+        """Let time pass. Contact is tested only at the end of it."""
         until = self.time + seconds
-        while self._in_flight and self._in_flight[0][0] <= until:
-            due, rates = self._in_flight.popleft()
-            self._turn(due)
+        while self._delayed_commands and self._delayed_commands[0][0] <= until:
+            due, rates = self._delayed_commands.popleft()
+            self._turn_joints(due)
             self.rates = rates
-        self._turn(until)
+        self._turn_joints(until)
         self.obstacles = self._obstacles_at(until)
-        touching = body_touches(self.arm, self.angles, self.obstacles)
-        self.contacts, self._touching = self.contacts + (touching and not self._touching), touching
+        is_touching = body_touches(self.arm, self.angles, self.obstacles)
+        if is_touching and not self._was_touching:
+            self.contacts += 1
+        self._was_touching = is_touching
 
-    def _turn(self, until: float) -> None:
-        self.angles, self.time = self.angles + (until - self.time) * self.rates, until
+    def _turn_joints(self, until: float) -> None:
+        self.angles = self.angles + (until - self.time) * self.rates
+        self.time = until
 
 
 def to_and_fro(obstacles: Ellipses, turn_at: float) -> Callable[[float], Ellipses]:
-    """The obstacles over time, if they retrace their way between the moments `turn_at` and -`turn_at`, s."""
+    """The obstacles as a function of time, if they go back and forth for ever.
+
+    They turn round at the places where their velocities would put them at the times `turn_at` and -`turn_at`, s.
+    """
 
     def obstacles_at(time: float) -> Ellipses:
-        phase = (time + turn_at) % (4 * turn_at) - 2 * turn_at
-        table = obstacles.after(turn_at - abs(phase)).table.copy()
-        table[:, VX:] *= -1 if phase > 0 else 1
+        since_turn = (time + turn_at) % (4 * turn_at) - 2 * turn_at  # negative on the way out
+        table = obstacles.after(turn_at - abs(since_turn)).table.copy()
+        if since_turn > 0:
+            table[:, VX:] *= -1
         return Ellipses.from_table(table, obstacles.ids)
 
     return obstacles_at

@@ -9,23 +9,30 @@ from ..models.limits import Limits
 
 
 class Base:
-    """A first-order velocity loop within acceleration limits. With a wheelbase, it turns by steering.
+    """A first-order velocity loop within acceleration limits. A base with a wheelbase turns by steering.
+
+    Twists are (vx, vy, w) in the base frame, in m/s and rad/s.
 
     Args:
+        limits: its speeds, accelerations and dead bands.
         lag: the loop's time constant, s.
         agility: how many times faster than `limits` say it can accelerate, brake and steer.
     """
 
     def __init__(self, limits: Limits, lag: float, agility: float) -> None:
-        self._limits, self._lag, self._agility = limits, lag, agility
+        self._limits = limits
+        self._lag = lag
+        self._agility = agility
         self._goal = 0.0, 0.0, 0.0
-        self._steering_goal = self._steering = 0.0
+        self._steering_goal = 0.0  # rad
+        self._steering = 0.0  # rad
 
     def obey(self, command: Sequence[float]) -> None:
-        """Head for (vx, vy, w) from now on."""
-        limits, (vx, vy, w) = self._limits, command
+        """Head for the twist `command` from now on, as far as the dead bands and the top speeds allow."""
+        limits = self._limits
+        vx, vy, w = command
         if math.hypot(vx, vy) < limits.min_speed:
-            vx = vy = 0.0
+            vx, vy = 0.0, 0.0
         if abs(w) < limits.min_yaw_rate:
             w = 0.0
         # As in ros2_controllers' steering controllers, a speed of zero centres the wheels.
@@ -38,21 +45,31 @@ class Base:
 
     def step(self, vx: float, vy: float, w: float, dt: float) -> tuple[float, float, float]:
         """The twist `dt` s after the one given."""
-        limits, effort = self._limits, self._agility * dt
-        share = -math.expm1(-dt / self._lag) if self._lag else 1.0
-        dvx, dvy = self._goal[0] - vx, self._goal[1] - vy
-        if change := math.hypot(dvx, dvy):
-            part = min(share * change, self._largest_change(-(dvx * vx + dvy * vy) / change, effort)) / change
-            vx, vy = vx + part * dvx, vy + part * dvy
+        limits = self._limits
+        goal_vx, goal_vy, goal_w = self._goal
+        seconds_at_limit = self._agility * dt  # An agile base does in `dt` what its limits allow in this time.
+        loop_share = -math.expm1(-dt / self._lag) if self._lag else 1.0  # of the error, which the loop removes
+
+        error_x, error_y = goal_vx - vx, goal_vy - vy
+        if error := math.hypot(error_x, error_y):
+            opposing_speed = -(error_x * vx + error_y * vy) / error
+            share = min(loop_share * error, self._largest_change(opposing_speed, seconds_at_limit)) / error
+            vx, vy = vx + share * error_x, vy + share * error_y
+
         if not limits.wheelbase:
-            return vx, vy, w + _clamp(share * (self._goal[2] - w), limits.yaw_accel * effort)
-        self._steering += _clamp(self._steering_goal - self._steering, limits.steering_rate * effort)
+            return vx, vy, w + _clamp(loop_share * (goal_w - w), limits.yaw_accel * seconds_at_limit)
+        self._steering += _clamp(self._steering_goal - self._steering, limits.steering_rate * seconds_at_limit)
         return vx, 0.0, vx * math.tan(self._steering) / limits.wheelbase
 
-    def _largest_change(self, opposing: float, seconds: float) -> float:
-        """How far the velocity can change. The `opposing` m/s of it that lie against the change are braked first."""
-        braking = min(max(opposing, 0.0) / self._limits.decel, seconds)
-        return self._limits.decel * braking + self._limits.accel * (seconds - braking)
+    def _largest_change(self, opposing_speed: float, seconds: float) -> float:
+        """How much the velocity can change in `seconds`, m/s.
+
+        Args:
+            opposing_speed: the present velocity's component against the change, m/s. The base first brakes that away,
+                and accelerates for the rest of the time.
+        """
+        braking_seconds = min(max(opposing_speed, 0.0) / self._limits.decel, seconds)
+        return self._limits.decel * braking_seconds + self._limits.accel * (seconds - braking_seconds)
 
 
 def _clamp(value: float, limit: float) -> float:

@@ -18,7 +18,9 @@ from .world import World
 
 ENCODINGS = ("16UC1", "32FC1")
 
-_OPTICAL = np.array([[0, 0, 1], [-1, 0, 0], [0, -1, 0]], float)  # from an optical frame to x ahead and z up
+# The rotation from an optical frame to one with x ahead and z up.
+_FROM_OPTICAL = np.array([[0, 0, 1], [-1, 0, 0], [0, -1, 0]], float)
+_LARGEST_16UC1 = 65.535  # m, the most millimetres that fit in 16 bits
 
 
 @dataclass(kw_only=True)
@@ -28,9 +30,9 @@ class DepthCamera(RangeSensor):
     Its frame is an optical one: x to the right, y down and z ahead. `range_min` and `range_max` bound z.
 
     Args:
-        fov: rad, from side to side. Pixels are square.
-        width, height: pixels.
-        noise: standard deviation of a depth of 1 m, m. It grows with the square of the depth, as in stereo.
+        fov: the field of view from side to side, rad. Pixels are square.
+        width, height: the size of the image in pixels.
+        noise: the standard deviation at a depth of 1 m, m. It grows with the square of the depth, as in stereo cameras.
     """
 
     topic: str = "points"
@@ -57,33 +59,36 @@ class DepthCamera(RangeSensor):
         return f"{self.topic}_optical_frame"
 
     def rotation(self) -> Array:
-        return super().rotation() @ _OPTICAL
+        return super().rotation() @ _FROM_OPTICAL
 
     def read(self, world: World, time: float, stamp: float, random: Generator) -> Message:
         rays = self._rays()
-        points = np.zeros((len(rays), 4), "<f4")  # padded to 16 bytes, as drivers do
+        points = np.zeros((len(rays), 4), "<f4")  # Drivers pad each point to 16 bytes.
         points[:, :3] = rays * self._depths(world, rays, time, random)[:, None]
         return messages.cloud(stamp, self.frame, "xyz", points.reshape(int(self.height), -1, 4))
 
     @property
     def _focal_length(self) -> float:
-        """In pixels."""
+        """The focal length in pixels."""
         return self.width / 2 / math.tan(self.fov / 2)
 
     def _rays(self) -> Array:
-        """(height * width, 3), to each pixel at a depth of 1, row by row."""
-        x, y = np.meshgrid(*((np.arange(n) - (n - 1) / 2) / self._focal_length for n in (self.width, self.height)))
+        """(height * width, 3), the point of each pixel at a depth of 1 m, in the optical frame, row by row."""
+        columns = np.arange(self.width) - (self.width - 1) / 2
+        rows = np.arange(self.height) - (self.height - 1) / 2
+        x, y = np.meshgrid(columns / self._focal_length, rows / self._focal_length)
         return np.column_stack([x.ravel(), y.ravel(), np.ones(x.size)])
 
     def _depths(self, world: World, rays: Array, time: float, random: Generator) -> Array:
-        depths = self._cast(world, rays @ _OPTICAL.T, time)
+        """(K,) the noisy depth along each of `rays` in m, or NaN where it is out of range."""
+        depths = self._cast(world, rays @ _FROM_OPTICAL.T, time)
         depths[(depths < self.range_min) | (depths > self.range_max)] = np.nan
         return depths + self.noise * depths**2 * random.standard_normal(len(depths))
 
 
 @dataclass(kw_only=True)
 class DepthImageCamera(DepthCamera):
-    """Sends a sensor_msgs/Image in place of the cloud, and before each its CameraInfo on `info_topic`.
+    """Sends a sensor_msgs/Image in place of the cloud, and a CameraInfo on `info_topic` before each image.
 
     Args:
         encoding: as in REP 118, "16UC1" for millimetres with 0 for no depth, or "32FC1" for metres with NaN.
@@ -109,7 +114,7 @@ class DepthImageCamera(DepthCamera):
         depths = self._depths(world, self._rays(), time, random).reshape(int(self.height), -1)
         if self.encoding == "32FC1":
             return messages.image(stamp, self.frame, self.encoding, depths.astype("<f4"))
-        millimetres = np.where((depths > 0) & (depths < 65.535), np.rint(1000 * depths), 0)
+        millimetres = np.where((depths > 0) & (depths < _LARGEST_16UC1), np.rint(1000 * depths), 0)
         return messages.image(stamp, self.frame, self.encoding, millimetres.astype("<u2"))
 
     def read_all(self, world: World, time: float, stamp: float, random: Generator) -> dict[str, Any]:

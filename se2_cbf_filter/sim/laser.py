@@ -11,7 +11,8 @@ from numpy.random import Generator
 
 from .. import _checks as check
 from .._checks import Array
-from .messages import Message, header
+from . import messages
+from .messages import Message
 from .sensor import NO_READINGS, RangeSensor, check_count, unit_rays
 from .world import World
 
@@ -24,15 +25,17 @@ class Laser(RangeSensor):
     """Sends sensor_msgs/LaserScan. Its mirror turns `rate` times a second, so each beam has a time of its own.
 
     Args:
-        fov: rad, centred on the laser's x axis.
-        sweep: one of `SWEEPS`. As from real drivers, the angles and `time_increment` of a clockwise scan still
-            count upwards, and its last beam is the oldest.
-        stamp: "start" for the time of the oldest beam, or "sent" for that of the newest.
-        no_return, too_close: of `NO_READINGS`, for a beam that meets nothing, and one that ends under `range_min`.
-        masked: rad. The beams counter-clockwise from the first angle to the second always read `masked_as`.
-        noise: standard deviation of a range, m.
+        fov: the field of view, centred on the laser's x axis, rad.
+        beams: the number of ranges in a scan.
+        sweep: one of `SWEEPS`. In a clockwise scan the last beam is the oldest, but its angles and `time_increment`
+            still count upwards, as they do with real drivers.
+        stamp: "start" stamps a scan with the time of its oldest beam, and "sent" with that of its newest.
+        no_return: one of `NO_READINGS`, the reading of a beam that meets nothing.
+        too_close: one of `NO_READINGS`, the reading of a beam that ends nearer than `range_min`.
+        masked: two angles, rad. The beams counter-clockwise from the first to the second always read `masked_as`.
+        noise: the standard deviation of a range, m.
         dropout: the share of returns that are lost.
-        speckle: false returns a second, each a single beam that ends short.
+        speckle: the number of false returns in a second. Each is a single beam that ends short.
     """
 
     topic: str = "scan"
@@ -69,32 +72,36 @@ class Laser(RangeSensor):
         check.number("speckle", self.speckle, 0, 1000)
 
     def read(self, world: World, time: float, stamp: float, random: Generator) -> Message:
-        beams, fov = int(self.beams), min(self.fov, math.tau)
-        increment = min(fov / (beams - 1), math.tau / beams)  # a full circle does not repeat its first beam
-        angles = increment * np.arange(beams) - fov / 2
-        time_increment = 0.0 if self.sweep == "instant" else increment / math.tau / self.rate
-        ages = time_increment * np.arange(beams)[:: 1 if self.sweep == "clockwise" else -1]
+        beams = int(self.beams)
+        fov = min(self.fov, math.tau)
+        angle_increment = min(fov / (beams - 1), math.tau / beams)  # A full circle does not repeat its first beam.
+        angles = angle_increment * np.arange(beams) - fov / 2
+        time_increment = 0.0 if self.sweep == "instant" else angle_increment / math.tau / self.rate
+        ages = time_increment * np.arange(beams)  # s from each beam to the end of the sweep
+        if self.sweep != "clockwise":
+            ages = ages[::-1]
         ranges = self._readings(self._cast(world, unit_rays(angles), time - ages), random)
-        first, last = self.masked
-        ranges[(angles - first) % math.tau < (last - first) % math.tau] = self._code(self.masked_as)
-        return Message(
-            header=header(stamp - ages.max() if self.stamp == "start" else stamp, self.frame),
-            angle_min=float(angles[0]),
-            angle_max=float(angles[-1]),
-            angle_increment=increment,
+        mask_start, mask_end = self.masked
+        is_masked = (angles - mask_start) % math.tau < (mask_end - mask_start) % math.tau
+        ranges[is_masked] = self._no_reading(self.masked_as)
+        return messages.scan(
+            stamp - ages.max() if self.stamp == "start" else stamp,
+            self.frame,
+            ranges,
+            angle_min=angles[0],
+            angle_increment=angle_increment,
+            range_min=self.range_min,
+            range_max=self.range_max,
             time_increment=time_increment,
             scan_time=1 / self.rate,
-            range_min=float(self.range_min),
-            range_max=float(self.range_max),
-            ranges=ranges,
-            intensities=[],
         )
 
     def _readings(self, distances: Array, random: Generator) -> np.ndarray:
+        """The ranges that the laser reports for the true `distances`, m, with its noise, speckle and dropouts."""
         ranges = distances + random.normal(0, self.noise, len(distances))
         for beam in random.integers(len(ranges), size=random.poisson(self.speckle / self.rate)):
             ranges[beam] = random.random() * min(ranges[beam], self.range_max)
         lost = (ranges > self.range_max) | (random.random(len(ranges)) < self.dropout)
-        ranges[ranges < self.range_min] = self._code(self.too_close)
-        ranges[lost] = self._code(self.no_return)
+        ranges[ranges < self.range_min] = self._no_reading(self.too_close)
+        ranges[lost] = self._no_reading(self.no_return)
         return ranges.astype(np.float32)

@@ -24,27 +24,33 @@ TIMES = {
     "livox": [("tag", "u1"), ("line", "u1"), ("timestamp", "<f8")],
     "none": [],
 }
-"""The fields that follow x, y, z and intensity."""
+"""For each driver, the fields of a point that follow x, y, z and intensity."""
 
 _RAIN_RANGE = 3.0  # m beyond `range_min`, within which a raindrop gives a return
-_IRRATIONAL = np.array([[2**0.5], [(5**0.5 - 1) / 2]])  # the fractions of their multiples spread evenly and never recur
+_INTENSITY = 100  # of every return
+# The fractional parts of the multiples of these two numbers spread evenly, and never repeat.
+_IRRATIONAL = np.array([[2**0.5], [(5**0.5 - 1) / 2]])
+_TURNS_WRAP_AT = 1_000_000  # This keeps those multiples precise when stamps are Unix times.
 
 
 @dataclass(kw_only=True)
 class Lidar(RangeSensor):
-    """Sends sensor_msgs/PointCloud2. It turns clockwise from behind, and each point is in its frame of that moment.
+    """Sends sensor_msgs/PointCloud2. A sweep starts straight behind the sensor and goes clockwise.
+
+    Each point is given in the sensor's frame at the moment when it was measured, so motion distorts the cloud.
 
     Args:
-        rings, columns: the beams that fire together, and how often they do in a turn.
-        elevations: of the lowest and the highest ring, rad.
-        pattern: "rings", or "non_repeating" for as many beams in new directions each turn.
-        times: whose driver it imitates.
+        rings: the number of beams that fire together.
+        columns: how often they fire in a turn.
+        elevations: the angles above the horizontal of the lowest and the highest ring, rad.
+        pattern: with "rings", every turn has the same beams. With "non_repeating", they point in new directions.
+        times: the driver that it imitates.
             "velodyne" stamps the newest point, gives `time` in s from the stamp, and leaves out beams with no return.
-            "ouster" stamps the oldest, gives `t` in ns from it, and sends a row a ring, with NaN for no return.
+            "ouster" stamps the oldest, gives `t` in ns from it, and sends a row for each ring, with NaN for no return.
             "livox" stamps the oldest, gives `timestamp` in ns of the clock, and sends zeros for no return.
-            "none" is as "velodyne", without `time` and `ring`.
-        noise: standard deviation of a range, m.
-        rain: raindrops seen in a second, each a single beam that ends short.
+            "none" is like "velodyne", without `time` and `ring`.
+        noise: the standard deviation of a range, m.
+        rain: the number of raindrops seen in a second. Each is a single beam that ends short.
     """
 
     topic: str = "lidar"
@@ -76,32 +82,42 @@ class Lidar(RangeSensor):
 
     def read(self, world: World, time: float, stamp: float, random: Generator) -> Message:
         column, ring = np.divmod(np.arange(int(self.rings * self.columns)), int(self.rings))
-        rays, ages = self._rays(column, ring, stamp), (self.columns - 1 - column) / self.columns / self.rate
+        rays = self._rays(column, ring, stamp)
+        ages = (self.columns - 1 - column) / self.columns / self.rate  # s from each beam to the end of the sweep
         ranges = self._cast(world, rays, time - ages) + random.normal(0, self.noise, len(rays))
-        wet = random.integers(len(rays), size=random.poisson(self.rain / self.rate))
-        ranges[wet] = np.minimum(ranges[wet], self.range_min + random.uniform(0, _RAIN_RANGE, len(wet)))
-        returned = (ranges >= self.range_min) & (ranges <= self.range_max)
+        raindrops = random.integers(len(rays), size=random.poisson(self.rain / self.rate))
+        raindrop_ranges = self.range_min + random.uniform(0, _RAIN_RANGE, len(raindrops))
+        ranges[raindrops] = np.minimum(ranges[raindrops], raindrop_ranges)
+        has_return = (ranges >= self.range_min) & (ranges <= self.range_max)
 
         points = np.zeros(len(rays), [(name, "<f4") for name in ("x", "y", "z", "intensity")] + TIMES[self.times])
-        points["x"], points["y"], points["z"] = rays.T * np.where(
-            returned, ranges, 0 if self.times == "livox" else np.nan
-        )
-        points["intensity"] = 100 * returned
-        if self.times == "ouster":  # whose first row is the highest
-            points["t"], points["ring"] = np.rint(1e9 * (ages[0] - ages)), self.rings - 1 - ring
-            return messages.cloud_of_records(stamp - ages[0], self.frame, points.reshape(-1, int(self.rings)).T[::-1])
+        no_return = 0 if self.times == "livox" else np.nan
+        points["x"], points["y"], points["z"] = rays.T * np.where(has_return, ranges, no_return)
+        points["intensity"] = _INTENSITY * has_return
+        sweep_seconds = ages[0]
+        if self.times == "ouster":
+            points["t"] = np.rint(1e9 * (sweep_seconds - ages))
+            points["ring"] = self.rings - 1 - ring  # An Ouster's first ring, and its first row, is the highest.
+            rows = points.reshape(-1, int(self.rings)).T[::-1]
+            return messages.cloud_of_records(stamp - sweep_seconds, self.frame, rows)
         if self.times == "livox":
-            points["timestamp"], points["line"] = np.rint(1e9 * (stamp - ages)), ring
-            return messages.cloud_of_records(stamp - ages[0], self.frame, points[None])
+            points["timestamp"] = np.rint(1e9 * (stamp - ages))
+            points["line"] = ring
+            return messages.cloud_of_records(stamp - sweep_seconds, self.frame, points[None])
         if self.times == "velodyne":
-            points["time"], points["ring"] = -ages, ring
-        return messages.cloud_of_records(stamp, self.frame, points[returned][None])
+            points["time"] = -ages
+            points["ring"] = ring
+        return messages.cloud_of_records(stamp, self.frame, points[has_return][None])
 
     def _rays(self, column: np.ndarray, ring: np.ndarray, stamp: float) -> Array:
-        """(K, 3), in the order of firing."""
-        onwards, upwards = 0.0, ring / (self.rings - 1)
+        """(K, 3) unit directions in the sensor's frame, for the beams with these (K,) columns and rings."""
         if self.pattern == "non_repeating":
-            turn = round(stamp * self.rate) % 1_000_000
-            onwards, upwards = _IRRATIONAL * (turn * len(ring) + np.arange(len(ring))) % 1
+            turn = round(stamp * self.rate) % _TURNS_WRAP_AT
+            beam_numbers = turn * len(ring) + np.arange(len(ring))
+            share_of_column, share_of_height = _IRRATIONAL * beam_numbers % 1
+        else:
+            share_of_column = 0.0
+            share_of_height = ring / (self.rings - 1)
         lowest, highest = self.elevations
-        return unit_rays(math.pi - math.tau * (column + onwards) / self.columns, lowest + upwards * (highest - lowest))
+        azimuths = math.pi - math.tau * (column + share_of_column) / self.columns
+        return unit_rays(azimuths, lowest + share_of_height * (highest - lowest))

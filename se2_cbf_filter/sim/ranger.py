@@ -16,11 +16,12 @@ from .sensor import NO_READINGS, RangeSensor, rotated, unit_rays
 from .world import World
 
 RADIATIONS = ("ultrasound", "infrared")
-"""In the order of sensor_msgs/Range's constants."""
+"""The kinds of ranger, in the order of sensor_msgs/Range's constants."""
 
-_RAYS = 200
+_RAYS = 200  # that are cast to fill the cone
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
-_LEAST_ECHO_ANGLE = math.pi / 4  # rad below the horizontal. Flatter sound is reflected away by the floor.
+_LEAST_ECHO_ANGLE = math.pi / 4  # rad below the horizontal. The floor reflects flatter sound away.
+_FLOOR_TOLERANCE = 1e-6  # m of height within which a hit lies on the floor
 
 
 @dataclass(kw_only=True)
@@ -29,9 +30,9 @@ class Ranger(RangeSensor):
 
     Args:
         radiation: one of `RADIATIONS`. Ultrasound returns from the floor only where it points steeply down.
-        fov: rad, across the cone.
+        fov: the full angle of the cone, rad.
         no_return, too_close: as for a `Laser`.
-        noise: standard deviation of a range, m.
+        noise: the standard deviation of a range, m.
     """
 
     topic: str = "range"
@@ -58,7 +59,7 @@ class Ranger(RangeSensor):
     def read(self, world: World, time: float, stamp: float, random: Generator) -> Message:
         reading = self._nearest(world, time) + random.normal(0, self.noise)
         if not self.range_min <= reading <= self.range_max:
-            reading = self._code(self.too_close if reading < self.range_min else self.no_return)
+            reading = self._no_reading(self.too_close if reading < self.range_min else self.no_return)
         return Message(
             header=header(stamp, self.frame),
             radiation_type=RADIATIONS.index(self.radiation),
@@ -69,13 +70,15 @@ class Ranger(RangeSensor):
         )
 
     def _nearest(self, world: World, time: float) -> float:
-        """Of rays on a spiral that fills the cone evenly."""
+        """The distance to the nearest echo, m, or inf. The rays lie on a spiral that fills the cone evenly."""
         off_axis = self.fov / 2 * np.sqrt(np.linspace(0, 1, _RAYS))
         rays = rotated(unit_rays(off_axis), _GOLDEN_ANGLE * np.arange(_RAYS), 0, 0)
         origin, directions = self._in_world(world, rays, time)
         ranges = cast(world, origin, directions, time)
         if self.radiation == "ultrasound":
-            x, y, z = (origin + np.minimum(ranges, 2 * self.range_max)[:, None] * directions).T
-            on_floor = abs(z - world.floor.heights(x + 1j * y)) < 1e-6
-            ranges[on_floor & (-directions[:, 2] < math.sin(_LEAST_ECHO_ANGLE))] = np.inf
+            finite_ranges = np.minimum(ranges, 2 * self.range_max)
+            x, y, z = (origin + finite_ranges[:, None] * directions).T
+            on_floor = abs(z - world.floor.heights(x + 1j * y)) < _FLOOR_TOLERANCE
+            is_flat = -directions[:, 2] < math.sin(_LEAST_ECHO_ANGLE)
+            ranges[on_floor & is_flat] = np.inf
         return float(ranges.min())

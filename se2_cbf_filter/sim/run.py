@@ -1,8 +1,9 @@
-"""The closed loop in one process: world, sensors, pipeline and back.
+"""Runs a world, its sensors and a pipeline in a closed loop, in one process.
 
-sensors = [Laser(fov=4.7, rate=10)]
-pipeline = Pipeline(filter_parameters(world.footprint, world.model, sensors) | {"latency": 0.2})
-trip = ClosedLoop(world, pipeline, sensors).run(driver, duration=10)
+Example:
+    sensors = [Laser(fov=4.7, rate=10)]
+    pipeline = Pipeline(filter_parameters(world.footprint, world.model, sensors) | {"latency": 0.2})
+    trip = ClosedLoop(world, pipeline, sensors).run(driver, duration=10)
 """
 
 from __future__ import annotations
@@ -24,10 +25,10 @@ from . import messages
 from .driver import Driver
 from .odometer import Odometer
 from .sensor import RangeSensor, Sensor
-from .world import Touch, World
+from .world import TIME_TOLERANCE, Touch, World
 
 EPOCH = 1000.0
-"""s. The robot's clock when the world's shows 0, since a stamp of 0 means none."""
+"""The time on the robot's clock when the world's shows 0, s. In ROS, a stamp of 0 means that there is none."""
 
 _SENSOR_WARM_UP = 0.5  # s for which the sensors have run before the first command
 _NO_POINTS = np.empty((0, 2))
@@ -36,23 +37,24 @@ _NO_POINTS = np.empty((0, 2))
 class Filter(Protocol):
     """What the loop needs of a `Pipeline`."""
 
-    def receive(self, topic: str, message: Any, now: float) -> None: ...
+    def receive(self, topic: str, message: Any, now: float) -> None:
+        """Take a message that arrived at `now`, s."""
 
     def tick(self, now: float) -> Any:
-        """An object with the `twist`, `state` and `reason` of a `Decision`."""
+        """Return an object with the `twist`, `state` and `reason` of a `Decision`."""
 
 
 class Sample(NamedTuple):
     """A tick of a drive. Poses and points are in the world's frame, and twists are (vx, vy, w)."""
 
-    time: float
-    pose: Array
-    asked: Array
-    sent: Array | None
-    state: str = "no filter"
+    time: float  # s on the world's clock
+    pose: Array  # the true x, y and yaw
+    asked: Array  # the driver's twist
+    sent: Array | None  # the twist that went to the base, or None if the filter sent nothing
+    state: str = "no filter"  # the `Decision`'s
     reason: str = ""
-    returns: Array = _NO_POINTS
-    remembered: Array = _NO_POINTS
+    returns: Array = _NO_POINTS  # (K, 2), the sensors' latest returns
+    remembered: Array = _NO_POINTS  # (K, 2), the points that the filter remembers
 
 
 @dataclass
@@ -60,15 +62,15 @@ class Trip:
     """What happened in a drive."""
 
     samples: list[Sample] = field(default_factory=list)
-    step_ms: tuple[float, float] | None = None  # the filter's median and worst, where it was timed
-    least_clearance: float = math.inf
+    step_ms: tuple[float, float] | None = None  # the median and the longest time of a step, if it was timed
+    least_clearance: float = math.inf  # m
     contacts: int = 0
-    touches: list[Touch] = field(default_factory=list)  # the contacts, where their details are known
+    touches: list[Touch] = field(default_factory=list)  # the contacts' details, which a run over ROS lacks
     arrived: bool = False
 
     @property
     def distance(self) -> float:
-        """m driven."""
+        """The distance driven, m."""
         places = np.array([sample.pose[:2] for sample in self.samples]).reshape(-1, 2)
         return float(np.linalg.norm(np.diff(places, axis=0), axis=1).sum())
 
@@ -77,10 +79,11 @@ class ClosedLoop:
     """Gives a pipeline only messages, on its default topics, and gives the base only what the pipeline sends.
 
     Args:
-        pipeline: None lets the driver's commands through.
+        world: the robot and its surroundings, which the loop advances.
+        pipeline: the filter. With None, the driver's commands go straight to the base.
         sensors: they are copied, and an exact `Odometer` is added if there is none.
-        seed: of the sensors' noise.
-        keep_points: put a `Pipeline`'s returns and remembered points in each sample.
+        seed: the seed of the sensors' noise.
+        keep_points: whether to put a `Pipeline`'s returns and remembered points in each sample.
     """
 
     def __init__(
@@ -91,7 +94,9 @@ class ClosedLoop:
         seed: int = 0,
         keep_points: bool = False,
     ) -> None:
-        self.world, self.pipeline, self._keep_points = world, pipeline, keep_points
+        self.world = world
+        self.pipeline = pipeline
+        self._keep_points = keep_points
         odometers = [replace(sensor) for sensor in sensors if isinstance(sensor, Odometer)]
         self._odometer = odometers[0] if odometers else Odometer()
         self.sensors = [self._odometer, *(replace(sensor) for sensor in sensors if not isinstance(sensor, Odometer))]
@@ -108,18 +113,27 @@ class ClosedLoop:
         period: float = 0.05,
         progress: Callable[[float], object] = lambda seconds: None,
     ) -> Trip:
-        """Step until the driver has arrived, or the world's clock shows `duration`."""
-        world, trip = self.world, Trip()
-        while world.time < duration - 1e-9 and not driver.arrived:
+        """Step until the driver has arrived, or until the world's clock shows `duration`, s.
+
+        Args:
+            period: s between commands.
+            progress: is called with the world's time after each step.
+        """
+        world = self.world
+        trip = Trip()
+        while world.time < duration - TIME_TOLERANCE and not driver.arrived:
             trip.samples.append(self.step(driver.command(world.pose), period))
             trip.least_clearance = min(trip.least_clearance, clearance(world))
             progress(world.time)
-        trip.contacts, trip.touches, trip.arrived = len(world.touches), list(world.touches), driver.arrived
+        trip.contacts = len(world.touches)
+        trip.touches = list(world.touches)
+        trip.arrived = driver.arrived
         return trip
 
     def step(self, command: ArrayLike, period: float = 0.05) -> Sample:
-        """Deliver the messages that are due and the driver's `command`, on the model's axes; tick; let time pass."""
-        world, asked = self.world, self.world.model.twist(command)
+        """Pass the driver's `command`, on the model's axes, through the filter to the base, and let `period` s pass."""
+        world = self.world
+        asked = world.model.twist(command)
         sample = Sample(world.time, world.pose, asked, asked) if self.pipeline is None else self._tick(asked)
         if sample.sent is not None:
             world.send(sample.sent[world.model.axes])
@@ -127,38 +141,54 @@ class ClosedLoop:
         return sample
 
     def _tick(self, asked: Array) -> Sample:
-        world, now = self.world, EPOCH + self.world.time
+        """Give the pipeline the sensors' messages and the driver's twist, and record its decision."""
+        world = self.world
+        now = EPOCH + world.time
         pipeline: Any = self.pipeline
-        due = [(time, each) for each in self.sensors for time in each.times_due(self._delivered_until, world.time)]
-        self._delivered_until = world.time
-        for time, sensor in sorted(due, key=lambda entry: entry[0] + entry[1].delay):
-            for topic, message in sensor.read_all(world, time, EPOCH + time, self._random).items():
-                pipeline.receive(topic, message, min(EPOCH + time + sensor.delay, now))
+        self._deliver_measurements(pipeline)
         pipeline.receive("cmd_vel_nominal", messages.twist(asked), now)
         decision = pipeline.tick(now)
         sent = None if decision.twist is None else np.array(decision.twist)
         sample = Sample(world.time, world.pose, asked, sent, decision.state, decision.reason)
         return with_points(sample, pipeline, self._odometer.to_world) if self._keep_points else sample
 
+    def _deliver_measurements(self, pipeline: Filter) -> None:
+        """Give the pipeline the messages that have arrived since the last tick, in the order of their arrival."""
+        world = self.world
+        due = [
+            (sensor, time) for sensor in self.sensors for time in sensor.times_due(self._delivered_until, world.time)
+        ]
+        self._delivered_until = world.time
+        for sensor, time in sorted(due, key=lambda entry: entry[0].delay + entry[1]):
+            arrival = min(EPOCH + time + sensor.delay, EPOCH + world.time)
+            for topic, message in sensor.read_all(world, time, EPOCH + time, self._random).items():
+                pipeline.receive(topic, message, arrival)
+
 
 def with_points(sample: Sample, pipeline: Pipeline, to_world: Callable[[Array], Array]) -> Sample:
-    """`sample` with what `pipeline` now sees and remembers."""
-    around = pipeline.surroundings
-    return sample._replace(returns=to_world(around.returns()), remembered=to_world(around.remembered()))
+    """`sample` with the points that `pipeline` now sees and remembers.
+
+    Args:
+        to_world: moves (K, 2) points from the odometry's frame to the world's.
+    """
+    surroundings = pipeline.surroundings
+    return sample._replace(returns=to_world(surroundings.returns()), remembered=to_world(surroundings.remembered()))
 
 
 def filter_parameters(footprint: Footprint, model: Drive, sensors: Sequence[Sensor] = ()) -> dict[str, Any]:
-    """Those that fit the filter to a robot and its sensors, but for `latency`."""
+    """The parameters that fit the filter to a robot and its sensors. The caller has to add `latency`."""
     values: dict[str, Any] = {"max_lateral_speed": float(model.max_speed)}
     values |= {name: float(value) for name, value in asdict(model).items() if value is not None}
     values["footprint"] = footprint.vertices.ravel().tolist()
     values["drive"] = next(name for name, kind in DRIVES.items() if type(model) is kind)
     if sources := [sensor for sensor in sensors if sensor.source_type]:
-        values["observation_sources"] = [sensor.topic for sensor in sources]
-        values |= {f"{each.topic}.{name}": value for each in sources for name, value in each.parameters().items()}
+        values["observation_sources"] = [source.topic for source in sources]
+        for source in sources:
+            values |= {f"{source.topic}.{name}": value for name, value in source.parameters().items()}
     return values
 
 
 def clearance(world: World) -> float:
-    """m to the nearest obstacle or edge."""
-    return float(signed_distance(world.footprint, world.pose, world.obstacles_and_edges()).distance.min(initial=np.inf))
+    """The true distance from the footprint to the nearest obstacle or edge of the floor, m. It is inf with none."""
+    distances = signed_distance(world.footprint, world.pose, world.obstacles_and_edges()).distance
+    return float(distances.min(initial=np.inf))

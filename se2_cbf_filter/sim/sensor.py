@@ -21,16 +21,18 @@ from .rays import cast
 from .world import World
 
 NO_READINGS = ("inf", "-inf", "nan", "zero", "-1", "65.533", "range_max", "range_max+1")
-"""What drivers put in place of a range. 65.533 is a Hokuyo's."""
+"""The values that real drivers send when they have no range. Hokuyo's driver sends 65.533."""
+
+_COUNT_TOLERANCE = 1e-6  # of a period, so that rounding does not hold back a measurement that is just due
 
 
 @dataclass(kw_only=True)
 class Sensor(ABC):
-    """Turns the world into messages.
+    """A simulated sensor, which turns the world into messages.
 
     Args:
-        topic: also the sensor's name among the filter's `observation_sources`.
-        rate: Hz.
+        topic: where its messages go. It is also the sensor's name among the filter's `observation_sources`.
+        rate: measurements in a second.
         delay: s from the end of a measurement to the arrival of its message.
     """
 
@@ -39,7 +41,7 @@ class Sensor(ABC):
     delay: float = 0.0
 
     source_type: ClassVar[str | None] = None
-    """The filter's `NAME.type` for it."""
+    """The filter's `NAME.type` for this sensor, or None if it is not a source of obstacles."""
 
     def __post_init__(self) -> None:
         check.number("rate", self.rate, 1, 500)
@@ -47,25 +49,35 @@ class Sensor(ABC):
 
     @abstractmethod
     def read(self, world: World, time: float, stamp: float, random: Generator) -> Any:
-        """The message of a measurement that ended at the world's `time`, when the robot's clock showed `stamp`."""
+        """The message of one measurement.
+
+        Args:
+            world: what is measured.
+            time: when the measurement ended, in s on the world's clock. It may be a little in the past.
+            stamp: the same moment on the robot's clock, which the message carries.
+            random: the source of the noise.
+        """
 
     def read_all(self, world: World, time: float, stamp: float, random: Generator) -> dict[str, Any]:
-        """As `read`, with every message of the measurement by its topic, in the order of sending."""
+        """Like `read`, but returns all the messages of the measurement, by topic, in the order of sending."""
         return {self.topic: self.read(world, time, stamp, random)}
 
     def parameters(self) -> dict[str, Any]:
-        """The filter's for it as a source, without the `NAME.`."""
+        """The filter's parameters for this source, without their prefix `NAME.`."""
         return {"type": self.source_type}
 
     def times_due(self, after: float, until: float) -> list[float]:
-        """When those measurements ended whose messages arrive between two times."""
-        first, last = (math.floor((time - self.delay) * self.rate + 1e-6) for time in (after, until))
+        """The end times of the measurements whose messages arrive later than `after`, up to `until`. All are in s."""
+        first, last = (math.floor((time - self.delay) * self.rate + _COUNT_TOLERANCE) for time in (after, until))
         return [count / self.rate for count in range(first + 1, last + 1)]
 
 
 @dataclass(kw_only=True)
 class Tracks(Sensor):
-    """An ideal tracker: the true obstacles and edges, in the world's frame. It suits odometry without drift."""
+    """An ideal tracker, which sends the true obstacles and the floor's edges as an ellipse table.
+
+    They are in the world's frame, so it needs odometry without drift.
+    """
 
     topic: str = "obstacles"
     rate: float = 20.0
@@ -73,8 +85,8 @@ class Tracks(Sensor):
     source_type: ClassVar[str] = "ellipses"
 
     def read(self, world: World, time: float, stamp: float, random: Generator) -> Message:
-        then = world.obstacles_and_edges().after(time - world.time)
-        rows = np.column_stack([then.table, then.ids])
+        obstacles = world.obstacles_and_edges().after(time - world.time)
+        rows = np.column_stack([obstacles.table, obstacles.ids])
         return messages.cloud(stamp, messages.ODOM_FRAME, COLUMNS[: rows.shape[1]], rows[None])
 
 
@@ -84,9 +96,9 @@ class RangeSensor(Sensor):
 
     Args:
         mount: x, y, z and yaw in the base frame, m and rad.
-        range_min, range_max: m.
+        range_min, range_max: the nearest and the farthest that it measures, m.
         pitch, roll: of the mount, rad. A positive pitch looks down.
-        mount_error: rad that are added to the mount's roll, pitch and yaw, and that TF does not know of.
+        mount_error: errors in the mount's roll, pitch and yaw, rad. They change the readings, but are not in TF.
         max_drop: m, passed on as the filter's `NAME.max_drop`. It changes no reading.
     """
 
@@ -114,49 +126,67 @@ class RangeSensor(Sensor):
         return f"{self.topic}_frame"
 
     def parameters(self) -> dict[str, Any]:
-        return super().parameters() | ({"max_drop": float(self.max_drop)} if self.max_drop else {})
+        values = super().parameters()
+        if self.max_drop:
+            values["max_drop"] = float(self.max_drop)
+        return values
 
     def rotation(self) -> Array:
-        """(3, 3), from the sensor's frame to the base's, as TF has it."""
+        """The (3, 3) rotation from the sensor's frame to the base's, as TF gives it."""
         return rotated(np.eye(3), self.roll, self.pitch, self.mount[3]).T
 
     def transform(self) -> Message:
-        """Its entry on `tf_static`."""
+        """The geometry_msgs/TransformStamped that places the sensor on `tf_static`."""
         return messages.mount(self.frame, self.mount[:3], self.rotation())
 
     def _in_world(self, world: World, rays: Array, times: Array | float) -> tuple[Array, Array]:
-        """The origins and directions of (K, 3) rays, given with x ahead and z up, each at its time or all at one."""
-        (x, y, yaw), (z, roll, pitch) = world.poses_at(times).T, world.tilts_at(times).T
-        on_base = rays @ rotated(np.eye(3), *np.add((self.roll, self.pitch, self.mount[3]), self.mount_error))
-        origins = np.column_stack([x, y, z]) + rotated(np.full((len(x), 3), self.mount[:3], float), roll, pitch, yaw)
-        return origins, rotated(on_base, roll, pitch, yaw)
+        """The origins and the directions of rays in the world's frame, with the mount's error and the base's tilt.
+
+        Args:
+            rays: (K, 3) directions from the sensor, with x ahead and z up.
+            times: (K,), or one for all rays. It is when the ray was sent, in s on the world's clock.
+        """
+        x, y, yaw = world.poses_at(times).T
+        z, roll, pitch = world.tilts_at(times).T
+        true_angles = np.add((self.roll, self.pitch, self.mount[3]), self.mount_error)
+        rays_on_base = rays @ rotated(np.eye(3), *true_angles)
+        position_on_base = np.full((len(x), 3), self.mount[:3], float)
+        origins = np.column_stack([x, y, z]) + rotated(position_on_base, roll, pitch, yaw)
+        return origins, rotated(rays_on_base, roll, pitch, yaw)
 
     def _cast(self, world: World, rays: Array, times: Array | float) -> Array:
-        """(K,) how many times its length each such ray goes; inf if it meets nothing."""
+        """(K,) how far each ray goes, in multiples of its length, or inf. The arguments are those of `_in_world`."""
         return cast(world, *self._in_world(world, rays, times), times)
 
-    def _code(self, name: str) -> float:
-        """The value of one of `NO_READINGS`."""
-        words = {"zero": 0.0, "range_max": self.range_max, "range_max+1": self.range_max + 1}
-        return float(words.get(name, name))
+    def _no_reading(self, name: str) -> float:
+        """The number that one of `NO_READINGS` stands for."""
+        named = {"zero": 0.0, "range_max": self.range_max, "range_max+1": self.range_max + 1}
+        return float(named.get(name, name))
 
 
 def rotated(vectors: Array, roll: ArrayLike, pitch: ArrayLike, yaw: ArrayLike) -> Array:
-    """(K, 3) vectors, turned about x, then y, then z. Each angle is (K,), or one for all."""
-    axes = list(vectors.T)
-    for angle, i, j in ((roll, 1, 2), (pitch, 2, 0), (yaw, 0, 1)):
+    """(K, 3) vectors, turned about x, then y, then z. Each angle is in rad, and is (K,) or one for all vectors."""
+    components = list(vectors.T)
+    # Each angle turns one axis towards another: roll turns y towards z, and so on.
+    for angle, from_axis, to_axis in ((roll, 1, 2), (pitch, 2, 0), (yaw, 0, 1)):
         if np.count_nonzero(angle):
             cos, sin = np.cos(angle), np.sin(angle)
-            axes[i], axes[j] = cos * axes[i] - sin * axes[j], sin * axes[i] + cos * axes[j]
-    return np.column_stack(axes)
+            u, v = components[from_axis], components[to_axis]
+            components[from_axis] = cos * u - sin * v
+            components[to_axis] = sin * u + cos * v
+    return np.column_stack(components)
 
 
 def unit_rays(azimuths: Array, elevations: Array | float = 0.0) -> Array:
-    """(K, 3), from angles to the left of x and upwards."""
-    level = np.cos(elevations)
-    return np.column_stack(np.broadcast_arrays(level * np.cos(azimuths), level * np.sin(azimuths), np.sin(elevations)))
+    """(K, 3) unit vectors, from their angles to the left of x and above the horizontal, rad."""
+    horizontal = np.cos(elevations)
+    x = horizontal * np.cos(azimuths)
+    y = horizontal * np.sin(azimuths)
+    z = np.sin(elevations)
+    return np.column_stack(np.broadcast_arrays(x, y, z))
 
 
 def check_count(name: str, value: int, high: int) -> None:
+    """Raise `InvalidInput` unless the setting `name` is a whole number from 2 to `high`."""
     if not check.number(name, value, 2, high).is_integer():
         raise InvalidInput(f"{name} must be a whole number, got {value}")

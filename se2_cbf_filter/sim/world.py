@@ -1,4 +1,4 @@
-"""A base that lags and cannot stop at once, on a floor, among obstacles that take no notice of it."""
+"""A simulated base that lags and cannot stop at once, on a floor, among obstacles that do not react to it."""
 
 from __future__ import annotations
 
@@ -20,51 +20,73 @@ from .contact import touches
 from .floor import Floor
 
 SUBSTEP = 0.01
-"""s. The longest step of the plant and of its contact test."""
+"""The longest step by which the base is moved and tested for contact, s."""
 
 AT_FAULT_SPEED = 0.01
-"""m/s. A contact is the robot's fault if its touching point moves into the obstacle faster than this."""
+"""A contact is the robot's fault if its touching point moves into the obstacle faster than this, m/s."""
 
 FULL_HEIGHT = (0.0, 2.0)
-"""m. The bottom and the top of an obstacle that is given no others."""
+"""The bottom and the top of an obstacle that is given no heights of its own, m."""
 
-_HISTORY = 3.0  # s of past states that are kept for the sensors
-_WHEELS = 0.6  # the share of the way from the footprint's centre to each corner at which a wheel stands
+TIME_TOLERANCE = 1e-9
+"""Times that differ by less than this differ only by rounding, s."""
+
+_HISTORY_SECONDS = 3.0  # for which past states are kept for the sensors
+_WHEEL_SHARE = 0.6  # A wheel stands this share of the way from the footprint's centre to each corner.
 _SUSPENSION_LAG = 0.1  # s, the time constant with which the body's pitch follows its acceleration
+
+# The columns of a table of states.
+_TIME = 0
+_POSE = slice(1, 4)  # x, y and yaw
+_TWIST = slice(4, 7)  # vx, vy and w
+_TILT = slice(7, 10)  # z, roll and pitch
 
 
 class Touch(NamedTuple):
     """The start of a contact."""
 
-    time: float
+    time: float  # s
     obstacle: int  # its id, or that of one of the floor's edges
-    closing_speed: float  # m/s of the robot's own point, towards the obstacle
-    place: tuple[float, float]  # of that point
-    kind: str = "obstacle"  # or "fall" over a step down, or "step" up
+    closing_speed: float  # m/s at which the robot's touching point moves towards the obstacle
+    place: tuple[float, float]  # of that point, in the world's frame
+    kind: str = "obstacle"  # or "fall" for a step down, or "step" for a step up
 
     @property
     def at_fault(self) -> bool:
+        """Whether the robot moved into the obstacle, and was not merely hit by it."""
         return self.closing_speed > AT_FAULT_SPEED
 
     def __str__(self) -> str:
-        what = {"fall": "fall over a step down", "step": "contact with a step up"}.get(self.kind)
-        what = what or f"contact with obstacle {self.obstacle}"
+        edges = {"fall": "fall over a step down", "step": "contact with a step up"}
+        what = edges.get(self.kind, f"contact with obstacle {self.obstacle}")
         return f"{what} at {self.time:.2f} s, at {self.closing_speed:.2f} m/s"
 
 
 class World:
-    """The plant. It integrates and tests contact by its own means, not the filter's.
+    """The true state of a robot and its surroundings. It moves the base and tests contact without the filter's code.
+
+    A contact is recorded, but does not stop the base.
 
     Args:
-        obstacles_at: the true obstacles at a time, s.
+        footprint: the robot's outline in the base frame.
+        model: the base's kind and limits.
+        start: the base's x, y and yaw at time 0, in the world's frame.
+        obstacles_at: the true obstacles in the world's frame, as a function of the time in s.
         delay: s from a command to the start of the base's response.
         agility: how many times harder than the model says the base can accelerate, brake and steer.
-        lag: s, the time constant of its velocity loop.
-        heights: the bottom and the top of obstacles, m above the floor at their centres, by id. They matter only to
-            sensors: any obstacle can be hit.
+        lag: the time constant of the base's velocity loop, s.
+        heights: by id, the bottom and the top of obstacles, in m above the floor at their centres. They matter only to
+            sensors, because the robot can hit any obstacle.
         floor: level by default. The body rests on the plane that best fits the floor under its wheels.
             It is a contact when the footprint reaches one of the floor's `edges`.
-        brake_pitch: rad by which the nose dips for each m/s^2 of braking, and rises in speeding up.
+        brake_pitch: rad by which the nose dips for each m/s^2 of braking. It rises as much when the base speeds up.
+
+    Attributes:
+        time: s since the start.
+        pose: the base's x, y and yaw now, in the world's frame.
+        twist: its vx, vy and w now, in the base frame.
+        obstacles: as they are now.
+        touches: every contact so far.
     """
 
     def __init__(
@@ -80,119 +102,176 @@ class World:
         floor: Floor | None = None,
         brake_pitch: float = 0.0,
     ) -> None:
-        self.footprint, self.model, self.floor = footprint, model, floor or Floor()
+        self.footprint = footprint
+        self.model = model
+        self.floor = floor or Floor()
+        self.delay = delay
+        self.lag = lag
+        self.obstacles_at = obstacles_at
+        self._heights = {} if heights is None else heights
+        self._brake_pitch = brake_pitch
+        self._base = Base(model.limits(), lag, agility)
+
+        self._centre = footprint.vertices.mean(axis=0)
+        self._wheels = self._centre + _WHEEL_SHARE * (footprint.vertices - self._centre)
+        # This matrix turns the floor's heights under the wheels into a plane's height and its slopes along x and y.
+        self._plane_fit = np.linalg.pinv(np.column_stack([np.ones(len(self._wheels)), self._wheels]))
+
         self.time = 0.0
         self.pose = np.array(start, float)
         self.twist = np.zeros(3)
         self.obstacles = obstacles_at(0.0)
         self.touches: list[Touch] = []
-        self.delay, self.lag = delay, lag
-        self._base = Base(model.limits(), lag, agility)
-        self.obstacles_at = obstacles_at
-        self._brake_pitch, self._dip = brake_pitch, 0.0
-        self._centre = footprint.vertices.mean(axis=0)
-        self._wheels = self._centre + _WHEELS * (footprint.vertices - self._centre)
-        self._plane_fit = np.linalg.pinv(np.column_stack([np.ones(len(self._wheels)), self._wheels]))
-        self._heights = {} if heights is None else heights
-        self._in_flight: deque[tuple[float, list[float]]] = deque()
-        self._history = self._on_floor(np.array([[0.0, *self.pose, *self.twist, 0.0]]))
-        self._touching: set[int] = set()
+        self._dip = 0.0  # rad by which braking has lowered the nose
+        self._delayed_commands: deque[tuple[float, list[float]]] = deque()  # each with the time when it takes effect
+        self._history = self._with_tilts(np.array([[0.0, *self.pose, *self.twist]]), np.zeros(1))
+        self._touching: set[int] = set()  # the ids of what the robot touches now
 
     @property
     def velocity(self) -> Array:
-        """On the model's axes."""
+        """The twist on the model's axes: (v, w), or (vx, vy, w) for a holonomic base."""
         return self.twist[self.model.axes]
 
     def heights(self) -> Array:
-        """(N, 2), the bottom and the top of each of `obstacles`."""
+        """(N, 2), the bottom and the top of each of `obstacles`, in m above the floor."""
         return np.array([self._heights.get(name, FULL_HEIGHT) for name in self.obstacles.ids.tolist()]).reshape(-1, 2)
 
     def obstacles_and_edges(self) -> Ellipses:
-        """All that the base can hit or fall over."""
+        """All that the base can hit or fall over. The obstacles come first."""
         return joined([self.obstacles, self.floor.edges]) if len(self.floor.edges) else self.obstacles
 
     def poses_at(self, times: ArrayLike) -> Array:
-        """(K, 3), at times of the last few seconds."""
-        return self._interpolated(times, slice(1, 4))
+        """(K, 3), the base's x, y and yaw at `times`, which must lie within the last few seconds."""
+        return self._interpolated(times, _POSE)
 
     def tilts_at(self, times: ArrayLike) -> Array:
-        """(K, 3), the base's z, roll and pitch at such times. As in ROS, a positive pitch is nose down."""
-        return self._interpolated(times, slice(7, 10))
+        """(K, 3), the base's z, roll and pitch at such `times`. As in ROS, a positive pitch is nose down."""
+        return self._interpolated(times, _TILT)
 
     def state_at(self, time: float) -> tuple[list[float], list[float]]:
-        """The pose and the twist at a time of the last few seconds."""
-        state = [float(np.interp(time, self._history[:, 0], column)) for column in self._history.T[1:7]]
-        return state[:3], state[3:]
+        """The pose and the twist at a time within the last few seconds."""
+        columns = self._history.T
+        pose = [float(np.interp(time, columns[_TIME], column)) for column in columns[_POSE]]
+        twist = [float(np.interp(time, columns[_TIME], column)) for column in columns[_TWIST]]
+        return pose, twist
 
     def send(self, command: ArrayLike) -> None:
-        """Command the base, on the model's axes."""
-        self._in_flight.append((self.time + self.delay, self.model.twist(command).tolist()))
+        """Give the base a command on the model's axes. It takes effect after `delay`, and holds until the next."""
+        self._delayed_commands.append((self.time + self.delay, self.model.twist(command).tolist()))
 
     def advance(self, seconds: float) -> None:
+        """Let time pass, and record the contacts that begin in it."""
         if seconds <= 0:
             return
-        states = self._on_floor(self._integrate(self.time + seconds))
+        states = self._with_tilts(*self._integrate(self.time + seconds))
         self._test_contact(states)
-        self.time, self.pose, self.twist = float(states[-1, 0]), states[-1, 1:4], states[-1, 4:7]
+        self.time = float(states[-1, _TIME])
+        self.pose = states[-1, _POSE]
+        self.twist = states[-1, _TWIST]
         self.obstacles = self.obstacles_at(self.time)
-        self._history = np.vstack([self._history[self._history[:, 0] > self.time - seconds - _HISTORY], states])
+        is_recent = self._history[:, _TIME] > self.time - seconds - _HISTORY_SECONDS
+        self._history = np.vstack([self._history[is_recent], states])
 
-    def _interpolated(self, times: ArrayLike, columns: slice) -> Array:
-        return np.column_stack([np.interp(np.asarray(times), self._history[:, 0], c) for c in self._history.T[columns]])
+    def _interpolated(self, times: ArrayLike, wanted: slice) -> Array:
+        columns = self._history.T
+        return np.column_stack([np.interp(np.asarray(times), columns[_TIME], column) for column in columns[wanted]])
 
-    def _integrate(self, until: float) -> Array:
-        """A row of time, pose, twist and the nose's dip after each substep."""
-        time, (x, y, yaw), (vx, vy, w) = self.time, self.pose.tolist(), self.twist.tolist()
+    def _integrate(self, until: float) -> tuple[Array, Array]:
+        """Move the base in S substeps. Returns (S, 7) rows of time, pose and twist, and the nose's (S,) dips."""
+        commands = self._delayed_commands
+        time = self.time
+        x, y, yaw = self.pose.tolist()
+        vx, vy, w = self.twist.tolist()
         states: list[tuple[float, ...]] = []
-        while not states or time < until - 1e-9:
-            while self._in_flight and self._in_flight[0][0] <= time + 1e-9:
-                self._base.obey(self._in_flight.popleft()[1])
-            dt = min(SUBSTEP, until - time, self._in_flight[0][0] - time if self._in_flight else math.inf)
-            before, (vx, vy, w) = vx, self._base.step(vx, vy, w, dt)
-            self._dip += (self._brake_pitch * (before - vx) - self._dip * dt) / _SUSPENSION_LAG
-            cos, sin = math.cos(yaw + w * dt / 2), math.sin(yaw + w * dt / 2)
-            time, x, y, yaw = time + dt, x + dt * (cos * vx - sin * vy), y + dt * (sin * vx + cos * vy), yaw + dt * w
-            states.append((time, x, y, yaw, vx, vy, w, self._dip))
-        return np.array(states)
+        dips = []
+        while not states or time < until - TIME_TOLERANCE:
+            while commands and commands[0][0] <= time + TIME_TOLERANCE:
+                _, command = commands.popleft()
+                self._base.obey(command)
+            until_next_command = commands[0][0] - time if commands else math.inf
+            dt = min(SUBSTEP, until - time, until_next_command)
+            previous_vx = vx
+            vx, vy, w = self._base.step(vx, vy, w, dt)
+            self._dip += (self._brake_pitch * (previous_vx - vx) - self._dip * dt) / _SUSPENSION_LAG
+            mean_yaw = yaw + w * dt / 2
+            cos, sin = math.cos(mean_yaw), math.sin(mean_yaw)
+            x += dt * (cos * vx - sin * vy)
+            y += dt * (sin * vx + cos * vy)
+            yaw += dt * w
+            time += dt
+            states.append((time, x, y, yaw, vx, vy, w))
+            dips.append(self._dip)
+        return np.array(states), np.array(dips)
 
-    def _on_floor(self, states: Array) -> Array:
-        """`states`, with z, roll and pitch in place of the dip."""
-        z = ahead = left = np.zeros(len(states))
+    def _with_tilts(self, states: Array, dips: Array) -> Array:
+        """`states` with three more columns: the z, roll and pitch that the floor and the nose's `dips` give."""
         if self.floor.rectangles:
-            x, y, yaw = states.T[1:4]
+            x, y, yaw = states.T[_POSE]
             wheels = x + 1j * y + (self._wheels @ np.array([[1], [1j]])) * np.exp(1j * yaw)
-            z, ahead, left = self._plane_fit @ self.floor.heights(wheels)
-        roll, pitch = np.arctan2(left, np.hypot(1, ahead)), states[:, 7] - np.arctan(ahead)
-        return np.column_stack([states[:, :7], z, roll, pitch])
+            z, slope_ahead, slope_left = self._plane_fit @ self.floor.heights(wheels)
+        else:
+            z, slope_ahead, slope_left = np.zeros((3, len(states)))
+        roll = np.arctan2(slope_left, np.hypot(1, slope_ahead))
+        pitch = dips - np.arctan(slope_ahead)
+        return np.column_stack([states, z, roll, pitch])
 
     def _test_contact(self, states: Array) -> None:
-        """Test all the substeps at once, each with the near obstacles moved into the base frame of that moment."""
-        elapsed, poses, twists = states[:, 0] - self.time, states[:, 1:4], states[:, 4:7]
+        """Add to `touches` each contact that begins at one of the substeps in `states`."""
         obstacles = self.obstacles_and_edges()
+        steps, rows, near = self._near_obstacles(states, obstacles)
+        touching_by_step: list[set[int]] = [set() for _ in states]
+        if len(steps):
+            is_touching, points, inward = touches(self.footprint.vertices, Ellipses.from_table(near))
+            for pair in np.flatnonzero(is_touching):
+                step = steps[pair]
+                obstacle_id = int(obstacles.ids[rows[pair]])
+                touching_by_step[step].add(obstacle_id)
+                touching_before = touching_by_step[step - 1] if step else self._touching
+                if obstacle_id in touching_before:
+                    continue
+                is_edge = rows[pair] >= len(self.obstacles)
+                kind, direction = self._edge_contact(near[pair]) if is_edge else ("obstacle", inward[pair])
+                self.touches.append(_touch(states[step], obstacle_id, kind, points[pair], direction))
+        self._touching = touching_by_step[-1]
+
+    def _near_obstacles(self, states: Array, obstacles: Ellipses) -> tuple[np.ndarray, np.ndarray, Array]:
+        """The P pairs of a substep and an obstacle that is near enough to touch the robot then.
+
+        Returns:
+            (P,) the index of the substep.
+            (P,) the obstacle's row.
+            (P, 8) a table of the obstacles, whose poses are in the base frame of that substep.
+        """
+        elapsed = states[:, _TIME] - self.time
+        poses = states[:, _POSE]
         table = np.repeat(obstacles.table[None], len(states), axis=0)
         table[..., [X, Y, YAW]] += elapsed[:, None, None] * table[..., [VX, VY, YAW_RATE]] - poses[:, None]
-        offsets = (table[..., X] + 1j * table[..., Y]) * np.exp(-1j * (table[..., YAW] + poses[:, 2:]))
-        along, across = self.footprint.radius + obstacles.semi_axes.T  # a box round each ellipse
-        steps, rows = np.nonzero((abs(offsets.real) <= along) & (abs(offsets.imag) <= across))
-        now_touching: list[set[int]] = [set() for _ in states]
-        if len(steps):
-            near = table[steps, rows]
-            near[:, :2] = np.einsum("nij,nj->ni", rotations(-poses[steps, 2]), near[:, :2])
-            touching, points, inward = touches(self.footprint.vertices, Ellipses.from_table(near))
-            for k in np.flatnonzero(touching):
-                step, name = steps[k], int(obstacles.ids[rows[k]])
-                now_touching[step].add(name)
-                if name not in (now_touching[step - 1] if step else self._touching):
-                    (vx, vy, w), (x, y) = twists[step], points[k]
-                    kind, towards = ("obstacle", inward[k]) if rows[k] < len(self.obstacles) else self._across(near[k])
-                    closing_speed, place = towards @ (vx - w * y, vy + w * x), placed(points[k], poses[step])
-                    self.touches.append(
-                        Touch(float(states[step, 0]), name, float(closing_speed), tuple(place.tolist()), kind)
-                    )
-        self._touching = now_touching[-1]
 
-    def _across(self, edge: Array) -> tuple[str, Array]:
-        """The kind of a contact with an edge, given as a row in the base frame, and the direction across it."""
+        # The robot can touch an ellipse only from within a box around it, which is larger by the robot's radius.
+        ellipse_yaws = table[..., YAW] + poses[:, 2:]
+        offsets = (table[..., X] + 1j * table[..., Y]) * np.exp(-1j * ellipse_yaws)
+        half_length, half_width = self.footprint.radius + obstacles.semi_axes.T
+        steps, rows = np.nonzero((abs(offsets.real) <= half_length) & (abs(offsets.imag) <= half_width))
+        near = table[steps, rows]
+        if len(near):
+            near[:, :2] = np.einsum("nij,nj->ni", rotations(-poses[steps, 2]), near[:, :2])
+        return steps, rows, near
+
+    def _edge_contact(self, edge: Array) -> tuple[str, Array]:
+        """Whether a contact with an edge of the floor is a "fall" or a "step", and the direction across the edge.
+
+        Args:
+            edge: its row of an ellipse table, in the base frame.
+        """
         downwards = rotations(edge[YAW])[:, 1]
-        from_above = downwards @ (edge[:2] - self._centre) > 0
-        return ("fall", downwards) if from_above else ("step", -downwards)
+        comes_from_above = downwards @ (edge[:2] - self._centre) > 0
+        return ("fall", downwards) if comes_from_above else ("step", -downwards)
+
+
+def _touch(state: Array, obstacle_id: int, kind: str, point: Array, direction: Array) -> Touch:
+    """The record of a contact. The touching `point`, and the `direction` into the obstacle, are in the base frame."""
+    vx, vy, w = state[_TWIST]
+    x, y = point
+    closing_speed = direction @ (vx - w * y, vy + w * x)
+    place = placed(point, state[_POSE])
+    return Touch(float(state[_TIME]), obstacle_id, float(closing_speed), tuple(place.tolist()), kind)

@@ -23,10 +23,10 @@ class Run:
 
     Attributes:
         system: what was controlled.
-        obstacles: as they were at time 0.
+        obstacles: the ellipses as they were at time 0.
         times: (T,), s.
-        states: (T, n).
-        results: what the controller returned at each.
+        states: (T, n), the system's state at each sample.
+        results: what the controller returned at each sample.
         arrived: whether the last state is in the goal region.
     """
 
@@ -38,7 +38,7 @@ class Run:
     arrived: bool
 
     def series(self, name: str) -> np.ndarray:
-        """An attribute of `ControlResult` over time."""
+        """The attribute `name` of `ControlResult`, such as "clearance", at each sample."""
         return np.array([getattr(result, name) for result in self.results])
 
     def touched(self) -> bool:
@@ -58,10 +58,21 @@ def run_closed_loop(
     duration: float,
     period: float = 0.02,
 ) -> Run:
-    """Hold each command of `control(state, obstacles)` for a period, until `arrived(state)` or for `duration` s."""
+    """Simulate `system` under a controller, which gets the true state and the true obstacles.
+
+    Args:
+        system: what is controlled.
+        control: takes the state and the obstacles of the moment, and returns the result whose command is applied.
+        start: the state at time 0.
+        obstacles: at time 0, in the fixed frame. They keep their velocities and yaw rates.
+        arrived: takes a state, and says whether the run may end.
+        duration: s after which the run ends anyway.
+        period: s for which each command is held.
+    """
     period = check.positive("period", period)
     times = np.arange(0, check.positive("duration", duration), period)
-    states, results = [system.checked_state(start)], [control(system.checked_state(start), obstacles)]
+    states = [system.checked_state(start)]
+    results = [control(states[0], obstacles)]
     for time in times[1:]:
         if arrived(states[-1]):
             break
@@ -71,7 +82,7 @@ def run_closed_loop(
 
 
 def advance(system: ControlAffine, state: Array, command: Array, seconds: float) -> Array:
-    """The state after holding `command`, by one midpoint step."""
+    """The state after holding `command` for `seconds`, by one step of the midpoint method."""
 
     def rate(at: Array) -> Array:
         f, g = system.dynamics(at)
@@ -81,10 +92,10 @@ def advance(system: ControlAffine, state: Array, command: Array, seconds: float)
 
 
 def body_outlines(system: ControlAffine, state: ArrayLike) -> list[Array]:
-    """The boundary of each part in the fixed frame, (M, 2)."""
+    """The boundary of each part as (M, 2) points in the fixed frame, m."""
     return [placed(part.boundary(), pose) for part, pose in zip(system.parts, system.poses(state), strict=True)]
 
 
 def body_touches(system: ControlAffine, state: ArrayLike, obstacles: Ellipses) -> bool:
-    """Whether any part touches any ellipse."""
+    """Whether any part of the system, in `state`, touches any of `obstacles`."""
     return any(touches(outline, obstacles)[0].any() for outline in body_outlines(system, state))
