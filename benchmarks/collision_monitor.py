@@ -1,8 +1,8 @@
 """A model of the approach mode of Nav2's Collision Monitor, written from its source. It is not Nav2 itself.
 
-The footprint is moved along the command in steps, and the command is scaled by the time at which it first holds
-`min_points` of the sensors' latest points, over `time_before_collision`. Points are shifted by the odometry since
-their stamp (`base_shift_correction`).
+The footprint is moved along the command in steps, until it holds `min_points` of the sensors' latest points. The
+command is then scaled by that time over `time_before_collision`. Points are shifted by the odometry since their stamp,
+as with Nav2's `base_shift_correction`.
 """
 
 from __future__ import annotations
@@ -20,16 +20,20 @@ from se2_cbf_filter.inputs.watchdog import seconds_of
 from se2_cbf_filter.models.motion import REST, Twist
 from se2_cbf_filter.pipeline.decision import Decision
 
-MIN_HEIGHT, MAX_HEIGHT = 0.05, 2.0  # m, of a cloud's points
+# Only the points of a cloud between these heights count.
+MIN_HEIGHT = 0.05  # m
+MAX_HEIGHT = 2.0  # m
+
+_ODOMETRY_MESSAGES = 30  # that are kept, to find the pose at a sensor's stamp
 
 
 class Settings(NamedTuple):
-    """By default those of nav2_bringup, whose footprint comes from the costmap and so has its padding."""
+    """The monitor's parameters. The defaults are nav2_bringup's, whose footprint has the costmap's padding."""
 
-    time_before_collision: float = 1.2
-    simulation_time_step: float = 0.1
+    time_before_collision: float = 1.2  # s
+    simulation_time_step: float = 0.1  # s
     min_points: int = 6
-    footprint_padding: float = 0.01
+    footprint_padding: float = 0.01  # m
 
 
 STOCK = Settings()
@@ -37,14 +41,14 @@ TUNED = Settings(time_before_collision=2.0, simulation_time_step=0.05, min_point
 
 
 class CollisionMonitor:
-    """Takes messages and ticks as `Pipeline` does."""
+    """The model. It has the `receive` and `tick` of a `Pipeline`, so that a simulated drive can use either."""
 
     def __init__(self, footprint: Footprint, settings: Settings) -> None:
         self._settings = settings
         self._polygon = Path(footprint.vertices + settings.footprint_padding * np.sign(footprint.vertices))
         self._radius = np.linalg.norm(self._polygon.vertices, axis=1).max()
         self._command = REST
-        self._odometry: deque[tuple[float, ...]] = deque(maxlen=30)  # stamp, x, y and yaw
+        self._odometry: deque[tuple[float, ...]] = deque(maxlen=_ODOMETRY_MESSAGES)  # stamp, x, y and yaw
         self._mounts: dict[str, Transform] = {}
         self._points: dict[str, np.ndarray] = {}  # by topic, x + iy in the odometry's frame
 
@@ -69,29 +73,37 @@ class CollisionMonitor:
         return Decision(Twist(*(share * axis for axis in self._command)), "approach" if share < 1 else "passed")
 
     def _pose_at(self, stamp: float) -> list[float]:
+        """The base's x, y and yaw in the odometry's frame at `stamp`, s."""
         stamps, x, y, yaw = np.array(self._odometry).T
         return [np.interp(stamp, stamps, values) for values in (x, y, np.unwrap(yaw))]
 
     def _collision_time(self, points: np.ndarray) -> float:
-        """As in Nav2, a collision found after n steps is given the time of step n - 1."""
-        horizon, step, min_points, _ = self._settings
+        """The time until the footprint holds enough of `points`, or `time_before_collision` if it never does, s.
+
+        The points are x + iy in the base frame. As in Nav2, a collision found after n steps gets the time of n - 1.
+        """
+        horizon, step_seconds, min_points, _ = self._settings
         vx, vy, w = self._command
-        yaws = w * step * np.arange(round(horizon / step) + 2)
-        places = np.append(0, np.cumsum(step * complex(vx, vy) * np.exp(1j * yaws[:-1])))
+        yaws = w * step_seconds * np.arange(round(horizon / step_seconds) + 2)
+        places = np.append(0, np.cumsum(step_seconds * complex(vx, vy) * np.exp(1j * yaws[:-1])))
+
+        # Only the pairs of a step and a point within the bounding circle are tested against the polygon.
         points = points[abs(points) <= self._radius + abs(places).max()]
         steps, near = np.nonzero(abs(points - places[:, None]) <= self._radius)
-        seen = (points[near] - places[steps]) * np.exp(-1j * yaws)[steps]
-        inside = self._polygon.contains_points(seen.view(float).reshape(-1, 2))
-        colliding = np.flatnonzero(np.bincount(steps[inside]) >= min_points)
-        return step * max(colliding[0] - 1, 0) if len(colliding) else horizon
+        in_moved_frame = (points[near] - places[steps]) * np.exp(-1j * yaws)[steps]
+        inside = self._polygon.contains_points(in_moved_frame.view(float).reshape(-1, 2))
+        colliding_steps = np.flatnonzero(np.bincount(steps[inside]) >= min_points)
+        return step_seconds * max(colliding_steps[0] - 1, 0) if len(colliding_steps) else horizon
 
 
 def _scan_points(scan: Any, mount: Transform) -> np.ndarray:
+    """(K, 3), the returns of a scan in the base frame, m."""
     beams = np.flatnonzero((scan.ranges >= scan.range_min) & (scan.ranges <= scan.range_max))
     angles = scan.angle_min + scan.angle_increment * beams
     return mount.apply(scan.ranges[beams, None] * np.column_stack([np.cos(angles), np.sin(angles)]))
 
 
 def _cloud_points(cloud: Any, mount: Transform) -> np.ndarray:
+    """(K, 3), the points of a simulated camera's cloud that count, in the base frame, m."""
     points = mount.apply(np.frombuffer(cloud.data, "<f4").reshape(-1, cloud.point_step // 4)[:, :3])
     return points[(points[:, 2] >= MIN_HEIGHT) & (points[:, 2] <= MAX_HEIGHT)]

@@ -24,7 +24,12 @@ TICK = 0.05  # s
 SENSOR_TOPICS = ("odom", "scan", "camera/camera_info", "camera/depth")
 
 _PERIODS = {"odom": 0.02, "ground_truth": 0.02, "scan": 0.1, "camera/depth": 0.1, "camera/camera_info": 0.1}  # s
-_PATIENCE = 120.0  # s of real time for a message
+_PATIENCE = 120.0  # s of real time to wait for a message
+_DELIVERY_SECONDS = 0.002  # of real time, for Gazebo's own thread to deliver a command
+_SERVICE_TIMEOUT_MS = 5000
+_AT_REST = 1e-3  # the speed in m/s plus the yaw rate in rad/s, below which the robot has stopped
+_SETTLING_TICKS = 6  # for the robot to come to rest on the floor after it has been moved
+_PLACE_TOLERANCE = 0.1  # m
 
 
 def mounts() -> Message:
@@ -38,9 +43,11 @@ def mounts() -> Message:
 
 
 class Gazebo:
-    """Attributes:
-    now: the simulated time, s.
-    touched: the names of the links that the robot's body touched in the last tick.
+    """The running simulation.
+
+    Attributes:
+        now: the simulated time, s.
+        touched: the names of the links that the robot's body touched in the last tick.
     """
 
     def __init__(self) -> None:
@@ -55,10 +62,13 @@ class Gazebo:
                 f"this needs Gazebo 10 with its Python bindings; see docs/simulator.md ({error})"
             ) from None
 
-        self.now, self.touched = 0.0, set[str]()
-        self._inbox: list[tuple[str, Any]] = []
-        self._latest: dict[str, Any] = {}
-        self._arrival, self._node, self._twist = threading.Condition(), transport.Node(), twist_pb2.Twist
+        self.now = 0.0
+        self.touched: set[str] = set()
+        self._inbox: list[tuple[str, Any]] = []  # the topics and the messages since the last tick
+        self._latest: dict[str, Any] = {}  # the last message on each topic
+        self._arrival = threading.Condition()  # It guards those two, which Gazebo's threads write.
+        self._node = transport.Node()
+        self._twist_type = twist_pb2.Twist
         for topic, kind in {
             "odom": odometry_pb2.Odometry,
             "ground_truth": odometry_pb2.Odometry,
@@ -68,16 +78,16 @@ class Gazebo:
             "contacts": contacts_pb2.Contacts,
         }.items():
             self._node.subscribe(kind, topic, partial(self._receive, topic))
-        self._commands = self._node.advertise("cmd_vel_safe", self._twist)
+        self._commands = self._node.advertise("cmd_vel_safe", self._twist_type)
         world = ElementTree.parse(FILES / "world.sdf")
-        self._step = float(world.findtext(".//max_step_size", ""))
+        self._physics_step = float(world.findtext(".//max_step_size", ""))
         next(world.iter("real_time_factor")).text = "0"  # as fast as it can
         with tempfile.NamedTemporaryFile(suffix=".sdf") as file:
             world.write(file.name)
             self._fixture = sim.TestFixture(file.name)
             self._fixture.finalize()
         deadline = time.monotonic() + _PATIENCE
-        while silent := _PERIODS.keys() - self._latest.keys():  # the renderer starts in a thread of its own
+        while silent := _PERIODS.keys() - self._latest.keys():  # The renderer starts in a thread of its own.
             if time.monotonic() > deadline:
                 raise Se2CbfError(f"Gazebo sends nothing on {', '.join(sorted(silent))}; can it render with EGL?")
             self._run()
@@ -85,21 +95,22 @@ class Gazebo:
 
     @property
     def pose(self) -> np.ndarray:
-        """The robot's true x, y and yaw."""
+        """The robot's true x, y and yaw in the world's frame."""
         pose = self._latest["ground_truth"].pose
         turn = Rotation.from_quat([getattr(pose.orientation, axis) for axis in "xyzw"])
         return np.array([pose.position.x, pose.position.y, turn.as_euler("xyz")[2]])
 
     def step(self, v: float, w: float) -> list[tuple[str, Message]]:
-        """Drive for a tick, and return its messages on `SENSOR_TOPICS`, oldest first."""
-        self._commands.publish(self._twist(linear={"x": v}, angular={"z": w}))
-        time.sleep(0.002)  # another thread delivers it
+        """Drive for a tick at `v` m/s and `w` rad/s. Returns its topics and messages of sensors, oldest first."""
+        self._commands.publish(self._twist_type(linear={"x": v}, angular={"z": w}))
+        time.sleep(_DELIVERY_SECONDS)
         self._run()
         with self._arrival:
             if not self._arrival.wait_for(self._up_to_date, _PATIENCE):
                 raise Se2CbfError("Gazebo has stopped publishing")
-            arrived, self._inbox = self._inbox, []
-        contacts = [each for topic, message in arrived if topic == "contacts" for each in message.contact]
+            arrived = self._inbox
+            self._inbox = []
+        contacts = [contact for topic, message in arrived if topic == "contacts" for contact in message.contact]
         self.touched = {contact.collision2.name.split("::")[1] for contact in contacts}
         sensed = [(topic, message) for topic, message in arrived if topic in SENSOR_TOPICS]
         sensed.sort(key=lambda pair: (_stamp(pair[1]), SENSOR_TOPICS.index(pair[0])))
@@ -110,14 +121,14 @@ class Gazebo:
         from gz.msgs.boolean_pb2 import Boolean
         from gz.msgs.pose_pb2 import Pose
 
-        while abs((twist := self._latest["odom"].twist).linear.x) + abs(twist.angular.z) > 1e-3:
+        while abs((twist := self._latest["odom"].twist).linear.x) + abs(twist.angular.z) > _AT_REST:
             self.step(0.0, 0.0)
         turn = {"z": math.sin(yaw / 2), "w": math.cos(yaw / 2)}
         pose = Pose(name="robot", position={"x": x, "y": y, "z": z}, orientation=turn)
-        self._node.request("/world/rooms/set_pose", pose, Pose, Boolean, 5000)
-        for _ in range(6):
+        self._node.request("/world/rooms/set_pose", pose, Pose, Boolean, _SERVICE_TIMEOUT_MS)
+        for _ in range(_SETTLING_TICKS):
             self.step(0.0, 0.0)
-        if math.dist(self.pose[:2], (x, y)) > 0.1:
+        if math.dist(self.pose[:2], (x, y)) > _PLACE_TOLERANCE:
             raise Se2CbfError("Gazebo did not move the robot to its start")
 
     def _receive(self, topic: str, message: Any) -> None:
@@ -127,13 +138,15 @@ class Gazebo:
             self._arrival.notify()
 
     def _run(self) -> None:
-        if not self._fixture.server().run(True, round(TICK / self._step), False):
+        """Simulate one tick."""
+        if not self._fixture.server().run(True, round(TICK / self._physics_step), False):
             raise Se2CbfError("Gazebo does not run; its own messages above say why")
         self.now += TICK
 
     def _up_to_date(self) -> bool:
+        """Whether every message that was due by now has come."""
         ages = {topic: self.now - _stamp(self._latest[topic]) for topic in _PERIODS}
-        return all(ages[topic] < period - self._step / 2 for topic, period in _PERIODS.items())
+        return all(ages[topic] < period - self._physics_step / 2 for topic, period in _PERIODS.items())
 
 
 def _stamp(message: Any) -> float:
@@ -141,19 +154,30 @@ def _stamp(message: Any) -> float:
 
 
 def _as_ros(topic: str, message: Any) -> Message:
+    """One of Gazebo's messages on `SENSOR_TOPICS`, with the attributes of its ROS counterpart."""
     labels = {entry.key: entry.value[0] for entry in message.header.data}
-    stamp, frame = _stamp(message), labels["frame_id"]
-    header = messages.header(stamp, frame)
+    stamp = _stamp(message)
+    frame = labels["frame_id"]
     if topic == "odom":
-        pose, twist = Message(pose=message.pose), Message(twist=message.twist)
-        return Message(header=header, child_frame_id=labels["child_frame_id"], pose=pose, twist=twist)
+        return Message(
+            header=messages.header(stamp, frame),
+            child_frame_id=labels["child_frame_id"],
+            pose=Message(pose=message.pose),
+            twist=Message(twist=message.twist),
+        )
     if topic == "scan":
-        angles = {"angle_min": message.angle_min, "angle_max": message.angle_max, "angle_increment": message.angle_step}
-        limits = {"range_min": message.range_min, "range_max": message.range_max}
-        ranges = np.array(message.ranges, np.float32)
-        return Message(header=header, ranges=ranges, time_increment=0.0, scan_time=0.0, **angles, **limits)
+        return messages.scan(
+            stamp,
+            frame,
+            np.array(message.ranges),
+            angle_min=message.angle_min,
+            angle_increment=message.angle_step,
+            range_min=message.range_min,
+            range_max=message.range_max,
+        )
     if topic == "camera/depth":
         return messages.image(stamp, frame, "32FC1", np.frombuffer(message.data, "<f4").reshape(message.height, -1))
     info = messages.camera_info(stamp, frame, message.width, message.height, message.intrinsics.k[0])
-    info.k, info.p = np.array(message.intrinsics.k), np.array(message.projection.p)
+    info.k = np.array(message.intrinsics.k)
+    info.p = np.array(message.projection.p)
     return info

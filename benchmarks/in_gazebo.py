@@ -20,26 +20,28 @@ from se2_cbf_filter.parameters.filter import drive_from
 from se2_cbf_filter.sim import messages
 from se2_cbf_filter.sim.driver import WaypointDriver
 
-RAM_SECONDS, ROUTE_SECONDS = 15.0, 25.0
-SCATTER = 0.15  # m and rad, by which a start differs from the drive's at most
-LANDING = 0.3  # m above the floor
+RAM_SECONDS = 15.0
+ROUTE_SECONDS = 25.0
+SCATTER = 0.15  # m and rad, the most by which each start differs from the drive's own
+LANDING = 0.3  # m, the height of the landing above the floor
 
 
 class Drive(NamedTuple):
-    start: tuple[float, float, float, float]
-    """x, y, z and yaw."""
+    """A way through gazebo/world.sdf, in the world's frame."""
+
+    start: tuple[float, float, float, float]  # x, y, z and yaw
     waypoints: list[tuple[float, float]]
-    backwards: bool = False
-    """The robot starts with the target in view, turns round, and reverses."""
+    backwards: bool = False  # If so, the robot starts with the target in view, turns round, and reverses.
 
 
 class Outcome(NamedTuple):
-    touched: set[str]
+    """The result of one drive."""
+
+    touched: set[str]  # the names of the links that the robot touched
     arrived: bool
     seconds: float
     metres: float
-    reason: str
-    """The filter's last."""
+    reason: str  # the filter's last state and reason
 
 
 RAMS = {
@@ -61,20 +63,35 @@ ROUTES = {
 
 
 def run(gazebo: Gazebo, drive: Drive, index: int, filtered: bool, seconds: float) -> Outcome:
-    """Ends at the first contact. The filter starts with an empty memory."""
-    gazebo.place(*(drive.start + SCATTER * np.random.default_rng(index).uniform(-1, 1, 4) * (1, 1, 0, 1)))
-    pipeline, began, metres, reason = Pipeline.from_file(FILES / "filter.yaml"), gazebo.now, 0.0, ""
+    """Drive until the first contact, until the goal, or for `seconds`. The filter starts with an empty memory.
+
+    Args:
+        index: seeds the scatter of the start.
+        filtered: whether the commands go through the filter.
+    """
+    scatter = SCATTER * np.random.default_rng(index).uniform(-1, 1, 4) * (1, 1, 0, 1)
+    gazebo.place(*(drive.start + scatter))
+    began = gazebo.now
+    pipeline = Pipeline.from_file(FILES / "filter.yaml")
     pipeline.receive("tf_static", mounts(), began)
     driver = WaypointDriver(drive_from(pipeline.values), drive.waypoints, tolerance=0.15)
-    in_transit = command = (0.0, 0.0)
+    metres = 0.0
+    reason = ""
+    command = 0.0, 0.0
+    in_transit = command  # A command takes one tick to reach the base.
     while gazebo.now - began < seconds and not (gazebo.touched or driver.arrived):
         before = gazebo.pose
-        sensed, in_transit = gazebo.step(*in_transit), command  # so a command takes a tick to reach the base
+        sensed = gazebo.step(*in_transit)
+        in_transit = command
         metres += math.dist(before[:2], gazebo.pose[:2])
-        v, w = driver.command(gazebo.pose + np.array([0, 0, math.pi * drive.backwards]))
-        command = (-v if drive.backwards else v, w)
+        if drive.backwards:
+            speed, w = driver.command(gazebo.pose + np.array([0, 0, math.pi]))
+            v = -speed
+        else:
+            v, w = driver.command(gazebo.pose)
+        command = v, w
         if filtered:
-            for topic, message in [*sensed, ("cmd_vel", messages.twist((command[0], 0, w)))]:
+            for topic, message in [*sensed, ("cmd_vel", messages.twist((v, 0, w)))]:
                 pipeline.receive(topic, message, gazebo.now)
             decision = pipeline.tick(gazebo.now)
             command = (decision.twist.vx, decision.twist.w) if decision.twist else (0.0, 0.0)
@@ -82,19 +99,30 @@ def run(gazebo: Gazebo, drive: Drive, index: int, filtered: bool, seconds: float
     return Outcome(gazebo.touched, driver.arrived, gazebo.now - began, metres, reason)
 
 
+def slowdown(unfiltered: list[Outcome], filtered: list[Outcome]) -> str:
+    """The time with the filter over that without it, for the starts from which both arrived, as a table's cell."""
+    pairs = [(free, own) for free, own in zip(unfiltered, filtered, strict=True) if free.arrived and own.arrived]
+    if not pairs:
+        return "-"
+    return f"{sum(own.seconds for _, own in pairs) / sum(free.seconds for free, _ in pairs):.2f}"
+
+
 def compare(gazebo: Gazebo, name: str, count: int) -> bool:
-    """Print a row, and return whether the filter did well."""
-    drive, seconds = (RAMS[name], RAM_SECONDS) if name in RAMS else (ROUTES[name], ROUTE_SECONDS)
-    free, guarded = ([run(gazebo, drive, index, on, seconds) for index in range(count)] for on in (False, True))
-    contacts = [sum(bool(each.touched) for each in outcomes) for outcomes in (free, guarded)]
-    times = [(a.seconds, b.seconds) for a, b in zip(free, guarded, strict=True) if a.arrived and b.arrived]
-    slowdown = f"{sum(b for _, b in times) / sum(a for a, _ in times):.2f}" if times else "-"
-    arrivals = f"{slowdown} ({sum(each.arrived for each in guarded)})" if name in ROUTES else ""
-    row(name, *contacts, f"{np.mean([each.metres for each in guarded]):.1f}", arrivals)
-    failed = [each for each in guarded if each.touched or (name in ROUTES and not each.arrived)]
-    for each in failed:
-        what = f"touched {', '.join(sorted(each.touched))}" if each.touched else "gave up"
-        print(f"{name}: {what} after {each.seconds:.1f} s and {each.metres:.1f} m; {each.reason}", file=sys.stderr)
+    """Run the drive `name` from `count` starts, print its row, and return whether the filter did well."""
+    has_goal = name in ROUTES
+    drive = ROUTES[name] if has_goal else RAMS[name]
+    seconds = ROUTE_SECONDS if has_goal else RAM_SECONDS
+    unfiltered = [run(gazebo, drive, index, filtered=False, seconds=seconds) for index in range(count)]
+    filtered = [run(gazebo, drive, index, filtered=True, seconds=seconds) for index in range(count)]
+    contacts = [sum(bool(outcome.touched) for outcome in outcomes) for outcomes in (unfiltered, filtered)]
+    metres = np.mean([outcome.metres for outcome in filtered])
+    arrived = sum(outcome.arrived for outcome in filtered)
+    row(name, *contacts, f"{metres:.1f}", f"{slowdown(unfiltered, filtered)} ({arrived})" if has_goal else "")
+    failed = [outcome for outcome in filtered if outcome.touched or (has_goal and not outcome.arrived)]
+    for outcome in failed:
+        what = f"touched {', '.join(sorted(outcome.touched))}" if outcome.touched else "gave up"
+        when = f"after {outcome.seconds:.1f} s and {outcome.metres:.1f} m"
+        print(f"{name}: {what} {when}; {outcome.reason}", file=sys.stderr)
     return not failed
 
 
@@ -117,4 +145,4 @@ def main() -> int:
 
 
 if __name__ == "__main__":
-    os._exit(main())  # Gazebo's threads can hang Python's own exit
+    os._exit(main())  # Gazebo's threads can hang Python's own exit.

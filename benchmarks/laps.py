@@ -1,6 +1,7 @@
-"""A wheelchair that drives in a circle through furniture, played over DDS: the same messages for any filter.
+"""Publishes the messages of a wheelchair that drives in a circle among furniture, whatever a filter answers.
 
-The room repeats around the circle, so a few rendered scans and clouds serve for a drive of any length.
+So every filter gets the same load. The room repeats around the circle, so that a few rendered scans and clouds serve
+for a drive of any length.
 """
 
 from __future__ import annotations
@@ -25,11 +26,10 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.time import Time
 from robots import ROBOTS
-from scenes.obstacles import furniture
+from scenes.obstacles import clear_of, furniture, numbered
 from sensor_msgs.msg import LaserScan
 
-from se2_cbf_filter import Ellipses, signed_distance
-from se2_cbf_filter.geometry.ellipses import joined
+from se2_cbf_filter import Ellipses
 from se2_cbf_filter.geometry.poses import placed
 from se2_cbf_filter.ros.runtime.allocator import keep_freed_memory
 from se2_cbf_filter.ros.runtime.tf_listener import TFMessage
@@ -44,32 +44,42 @@ CAMERA = replace(ROBOT.camera, width=848, height=480, rate=LASER.rate, delay=0)
 CAMERAS = {camera.source_type: camera for camera in (CAMERA, DepthImageCamera(**asdict(CAMERA)))}
 LARGE_MESSAGES = Path(__file__).parents[1] / "config" / "large_messages.xml"
 
-_SECTORS, _FRAMES = 8, 24  # times that the room repeats, and measurements in each
-_RADIUS, _YAW_RATE = 1.5, math.tau / _SECTORS * LASER.rate / _FRAMES
+_SECTORS = 8  # how often the room repeats around the circle
+_FRAMES = 24  # measurements in each sector
+_RADIUS = 1.5  # m, of the circle
+_YAW_RATE = math.tau / _SECTORS * LASER.rate / _FRAMES  # rad/s
+_FURNITURE_GAP = 0.25  # m that all furniture keeps from the robot
+_COUNT_TOLERANCE = 1e-3  # of a period, so that waking a little early does not repeat a message
 _ODOMETRY_PERIOD = 0.02  # s
-_COMMAND_PERIOD = 0.0503  # s; not quite 20 Hz, so that commands meet the sensors' messages at every phase
+_COMMAND_PERIOD = 0.0503  # s. It is not quite 20 Hz, so that commands meet the sensors' messages at every phase
 
 
 def _pose_at(seconds: float) -> tuple[float, float, float]:
+    """The robot's x, y and yaw at a time. The circle is centred on the origin."""
     angle = math.remainder(_YAW_RATE * seconds, math.tau)
     return _RADIUS * math.sin(angle), -_RADIUS * math.cos(angle), angle
 
 
 def _room() -> Ellipses:
-    """Furniture that keeps 25 cm from the robot, and walls."""
-    random, lap = np.random.default_rng(0), np.linspace(0, math.tau / _YAW_RATE, 100)
+    """One sector's wall and furniture, repeated around the circle."""
+    random = np.random.default_rng(0)
+    lap = np.array([_pose_at(seconds) for seconds in np.linspace(0, math.tau / _YAW_RATE, 100)])
     pieces = furniture(random, random.uniform((-1, -4), (1, -2), (8, 2)))
-    gaps = np.min([signed_distance(ROBOT.footprint, _pose_at(t), pieces).distance for t in lap], axis=0)
-    sector = joined([Ellipses.from_table(pieces.table[gaps > 0.25]), Ellipses([(0, -4.5)], [(2.5, 0.05)])])
-    angles = math.tau / _SECTORS * np.arange(_SECTORS)
-    turned = (Ellipses(placed(sector.center, (0, 0, a)), sector.semi_axes, sector.yaw + a) for a in angles)
-    return Ellipses.from_table(joined(turned).table)
+    wall = Ellipses([(0, -4.5)], [(2.5, 0.05)])
+    sector = numbered(clear_of(pieces, ROBOT, lap, _FURNITURE_GAP), wall)
+    sectors = [
+        Ellipses(placed(sector.center, (0, 0, angle)), sector.semi_axes, sector.yaw + angle)
+        for angle in math.tau / _SECTORS * np.arange(_SECTORS)
+    ]
+    return numbered(*sectors)
 
 
 def _rendered(sensor: RangeSensor) -> list[dict[str, messages.Message]]:
-    """What a sensor sends in one sector of the room, by topic."""
-    room, random = _room(), np.random.default_rng(0)
-    return [sensor.read_all(ROBOT.world(room, _pose_at(k / sensor.rate)), 0, 0, random) for k in range(_FRAMES)]
+    """For each measurement of a sensor in one sector of the room, its messages by topic."""
+    room = _room()
+    random = np.random.default_rng(0)
+    worlds = (ROBOT.world(room, _pose_at(frame / sensor.rate)) for frame in range(_FRAMES))
+    return [sensor.read_all(world, time=0, stamp=0, random=random) for world in worlds]
 
 
 class Base(Node):
@@ -90,14 +100,20 @@ class Base(Node):
         self.create_subscription(Twist, "cmd_vel", self._on_answer, 10)
         self.spinner = SingleThreadedExecutor()
         self.spinner.add_node(self)
-        self._asked_at = 0.0
+        self._asked_at = 0.0  # when the oldest command without an answer was sent, or 0 if there is none
         self._answers: list[tuple[float, float]] = []
 
     def drive(self, seconds: float, commands: bool = True) -> np.ndarray:
-        """(K, 2): each command's round trip in seconds, and the speed in its answer."""
+        """Publish for `seconds` of real time, with or without the driver's `commands`.
+
+        Returns:
+            (K, 2), for each answered command its round trip in s, and the speed in its answer in m/s.
+        """
         senders = {_ODOMETRY_PERIOD: self._send_odometry, 1 / LASER.rate: self._send_scan}
-        senders |= {_COMMAND_PERIOD: self._send_command} if commands else {}
-        self._answers, end = [], time.time() + seconds
+        if commands:
+            senders[_COMMAND_PERIOD] = self._send_command
+        self._answers = []
+        end = time.time() + seconds
         counts = {period: _next_count(period) for period in senders}
         while time.time() < end:
             period = min(counts, key=lambda period: counts[period] * period)
@@ -108,14 +124,12 @@ class Base(Node):
         return np.reshape(self._answers, (-1, 2))
 
     def _send_odometry(self, count: int) -> None:
-        stamp, velocity = count * _ODOMETRY_PERIOD, (self._command.linear.x, 0, _YAW_RATE)
-        odometry = ros_message(Odometry(), messages.odometry(stamp, _pose_at(stamp), velocity), {})
-        self._odometry.publish(odometry)
+        stamp = count * _ODOMETRY_PERIOD
+        odometry = messages.odometry(stamp, _pose_at(stamp), (self._command.linear.x, 0, _YAW_RATE))
+        self._odometry.publish(ros_message(Odometry(), odometry, {}))
         if TFMessage:
-            link, pose = TransformStamped(header=odometry.header, child_frame_id="base_link"), odometry.pose.pose
-            link.transform.translation.x, link.transform.translation.y = pose.position.x, pose.position.y
-            link.transform.rotation = pose.orientation
-            self._tf.publish(TFMessage(transforms=[link]))
+            link = messages.transform(stamp, messages.ODOM_FRAME, messages.BASE_FRAME, odometry.pose.pose)
+            self._tf.publish(TFMessage(transforms=[ros_message(TransformStamped(), link, {})]))
 
     def _send_scan(self, count: int) -> None:
         self._laser.publish(_stamped(self._scans[count % _FRAMES], count))
@@ -125,7 +139,7 @@ class Base(Node):
         self._driver.publish(self._command)
 
     def _on_answer(self, twist: Twist, info: dict[str, Any]) -> None:
-        """DDS's own time of arrival is not held up by this process."""
+        """Time the round trip by DDS's own time of arrival, which this process cannot delay by being busy."""
         if self._asked_at and (seconds := 1e-9 * info["received_timestamp"] - self._asked_at) > 0:
             self._answers.append((seconds, twist.linear.x))
             self._asked_at = 0.0
@@ -133,7 +147,7 @@ class Base(Node):
 
 @contextlib.contextmanager
 def camera(namespace: str, source_type: str) -> Iterator[None]:
-    """A process that publishes one of `CAMERAS` reliably."""
+    """A context in which another process publishes the messages of one of `CAMERAS`, reliably."""
     arguments = namespace, CAMERAS[source_type], _camera_frames(source_type)
     process = multiprocessing.get_context("spawn").Process(target=_publish, args=arguments)
     process.start()
@@ -150,7 +164,9 @@ def _camera_frames(source_type: str) -> list[dict[str, messages.Message]]:
 
 
 def _publish(namespace: str, sensor: RangeSensor, rendered: list[dict[str, messages.Message]]) -> None:
-    os.environ["FASTRTPS_DEFAULT_PROFILES_FILE"] = str(LARGE_MESSAGES)  # or Nav2, being best-effort, gets few of them
+    """Publish a camera's `rendered` measurements over and over, for as long as the parent process lives."""
+    # Without larger buffers, Nav2's best-effort subscription would get few of the clouds.
+    os.environ["FASTRTPS_DEFAULT_PROFILES_FILE"] = str(LARGE_MESSAGES)
     keep_freed_memory()
     rclpy.init(args=[], signal_handler_options=rclpy.signals.SignalHandlerOptions.NO)
     node = Node("camera", namespace=namespace)
@@ -166,10 +182,11 @@ def _publish(namespace: str, sensor: RangeSensor, rendered: list[dict[str, messa
 
 
 def _next_count(period: float) -> int:
-    """Of periods since 1970, which every process agrees on."""
-    return math.floor(time.time() / period + 1e-3) + 1
+    """The number of the next multiple of `period` in Unix time. Every process gets the same, so they stay in step."""
+    return math.floor(time.time() / period + _COUNT_TOLERANCE) + 1
 
 
 def _stamped(message: Any, count: int) -> Any:
+    """`message`, stamped with the time of the sensors' measurement number `count`."""
     message.header.stamp = Time(nanoseconds=round(1e9 * count / LASER.rate)).to_msg()
     return message

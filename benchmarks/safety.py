@@ -1,4 +1,8 @@
-"""Crashes and slowdown from sensors, beside no filter and a model of Nav2; then with true tracks, and in MuJoCo."""
+"""Counts crashes and measures the slowdown, with this filter, with a model of Nav2's Collision Monitor, and with none.
+
+The filters first see only simulated sensors. Further tables compare barriers that are told the true obstacles, and
+drive a robot in MuJoCo.
+"""
 
 from __future__ import annotations
 
@@ -31,10 +35,13 @@ from se2_cbf_filter.sim.sensor import Sensor
 from se2_cbf_filter.sim.world import Touch, World
 from se2_cbf_filter.viz.drawing import new_figure
 
-SLOW = 0.15  # m/s. Slower contacts are counted too, and also apart.
-STUCK_SECONDS, STUCK_DISTANCE = 4.0, 0.05  # a drive to a goal is given up if it gains fewer m than this in that time
+SLOW = 0.15  # m/s. A slower contact counts as a crash too, but the tables also give the number of those.
+# A drive to a goal is given up if the robot moves less than this distance in this time.
+STUCK_DISTANCE = 0.05  # m
+STUCK_SECONDS = 4.0
 
 MakeFilter = Callable[[Episode, list[Sensor]], Filter | None]
+"""Makes the filter for an episode whose robot has these sensors, or returns None for no filter."""
 
 SCENES = {
     "ramming": scenes.ramming_furniture,
@@ -73,43 +80,60 @@ def with_step_out(episode: Episode, sensors: list[Sensor]) -> Pipeline:
 
 
 class Outcome(NamedTuple):
-    crash_speed: float | None  # the highest closing speed of the contacts that were the robot's doing
+    """The result of one drive."""
+
+    crash_speed: float | None  # m/s, the highest closing speed of its crashes, or None without a crash
     arrived: bool
     seconds: float
-    distance: float
+    distance: float  # m driven
 
 
 class Score(NamedTuple):
-    crashes: int
-    slow_crashes: int
-    arrived: int | None  # None without a goal
-    slowdown: float
+    """The result of all of one filter's drives in one scene."""
+
+    crashes: int  # the number of drives with a crash
+    slow_crashes: int  # how many of those had only crashes slower than `SLOW`
+    arrived: int | None  # the number of drives that arrived, or None in a scene without a goal
+    slowdown: float  # the time taken over that without a filter, or NaN if there is nothing to compare
 
 
 def sensors_for(scene: str, robot: Robot, random: np.random.Generator) -> list[Sensor]:
-    """The camera is there for what the laser cannot see."""
-    if scene not in ("ramps", "drops"):
-        return [ODOMETER, robot.laser, *([robot.camera] if scene == "table tops" else [])]
-    camera = replace(robot.camera, mount_error=(*random.uniform(-MOUNT_ERROR, MOUNT_ERROR, 2), 0), max_drop=MAX_DROP)
-    return [replace(ODOMETER, tilt=random.random() < 0.5), robot.laser, camera]
+    """The robot's odometry and laser. A camera is added in the scenes with things that a laser cannot see."""
+    if scene == "table tops":
+        return [ODOMETER, robot.laser, robot.camera]
+    if scene in ("ramps", "drops"):
+        roll_error, pitch_error = random.uniform(-MOUNT_ERROR, MOUNT_ERROR, 2)
+        camera = replace(robot.camera, mount_error=(roll_error, pitch_error, 0), max_drop=MAX_DROP)
+        return [replace(ODOMETER, tilt=random.random() < 0.5), robot.laser, camera]
+    return [ODOMETER, robot.laser]
 
 
 def is_crash(world: World, touch: Touch) -> bool:
-    """Any contact is, unless a moving obstacle came at the robot. Obstacles' ids are their rows."""
-    return (
-        touch.at_fault or touch.kind != "obstacle" or not world.obstacles_at(touch.time).velocity[touch.obstacle].any()
-    )
+    """Every contact is a crash, unless a moving obstacle ran into a robot that was not moving towards it."""
+    if touch.at_fault or touch.kind != "obstacle":
+        return True
+    velocity = world.obstacles_at(touch.time).velocity[touch.obstacle]  # In these scenes, an obstacle's id is its row.
+    return not velocity.any()
 
 
 def drive(scene: str, make_filter: MakeFilter, seed: int, index: int, patience: float = 1.0) -> Outcome:
-    """The robots take turns. `patience` multiplies the scene's time limit."""
+    """Run one drive.
+
+    Args:
+        scene: a name in `SCENES` or `STEP_OUT_SCENES`.
+        make_filter: makes the filter to drive with.
+        seed, index: together they seed the scene. The index also picks the robot, so that the robots take turns.
+        patience: multiplies the scene's time limit.
+    """
     robot = list(ROBOTS.values())[index % len(ROBOTS)]
     random = np.random.default_rng([seed, index])
     episode = (SCENES | STEP_OUT_SCENES)[scene](random, robot)
     episode = replace(episode, duration=patience * episode.duration)
     sensors = sensors_for(scene, robot, random)
-    world, driver, distance = episode.world, episode.driver, 0.0
+    world = episode.world
+    driver = episode.driver
     loop = ClosedLoop(world, make_filter(episode, sensors), sensors, seed=index)
+    distance = 0.0
     while world.time < episode.duration - 1e-6 and not driver.arrived:
         driven = loop.run(driver, min(world.time + STUCK_SECONDS, episode.duration)).distance
         distance += driven
@@ -120,24 +144,30 @@ def drive(scene: str, make_filter: MakeFilter, seed: int, index: int, patience: 
 
 
 def score(scene: str, outcomes: list[Outcome], unfiltered: list[Outcome]) -> Score:
-    """Obstacles do not stop a simulated base, so the unfiltered drives are those with nothing in the way."""
+    """Sum up a filter's `outcomes`, against the same drives without a filter.
+
+    Obstacles do not stop a simulated base, so an unfiltered drive takes as long as one with nothing in the way.
+    """
     speeds = [outcome.crash_speed for outcome in outcomes if outcome.crash_speed is not None]
-    crashes = len(speeds), sum(speed < SLOW for speed in speeds)
-    if scene == "drops":
-        return Score(*crashes, None, np.nan)
+    crashes = len(speeds)
+    slow_crashes = sum(speed < SLOW for speed in speeds)
+    if scene == "drops":  # A safe robot stops for good, so its slowdown means nothing.
+        return Score(crashes, slow_crashes, arrived=None, slowdown=np.nan)
     if scene in NO_GOAL:
         driven = sum(outcome.distance for outcome in outcomes)
-        return Score(*crashes, None, sum(free.distance for free in unfiltered) / driven if driven else np.nan)
+        driven_freely = sum(outcome.distance for outcome in unfiltered)
+        return Score(crashes, slow_crashes, arrived=None, slowdown=driven_freely / driven if driven else np.nan)
     ratios = [own.seconds / free.seconds for own, free in zip(outcomes, unfiltered, strict=True) if own.arrived]
-    return Score(*crashes, len(ratios), float(np.mean(ratios)) if ratios else np.nan)
+    return Score(crashes, slow_crashes, arrived=len(ratios), slowdown=float(np.mean(ratios)) if ratios else np.nan)
 
 
 def from_sensors(count: int, seed: int, picture: Path) -> None:
+    """Compare `FILTERS` in `count` drives of each of `SCENES`, and plot the result."""
     plot(picture, compare(list(SCENES), FILTERS, count, seed), count)
 
 
 def stepping_out(count: int, seed: int) -> None:
-    """What `step_out_speed` gains where people step out, and what it costs among furniture."""
+    """Show what `step_out_speed` gains where people step out, and what it costs among furniture."""
     filters = FILTERS | {"with `step_out_speed`": with_step_out}
     compare([*STEP_OUT_SCENES, "a sound drive"], filters, count, seed, STEP_OUT_PATIENCE)
 
@@ -145,34 +175,45 @@ def stepping_out(count: int, seed: int) -> None:
 def compare(
     names: list[str], filters: dict[str, MakeFilter], count: int, seed: int, patience: float = 1.0
 ) -> dict[str, list[Score]]:
-    """Print the crashes and the slowdown in the scenes named. The first of `filters` must be no filter."""
+    """Print the crashes and the slowdown in the scenes named. The first of `filters` must be no filter.
+
+    Returns:
+        By scene, the score of each filter.
+    """
     scores: dict[str, list[Score]] = {}
     for scene in tqdm(names, leave=False):
-        outcomes = [[drive(scene, make, seed, index, patience) for index in range(count)] for make in filters.values()]
-        scores[scene] = [score(scene, each, outcomes[0]) for each in outcomes]
+        by_filter = [[drive(scene, make, seed, index, patience) for index in range(count)] for make in filters.values()]
+        scores[scene] = [score(scene, outcomes, unfiltered=by_filter[0]) for outcomes in by_filter]
     heading(f"Crashes in {count} drives (of them, under {SLOW} m/s)", *filters)
     for scene, line in scores.items():
-        row(scene, *(f"{each.crashes} ({each.slow_crashes})" if each.crashes else 0 for each in line))
+        row(scene, *map(_crashes_cell, line))
     heading(f"Slowdown (arrived, of {count})", *list(filters)[1:])
     for scene, line in scores.items():
-        row(
-            scene,
-            *(_ratio(each.slowdown) + ("" if each.arrived is None else f" ({each.arrived})") for each in line[1:]),
-        )
+        row(scene, *map(_slowdown_cell, line[1:]))
     return scores
 
 
-def _ratio(value: float) -> str:
-    return "-" if np.isnan(value) else f"{value:.2f}"
+def _crashes_cell(result: Score) -> str:
+    return f"{result.crashes} ({result.slow_crashes})" if result.crashes else "0"
+
+
+def _slowdown_cell(result: Score) -> str:
+    slowdown = "-" if np.isnan(result.slowdown) else f"{result.slowdown:.2f}"
+    return slowdown if result.arrived is None else f"{slowdown} ({result.arrived})"
 
 
 def plot(path: Path, scores: dict[str, list[Score]], count: int) -> None:
+    """Write a bar chart of `scores`, with a group of bars for each scene and a bar for each of `FILTERS`."""
+    colours = "0.7", "#f2b880", "#d9772b", "#2673cc"
+    bar_height = 0.2
+    bar_spacing = 0.21
     figure = new_figure(10, 0.8 + 0.5 * len(scores))
     titles = {"crashes": f"crashes, of {count}", "arrived": f"arrived, of {count}", "slowdown": "slowdown"}
     for axes, (key, title) in zip(figure.subplots(1, 3, sharey=True), titles.items(), strict=True):
-        for column, (name, colour) in enumerate(zip(FILTERS, ("0.7", "#f2b880", "#d9772b", "#2673cc"), strict=True)):
+        for column, (name, colour) in enumerate(zip(FILTERS, colours, strict=True)):
             values = np.array([getattr(line[column], key) for line in scores.values()], float)
-            bars = axes.barh(np.arange(len(scores)) + 0.21 * (column - 1.5), values, 0.2, label=name, color=colour)
+            positions = np.arange(len(scores)) + bar_spacing * (column - (len(FILTERS) - 1) / 2)
+            bars = axes.barh(positions, values, bar_height, label=name, color=colour)
             axes.bar_label(bars, ["" if np.isnan(value) else f"{value:.3g}" for value in values], fontsize=7, padding=1)
         axes.set(title=title, yticks=range(len(scores)), yticklabels=list(scores), ylim=(len(scores) - 0.5, -0.5))
         axes.margins(x=0.12)
@@ -181,7 +222,7 @@ def plot(path: Path, scores: dict[str, list[Score]], count: int) -> None:
 
 
 def tune_nav2(count: int, seed: int) -> None:
-    """`TUNED` is a row with the least sum of crashes and drives that do not arrive."""
+    """Try settings of the Nav2 model. `TUNED` is one with the least sum of crashes and drives that do not arrive."""
     heading("time_before_collision, simulation_time_step, min_points, padding", "crashes", "not arrived")
     for horizon, min_points, padding in itertools.product((1.2, 2.0), (1, 3), (0.01, 0.04)):
         settings = Settings(horizon, 0.05, min_points, padding)
@@ -189,12 +230,12 @@ def tune_nav2(count: int, seed: int) -> None:
             (scene, drive(scene, nav2_model(settings), seed, index)) for scene in SCENES for index in range(count)
         ]
         crashes = sum(outcome.crash_speed is not None for _, outcome in drives)
-        row(
-            str(tuple(settings)), crashes, sum(not outcome.arrived for scene, outcome in drives if scene not in NO_GOAL)
-        )
+        not_arrived = sum(not outcome.arrived for scene, outcome in drives if scene not in NO_GOAL)
+        row(str(tuple(settings)), crashes, not_arrived)
 
 
 def in_mujoco(count: int, seed: int) -> None:
+    """Ram furniture with the robot of examples/mujoco_robot.py, `count` times with the filter and without."""
     if importlib.util.find_spec("mujoco") is None:
         print("\nMuJoCo is not installed.")
         return
@@ -213,11 +254,15 @@ def main() -> None:
     parser.add_argument("--only", choices=["sensors", "step-out", "tracks", "mujoco", "tuning"])
     parser.add_argument("--out", type=Path, default=Path("out"), metavar="DIR")
     options = parser.parse_args()
-    count, seed, file = options.count, options.seed, options.pedestrians
+    count = options.count
+    seed = options.seed
     if count < 1 or seed < 0:
         parser.error("--count must be at least 1, and --seed at least 0")
-    people = load_pedestrians(file) if file else generated_pedestrians(np.random.default_rng(seed))
-    crowd(np.random.default_rng(seed), people)  # refuses a file without a route before the long work
+    if options.pedestrians:
+        people = load_pedestrians(options.pedestrians)
+    else:
+        people = generated_pedestrians(np.random.default_rng(seed))
+    crowd(np.random.default_rng(seed), people)  # This refuses a file without a route before the long work.
     options.out.mkdir(parents=True, exist_ok=True)
     if options.only in (None, "sensors"):
         from_sensors(count, seed, options.out / "safety.png")

@@ -1,4 +1,8 @@
-"""Rams the real node, with a laser and a camera, while furniture comes and goes and each publisher restarts in turn."""
+"""Runs the real node for a long time, while a driver rams furniture that comes and goes.
+
+The robot has a laser and a camera, and each publisher restarts in turn. The run fails if the node ends, if its memory
+grows, or if the robot hits anything fast.
+"""
 
 from __future__ import annotations
 
@@ -10,6 +14,7 @@ import time
 from collections.abc import Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import psutil
@@ -38,15 +43,16 @@ from se2_cbf_filter.sim.world import World
 NAMESPACE = f"/se2_cbf_soak_{os.getpid()}"
 ROBOT = ROBOTS["wheelchair"]
 LASER = replace(ROBOT.laser, beams=1080, delay=0)
-RESTART_EVERY = 7  # s; each time a publisher is down for one
+RESTART_EVERY = 7  # s. Each time, one publisher is down for a second.
 SLOW = 0.15  # m/s. The robot may enter space that it has not seen at blind_speed, which is less.
+MOST_GROWTH = 5  # MB by which the node may grow between the first and the last tenth of the time
 
-_TRANSPORT = 0.05  # s that DDS adds to the base's delay
+_TRANSPORT_DELAY = 0.05  # s that DDS adds to the base's delay
 _COMMAND_PERIOD = 0.05  # s
 
 
 class CameraInBaseFrame(DepthCamera):
-    """Used where TF is missing, as it is from the ROS wheels."""
+    """A camera that sends its cloud in the base frame. It needs no TF, which the ROS wheels lack."""
 
     def read(self, world: World, time: float, stamp: float, random: np.random.Generator) -> messages.Message:
         cloud = super().read(world, time, stamp, random)
@@ -60,7 +66,9 @@ class SimulatedRobot(Node):
 
     def __init__(self, world: World, sensors: Sequence[Sensor], random: np.random.Generator) -> None:
         super().__init__("robot", namespace=NAMESPACE)
-        self._world, self._random, self._driver = world, random, RammingDriver(world, random)
+        self._world = world
+        self._random = random
+        self._driver = RammingDriver(world, random)
         self._types = {sensor.topic: MESSAGE_TYPES[sensor.source_type] for sensor in sensors}
         self._types["cmd_vel_nominal"] = Twist
         self.outputs = {topic: self.create_publisher(kind, topic, 1) for topic, kind in self._types.items()}
@@ -73,7 +81,8 @@ class SimulatedRobot(Node):
         for sensor in sensors:
             self.create_timer(1 / sensor.rate, lambda sensor=sensor: self._sense(sensor))
         self.create_timer(_COMMAND_PERIOD, self._command)
-        self._spinner, self._began = Spinner(self), time.time()
+        self._spinner = Spinner(self)
+        self._began = time.time()
 
     def toggle(self, topic: str) -> None:
         """Stop a publisher, or start it again."""
@@ -83,17 +92,19 @@ class SimulatedRobot(Node):
             self.outputs[topic] = self.create_publisher(self._types[topic], topic, 1)
 
     def drive(self, seconds: float) -> None:
+        """Publish and obey for `seconds` of real time."""
         end = time.monotonic() + seconds
         while time.monotonic() < end:
             self._spinner.spin_once()
 
     def _catch_up(self) -> None:
+        """Advance the world to the real time."""
         self._world.advance(max(time.time() - self._began - self._world.time, 0))
 
     def _sense(self, sensor: Sensor) -> None:
         self._catch_up()
-        measured = self._world.time - sensor.delay
-        self._publish(sensor.topic, sensor.read(self._world, measured, self._began + measured, self._random))
+        measured_at = self._world.time - sensor.delay
+        self._publish(sensor.topic, sensor.read(self._world, measured_at, self._began + measured_at, self._random))
 
     def _command(self) -> None:
         world = self._world
@@ -109,24 +120,38 @@ class SimulatedRobot(Node):
 
 
 def renewed(obstacles: Ellipses, pose: np.ndarray, random: np.random.Generator) -> Ellipses:
-    """A tenth vanish, and a few appear in view, farther off than the robot needs to stop."""
-    kept, count = random.random(len(obstacles)) > 0.1, random.integers(1, 5)
+    """The furniture a second later. A tenth of it has gone, and a few pieces have appeared in view.
+
+    They appear farther from the robot's `pose` than it needs to stop.
+    """
+    kept = random.random(len(obstacles)) > 0.1
+    count = random.integers(1, 5)
     places = random.uniform(3.5, 6, count) * np.exp(1j * (pose[2] + random.uniform(-1.2, 1.2, count)))
     new = furniture(random, pose[:2] + np.column_stack([places.real, places.imag]))
     ids = np.concatenate([obstacles.ids[kept], random.integers(1 << 30, size=count)])
     return Ellipses.from_table(np.vstack([obstacles.table[kept], new.table]), ids)
 
 
-def soak(seconds: int) -> bool:
-    random, memory, travelled = np.random.default_rng(0), [], 0.0
-    pieces = [renewed(Ellipses(), np.zeros(3), random)]
-    world = World(ROBOT.footprint, ROBOT.model, (0, 0, 0), lambda time: pieces[0], ROBOT.delay, lag=ROBOT.lag)
-    sensors = [ODOMETER, LASER, ROBOT.camera if TFMessage else CameraInBaseFrame(**asdict(ROBOT.camera))]
+def node_parameters(sensors: Sequence[Sensor]) -> dict[str, Any]:
+    """The filter's parameters for the robot with `sensors`."""
     values = filter_parameters(ROBOT.footprint, ROBOT.model, sensors)
-    values["latency"] = ROBOT.delay + ROBOT.lag + _TRANSPORT
+    values["latency"] = ROBOT.latency + _TRANSPORT_DELAY
     if not TFMessage:
-        values |= {"laser_from_tf": False, "laser_pose": [float(LASER.mount[k]) for k in (0, 1, 3)]}
-    Pipeline(values)  # compiles the kernels, so that the node need only load them
+        x, y, _, yaw = map(float, LASER.mount)
+        values |= {"laser_from_tf": False, "laser_pose": [x, y, yaw]}
+    return values
+
+
+def soak(seconds: int) -> bool:
+    """Drive for `seconds` of real time, print the result, and return whether all went well."""
+    random = np.random.default_rng(0)
+    pieces = renewed(Ellipses(), np.zeros(3), random)
+    world = ROBOT.world(lambda _: pieces)  # The function sees each new value of `pieces`.
+    sensors = [ODOMETER, LASER, ROBOT.camera if TFMessage else CameraInBaseFrame(**asdict(ROBOT.camera))]
+    values = node_parameters(sensors)
+    Pipeline(values)  # This compiles the kernels, so that the node need only load them.
+    memory = []  # the node's in each second, MB
+    travelled = 0.0  # m
     keep_dds_private()
     rclpy.init(args=[], signal_handler_options=rclpy.signals.SignalHandlerOptions.NO)
     with (
@@ -140,22 +165,25 @@ def soak(seconds: int) -> bool:
         for second in trange(seconds, mininterval=5):
             if process.poll() is not None:
                 break
-            if second % RESTART_EVERY in (RESTART_EVERY - 2, RESTART_EVERY - 1):
-                robot.toggle(topics[second // RESTART_EVERY % len(topics)])
+            cycle, second_of_cycle = divmod(second, RESTART_EVERY)
+            if second_of_cycle >= RESTART_EVERY - 2:  # The first call stops the publisher, and the second starts it.
+                robot.toggle(topics[cycle % len(topics)])
             memory.append(psutil.Process(process.pid).memory_info().rss / 1e6)
-            pieces[0], before = renewed(pieces[0], world.pose, random), world.pose[:2]
+            pieces = renewed(pieces, world.pose, random)
+            before = world.pose[:2]
             robot.drive(1)
             travelled += np.linalg.norm(world.pose[:2] - before)
         robot.destroy_node()
         rclpy.shutdown()
-        if "Traceback" in (said := Path(log.name).read_text()) or process.poll() is not None:
+        said = Path(log.name).read_text()
+        if "Traceback" in said or process.poll() is not None:
             print(f"the node failed; it said:\n{said}")
             return False
     tenths = [part.max() for part in np.array_split(memory, min(10, len(memory)))]
     fast = sum(touch.closing_speed > SLOW for touch in world.touches)
     print(f"drove {travelled:.0f} m; contacts {len(world.touches)}, {fast} over {SLOW} m/s")
-    print("the node's most memory in each tenth of the time (MB):", *(f"{each:.1f}" for each in tenths))
-    return travelled > 0 and not fast and tenths[-1] < tenths[0] + 5
+    print("the node's most memory in each tenth of the time (MB):", *(f"{most:.1f}" for most in tenths))
+    return travelled > 0 and not fast and tenths[-1] < tenths[0] + MOST_GROWTH
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Time from messages to a command, compiling from cold, and a step beside the alternatives."""
+"""Times the way from a message to a command, the compiling of the kernels, and a step beside other libraries."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ import tracemalloc
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from peers import NOMINAL, Step, cbfpy_circles, coal_and_osqp, numpy_and_osqp
@@ -25,11 +25,14 @@ from through_pipeline import by_load, over_an_hour
 from se2_cbf_filter import Ellipses, Footprint, SafetyFilter, Unicycle
 from se2_cbf_filter.viz.drawing import new_figure
 
-COUNTS = (10, 100, 1000, 10_000)
+COUNTS = (10, 100, 1000, 10_000)  # of obstacles
+TIMED_STEPS = 10  # in each scene
 
 
 def ours(obstacles: Ellipses, footprint: Footprint = WHEELCHAIR, **options: Any) -> Step:
-    guard, velocity = SafetyFilter(footprint, Unicycle(), **options), np.zeros(2)
+    """One step of a `SafetyFilter` with `options`. The robot stays at the origin, but takes on each command's speed."""
+    guard = SafetyFilter(footprint, Unicycle(), **options)
+    velocity = np.zeros(2)
 
     def step() -> None:
         velocity[:] = guard.step((0.0, 0.0, 0.0), velocity, NOMINAL, obstacles).command
@@ -37,37 +40,51 @@ def ours(obstacles: Ellipses, footprint: Footprint = WHEELCHAIR, **options: Any)
     return step
 
 
-# The module that each needs, the most obstacles that it is given, and how many scenes.
-CONTENDERS: dict[str, tuple[Callable[[Ellipses], Step], str, int, int]] = {
-    "this filter, no look-ahead": (partial(ours, lookahead=0), "osqp", 10_000, 20),
-    "this filter, defaults": (ours, "osqp", 10_000, 20),
-    "coal + OSQP": (coal_and_osqp, "coal", 10_000, 10),
-    "the paper in numpy + OSQP": (numpy_and_osqp, "osqp", 10_000, 5),
-    "cbfpy, circles only": (cbfpy_circles, "cbfpy", 1000, 2),
+class Contender(NamedTuple):
+    """A filter to time."""
+
+    make_step: Callable[[Ellipses], Step]
+    module: str  # which must be installed
+    most_obstacles: int  # that it is given
+    scenes: int  # in which it is timed, for each number of obstacles
+
+
+CONTENDERS = {
+    "this filter, no look-ahead": Contender(partial(ours, lookahead=0), "osqp", most_obstacles=10_000, scenes=20),
+    "this filter, defaults": Contender(ours, "osqp", most_obstacles=10_000, scenes=20),
+    "coal + OSQP": Contender(coal_and_osqp, "coal", most_obstacles=10_000, scenes=10),
+    "the paper in numpy + OSQP": Contender(numpy_and_osqp, "osqp", most_obstacles=10_000, scenes=5),
+    "cbfpy, circles only": Contender(cbfpy_circles, "cbfpy", most_obstacles=1000, scenes=2),
 }
 
 
-def timed(step: Step) -> float:
+def microseconds(step: Step) -> float:
+    """The time that one call of `step` takes."""
     began = time.perf_counter()
     step()
     return 1e6 * (time.perf_counter() - began)
 
 
-def median_step(make: Callable[[Ellipses], Step], count: int, scenes: int) -> float:
-    """Microseconds, over the ten steps that follow the first in each scene."""
-    steps = (make(crowd_around(np.random.default_rng(seed), count)) for seed in range(scenes))
-    return float(np.median([[timed(step) for _ in range(11)][1:] for step in steps]))
+def median_step(make_step: Callable[[Ellipses], Step], count: int, scenes: int) -> float:
+    """The median time of a step in microseconds, over that many `scenes` with `count` people each."""
+    times = []
+    for seed in range(scenes):
+        step = make_step(crowd_around(np.random.default_rng(seed), count))
+        step()  # The first step may compile or allocate.
+        times += [microseconds(step) for _ in range(TIMED_STEPS)]
+    return float(np.median(times))
 
 
 def compare(picture: Path) -> None:
+    """Print and plot the median step of each of `CONTENDERS`, by the number of obstacles."""
     heading("Median step (us), by obstacles", *COUNTS)
     figure = new_figure(6.5, 4)
     axes = figure.subplots()
-    for name, (make, module, most, scenes) in CONTENDERS.items():
+    for name, (make_step, module, most_obstacles, scenes) in CONTENDERS.items():
         if importlib.util.find_spec(module) is None:
             row(name, f"{module} is not installed", "", "", "")
             continue
-        medians = [median_step(make, count, scenes) if count <= most else np.nan for count in COUNTS]
+        medians = [median_step(make_step, count, scenes) if count <= most_obstacles else np.nan for count in COUNTS]
         row(name, *medians)
         axes.loglog(COUNTS, medians, "o-" if name.startswith("this") else "s--", label=name)
     axes.set(xlabel="obstacles", ylabel="median step (us)")
@@ -77,22 +94,27 @@ def compare(picture: Path) -> None:
 
 
 def scale() -> None:
+    """Print the time and the memory of a step among many obstacles, by the number of the footprint's vertices."""
     heading("Defaults, 10,000 obstacles, by vertices", "median step (us)", "filter (kB)", "peak in a step (kB)")
     for vertices in (4, 16, 64, 256):
         angles = (np.arange(vertices) + 0.5) * 2 * np.pi / vertices
-        make = partial(ours, footprint=Footprint(np.column_stack([0.2 + 0.6 * np.cos(angles), 0.4 * np.sin(angles)])))
-        median, obstacles = median_step(make, 10_000, 10), crowd_around(np.random.default_rng(0), 10_000)
+        oval = Footprint(np.column_stack([0.2 + 0.6 * np.cos(angles), 0.4 * np.sin(angles)]))
+        make_step = partial(ours, footprint=oval)
+        median = median_step(make_step, count=10_000, scenes=10)
+        obstacles = crowd_around(np.random.default_rng(0), 10_000)
         tracemalloc.start()
-        step = make(obstacles)
-        step()  # makes room for this many
-        held = tracemalloc.get_traced_memory()[0]
+        step = make_step(obstacles)
+        step()  # The first step allocates the buffers for this many obstacles.
+        held, _ = tracemalloc.get_traced_memory()
         tracemalloc.reset_peak()
         step()
-        row(str(vertices), median, held / 1e3, (tracemalloc.get_traced_memory()[1] - held) / 1e3)
+        _, peak = tracemalloc.get_traced_memory()
+        row(str(vertices), median, held / 1e3, (peak - held) / 1e3)
         tracemalloc.stop()
 
 
 def compiling() -> None:
+    """Print the processor time that compiling takes with an empty cache, and again with a full one."""
     heading("se2_cbf_filter compile", "processor time (s)")
     with tempfile.TemporaryDirectory() as cache:
         command = [sys.executable, "-m", "se2_cbf_filter.cli.main", "compile"]

@@ -6,10 +6,18 @@ import math
 
 
 def heading(*columns: object) -> None:
-    print("\n| " + " | ".join(map(str, columns)) + " |\n" + "|---" * len(columns) + "|")
+    """Start a new table."""
+    print()
+    print("| " + " | ".join(map(str, columns)) + " |")
+    print("|---" * len(columns) + "|")
 
 
 def row(*cells: str | float) -> None:
-    """Numbers are rounded to whole ones, and NaN is left blank."""
-    words = (cell if isinstance(cell, str) else "" if math.isnan(cell) else f"{cell:,.0f}" for cell in cells)
-    print("| " + " | ".join(words) + " |", flush=True)
+    """Print a row. Numbers are rounded to whole ones, and NaN is left blank."""
+    print("| " + " | ".join(map(_text, cells)) + " |", flush=True)
+
+
+def _text(cell: str | float) -> str:
+    if isinstance(cell, str):
+        return cell
+    return "" if math.isnan(cell) else f"{cell:,.0f}"

@@ -1,6 +1,7 @@
 """A MuJoCo robot is rammed at furniture, with and without the filter, and without ROS. Needs `pip install mujoco`.
 
 The filter gets what a real robot would give it: range finders as a scan, and odometry from wheels that slip.
+`Pipeline` takes any object with the attributes of a ROS message, so this file builds its messages as plain objects.
 """
 
 from __future__ import annotations
@@ -13,7 +14,19 @@ import numpy as np
 
 from se2_cbf_filter import Pipeline
 
-WHEEL_RADIUS, TRACK, BEAMS, PERIOD = 0.1, 0.4, 360, 0.05  # m, m, a count, s
+# These three agree with SCENE.
+WHEEL_RADIUS = 0.1  # m
+TRACK = 0.4  # m between the wheels
+BEAMS = 360
+
+PERIOD = 0.05  # s between commands
+TICKS_PER_TARGET = 60  # The driver picks a new piece of furniture every three seconds.
+REVERSE_CHANCE = 0.25  # that the driver backs into it
+FORWARD_SPEED = 1.2  # m/s
+REVERSE_SPEED = 0.5  # m/s
+MAX_YAW_RATE = 1.5  # rad/s
+HEADING_GAIN = 2  # rad/s for each rad between the heading and the target
+
 PARAMETERS = {
     "footprint": "[[0.45, 0.25], [-0.25, 0.25], [-0.25, -0.25], [0.45, -0.25]]",
     "max_speed": 1.2,
@@ -56,11 +69,12 @@ SCENE = """
 
 
 def furnished_room(random: np.random.Generator) -> mujoco.MjModel:
-    """Crates and table legs round the robot."""
+    """The scene with crates and table legs, in turn, around the robot."""
     pieces = []
-    for k in range(14):
-        x, y = random.uniform(1.3, 3.4) * np.array([math.cos(0.45 * k), math.sin(0.45 * k)])
-        shape = 'type="cylinder" size="0.025 0.4"' if k % 2 else 'type="box" size="0.35 0.2 0.4"'
+    for index in range(14):
+        bearing = 0.45 * index  # rad, so that the pieces go once round
+        x, y = random.uniform(1.3, 3.4) * np.array([math.cos(bearing), math.sin(bearing)])
+        shape = 'type="cylinder" size="0.025 0.4"' if index % 2 else 'type="box" size="0.35 0.2 0.4"'
         pieces.append(f'<geom {shape} pos="{x} {y} 0.4" euler="0 0 {random.uniform(0, 180)}"/>')
     return mujoco.MjModel.from_xml_string(SCENE.format(furniture="".join(pieces)))
 
@@ -75,36 +89,60 @@ def twist(v: float, w: float) -> Message:
 
 def odometry(now: float, pose: np.ndarray, v: float, w: float) -> Message:
     x, y, yaw = pose
-    place = Message(position=Message(x=x, y=y), orientation=Message(x=0, y=0, z=math.sin(yaw / 2), w=math.cos(yaw / 2)))
+    orientation = Message(x=0, y=0, z=math.sin(yaw / 2), w=math.cos(yaw / 2))
     return Message(
-        header=header(now, "odom"), child_frame_id="base", pose=Message(pose=place), twist=Message(twist=twist(v, w))
+        header=header(now, "odom"),
+        child_frame_id="base",
+        pose=Message(pose=Message(position=Message(x=x, y=y), orientation=orientation)),
+        twist=Message(twist=twist(v, w)),
     )
 
 
 def scan(now: float, distances: np.ndarray) -> Message:
-    angles = {"angle_min": 0.0, "angle_increment": math.tau / BEAMS, "time_increment": 0.0}
-    ranges = np.where(distances < 0, np.inf, distances)
-    return Message(header=header(now, "base"), **angles, range_min=0.05, range_max=12.0, ranges=ranges)
+    """A LaserScan from the range finders, which give a negative distance where they meet nothing."""
+    return Message(
+        header=header(now, "base"),
+        angle_min=0.0,
+        angle_increment=math.tau / BEAMS,
+        time_increment=0.0,
+        range_min=0.05,
+        range_max=12.0,
+        ranges=np.where(distances < 0, np.inf, distances),
+    )
+
+
+def head_for(data: mujoco.MjData, target: np.ndarray, reverse: bool) -> tuple[float, float]:
+    """The v and w that drive the robot at a `target` in the world's frame, forwards or in `reverse`."""
+    robot = data.body("robot")
+    ahead, left, _ = (target - robot.xpos) @ robot.xmat.reshape(3, 3) * (-1 if reverse else 1)
+    v = -REVERSE_SPEED if reverse else FORWARD_SPEED
+    w = float(np.clip(HEADING_GAIN * math.atan2(left, ahead), -MAX_YAW_RATE, MAX_YAW_RATE))
+    return v, w
 
 
 def ram(seed: int, filtered: bool, seconds: float = 20.0) -> tuple[int, float]:
-    """Drive at a piece of furniture, and every three seconds at another. Returns the pieces hit and the m driven."""
+    """Drive at one piece of furniture after another. Returns the number of pieces hit, and the metres driven."""
     random = np.random.default_rng(seed)
-    model, pipeline = furnished_room(random), Pipeline(PARAMETERS)
-    data, pose, hit, driven = mujoco.MjData(model), np.zeros(3), set(), 0.0
+    model = furnished_room(random)
+    data = mujoco.MjData(model)
     furniture = np.flatnonzero(model.geom_bodyid == model.body("furniture").id)
+    pipeline = Pipeline(PARAMETERS)
+    pose = np.zeros(3)  # x, y and yaw by the wheels' odometry
+    touching = set()  # the ids of all the geoms that have been in a contact
+    driven = 0.0
     for tick in range(round(seconds / PERIOD)):
+        # Cast the range finders' rays once a tick, and not at every step of the physics.
         model.opt.disableflags = 0
         mujoco.mj_forward(model, data)
-        model.opt.disableflags = mujoco.mjtDisableBit.mjDSBL_SENSOR  # cast the rays once a tick, not at every step
-        if tick % 60 == 0:
-            target, reverse = data.geom_xpos[random.choice(furniture)].copy(), random.random() < 0.25
-        robot = data.body("robot")
-        ahead, left, _ = (target - robot.xpos) @ robot.xmat.reshape(3, 3) * (-1 if reverse else 1)
-        v, w = -0.5 if reverse else 1.2, float(np.clip(2 * math.atan2(left, ahead), -1.5, 1.5))
+        model.opt.disableflags = mujoco.mjtDisableBit.mjDSBL_SENSOR
+
+        if tick % TICKS_PER_TARGET == 0:
+            target = data.geom_xpos[random.choice(furniture)].copy()
+            reverse = random.random() < REVERSE_CHANCE
+        v, w = head_for(data, target, reverse)
 
         if filtered:
-            now = 1 + data.time
+            now = 1 + data.time  # A stamp of 0 would mean that there is none.
             pipeline.receive("odom", odometry(now, pose, *wheel_twist(data)), now)
             pipeline.receive("scan", scan(now, data.sensordata), now)
             pipeline.receive("cmd_vel_nominal", twist(v, w), now)
@@ -116,16 +154,17 @@ def ram(seed: int, filtered: bool, seconds: float = 20.0) -> tuple[int, float]:
             v, w = wheel_twist(data)
             pose += model.opt.timestep * np.array([v * math.cos(pose[2]), v * math.sin(pose[2]), w])
             driven += model.opt.timestep * math.hypot(*data.qvel[:2])
-            hit.update(data.contact.geom.flat)
-    return len(hit.intersection(furniture)), driven
+            touching.update(data.contact.geom.flat)
+    return len(touching.intersection(furniture)), driven
 
 
 def wheel_twist(data: mujoco.MjData) -> tuple[float, float]:
-    """v and w as the wheels' encoders have them."""
+    """The speed v in m/s and the yaw rate w in rad/s, as the wheels' encoders measure them."""
     left, right = WHEEL_RADIUS * data.actuator_velocity
     return (left + right) / 2, (right - left) / TRACK
 
 
 if __name__ == "__main__":
     for name, filtered in (("no filter", False), ("filtered", True)):
-        print("{}: hit {} pieces of furniture in {:.1f} m".format(name, *ram(0, filtered)))
+        hits, metres = ram(seed=0, filtered=filtered)
+        print(f"{name}: hit {hits} pieces of furniture in {metres:.1f} m")

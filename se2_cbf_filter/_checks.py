@@ -1,4 +1,8 @@
-"""Turns what a caller passed into clean numbers, or raises an error that names the argument."""
+"""Checks the values that callers pass in.
+
+Each check takes the `name` that the user knows the value by. It returns the value in a standard form, or raises
+`InvalidInput` with a message that starts with that name.
+"""
 
 from __future__ import annotations
 
@@ -20,21 +24,24 @@ T = TypeVar("T")
 LARGEST = 1e9
 """No length, speed or angle may be larger, so that nothing overflows. Map coordinates fit easily."""
 
+_NUMERIC_KINDS = "iufO"  # numpy's kinds for integers, floats and Python objects, which leaves out bools and text
+_LEAST_SIMILARITY = 0.5  # from 0 to 1, of a name that is suggested for a misspelt one
+
 
 def array(name: str, value: ArrayLike, shape: tuple[int | None, ...]) -> Array:
-    """A finite, read-only float copy of `value`. None in `shape` stands for any length, 0 too."""
+    """A finite, read-only float copy of `value`. A None in `shape` allows any length, including 0."""
     try:
         raw = np.asarray(value)
-        if raw.dtype.kind not in "iufO":
+        if raw.dtype.kind not in _NUMERIC_KINDS:
             raise TypeError
         result = np.array(raw, dtype=float, order="C")
     except (TypeError, ValueError, OverflowError):
-        raise InvalidInput(f"{name} must be numbers of shape {_spell(shape)}, got {reprlib.repr(value)}") from None
+        raise InvalidInput(f"{name} must be numbers of shape {_shape_text(shape)}, got {reprlib.repr(value)}") from None
     if result.shape == (0,) and len(shape) > 1 and not shape[0]:
-        result = result.reshape([size or 0 for size in shape])
-    if result.ndim != len(shape) or any(want not in (None, got) for want, got in zip(shape, result.shape, strict=True)):
-        raise InvalidInput(f"{name} must have shape {_spell(shape)}, got {result.shape}")
-    if result.size and not np.abs(result).max() <= LARGEST:
+        result = result.reshape([size or 0 for size in shape])  # An empty list stands for a table without rows.
+    if not _has_shape(result, shape):
+        raise InvalidInput(f"{name} must have shape {_shape_text(shape)}, got {result.shape}")
+    if result.size and not np.abs(result).max() <= LARGEST:  # The comparison is also false for NaN.
         index = np.argwhere(~(np.abs(result) <= LARGEST))[0]
         bad = result[tuple(index)]
         cause = f"within +-{LARGEST:g}" if math.isfinite(bad) else "finite"
@@ -87,14 +94,16 @@ def choice(name: str, value: object, choices: Collection[str]) -> str:
 
 
 def did_you_mean(word: str, known: Collection[str]) -> str:
-    """A hint for a message about a misspelt name."""
-    nearest = difflib.get_close_matches(word.lower(), known, n=1, cutoff=0.5)
+    """A clause that suggests the `known` name nearest to a misspelt `word`, or lists them all if none is near."""
+    nearest = difflib.get_close_matches(word.lower(), known, n=1, cutoff=_LEAST_SIMILARITY)
     return f"did you mean {nearest[0]}?" if nearest else f"the valid names are {', '.join(known)}"
 
 
 def printable(text: str) -> str:
-    """Text from a file or a message, with control characters spelt out so that no terminal obeys them."""
-    return text if text.isprintable() else "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+    """`text` with its control characters escaped, so that a name from a file or a message cannot control a terminal."""
+    if text.isprintable():
+        return text
+    return "".join(character if character.isprintable() else ascii(character)[1:-1] for character in text)
 
 
 def instance(name: str, value: object, kind: type[T]) -> T:
@@ -104,5 +113,12 @@ def instance(name: str, value: object, kind: type[T]) -> T:
     return value
 
 
-def _spell(shape: tuple[int | None, ...]) -> str:
+def _has_shape(values: np.ndarray, shape: tuple[int | None, ...]) -> bool:
+    if values.ndim != len(shape):
+        return False
+    return all(wanted in (None, size) for wanted, size in zip(shape, values.shape, strict=True))
+
+
+def _shape_text(shape: tuple[int | None, ...]) -> str:
+    """A shape as messages give it, such as (N, 2)."""
     return str(shape).replace("None", "N")

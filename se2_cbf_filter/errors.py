@@ -1,10 +1,10 @@
-"""The one family of errors that this package raises."""
+"""The errors that this package raises."""
 
 from __future__ import annotations
 
 
 class Se2CbfError(Exception):
-    """Base of every error raised on purpose. The message is meant for the user as it stands."""
+    """The base class of every error that is raised on purpose. Its message can be shown to the user as it is."""
 
 
 class InvalidInput(Se2CbfError, ValueError):

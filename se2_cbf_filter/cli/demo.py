@@ -1,4 +1,4 @@
-"""`se2_cbf_filter demo`."""
+"""`se2_cbf_filter demo`: drives a simulated robot through a scenario, and makes a GIF of it."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ import importlib.util
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from tqdm import tqdm
@@ -19,8 +20,10 @@ from ..sim.scenario import SHIPPED, Scenario, load_scenario
 from ..viz.film import film_trips
 
 Progress = Callable[[float], object]
+"""Is told how many seconds have been simulated so far."""
 
 _TOUCHES_SHOWN = 5
+_OVERRUN = 0.01  # s by which the unfiltered drive is longer, so that it has a sample at the filtered one's last time
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -35,26 +38,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
+    """Returns 1 if the robot touched anything, or else 0."""
     scenario = load_scenario(options.scenario)
     if not options.gif.parent.is_dir() or options.gif.is_dir():
         raise InvalidInput(f"--gif {options.gif}: must be a file in a folder that exists")
     print(COMPILING, flush=True)
-    # Compile here, once, what the nodes would each compile behind a stalled progress bar.
-    pipeline = Pipeline(scenario.parameters(options.laser) | _switches(options))
+    # These calls compile the kernels once. Otherwise each node would compile them while the progress bar stood still.
+    pipeline = Pipeline(_parameters(options, scenario))
     clearance(scenario.world())
     drive = _choose_runner(options, scenario, pipeline)
     with tqdm(total=scenario.duration, bar_format="{n:4.1f} s of at most {total:g} {bar}", mininterval=0.5) as bar:
         trip = drive(lambda seconds: bar.update(min(seconds, scenario.duration) - bar.n))
     _summarise(trip)
     if trip.samples:
-        unfiltered = ClosedLoop(scenario.world(), None).run(scenario.driver(), trip.samples[-1].time + 0.01)
+        unfiltered = ClosedLoop(scenario.world(), None).run(scenario.driver(), trip.samples[-1].time + _OVERRUN)
         film_trips(options.gif, scenario, [trip] if options.no_filter else [unfiltered, trip])
         print(f"film:            {options.gif}")
     return 1 if trip.contacts else 0
 
 
 def _choose_runner(options: argparse.Namespace, scenario: Scenario, pipeline: Pipeline) -> Callable[[Progress], Trip]:
-    """What runs the scenario, given a function to report its progress to."""
+    """The function that runs the scenario: over ROS where that is possible and wanted, and else in this process."""
     if options.no_ros:
         why = ""
     elif importlib.util.find_spec("rclpy") is None:
@@ -64,15 +68,16 @@ def _choose_runner(options: argparse.Namespace, scenario: Scenario, pipeline: Pi
 
         if (mounts := mount_parameters(scenario.sensing(options.laser))) is not None:
             print("Running each node as a process, over DDS on this host only.", flush=True)
-            values = scenario.parameters(options.laser) | _switches(options) | mounts
+            values = _parameters(options, scenario) | mounts
             return partial(run_over_dds, options.scenario, scenario, options.laser, values, pipeline)
         why = ", because these sensors need TF and tf2_msgs is not installed"
     print(f"Running in one process{why}.")
     return partial(_run_in_process, scenario, options.laser, pipeline)
 
 
-def _switches(options: argparse.Namespace) -> dict[str, bool]:
-    return {"evade": True, "bypass": options.no_filter}
+def _parameters(options: argparse.Namespace, scenario: Scenario) -> dict[str, Any]:
+    """The filter's parameters for the demo."""
+    return scenario.parameters(options.laser) | {"evade": True, "bypass": options.no_filter}
 
 
 def _run_in_process(scenario: Scenario, laser: bool, pipeline: Pipeline, progress: Progress) -> Trip:
@@ -84,10 +89,12 @@ def _run_in_process(scenario: Scenario, laser: bool, pipeline: Pipeline, progres
 
 
 def _summarise(trip: Trip) -> None:
-    print(f"arrived:         {f'after {trip.samples[-1].time:.1f} s' if trip.arrived and trip.samples else 'no'}")
+    arrival = f"after {trip.samples[-1].time:.1f} s" if trip.arrived and trip.samples else "no"
+    print(f"arrived:         {arrival}")
     print(f"least clearance: {trip.least_clearance:.3f} m")
     print(f"contacts:        {trip.contacts}")
     for touch in trip.touches[:_TOUCHES_SHOWN]:
         print(f"                 {touch}")
     if trip.step_ms:
-        print("step time:       {:.2f} ms median, {:.2f} ms worst".format(*trip.step_ms))
+        median, worst = trip.step_ms
+        print(f"step time:       {median:.2f} ms median, {worst:.2f} ms worst")

@@ -1,4 +1,4 @@
-"""`se2_cbf_filter init`."""
+"""`se2_cbf_filter init`: writes a robot's parameter file from a bag, from its Nav2 file, or from a template."""
 
 from __future__ import annotations
 
@@ -37,13 +37,16 @@ _BAG_WINS = {
     "stamped_output",
 }
 _OUTLINE = ("footprint", "robot_radius")
+_UNTESTED_SPEED = 1.5  # The file gets a note if Nav2 allows this many times the speed that the brakes were measured at.
 
 
 @dataclass
 class _Draft:
-    settings: dict[str, Setting] = field(default_factory=dict)
-    sources: dict[str, dict[str, Setting]] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
+    """What has been found for the file so far."""
+
+    settings: dict[str, Setting] = field(default_factory=dict)  # by parameter
+    sources: dict[str, dict[str, Setting]] = field(default_factory=dict)  # by source, and then by parameter
+    notes: list[str] = field(default_factory=list)  # sentences for the head of the file
     faults: list[str] = field(default_factory=list)  # notes that the user must act on
     motion: Motion | None = None
     calibration: Calibration = field(default_factory=lambda: calibrate(None))
@@ -63,7 +66,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    out, choices = options.out, Choices(options.command, options.odom, options.obstacles)
+    """Write and print the file, and plot the fit if the bag has commands. Returns 0."""
+    out = options.out
+    choices = Choices(options.command, options.odom, options.obstacles)
     if out.is_dir():
         raise InvalidInput(f"{out}: is a folder; --out names the file to write")
     if any(choices) and not options.bag:
@@ -80,7 +85,8 @@ def run(options: argparse.Namespace) -> int:
     draft = _from_bag(options.bag, choices, nav2) if options.bag else _Draft()
     _add_nav2(draft, nav2)
     if outline:
-        draft.settings = {name: each for name, each in draft.settings.items() if name not in _OUTLINE} | outline
+        draft.settings = {name: setting for name, setting in draft.settings.items() if name not in _OUTLINE}
+        draft.settings |= outline
     sections = filled_template(draft.settings, draft.sources)
     flat = {name: setting for section in sections.values() for name, setting in section.items()}
     _refuse_invalid({name: setting.value for name, setting in flat.items()})
@@ -98,12 +104,14 @@ def run(options: argparse.Namespace) -> int:
     if not any(name in draft.settings for name in _OUTLINE):
         report.append("SET THE OUTLINE: robot_radius is a default. Give --footprint, --radius or --nav2.")
     report += draft.faults
-    report.append(f"Defaults to check: {', '.join(name for name in flat if flat[name].origin.startswith(TO_CHECK))}.")
+    to_check = [name for name, setting in flat.items() if setting.origin.startswith(TO_CHECK)]
+    report.append(f"Defaults to check: {', '.join(to_check)}.")
     print(text, "", lines(report), sep="\n")
     return 0
 
 
 def _outline(footprint: str | None, radius: float | None) -> dict[str, Setting]:
+    """The setting for the outline that the command line gives, once it has been checked, or nothing."""
     origin = "copied from the command line"
     if footprint is not None:
         if footprint_from({"footprint": footprint}) is None:
@@ -116,48 +124,64 @@ def _outline(footprint: str | None, radius: float | None) -> dict[str, Setting]:
 
 
 def _from_bag(path: Path, choices: Choices, nav2: Nav2) -> _Draft:
+    """What the bag shows. Where it has several topics of one type, those that Nav2 uses are preferred."""
     hints = {name: setting.value for name, setting in nav2.settings.items()}
     scans = [source["topic"].value for source in nav2.sources.values() if source["type"].value == "scan"]
     with Bag(path) as bag:
         recorded = [topic for topic in scans if absolute(topic) in bag.types]
-        stream = Stream(bag, choose_topics(bag, hints | {"scan_topic": [*recorded, "scan"][0]}, choices))
+        hints["scan_topic"] = recorded[0] if recorded else "scan"
+        stream = Stream(bag, choose_topics(bag, hints, choices))
         with progress(bag.count(stream.topics.all)) as bar:
             survey = Survey.of(stream, bar.update)
         sources = bag_sources(stream, survey)
     motion = survey.motion()
     calibration = calibrate(motion)
     notes = reading_notes(stream) + calibration.notes
-    notes += [] if stream.topics.sources else ["The bag has no sensor on the base, and no tracks."]
+    if not stream.topics.sources:
+        notes.append("The bag has no sensor on the base, and no tracks.")
     faults = [f"Not all was read, since {bag.damage}."] if bag.damage else []
     faults += [*unplaced_notes(bag, stream.topics), *outages(stream, survey), *calibration.too_fast]
     return _Draft(bag_settings(stream, survey, calibration), sources, notes, faults, motion, calibration)
 
 
 def _add_nav2(draft: _Draft, nav2: Nav2) -> None:
-    """A source that the bag lacks is kept if it is the monitor's. A costmap often lists sensors that are gone."""
-    driven, allowed = draft.settings.get("max_speed"), nav2.settings.get("max_speed")
-    if driven and allowed and "max_decel" in draft.settings and allowed.value > 1.5 * driven.value:
+    """Add what the Nav2 file gives to what the bag has given."""
+    driven = draft.settings.get("max_speed")
+    allowed = nav2.settings.get("max_speed")
+    if driven and allowed and "max_decel" in draft.settings and allowed.value > _UNTESTED_SPEED * driven.value:
         draft.notes.append(f"The brakes were measured from {driven.value:g} m/s, and Nav2 allows {allowed.value:g}.")
-    seen = {name: setting for name, setting in draft.settings.items() if name in _BAG_WINS}
     draft.notes += nav2.notes
-    recorded, names = dict(draft.sources), {}
+    new_names = _add_nav2_sources(draft, nav2)
+    kept_from_bag = {name: setting for name, setting in draft.settings.items() if name in _BAG_WINS}
+    draft.settings |= with_sources_renamed(nav2.settings, new_names) | kept_from_bag
+
+
+def _add_nav2_sources(draft: _Draft, nav2: Nav2) -> dict[str, str]:
+    """Merge Nav2's sources into the bag's. Returns the name that each now has, by its name in the Nav2 file.
+
+    If the bag has sources, one that it lacks is kept only if it is the Collision Monitor's. A costmap often lists
+    sensors that the robot no longer has.
+    """
+    recorded = dict(draft.sources)
+    new_names = {}
     for name, source in nav2.sources.items():
         topic = absolute(source["topic"].value)
-        same = [
-            other
-            for other, each in recorded.items()
-            if absolute(each["topic"].value).endswith(topic) and each["type"].value == source["type"].value
+        matches = [
+            other_name
+            for other_name, other in recorded.items()
+            if absolute(other["topic"].value).endswith(topic) and other["type"].value == source["type"].value
         ]
-        if same or nav2.monitored or not recorded:
-            names[name] = same[0] if same else source_name(name, draft.sources)
-            merged = draft.sources.setdefault(names[name], {})
+        if matches or nav2.monitored or not recorded:
+            new_names[name] = matches[0] if matches else source_name(name, draft.sources)
+            merged = draft.sources.setdefault(new_names[name], {})
             merged |= {key: setting for key, setting in source.items() if key not in merged}
         else:
             draft.notes.append(f"Not copied: the costmap's source on {topic}, which was not chosen from the bag.")
-    draft.settings |= with_sources_renamed(nav2.settings, names) | seen
+    return new_names
 
 
 def _refuse_invalid(given: dict[str, object]) -> None:
+    """Raise `InvalidInput` if the node would refuse the parameters `given`."""
     values = cleaned(filter_parameters(given), given)
     check_sources(values)
     refuse_too_many_sensors(values)
@@ -165,13 +189,12 @@ def _refuse_invalid(given: dict[str, object]) -> None:
 
 
 def _to_drive(calibration: Calibration, written: Collection[str]) -> list[str]:
-    drives = [
-        f"- {name}{' (only a lower bound so far)' * (name in calibration.settings)}: {drive}."
-        for name, drive in calibration.to_drive.items()
-        if name in written
-    ]
-    return (
-        ["Not measured. In an open space, record the commands and the odometry, and run init on that bag:", *drives]
-        if drives
-        else []
-    )
+    """Notes on how to measure each of the `written` parameters that the bag does not show."""
+    drives = []
+    for name, drive in calibration.to_drive.items():
+        if name in written:
+            remark = " (only a lower bound so far)" if name in calibration.settings else ""
+            drives.append(f"- {name}{remark}: {drive}.")
+    if not drives:
+        return []
+    return ["Not measured. In an open space, record the commands and the odometry, and run init on that bag:", *drives]

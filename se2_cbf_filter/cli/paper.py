@@ -9,7 +9,8 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from ..sim.paper.scenes import CIRCLE, arm_scene, unicycle_scene
+from ..sim.paper.closed_loop import Run
+from ..sim.paper.scenes import CIRCLE, Scene, arm_scene, unicycle_scene
 from ..viz import paper_figures as figures
 
 
@@ -20,10 +21,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    """Exits with 1 if a run does not arrive untouched."""
+    """Write the figures and the GIFs, and print a table. Returns 1 if a run does not arrive untouched, or else 0."""
     folder = options.out.expanduser()
     folder.mkdir(parents=True, exist_ok=True)
-    tempfile.TemporaryFile(dir=folder).close()  # fail before the work, not after
+    tempfile.TemporaryFile(dir=folder).close()  # If the folder cannot be written, fail before the long work.
     scenes = {"triangle": unicycle_scene(), "circle": unicycle_scene(CIRCLE), "arm": arm_scene()}
     runs = {name: scene.run() for name, scene in tqdm(scenes.items(), "simulating (a first run compiles)")}
     pictures = {
@@ -41,14 +42,17 @@ def run(options: argparse.Namespace) -> int:
         figures.film_run(folder / f"{name}.gif", scene, runs[name])
 
     print(f"{'run':<10}{'arrived':>8}{'touched':>9}{'time, s':>9}{'path, m':>9}{'least h, m':>12}{'QPs unsolved':>14}")
-    good = True
-    for name, done in runs.items():
-        touched = done.touched()
-        good &= done.arrived and not touched
-        print(
-            f"{name:<10}{'yes' if done.arrived else 'no':>8}{'yes' if touched else 'no':>9}{done.times[-1]:9.2f}"
-            f"{scenes[name].path_length(done):9.2f}{done.series('clearance').min():12.3f}"
-            f"{(~done.series('solved')).sum():14d}"
-        )
+    touched = {name: result.touched() for name, result in runs.items()}
+    for name, result in runs.items():
+        print(_table_row(name, scenes[name], result, touched[name]))
     print(f"Wrote {len(pictures)} figures and {len(scenes)} GIFs to {folder}")
-    return 0 if good else 1
+    return 0 if all(result.arrived and not touched[name] for name, result in runs.items()) else 1
+
+
+def _table_row(name: str, scene: Scene, result: Run, touched: bool) -> str:
+    least_h = result.series("clearance").min()
+    unsolved = (~result.series("solved")).sum()
+    return (
+        f"{name:<10}{'yes' if result.arrived else 'no':>8}{'yes' if touched else 'no':>9}"
+        f"{result.times[-1]:9.2f}{scene.path_length(result):9.2f}{least_h:12.3f}{unsolved:14d}"
+    )

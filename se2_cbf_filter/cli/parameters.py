@@ -1,4 +1,7 @@
-"""`se2_cbf_filter parameters`. The launch files run it, since their Python cannot import this package."""
+"""`se2_cbf_filter parameters`: prints the filter's parameter file for a scenario's robot.
+
+The launch files run it, since their Python cannot import this package.
+"""
 
 from __future__ import annotations
 

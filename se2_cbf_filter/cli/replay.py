@@ -1,4 +1,4 @@
-"""`se2_cbf_filter replay`."""
+"""`se2_cbf_filter replay`: runs the filter over a recorded bag, and reports what it would have done."""
 
 from __future__ import annotations
 
@@ -35,6 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def add_topic_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that choose among a bag's topics. `init` has them too."""
     parser.add_argument("--command", metavar="TOPIC", help="the driver's commands, if the bag has several")
     parser.add_argument("--odom", metavar="TOPIC", help="the odometry, likewise")
     parser.add_argument(
@@ -43,6 +44,7 @@ def add_topic_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
+    """Returns 0. Of a damaged bag, the results are written as far as it can be read, and then an error is raised."""
     parameters = load_parameters(options.params or incident_parameters(options.bag))
     out = options.out
     with Bag(options.bag) as bag:
@@ -52,8 +54,8 @@ def run(options: argparse.Namespace) -> int:
         stream = Stream(bag, topics)
         parameters = assuming_a_car(parameters, stream)
         playback = Playback(stream, parameters.filter)
-        replayed = setting(stream, parameters)
-        print(lines(replayed), flush=True)
+        setting_lines = setting(stream, parameters)
+        print(lines(setting_lines), flush=True)
         margin = parameters.filter["margin"]
         out.mkdir(parents=True, exist_ok=True)
         with (
@@ -68,17 +70,27 @@ def run(options: argparse.Namespace) -> int:
                 events.add(tick)
                 page.add(tick)
     damage = f"{options.bag}: {bag.damage}" if bag.damage else ""
-    if not (clips := log.clips.in_order()):
-        causes = [*(cause for cause, _ in events.ticks[Kind.BAD_INPUT].most_common(1)), "the bag is too short"]
-        hints = unplaced_notes(bag, topics) if "transform" in causes[0] else []
-        raise InvalidInput(damage or lines([f"{options.bag}: the filter could never run; {causes[0]}", *hints]))
+    clips = log.clips.in_order()
+    if not clips:
+        raise InvalidInput(damage or _why_it_never_ran(options.bag, stream, events))
 
-    name, columns, longest = bag.path.resolve().name, log.columns(), events.longest()
-    found = findings(playback, columns, events) + ([f"Not all was replayed, since {bag.damage}."] if damage else [])
+    name = bag.path.resolve().name
+    columns = log.columns()
+    longest = events.longest()
+    found = findings(playback, columns, events)
+    if damage:
+        found.append(f"Not all was replayed, since {bag.damage}.")
     advice = advise(playback, columns, events, parameters.assumed)
     results = lines(["", *found, "", "Advice:", *(f"- {line}" for line in advice), "", *OPEN_LOOP])
-    (out / "summary.txt").write_text(f"{lines(replayed)}\n{results}\n", encoding="utf-8")
-    text = Text(name, found, page.entries(longest), events.counts.total(), [*replayed, " ".join(OPEN_LOOP)], advice)
+    (out / "summary.txt").write_text(f"{lines(setting_lines)}\n{results}\n", encoding="utf-8")
+    text = Text(
+        title=name,
+        findings=found,
+        entries=page.entries(longest),
+        total=events.counts.total(),
+        setting=[*setting_lines, " ".join(OPEN_LOOP)],
+        advice=advice,
+    )
     write_report(out / "report.html", text, page.recording(log, longest, margin))
     plot_replay(out / "replay.png", name, log, margin)
     film_closest(out / "closest.gif", clips)
@@ -90,9 +102,18 @@ def run(options: argparse.Namespace) -> int:
 
 
 def lines(texts: Iterable[str]) -> str:
-    """For a terminal. They may hold names from a bag."""
+    """`texts` as lines for a terminal. Control characters are escaped, because the texts may hold names from a bag."""
     return "\n".join(map(printable, texts))
 
 
 def progress(messages: int) -> tqdm:
+    """A progress bar for reading that many messages."""
     return tqdm(total=messages, unit=" messages", mininterval=0.5)
+
+
+def _why_it_never_ran(path: Path, stream: Stream, events: Events) -> str:
+    """The error's message for a replay of the bag at `path` in which no tick had all its inputs."""
+    commonest = events.ticks[Kind.BAD_INPUT].most_common(1)
+    cause = commonest[0][0] if commonest else "the bag is too short"
+    hints = unplaced_notes(stream.bag, stream.topics) if "transform" in cause else []
+    return lines([f"{path}: the filter could never run; {cause}", *hints])

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import os
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -21,31 +22,38 @@ _BUILT_IN = {
 
 
 class Definitions:
-    """Those that the bag carries; else Humble's and a few more that are built in; else the sourced ROS packages'."""
+    """The definitions by which a bag's messages are read.
+
+    A definition that the bag carries comes first. Next come the few that are built in here, and then those of ROS 2
+    Humble. Any other type is looked for in the sourced ROS packages.
+
+    Args:
+        carried: by type, the .msg or IDL text that the bag has for it.
+
+    Attributes:
+        store: reads the messages of every type that has been passed to `define`.
+    """
 
     def __init__(self, carried: dict[str, str]) -> None:
         self.store = get_typestore(Stores.EMPTY)
-        self._known: dict[str, Any] = dict(get_typestore(Stores.ROS2_HUMBLE).fielddefs)
+        self._known: dict[str, Any] = dict(get_typestore(Stores.ROS2_HUMBLE).fielddefs)  # parsed, by type
         for kind, text in (_BUILT_IN | {kind: text for kind, text in carried.items() if text}).items():
             self._learn(kind, text)
 
     def define(self, kind: str) -> bool:
-        """Add a type to `store`, with those of its fields. Says whether that could be done."""
+        """Add a type to `store`, with the types of its fields. Returns whether that could be done."""
         found: dict[str, Any] = {}
         wanted = [kind]
         while wanted:
             name = wanted.pop()
             if name in found:
                 continue
-            if name not in self._known and (file := _sourced(name)):
+            if name not in self._known and (file := _sourced_file(name)):
                 self._learn(name, file.read_text(encoding="utf-8", errors="replace"))
             if name not in self._known:
                 return False
             found[name] = self._known[name]
-            for _, (_, detail) in found[name][1]:
-                inner = detail if isinstance(detail, str) else detail[0]
-                inner = inner if isinstance(inner, str) else inner[1]  # the element of an array
-                wanted += [inner] if isinstance(inner, str) and "/" in inner else []
+            wanted += _nested_types(found[name])
         try:
             self.store.register({name: fields for name, fields in found.items() if name not in self.store.types})
         except TypesysError:
@@ -53,9 +61,10 @@ class Definitions:
         return True
 
     def _learn(self, kind: str, text: str) -> None:
-        """A definition that cannot be parsed costs only its own topics."""
+        """Parse the definition of `kind`. If that fails it is skipped, so that only its own topics are lost."""
         with contextlib.suppress(TypesysError):
             if text.startswith(f"{_IDL_SEPARATOR}IDL: "):
+                # rosbag2 joins the IDL files of a type and its fields, each after a separator and a line with its name.
                 for part in text.split(_IDL_SEPARATOR)[1:]:
                     self._known |= get_types_from_idl(part.partition("\n")[2])
             elif re.search(r"^module \w+", text, re.MULTILINE):
@@ -64,6 +73,24 @@ class Definitions:
                 self._known |= get_types_from_msg(text, kind)
 
 
-def _sourced(kind: str) -> Path | None:
-    files = [Path(prefix, "share", f"{kind}.msg") for prefix in os.environ.get("AMENT_PREFIX_PATH", "").split(":")]
-    return next(filter(Path.is_file, files), None) if re.fullmatch(r"\w+/msg/\w+", kind) else None
+def _nested_types(definition: Any) -> Iterator[str]:
+    """The types of message that the fields of a parsed definition hold, alone or in arrays.
+
+    In the rosbags library, a field's detail is the name of a type of message, or (primitive type, length), or for an
+    array ((kind of element, element's detail), length).
+    """
+    _, fields = definition
+    for _, (_, detail) in fields:
+        inner = detail if isinstance(detail, str) else detail[0]
+        element = inner if isinstance(inner, str) else inner[1]
+        if isinstance(element, str) and "/" in element:
+            yield element
+
+
+def _sourced_file(kind: str) -> Path | None:
+    """The .msg file of a type in the sourced ROS packages, or None."""
+    if not re.fullmatch(r"\w+/msg/\w+", kind):  # The name comes from the bag, and must not lead to any other file.
+        return None
+    prefixes = os.environ.get("AMENT_PREFIX_PATH", "").split(":")
+    files = (Path(prefix, "share", f"{kind}.msg") for prefix in prefixes)
+    return next(filter(Path.is_file, files), None)

@@ -1,4 +1,8 @@
-"""How each axis of a recorded base follows its commands. The fit is the node's own, on a finer grid."""
+"""Finds how each axis of a recorded base follows its commands.
+
+The model and its fit are the node's own, from `control.identification`. Here the fit is repeated on finer grids.
+Velocities are in m/s or rad/s, by the axis, and accelerations in m/s^2 or rad/s^2.
+"""
 
 from __future__ import annotations
 
@@ -10,15 +14,44 @@ from .._checks import Array
 from ..control.identification import AxisModels, Fit, Grid, Model
 from .motion import MOVING, Motion
 
+
+class _Spacing(NamedTuple):
+    """The distances between the points of a finer grid."""
+
+    latency: float  # s
+    loop_share: float
+    acceleration_ratio: float
+
+
+# The first grid.
 _LATENCIES = np.arange(25) * 0.05  # s
-_LOOP_SHARES = np.linspace(0, 1, 6)
+_LOOP_SHARES = np.linspace(0, 1, 6)  # the time constant's share of the latency
 _ACCELERATIONS = np.append(np.geomspace(0.08, 16, 16), 60)  # in top speeds a second
-_FINER = (0.02, 0.07, 1.08), (0.01, 0.04, 1.02)
-"""The steps in latency, share and acceleration of each further grid, which lies around the best of the one before."""
-_HALF_TRACKS = (0.0, 0.06, 0.12, 0.18, 0.25, 0.35)  # m
-_WINDOW, _WINDOWS = 6.0, 15  # s, and how many are kept of a long recording
-_SLACK = 2e-5  # of `AxisModels.fit`, for odometry that has no noise
-_UNEXPLAINED = 0.6  # of the velocity's standard deviation, at most
+
+# Each finer grid lies around the best model of the grid before it.
+_FINER_GRIDS = _Spacing(0.02, 0.07, 1.08), _Spacing(0.01, 0.04, 1.02)
+_STEPS = np.arange(-4, 5)  # in latency and in acceleration, to either side of that model
+_SHARE_STEPS = np.arange(-2, 3)
+_KEPT_QUANTILES = np.linspace(0, 1, 5)  # of the values that fitted on the grid before
+
+# A small grid, on which guesses at the base's top speeds are compared.
+_QUICK_LATENCIES = _LATENCIES[:13]
+_QUICK_LOOP_SHARES = (0.3,)
+_QUICK_ACCELERATIONS = _ACCELERATIONS[4::4]
+_HALF_TRACKS = (0.0, 0.06, 0.12, 0.18, 0.25, 0.35)  # m, the guesses at half the distance between the wheels
+_SATURATED = 1.05  # The base has met a limit if it was asked for this many times the most that it reached.
+
+_WINDOW_SECONDS = 6.0
+_WINDOWS = 15  # that are kept of a long recording
+
+# A model fits about as well as the best if its error is at most 1 + `_ERROR_ALLOWANCE` / n times the best's, where n
+# counts the samples in motion. Neighbouring samples share their errors, so this is wider than for independent ones.
+_ERROR_ALLOWANCE = 12
+_SLACK = 2e-5  # the error that is always allowed beyond the best's, for odometry that has no noise
+
+# A fit is refused unless it keeps within these.
+_LEAST_SAMPLES = 10
+_MOST_UNEXPLAINED = 0.6  # the mean error, over the velocity's mean deviation from its median
 _WIDEST_LATENCY_RANGE = 0.45  # s between the least and the greatest latency that fit
 
 
@@ -30,123 +63,168 @@ class Range(NamedTuple):
 
 
 class Response(NamedTuple):
-    model: Model  # the best
+    """How one axis follows its commands."""
+
+    model: Model  # the one that fits best
     worst_latency: float  # s, the longest that fits
-    accel: Range  # these two with the gain
-    decel: Range
-    least_gain: float
-    times: Array  # (S,), s
-    predicted: Array  # (S,), the model's velocity then
+    accel: Range  # the true acceleration, which includes the gain
+    decel: Range  # the true braking, likewise
+    least_gain: float  # the lowest gain that fits
+    times: Array  # (S,), of the samples that were fitted, s
+    predicted: Array  # (S,), the model's velocity at those times
 
 
 def responses(motion: Motion) -> dict[int, Response]:
-    """By axis: 0 for vx, 1 for vy, 2 for w. Not of one that was not driven, or whose commands do not explain it."""
+    """The response of each axis, by its index in a twist.
+
+    An axis is left out if it was not driven, or if its commands do not explain its motion.
+    """
     spread = np.ptp(motion.held(), axis=0)
     axes = [axis for axis in range(3) if motion.commands[:, axis].any() and spread[axis] >= MOVING[axis]]
     motion = _within_top_speeds(motion.as_obeyed(), axes)
-    return {axis: response for axis in axes if (response := _Recording(motion, axis).response())}
+    return {axis: response for axis in axes if (response := _AxisRecording(motion, axis).response())}
 
 
-class _Found(NamedTuple):
+class _GridResult(NamedTuple):
+    """The result of trying every model of a grid."""
+
     fit: Fit
-    near: dict[str, Array]  # each parameter's values in the models that fit
-    predicted: Array  # by the grid's first model, for each sample; NaN where the commands are not known
+    fitting: dict[str, Array]  # by field of `Model`, its values in the models that fit about as well as the best
+    predicted: Array  # each sample's velocity by the grid's first model, in top speeds; NaN for unknown commands
 
 
-class _Recording:
-    """One axis, in the windows in which its velocity changes most."""
+class _AxisRecording:
+    """The commands and the velocities of one axis, in the windows of time in which its velocity changes most."""
 
     def __init__(self, motion: Motion, axis: int) -> None:
-        velocities, windows = motion.velocities[:, axis], (motion.intervals[:, 0] / _WINDOW).astype(int)
-        windows -= windows.min()
         held = motion.held()[:, axis]
-        change = np.bincount(windows[: len(held)], abs(np.diff(held, prepend=held[0])), windows.max() + 1)
-        kept = np.isin(windows, np.argsort(-change, kind="stable")[:_WINDOWS])
-        self._intervals, self._measured = motion.intervals[kept], velocities[kept]
-        self._times, self._commands = motion.command_times, motion.commands[:, axis].copy()
-        self._top = float(abs(held).max())
+        windows = (motion.intervals[:, 0] / _WINDOW_SECONDS).astype(int)
+        windows -= windows.min()
+        change_by_window = np.bincount(windows[: len(held)], abs(np.diff(held, prepend=held[0])), windows.max() + 1)
+        is_kept = np.isin(windows, np.argsort(-change_by_window, kind="stable")[:_WINDOWS])
+        self._intervals = motion.intervals[is_kept]
+        self._measured = motion.velocities[is_kept, axis]
+        self._command_times = motion.command_times
+        self._commands = motion.commands[:, axis].copy()
+        self._top_speed = float(abs(held).max())
 
     def misfit(self) -> float:
-        """Of the best on a small grid."""
-        accelerations = self._top * _ACCELERATIONS[4::4]
-        return self._fit(Grid(_LATENCIES[:13], (0.3,), accelerations, accelerations)).fit.misfit
+        """The root mean square error of the best model on a small grid, in top speeds."""
+        accelerations = self._top_speed * _QUICK_ACCELERATIONS
+        return self._try(Grid(_QUICK_LATENCIES, _QUICK_LOOP_SHARES, accelerations, accelerations)).fit.misfit
 
     def response(self) -> Response | None:
-        coarse = self._top * _ACCELERATIONS
-        found = self._fit(Grid(_LATENCIES, _LOOP_SHARES, coarse, coarse))
-        for steps in _FINER:
-            found = self._fit(_finer(found, coarse, *steps))
-        best, fitting = found.fit.best, found.near["latency"]
-        share = best.time_constant / (best.latency or 1)
-        predicted = self._fit(Grid(best.latency, share, best.accel, best.decel)).predicted
-        known = ~np.isnan(predicted)
-        times, measured = self._intervals[known].mean(axis=1), self._measured[known]
-        predicted = best.gain * self._top * predicted[known]
-        if len(times) < 10 or np.ptp(fitting) > _WIDEST_LATENCY_RANGE or fitting.max() >= _LATENCIES[-1]:
+        """The best model and the ranges of those that fit, or None if the recording does not determine them."""
+        accelerations = self._top_speed * _ACCELERATIONS
+        result = self._try(Grid(_LATENCIES, _LOOP_SHARES, accelerations, accelerations))
+        for spacing in _FINER_GRIDS:
+            result = self._try(_finer_grid(result, accelerations, spacing))
+        best = result.fit.best
+        latencies = result.fitting["latency"]
+
+        predicted = self._try(Grid(best.latency, _loop_share(best), best.accel, best.decel)).predicted
+        is_known = ~np.isnan(predicted)
+        times = self._intervals[is_known].mean(axis=1)
+        measured = self._measured[is_known]
+        predicted = best.gain * self._top_speed * predicted[is_known]
+        if len(times) < _LEAST_SAMPLES:
             return None
-        if abs(predicted - measured).mean() > _UNEXPLAINED * abs(measured - np.median(measured)).mean():
+        if np.ptp(latencies) > _WIDEST_LATENCY_RANGE or latencies.max() >= _LATENCIES[-1]:
             return None
-        # A limit is shown only as far as the velocity changed that fast between two samples.
-        change = np.diff(predicted) / np.diff(times)
-        rise = np.where(predicted[1:] * predicted[:-1] >= 0, np.diff(abs(predicted)) / np.diff(times), 0)
-        fall = abs(change) * (change * predicted[:-1] < 0)
-        ranges = _range(found, "accel", coarse, rise.max()), _range(found, "decel", coarse, fall.max())
-        return Response(best, float(fitting.max()), *ranges, found.fit.least_gain, times, predicted)
+        if abs(predicted - measured).mean() > _MOST_UNEXPLAINED * abs(measured - np.median(measured)).mean():
+            return None
 
-    def _fit(self, grid: Grid) -> _Found:
-        models, predicted = AxisModels(self._top, grid), []
-        until = np.searchsorted(self._times, self._intervals[:, 1]).tolist()
-        for (start, end), count, velocity in zip(self._intervals.tolist(), until, self._measured.tolist(), strict=True):
-            known = models.measure(self._times[:count], self._commands[:count], start, end, velocity)
-            predicted.append(models.predicted[0, 0] if known else np.nan)
-        # Neighbouring samples share their errors, so the bound is wider than that for independent ones.
-        moving = int(np.count_nonzero(abs(self._measured) > self._top / 10)) or 1
-        fit = models.fit(1 + 12 / moving, _SLACK)
-        near = {name: values[fit.near] for name, values in models.all._asdict().items()}
-        return _Found(fit, near, np.array(predicted))
+        fastest_rise, fastest_fall = _fastest_changes(times, predicted)
+        accel = _acceleration_range(result, "accel", accelerations, fastest_rise)
+        decel = _acceleration_range(result, "decel", accelerations, fastest_fall)
+        return Response(best, float(latencies.max()), accel, decel, result.fit.least_gain, times, predicted)
 
-
-def _finer(found: _Found, coarse: Array, latency_step: float, share_step: float, ratio: float) -> Grid:
-    """It keeps some of the values that fitted, and the extreme ones, so that the ranges do not shrink to it."""
-
-    def around(fitted: Array, new: Array) -> Array:
-        return np.union1d(np.quantile(np.unique(fitted), np.linspace(0, 1, 5), method="nearest"), new)
-
-    (latency, lag, accel, decel, _), steps = found.fit.best, np.arange(-4, 5)
-    latencies = around(found.near["latency"], latency + latency_step * steps)
-    shares = np.union1d(_LOOP_SHARES, np.clip(lag / (latency or 1) + share_step * steps[2:-2], 0, 1))
-    accels, decels = (
-        np.union1d(coarse[[0, -1]], around(found.near[name], np.clip(best * ratio**steps, coarse[0], coarse[-1])))
-        for name, best in (("accel", accel), ("decel", decel))
-    )
-    return Grid(latencies[latencies >= 0], shares, accels, decels)
+    def _try(self, grid: Grid) -> _GridResult:
+        models = AxisModels(self._top_speed, grid)
+        predicted = []
+        commands_sent = np.searchsorted(self._command_times, self._intervals[:, 1]).tolist()
+        samples = zip(self._intervals.tolist(), commands_sent, self._measured.tolist(), strict=True)
+        for (start, end), count, velocity in samples:
+            is_known = models.measure(self._command_times[:count], self._commands[:count], start, end, velocity)
+            predicted.append(models.predicted[0, 0] if is_known else np.nan)
+        samples_in_motion = int(np.count_nonzero(abs(self._measured) > self._top_speed / 10)) or 1
+        fit = models.fit(1 + _ERROR_ALLOWANCE / samples_in_motion, _SLACK)
+        fitting = {name: values[fit.near] for name, values in models.all._asdict().items()}
+        return _GridResult(fit, fitting, np.array(predicted))
 
 
-def _range(found: _Found, name: str, tried: Array, seen: float) -> Range:
-    values = found.near[name]
-    true = values * found.near["gain"]
-    low = None if values.min() == tried[0] else min(float(true.min()), float(seen)) or None
-    return Range(low, None if values.max() == tried[-1] else float(true.max()))
+def _loop_share(model: Model) -> float:
+    return model.time_constant / (model.latency or 1)
+
+
+def _finer_grid(result: _GridResult, first_accelerations: Array, spacing: _Spacing) -> Grid:
+    """A grid around the best model of `result`.
+
+    It also keeps some of the values that fitted, and the two extremes of `first_accelerations`. Otherwise the range
+    of the models that fit would shrink to the extent of the new grid.
+    """
+    best = result.fit.best
+    extremes = first_accelerations[[0, -1]]
+
+    def with_fitting_values(name: str, new: Array) -> Array:
+        kept = np.quantile(np.unique(result.fitting[name]), _KEPT_QUANTILES, method="nearest")
+        return np.union1d(kept, new)
+
+    def accelerations(name: str) -> Array:
+        around_best = np.clip(getattr(best, name) * spacing.acceleration_ratio**_STEPS, extremes[0], extremes[1])
+        return np.union1d(extremes, with_fitting_values(name, around_best))
+
+    latencies = with_fitting_values("latency", best.latency + spacing.latency * _STEPS)
+    loop_shares = np.union1d(_LOOP_SHARES, np.clip(_loop_share(best) + spacing.loop_share * _SHARE_STEPS, 0, 1))
+    return Grid(latencies[latencies >= 0], loop_shares, accelerations("accel"), accelerations("decel"))
+
+
+def _fastest_changes(times: Array, velocities: Array) -> tuple[float, float]:
+    """The highest rates at which the speed rose and fell between two neighbouring samples."""
+    accelerations = np.diff(velocities) / np.diff(times)
+    keeps_direction = velocities[1:] * velocities[:-1] >= 0
+    rises = np.where(keeps_direction, np.diff(abs(velocities)) / np.diff(times), 0)
+    falls = abs(accelerations) * (accelerations * velocities[:-1] < 0)
+    return float(rises.max()), float(falls.max())
+
+
+def _acceleration_range(result: _GridResult, name: str, tried: Array, fastest_seen: float) -> Range:
+    """The range of the limit `name`, "accel" or "decel", in the models that fit.
+
+    An end is unknown if the weakest or the strongest of the values `tried` fits. The lower end is at most
+    `fastest_seen`, because a drive cannot show a limit that it never came near.
+    """
+    values = result.fitting[name]
+    with_gain = values * result.fitting["gain"]
+    low = None if values.min() == tried[0] else min(float(with_gain.min()), fastest_seen)
+    high = None if values.max() == tried[-1] else float(with_gain.max())
+    return Range(low or None, high)
 
 
 def _within_top_speeds(motion: Motion, axes: list[int]) -> Motion:
-    """With the commands as the base took them, if it was asked for more than it can do.
+    """`motion` with the commands as the base took them, if it was asked for more than it can do.
 
     A base whose outer wheel is at its top speed slows down along the same arc. Its track is not known, so several
-    are tried. The yaw rate may have a limit of its own.
+    are tried. The yaw rate may have a limit of its own. The guess that fits `axes` best is taken.
     """
     held = abs(motion.held())
 
-    def limited(motion: Motion, weights: tuple[float, float, float], scaled: tuple[int, int, int]) -> list[Motion]:
-        top, asked = float((held @ weights).max()), abs(motion.commands) @ weights
-        if not top or np.nanmax(asked) < 1.05 * top:
+    def limited(motion: Motion, weights: tuple[float, float, float], scaled_axes: tuple[int, int, int]) -> list[Motion]:
+        """A list with the motion under a limit on |twist| @ `weights`, or an empty one if no command exceeds it."""
+        reached = float((held @ weights).max())
+        asked = abs(motion.commands) @ weights
+        if not reached or np.nanmax(asked) < _SATURATED * reached:
             return []
-        return [motion._replace(commands=motion.commands / np.maximum(np.outer(asked / top, scaled), 1))]
+        excess = np.maximum(np.outer(asked / reached, scaled_axes), 1)
+        return [motion._replace(commands=motion.commands / excess)]
 
-    def best(*candidates: Motion) -> Motion:
+    def best(candidates: list[Motion]) -> Motion:
         if len(candidates) == 1:
             return candidates[0]
-        return min(candidates, key=lambda each: sum(_Recording(each, axis).misfit() ** 2 for axis in axes))
+        return min(candidates, key=lambda guess: sum(_AxisRecording(guess, axis).misfit() ** 2 for axis in axes))
 
-    motion = best(motion, *(each for half in _HALF_TRACKS for each in limited(motion, (1, 0, half), (1, 1, 1))))
-    return best(motion, *limited(motion, (0, 0, 1), (0, 0, 1)))
+    guesses = [motion]
+    for half_track in _HALF_TRACKS:
+        guesses += limited(motion, weights=(1, 0, half_track), scaled_axes=(1, 1, 1))
+    motion = best(guesses)
+    return best([motion, *limited(motion, weights=(0, 0, 1), scaled_axes=(0, 0, 1))])

@@ -1,4 +1,7 @@
-"""Opens one data file of a bag. `rosbags` reads a whole one; one that was cut short is read here, up to the cut."""
+"""Opens one data file of a bag.
+
+The rosbags library reads a file that is intact. A file that was cut short is read here, up to the cut.
+"""
 
 from __future__ import annotations
 
@@ -11,6 +14,7 @@ import tempfile
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator
 from io import BytesIO
+from itertools import islice
 from pathlib import Path
 from typing import IO, NamedTuple, TypeAlias
 
@@ -24,12 +28,26 @@ else:
 
 SUFFIXES = (".db3", ".mcap", ".db3.zstd", ".mcap.zstd")
 
-_ZSTD_MAGIC, _MCAP_MAGIC = b"\x28\xb5\x2f\xfd", b"\x89MCAP0\r\n"
-_FOOTER, _SCHEMA, _CHANNEL, _MESSAGE, _CHUNK = range(2, 7)  # MCAP's kinds of record
-_BLOCK = 1 << 16  # bytes
+_ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
+_BLOCK = 1 << 16  # bytes that are decompressed at a time
+
+# The MCAP format is specified at mcap.dev/spec.
+_MCAP_MAGIC = b"\x89MCAP0\r\n"
+_FOOTER, _SCHEMA, _CHANNEL, _MESSAGE, _CHUNK = range(2, 7)  # the kinds of record
+_RECORD_HEAD = struct.Struct("<BQ")  # its kind, and the length of its content
+_SCHEMA_HEAD = struct.Struct("<H")  # its id
+_CHANNEL_HEAD = struct.Struct("<HH")  # its id, and its schema's id
+_MESSAGE_HEAD = struct.Struct("<HIQQ")  # its channel's id, its sequence number, and its times of logging and publishing
+_CHUNK_HEAD = struct.Struct("<QQQI")  # its first and last times, its uncompressed size, and a checksum
+_STRING_LENGTH = struct.Struct("<I")
+_RECORDS_LENGTH = struct.Struct("<Q")  # of the records in a chunk
+_LONGEST_EMPTY_CHUNK = 48  # bytes. A chunk that is cut to this length or less holds no record.
+_DECOMPRESSORS = {"zstd": zstd.ZstdDecompressor, "lz4": lz4.frame.LZ4FrameDecompressor}
 
 
 class Channel(NamedTuple):
+    """A topic as one data file has it."""
+
     topic: str
     kind: str  # the type of message
     definition: str  # as .msg or IDL text; empty if the file has none
@@ -37,80 +55,102 @@ class Channel(NamedTuple):
 
 
 Record: TypeAlias = tuple[Channel, int, bytes]
-"""A message, with its time of recording in ns."""
+"""A message: its channel, its time of recording in ns, and its bytes."""
 
 
 class DataFile(NamedTuple):
+    """An open data file."""
+
     name: str
-    counts: Counter[Channel]  # of messages
-    start: int  # ns
-    records: Callable[[Collection[Channel]], Iterator[Record]]  # of some channels, in order
-    damage: str = ""
+    counts: Counter[Channel]  # the number of messages in each channel
+    start: int  # ns, when the first was recorded
+    records: Callable[[Collection[Channel]], Iterator[Record]]  # yields those of some channels in the order of time
+    damage: str = ""  # why the file could not be read to its end
 
 
 def open_file(path: Path, stack: contextlib.ExitStack) -> DataFile:
-    """Valid until `stack` closes. Raises whatever the readers do, if nothing in it can be read."""
-    name, damage, log = path.name, "", Path(f"{path}-wal")
-    if path.suffix == ".zstd" or (log.exists() and log.stat().st_size):
-        path, damage = _unpacked(path, Path(stack.enter_context(tempfile.TemporaryDirectory())))
+    """Open a data file until `stack` closes. If nothing in it can be read, this raises whatever its reader does."""
+    name = path.name
+    damage = ""
+    log = Path(f"{path}-wal")
+    if path.suffix == ".zstd":
+        path, damage = _decompressed(path, _temporary_folder(stack))
+    elif log.exists() and log.stat().st_size:
+        path = _with_log_applied(path, _temporary_folder(stack))
     if path.suffix not in SUFFIXES:
-        return _whole(name, stack.enter_context(rosbag1.Reader(path)))
+        return _intact(name, stack.enter_context(rosbag1.Reader(path)))
     try:
-        found = _whole(name, stack.enter_context(rosbag2.Reader(path)))
-    except Exception:  # damage surfaces as any error of SQLite, struct or a decompressor
+        found = _intact(name, stack.enter_context(rosbag2.Reader(path)))
+    except Exception:  # Damage can show as any error of SQLite, struct or a decompressor.
         found = _up_to_the_cut(name, lambda: _scan_mcap(path) if path.suffix == ".mcap" else _scan_sqlite(path))
     return found._replace(damage=damage or found.damage)
 
 
 def payload(data: bytes) -> bytes:
-    """A recorder may compress each message. No CDR message starts as a zstd frame does."""
+    """A message's bytes, decompressed if the recorder compressed them. No CDR message starts as a zstd frame does."""
     return zstd.decompress(data) if data[:4] == _ZSTD_MAGIC else data
 
 
 def cause_of(error: Exception) -> str:
+    """An error's message as a clause on one line."""
     return " ".join(str(error).split()).rstrip(".") or type(error).__name__
 
 
-def _unpacked(path: Path, folder: Path) -> tuple[Path, str]:
-    """A plain copy of a compressed file, or of a database with the log that a killed recorder left; and any damage."""
-    if path.suffix != ".zstd":
-        for suffix in ("", "-wal"):
-            shutil.copyfile(f"{path}{suffix}", folder / f"{path.name}{suffix}")
-        with contextlib.closing(sqlite3.connect(folder / path.name)) as database:
-            database.execute("PRAGMA wal_checkpoint(TRUNCATE)")
-        return folder / path.name, ""
-    with zstd.open(path) as packed, (folder / path.stem).open("wb") as plain:
+def _temporary_folder(stack: contextlib.ExitStack) -> Path:
+    return Path(stack.enter_context(tempfile.TemporaryDirectory()))
+
+
+def _with_log_applied(path: Path, folder: Path) -> Path:
+    """A copy in `folder` of an SQLite database, with the write-ahead log that a killed recorder left beside it."""
+    for suffix in ("", "-wal"):
+        shutil.copyfile(f"{path}{suffix}", folder / f"{path.name}{suffix}")
+    with contextlib.closing(sqlite3.connect(folder / path.name)) as database:
+        database.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+    return folder / path.name
+
+
+def _decompressed(path: Path, folder: Path) -> tuple[Path, str]:
+    """A plain copy in `folder` of a zstd file, and the reason why it ends early, or ""."""
+    copy = folder / path.stem
+    with zstd.open(path) as packed, copy.open("wb") as plain:
         try:
             while block := packed.read1(_BLOCK):
                 plain.write(block)
         except (EOFError, zstd.ZstdError) as error:
-            return folder / path.stem, cause_of(error)
-    return folder / path.stem, ""
+            return copy, cause_of(error)
+    return copy, ""
 
 
-def _whole(name: str, reader: rosbag1.Reader | rosbag2.Reader) -> DataFile:
-    channels = {
-        each.id: Channel(each.topic, each.msgtype, each.msgdef.data, getattr(each.ext, "serialization_format", "ros1"))
-        for each in reader.connections
-    }
+def _intact(name: str, reader: rosbag1.Reader | rosbag2.Reader) -> DataFile:
+    """A file that the rosbags library has opened."""
+    channels = {}
     counts: Counter[Channel] = Counter()
-    for each in reader.connections:
-        counts[channels[each.id]] += each.msgcount
+    for connection in reader.connections:
+        encoding = getattr(connection.ext, "serialization_format", "ros1")
+        channel = Channel(connection.topic, connection.msgtype, connection.msgdef.data, encoding)
+        channels[connection.id] = channel
+        if connection.msgcount:
+            counts[channel] += connection.msgcount
 
     def records(wanted: Collection[Channel]) -> Iterator[Record]:
-        connections = [each for each in reader.connections if channels[each.id] in wanted]
-        for connection, time, data in reader.messages(connections) if connections else ():  # none would mean all
+        connections = [connection for connection in reader.connections if channels[connection.id] in wanted]
+        if not connections:  # The reader would take an empty list to mean all of them.
+            return
+        for connection, time, data in reader.messages(connections):
             yield channels[connection.id], time, data
 
-    return DataFile(name, +counts, reader.start_time, records)
+    return DataFile(name, counts, reader.start_time, records)
 
 
 def _up_to_the_cut(name: str, scan: Callable[[], Iterator[Record]]) -> DataFile:
+    """A damaged file. Each call of `scan` reads its messages from the start, and raises an error at the damage."""
     counts: Counter[Channel] = Counter()
-    start, damage = sys.maxsize, ""
+    start = sys.maxsize
+    damage = ""
     try:
         for channel, time, _ in scan():
-            counts[channel], start = counts[channel] + 1, min(start, time)
+            counts[channel] += 1
+            start = min(start, time)
     except Exception as error:
         if not counts:
             raise
@@ -118,8 +158,9 @@ def _up_to_the_cut(name: str, scan: Callable[[], Iterator[Record]]) -> DataFile:
 
     def records(wanted: Collection[Channel]) -> Iterator[Record]:
         latest = start
-        for _, (channel, time, data) in zip(range(counts.total()), scan(), strict=False):
-            latest = max(latest, time)  # they are as they were written, which is nearly in order
+        for channel, time, data in islice(scan(), counts.total()):
+            # The messages come as they were written, which is only nearly the order of their times.
+            latest = max(latest, time)
             if channel in wanted:
                 yield channel, latest, data
 
@@ -127,10 +168,12 @@ def _up_to_the_cut(name: str, scan: Callable[[], Iterator[Record]]) -> DataFile:
 
 
 def _scan_sqlite(path: Path) -> Iterator[Record]:
+    """The messages of an SQLite file in the order of writing, without its index of times."""
     with contextlib.closing(sqlite3.connect(f"{path.resolve().as_uri()}?immutable=1", uri=True)) as database:
-        database.execute("PRAGMA writable_schema = ON")  # or it refuses a file that is shorter than its header says
+        # Without this, SQLite refuses a file that is shorter than its header says.
+        database.execute("PRAGMA writable_schema = ON")
         definitions = {}
-        with contextlib.suppress(sqlite3.DatabaseError):  # from Iron on
+        with contextlib.suppress(sqlite3.DatabaseError):  # Bags from before ROS 2 Iron lack this table.
             definitions = dict(
                 database.execute("SELECT topic_type, encoded_message_definition FROM message_definitions")
             )
@@ -143,8 +186,9 @@ def _scan_sqlite(path: Path) -> Iterator[Record]:
 
 
 def _scan_mcap(path: Path) -> Iterator[Record]:
-    """By the records' order, without the index that a recorder writes last. The format is at mcap.dev/spec."""
-    schemas, channels = {0: ("", "")}, {}
+    """The messages of an MCAP file in the order of writing, without the index that a recorder writes last."""
+    schemas = {0: ("", "")}  # the type and its definition, by id. The id 0 means that a channel has no schema.
+    channels = {}
     with path.open("rb") as file:
         if file.read(len(_MCAP_MAGIC)) != _MCAP_MAGIC:
             raise ValueError("it does not start as an MCAP file does")
@@ -152,31 +196,42 @@ def _scan_mcap(path: Path) -> Iterator[Record]:
             if kind == _FOOTER:
                 return
             if kind == _SCHEMA:
-                key, (name, _, text) = struct.unpack("<H", body.read(2))[0], [_string(body) for _ in range(3)]
-                schemas[key] = name, text
+                (schema_id,) = _read(body, _SCHEMA_HEAD)
+                name, _, definition = (_read_string(body) for _ in range(3))
+                schemas[schema_id] = name, definition
             elif kind == _CHANNEL:
-                key, schema = struct.unpack("<HH", body.read(4))
-                channels[key] = Channel(_string(body), *schemas[schema], _string(body))
+                channel_id, schema_id = _read(body, _CHANNEL_HEAD)
+                topic, encoding = (_read_string(body) for _ in range(2))
+                channels[channel_id] = Channel(topic, *schemas[schema_id], encoding)
             elif kind == _MESSAGE:
-                key, _, time, _ = struct.unpack("<HIQQ", body.read(22))
-                yield channels[key], time, body.read()
+                channel_id, _, time, _ = _read(body, _MESSAGE_HEAD)
+                yield channels[channel_id], time, body.read()
     raise EOFError("it has no index, as when the recorder is killed")
 
 
 def _mcap_records(file: IO[bytes], size: int) -> Iterator[tuple[int, BytesIO]]:
-    """Each complete record's kind and content. Those in a chunk take its place, even if the chunk is cut."""
-    while len(head := file.read(9)) == 9:
-        kind, length = struct.unpack("<BQ", head)
-        body = BytesIO(content := file.read(min(length, size)))
-        if kind == _CHUNK and len(content) > 48:
-            body.seek(28)
-            compression, packed = _string(body), body.read()[8:]
-            unpack = {"zstd": zstd.ZstdDecompressor, "lz4": lz4.frame.LZ4FrameDecompressor}
-            plain = unpack[compression]().decompress(packed) if compression else packed
+    """The kind and the content of each complete record in a file of `size` bytes.
+
+    A chunk is replaced by the records in it. Of a chunk that is cut short, those before the cut are given.
+    """
+    while len(head := file.read(_RECORD_HEAD.size)) == _RECORD_HEAD.size:
+        kind, length = _RECORD_HEAD.unpack(head)
+        content = file.read(min(length, size))  # A damaged length may be larger than the memory.
+        body = BytesIO(content)
+        if kind == _CHUNK and len(content) > _LONGEST_EMPTY_CHUNK:
+            body.seek(_CHUNK_HEAD.size)
+            compression = _read_string(body)
+            packed = body.read()[_RECORDS_LENGTH.size :]
+            plain = _DECOMPRESSORS[compression]().decompress(packed) if compression else packed
             yield from _mcap_records(BytesIO(plain), len(plain))
         elif len(content) == length:
             yield kind, body
 
 
-def _string(body: BytesIO) -> str:
-    return body.read(struct.unpack("<I", body.read(4))[0]).decode()
+def _read(body: BytesIO, layout: struct.Struct) -> tuple[int, ...]:
+    return layout.unpack(body.read(layout.size))
+
+
+def _read_string(body: BytesIO) -> str:
+    (length,) = _read(body, _STRING_LENGTH)
+    return body.read(length).decode()

@@ -25,45 +25,58 @@ if TYPE_CHECKING:
     from ..sim.floor import Floor
 
 EDGE_STYLE: dict[str, Any] = {"color": RED, "linewidth": 1.2}
+"""How the floor's steps are drawn."""
+
+_FLOOR_PIXELS = 600  # along each side of the floor's image
+_LEAST_HEIGHT_SCALE = 0.1  # m, so that a nearly level floor is not strongly shaded
+_COLOUR_SCALE = 3  # The colour map spans this many times the floor's heights, so that only its pale part is used.
+_LABELS_ACROSS = 12  # A rectangle is labelled if it is longer than the view's width over this, so that the words fit.
+
+_PALETTE_FRAMES = 30  # about this many frames are sampled to choose a GIF's colours
+_PALETTE_COLOURS = 64
+_LAST_FRAME_MS = 1500  # for which a GIF rests before it starts again
 
 
 def new_figure(width: float, height: float, dpi: int = 100) -> Figure:
-    """A figure of that many inches, which needs no window."""
+    """A figure that needs no window. Its `width` and `height` are in inches."""
     figure = Figure(figsize=(width, height), dpi=dpi, layout="constrained")
     FigureCanvasAgg(figure)
     return figure
 
 
 def plain(text: str) -> str:
-    """Users' text, such that matplotlib does not read it as mathematics."""
+    """`text` with its dollar signs escaped, so that matplotlib does not read it as mathematics."""
     return text.replace("$", r"\$")
 
 
 def show_area(axes: Axes, low: ArrayLike, high: ArrayLike) -> None:
-    """Show the rectangle between two corners, to scale."""
-    (left, bottom), (right, top) = np.asarray(low), np.asarray(high)
+    """Show the rectangle between the corners `low` and `high`, each an x and a y, with the same scale on both axes."""
+    left, bottom = np.asarray(low)
+    right, top = np.asarray(high)
     axes.set(xlim=(left, right), ylim=(bottom, top), aspect="equal")
     axes.tick_params(labelsize=8, length=2)
 
 
 def draw_floor(axes: Axes, floor: Floor) -> None:
-    """Over the area shown: shaded and labelled by height, darker where it is farther from 0, with its edges in red."""
+    """Draw the floor over the area that is shown, with its steps in red. It is darker the farther it is from z = 0."""
     if not floor.rectangles:
         return
-    (left, right), (bottom, top) = axes.get_xlim(), axes.get_ylim()
-    heights = floor.heights(np.linspace(left, right, 600) + 1j * np.linspace(bottom, top, 600)[:, None])
-    most = max(abs(heights).max(), 0.1)
-    axes.imshow(heights, "BrBG_r", vmin=-3 * most, vmax=3 * most, origin="lower", extent=(left, right, bottom, top))
+    left, right = axes.get_xlim()
+    bottom, top = axes.get_ylim()
+    places = np.linspace(left, right, _FLOOR_PIXELS) + 1j * np.linspace(bottom, top, _FLOOR_PIXELS)[:, None]
+    heights = floor.heights(places)
+    scale = _COLOUR_SCALE * max(abs(heights).max(), _LEAST_HEIGHT_SCALE)
+    axes.imshow(heights, "BrBG_r", vmin=-scale, vmax=scale, origin="lower", extent=(left, right, bottom, top))
     axes.add_collection(LineCollection(list(floor.edge_ends()[..., :2]), **EDGE_STYLE), autolim=False)
     for rectangle in floor.rectangles:
         x, y, z = rectangle.corners().mean(axis=0)
-        if rectangle.length > (right - left) / 12:  # so that the words fit
+        if rectangle.length > (right - left) / _LABELS_ACROSS:
             words = f"{abs(rectangle.slope):.0%} ramp" if rectangle.slope else f"{z:+.2f} m"
             axes.text(x, y - rectangle.width / 4, words, fontsize=8, color="0.3", ha="center", clip_on=True)
 
 
 def draw_ellipses(axes: Axes, obstacles: Ellipses, colour: Colour = SLATE) -> list[Artist]:
-    """The ellipses, with an arrow to where each will be in a second."""
+    """Draw the ellipses, each with an arrow to where it will be in a second. Returns the artists that were added."""
     widths, heights = 2 * obstacles.semi_axes.T
     shapes = EllipseCollection(
         widths,
@@ -84,26 +97,33 @@ def draw_ellipses(axes: Axes, obstacles: Ellipses, colour: Colour = SLATE) -> li
 
 
 def draw_body(axes: Axes, vertices: Array, pose: ArrayLike, colour: Colour, alpha: float = 0.85) -> list[Artist]:
-    """A polygon at `pose`."""
+    """Draw a robot's (M, 2) `vertices`, given in its base frame, at `pose`. Returns the artists that were added."""
     return [axes.add_patch(Polygon(placed(vertices, pose), facecolor=(*colour, alpha), edgecolor="0.15", zorder=3))]
 
 
 def draw_caption(axes: Axes, time: float, status: str, clearance: float) -> list[Artist]:
-    """A line at the bottom of a film's frame."""
-    words = f"{time:5.1f} s  {status:<18}" + (f"{clearance:5.2f} m clear" if np.isfinite(clearance) else "")
+    """Write the time in s, the status and the clearance in m at the bottom. Returns the artists that were added."""
+    words = f"{time:5.1f} s  {status:<18}"
+    if np.isfinite(clearance):
+        words += f"{clearance:5.2f} m clear"
     box = {"facecolor": "white", "edgecolor": "none", "pad": 2}
     return [axes.text(0.01, 0.03, words, transform=axes.transAxes, family="monospace", bbox=box, zorder=5)]
 
 
 def write_gif(path: Path, figure: Figure, frames: Iterable[list[Artist]], seconds_each: float) -> None:
-    """Write a GIF of `figure`. Each item of `frames` lists the artists that were added to it for that frame alone.
+    """Write a GIF that loops.
 
-    All that is on the figure beforehand is the backdrop, and is drawn once.
+    Args:
+        path: the file to write.
+        figure: whatever is on it beforehand is the backdrop, and is drawn only once.
+        frames: adds the artists of one frame to the figure at a time, and yields them. They are removed after it.
+        seconds_each: how long a frame is shown.
     """
     canvas = figure.canvas
     assert isinstance(canvas, FigureCanvasAgg)
     canvas.draw()
-    backdrop, images = canvas.copy_from_bbox(figure.bbox), []
+    backdrop = canvas.copy_from_bbox(figure.bbox)
+    images = []
     for artists in frames:
         canvas.restore_region(backdrop)
         for artist in sorted(artists, key=Artist.get_zorder):
@@ -111,8 +131,8 @@ def write_gif(path: Path, figure: Figure, frames: Iterable[list[Artist]], second
             artist.remove()
         images.append(Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB"))
     # With one palette for all frames, only what changes between them is stored.
-    sampled = np.vstack([np.asarray(image)[::2, ::2] for image in images[:: 1 + len(images) // 30]])
-    palette = Image.fromarray(sampled).quantize(64, Image.Quantize.FASTOCTREE)
+    sampled = np.vstack([np.asarray(image)[::2, ::2] for image in images[:: 1 + len(images) // _PALETTE_FRAMES]])
+    palette = Image.fromarray(sampled).quantize(_PALETTE_COLOURS, Image.Quantize.FASTOCTREE)
     images = [image.quantize(palette=palette, dither=Image.Dither.NONE) for image in images]
-    durations = [round(1000 * seconds_each)] * (len(images) - 1) + [1500]
+    durations = [round(1000 * seconds_each)] * (len(images) - 1) + [_LAST_FRAME_MS]
     images[0].save(path, "GIF", save_all=True, append_images=images[1:], duration=durations, loop=0)

@@ -1,4 +1,4 @@
-"""A GIF of trips through a scenario."""
+"""Makes a GIF of trips through a scenario."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from .._checks import Array
@@ -31,9 +32,19 @@ from .drawing import (
 )
 
 _FRAME_SECONDS = 0.12
-_MAX_FRAMES = 150
-_ARC_SECONDS = 1.0
-_COLOURS = {status.value: colour for status, colour in STATUS_COLOURS.items() if status}
+_MAX_FRAMES = 150  # A longer trip is shown faster than real time.
+_TIME_TOLERANCE = 1e-6  # s, so that rounding does not hide a sample at a frame's own time
+_ARC_SECONDS = 1.0  # A command is drawn as the path that holding it for this long would give.
+_ARC_POINTS = 12
+
+_BORDER = np.array([0.4, 0.7])  # m that are shown along x and y, beyond where the robot reaches
+_FLATTEST_SIDE_BY_SIDE = 0.5  # Panels whose height over their width is less lie one above the other.
+_FIGURE_WIDTH = 8  # inches
+_PANELS_WIDTH = 7.6  # inches of that which the panels fill
+_TEXT_HEIGHT = 0.8  # inches for the title and the legend
+_FIGURE_HEIGHTS = 2.5, 8  # inches, the least and the most
+
+_STATE_COLOURS = {status.value: colour for status, colour in STATUS_COLOURS.items() if status}
 _STYLES: dict[str, dict] = {
     "returns": {"color": ORANGE, "linestyle": "", "marker": ".", "markersize": 4, "zorder": 4.2},
     "remembered": {"color": PURPLE, "linestyle": "", "marker": ".", "markersize": 5, "zorder": 4.1},
@@ -44,20 +55,19 @@ _LEGEND = {"returns": "returns", "remembered": "remembered", "asked": "command a
 
 
 def film_trips(path: Path, scenario: Scenario, trips: Sequence[Trip]) -> None:
-    """A panel for each trip, in real time unless they are long."""
+    """Write a GIF with a panel for each of `trips` through `scenario`. It plays in real time unless they are long."""
     route = np.vstack([scenario.start[:2], scenario.waypoints])
-    shown = np.vstack([route, *([sample.pose[:2] for sample in trip.samples] for trip in trips)])
-    border = scenario.footprint.radius + np.array([0.4, 0.7])
-    low, high = shown.min(axis=0) - border, shown.max(axis=0) + border
-    aspect = (high - low)[1] / (high - low)[0]
-    rows, columns = (len(trips), 1) if aspect < 0.5 else (1, len(trips))
-    figure = new_figure(8, float(np.clip(7.6 * aspect * rows / columns + 0.8, 2.5, 8)))
+    visited = np.vstack([route, *([sample.pose[:2] for sample in trip.samples] for trip in trips)])
+    border = scenario.footprint.radius + _BORDER
+    low = visited.min(axis=0) - border
+    high = visited.max(axis=0) + border
+    width, height = high - low
+    figure, panels = _figure_with_panels(len(trips), aspect=height / width)
     figure.suptitle(plain(scenario.name), fontsize=10)
     handles = [Line2D([], [], label=_LEGEND[name], **style) for name, style in _STYLES.items()]
     if len(scenario.floor.edges):
         handles.append(Line2D([], [], label="step", **EDGE_STYLE))
     figure.legend(handles=handles, loc="outside lower center", ncols=len(handles), fontsize=9, frameon=False)
-    panels = figure.subplots(rows, columns, squeeze=False, sharex=True, sharey=True).ravel()
     for axes in panels:
         show_area(axes, low, high)
         draw_floor(axes, scenario.floor)
@@ -66,25 +76,42 @@ def film_trips(path: Path, scenario: Scenario, trips: Sequence[Trip]) -> None:
     def frames() -> Iterator[list[Artist]]:
         end = max(trip.samples[-1].time for trip in trips)
         for time in np.linspace(0, end, int(min(end / _FRAME_SECONDS + 1, _MAX_FRAMES))):
-            yield [each for pair in zip(panels, trips, strict=True) for each in _draw_moment(*pair, scenario, time)]
+            artists = []
+            for axes, trip in zip(panels, trips, strict=True):
+                artists += _draw_moment(axes, trip, scenario, time)
+            yield artists
 
     write_gif(path, figure, frames(), _FRAME_SECONDS)
 
 
+def _figure_with_panels(count: int, aspect: float) -> tuple[Figure, list[Axes]]:
+    """A figure that fits `count` panels, whose height over their width is `aspect`."""
+    rows, columns = (count, 1) if aspect < _FLATTEST_SIDE_BY_SIDE else (1, count)
+    height = float(np.clip(_PANELS_WIDTH * aspect * rows / columns + _TEXT_HEIGHT, *_FIGURE_HEIGHTS))
+    figure = new_figure(_FIGURE_WIDTH, height)
+    return figure, list(figure.subplots(rows, columns, squeeze=False, sharex=True, sharey=True).ravel())
+
+
 def _draw_moment(axes: Axes, trip: Trip, scenario: Scenario, time: float) -> list[Artist]:
-    past = [sample for sample in trip.samples if sample.time <= time + 1e-6] or trip.samples[:1]
-    now, footprint = past[-1], scenario.footprint
+    """Draw a trip as it was at `time`, s. Returns the artists that were added."""
+    past = [sample for sample in trip.samples if sample.time <= time + _TIME_TOLERANCE] or trip.samples[:1]
+    now = past[-1]
+    footprint = scenario.footprint
     obstacles = scenario.obstacles.after(now.time)
-    clearance = signed_distance(footprint, now.pose, joined([obstacles, scenario.floor.edges])).distance.min(
-        initial=np.inf
-    )
+    distances = signed_distance(footprint, now.pose, joined([obstacles, scenario.floor.edges])).distance
+    clearance = distances.min(initial=np.inf)
     artists = draw_ellipses(axes, obstacles)
-    colour = RED if clearance <= 0 else _COLOURS.get(now.state, GREY)
+    colour = RED if clearance <= 0 else _STATE_COLOURS.get(now.state, GREY)
     artists += draw_body(axes, footprint.vertices, now.pose, colour, alpha=0.35)
     artists += axes.plot(*np.array([sample.pose[:2] for sample in past]).T, color="0.5", linewidth=1)
-    arcs = {name: _arc(now.pose, twist) for name, twist in (("asked", now.asked), ("sent", now.sent))}
-    for name, points in ({"returns": now.returns, "remembered": now.remembered} | arcs).items():
-        artists += axes.plot(*points.T, **_STYLES[name])
+    points_by_style = {
+        "returns": now.returns,
+        "remembered": now.remembered,
+        "asked": _arc(now.pose, now.asked),
+        "sent": _arc(now.pose, now.sent),
+    }
+    for style, points in points_by_style.items():
+        artists += axes.plot(*points.T, **_STYLES[style])
     for touch in trip.touches:
         if touch.time <= now.time:
             artists += axes.plot(*touch.place, marker="X", color=RED, mec="white", markersize=15, zorder=4.5)
@@ -92,8 +119,9 @@ def _draw_moment(axes: Axes, trip: Trip, scenario: Scenario, time: float) -> lis
 
 
 def _arc(pose: Array, twist: Array | None) -> Array:
-    """(K, 2), where holding `twist` takes the base."""
+    """(K, 2) points in the world's frame, along which holding `twist` would take a base from `pose`."""
     if twist is None:
         return np.empty((0, 2))
-    start, held = Pose(0.0, 0.0, 0.0), Twist(*twist.tolist())
-    return placed([moved(start, held, seconds)[:2] for seconds in np.linspace(0, _ARC_SECONDS, 12)], pose)
+    origin = Pose(0.0, 0.0, 0.0)
+    held = Twist(*twist.tolist())
+    return placed([moved(origin, held, seconds)[:2] for seconds in np.linspace(0, _ARC_SECONDS, _ARC_POINTS)], pose)

@@ -24,18 +24,28 @@ from ..sim.paper.scenes import CIRCLE, CIRCLE_CENTER, TRIANGLE, Scene
 from .drawing import draw_body, draw_ellipses, new_figure, show_area, write_gif
 
 LEVELS = (0.2, 2.0)
-"""m."""
+"""The distances whose level sets figure 1 shows, m."""
 
-_HEADINGS = (0, 45, 90, 180, 270)  # degrees
+_HEADINGS = (0, 45, 90, 180, 270)  # degrees, one for each panel of figure 1
+_DIP_SECONDS = 0.5  # A dip of h is the least value within this time before and after it.
 _FRAME_SECONDS = 0.1
-_ROW = (13.0, 3.1)  # inches, for five panels
+_ROW_WIDTH = 13.0  # inches, for a row of five panels
+_ROW_HEIGHT = 3.1  # inches
 _LEGEND = {"loc": "upper right", "fontsize": 9}
 
 
 def distance_field(part: Part, yaw: float, obstacle: Ellipses, positions: Array) -> Array:
-    """The distance to one ellipse from `part`, with its origin at each of (..., 2) `positions`."""
+    """The signed distance from `part` to one ellipse, m, for each of many positions of the part.
+
+    Args:
+        part: the shape, in its own frame.
+        yaw: its heading in the fixed frame, rad.
+        obstacle: a single ellipse in the fixed frame.
+        positions: (..., 2) places for the part's origin, m. The result has their shape without the last axis.
+    """
+    # Moving copies of the ellipse the other way, and not the part, gives all the distances in one call.
     table = np.repeat(obstacle.table, positions.size // 2, axis=0)
-    table[:, :2] -= positions.reshape(-1, 2)  # moving the ellipse the other way takes one call for all
+    table[:, :2] -= positions.reshape(-1, 2)
     distances = outline_distances(part.outline, (0, 0, yaw), Ellipses.from_table(table)).distance
     return distances.reshape(positions.shape[:-1]) - part.radius
 
@@ -43,11 +53,12 @@ def distance_field(part: Part, yaw: float, obstacle: Ellipses, positions: Array)
 def level_sets() -> Figure:
     """Figure 1: where the circle's centre is when the triangle, or the circle, is each of `LEVELS` from an ellipse."""
     obstacle = Ellipses([(0, 0)], [(2, 1)], yaw=0.4)
-    triangle, circle = Part(TRIANGLE.vertices - CIRCLE_CENTER), Part([(0, 0)], CIRCLE.radius)
+    triangle = Part(TRIANGLE.vertices - CIRCLE_CENTER)
+    circle = Part([(0, 0)], CIRCLE.radius)
     grid = np.stack(np.meshgrid(*[np.linspace(-5.5, 5.5, 161)] * 2), axis=-1)
-    figure = new_figure(*_ROW)
+    figure = new_figure(_ROW_WIDTH, _ROW_HEIGHT)
     for axes, degrees in zip(figure.subplots(1, len(_HEADINGS), sharey=True), _HEADINGS, strict=True):
-        pose = (-4.2, 4.2, math.radians(degrees))
+        pose = (-4.2, 4.2, math.radians(degrees))  # where the two shapes are drawn, in a corner
         show_area(axes, grid[0, 0], grid[-1, -1])
         axes.set_title(f"heading {degrees}°", fontsize=10)
         draw_ellipses(axes, obstacle)
@@ -60,13 +71,13 @@ def level_sets() -> Figure:
                 axes.clabel(lines, fmt="%g m", fontsize=8)
     keys = [Line2D([], [], color=BLUE), Line2D([], [], color=ORANGE, linestyle="--")]
     figure.legend(keys, ["SE(2): the triangle", "R²: its circle"], loc="lower center", ncol=2, frameon=False)
-    figure.supxlabel(" ")  # leaves room for the legend
+    figure.supxlabel(" ")  # This leaves room for the legend.
     return figure
 
 
 def navigation(scene: Scene, run: Run, circle_scene: Scene, circle_run: Run) -> Figure:
     """Figure 2: the triangle at four moments, and the circle's way through the same ellipses."""
-    figure = new_figure(*_ROW)
+    figure = new_figure(_ROW_WIDTH, _ROW_HEIGHT)
     *panels, last = figure.subplots(1, 5, sharey=True)
     for axes, sample in zip(panels, [0, *_closest_passes(run), -1], strict=True):
         _snapshot(axes, scene, run, sample, "triangle, ")
@@ -77,7 +88,7 @@ def navigation(scene: Scene, run: Run, circle_scene: Scene, circle_run: Run) -> 
 
 def arm_snapshots(scene: Scene, run: Run) -> Figure:
     """Figure 3: the arm at five moments."""
-    figure = new_figure(_ROW[0], 2.2)
+    figure = new_figure(_ROW_WIDTH, 2.2)
     first, second = _closest_passes(run)
     samples = [0, first, (first + second) // 2, second, -1]
     for axes, sample in zip(figure.subplots(1, 5, sharey=True), samples, strict=True):
@@ -98,7 +109,7 @@ def arm_inputs(run: Run) -> Figure:
 
 
 def arm_values(run: Run) -> Figure:
-    """Figure 5: V and the least h, with the stretches in which a barrier is active shaded."""
+    """Figure 5: the Lyapunov function V and the least barrier value h. The times with an active barrier are shaded."""
     figure = new_figure(6.4, 3.8)
     active = [result.limiting is not None for result in run.results]
     above, below = figure.subplots(2, sharex=True)
@@ -113,13 +124,15 @@ def arm_values(run: Run) -> Figure:
 
 
 def film_run(path: Path, scene: Scene, run: Run) -> None:
-    """A GIF in real time."""
+    """Write a GIF of a run, which plays in real time."""
     figure = new_figure(4.8, 3.5 if isinstance(scene.system, PlanarArm) else 4.8)
-    axes, track = figure.subplots(), scene.path(run)
+    axes = figure.subplots()
+    track = scene.path(run)
     _draw_backdrop(axes, scene)
 
     def frames() -> Iterator[list[Artist]]:
-        for sample in [*np.searchsorted(run.times, np.arange(0, run.times[-1], _FRAME_SECONDS)), len(track) - 1]:
+        frame_times = np.arange(0, run.times[-1], _FRAME_SECONDS)
+        for sample in [*np.searchsorted(run.times, frame_times), len(track) - 1]:
             caption = f"{run.times[sample]:4.1f} s   h = {run.results[sample].clearance:4.2f} m"
             text = axes.text(0.98, 0.02, caption, transform=axes.transAxes, ha="right", family="monospace")
             yield [*_draw_moment(axes, run, track[: sample + 1]), text]
@@ -128,19 +141,26 @@ def film_run(path: Path, scene: Scene, run: Run) -> None:
 
 
 def _closest_passes(run: Run) -> list[int]:
-    """The samples of the two deepest dips of h that are half a second or more from any deeper one, in order."""
+    """The indices of the samples at the two deepest dips of the barrier value h, in the order of time."""
     clearance = run.series("clearance")
-    dips = [k for k, time in enumerate(run.times) if clearance[k] == clearance[abs(run.times - time) <= 0.5].min()]
-    return sorted(sorted(dips, key=clearance.__getitem__)[:2])
+    dips = [
+        sample
+        for sample, time in enumerate(run.times)
+        if clearance[sample] == clearance[abs(run.times - time) <= _DIP_SECONDS].min()
+    ]
+    deepest = sorted(dips, key=lambda sample: clearance[sample])[:2]
+    return sorted(deepest)
 
 
 def _snapshot(axes: Axes, scene: Scene, run: Run, sample: int, title: str = "") -> None:
+    """Draw the run as it is at the index `sample`, which may be -1 for its end."""
     _draw_backdrop(axes, scene)
     _draw_moment(axes, run, scene.path(run)[: sample % len(run.times) + 1])
     axes.set_title(f"{title}t = {run.times[sample]:.2f} s", fontsize=10)
 
 
 def _draw_backdrop(axes: Axes, scene: Scene) -> None:
+    """Set the area that is shown, and draw what does not move: the goal region, and an arm's base."""
     if isinstance(scene.system, PlanarArm):
         show_area(axes, (-5.2, -2.0), (4.6, 4.6))
         axes.plot(*scene.system.base[:2], marker="s", markersize=11, color=GREY)
@@ -150,9 +170,10 @@ def _draw_backdrop(axes: Axes, scene: Scene) -> None:
 
 
 def _draw_moment(axes: Axes, run: Run, track: Array) -> list[Artist]:
-    """The run as it is at the last point of `track`."""
-    time, state = run.times[len(track) - 1], run.states[len(track) - 1]
-    obstacles = run.obstacles.after(time)
+    """Draw the run as it is at the end of `track`, the (K, 2) path of the tracked point so far."""
+    sample = len(track) - 1
+    state = run.states[sample]
+    obstacles = run.obstacles.after(run.times[sample])
     artists = draw_ellipses(axes, obstacles)
     artists += axes.plot(*np.stack([run.obstacles.center.T, obstacles.center.T], axis=1), color=PURPLE, linewidth=0.8)
     artists += axes.plot(*track.T, color=RED, linewidth=1.2)

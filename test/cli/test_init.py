@@ -51,7 +51,8 @@ def init(tmp_path):
         out = tmp_path / "robot.yaml"
         assert main(["init", *options, "--out", str(out)]) == 0
         Pipeline.from_file(out)
-        values, text = filter_values_from(out), out.read_text()
+        values = filter_values_from(out)
+        text = out.read_text()
         assert len(re.findall(r"^ +[\w.]+: .* # (measured|copied|default to check)", text, re.M)) == len(values)
         return values, text
 

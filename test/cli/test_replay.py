@@ -82,7 +82,8 @@ def test_mcap_replays(replay, tmp_path):
 
 
 def test_ros_1_replays(replay, tmp_path):
-    source, target = write(tmp_path / "two", at_a_wall()), str(tmp_path / "one.bag")
+    source = write(tmp_path / "two", at_a_wall())
+    target = str(tmp_path / "one.bag")
     subprocess.run([sys.executable, "-m", "rosbags.convert", "--src", source, "--dst", target], check=True)
     stops_for_the_wall(replay(target)[0])
 
@@ -247,7 +248,8 @@ def test_of_several_command_topics_the_multiplexers_output_is_taken(replay):
     def sent(topic, speeds):
         return [(topic, time, twist(speed)) for time, speed in speeds]
 
-    joy, nav = [(0, 0.5), (1, 0.5)], [(2, 0.4), (3, 0.4)]
+    joy = [(0, 0.5), (1, 0.5)]
+    nav = [(2, 0.4), (3, 0.4)]
     _, said = replay([*without("/joy_vel"), *sent("/joy", joy), *sent("/nav", nav), *sent("/out", joy + nav)])
     assert "Commands: /out." in said
 
@@ -266,7 +268,8 @@ def test_tracks_in_a_bag_without_definitions_are_read_by_a_sourced_package(repla
         "Detection3D": "std_msgs/Header header\nBoundingBox3D bbox\nstring id",
         "BoundingBox3D": "geometry_msgs/Pose center\ngeometry_msgs/Vector3 size",
     }
-    store, folder = get_typestore(Stores.ROS2_HUMBLE), tmp_path / "share/vision_msgs/msg"
+    store = get_typestore(Stores.ROS2_HUMBLE)
+    folder = tmp_path / "share/vision_msgs/msg"
     folder.mkdir(parents=True)
     for name, text in definitions.items():
         (folder / f"{name}.msg").write_text(text)

@@ -27,7 +27,9 @@ def data_file(folder, storage, messages=None):
 @pytest.mark.parametrize("storage", StoragePlugin)
 def test_the_later_the_cut_the_more_is_read(storage, tmp_path):
     file = data_file(tmp_path / "bag", storage)
-    whole, (everything, _), counts = file.read_bytes(), read(file), []
+    whole = file.read_bytes()
+    everything, _ = read(file)
+    counts = []
     for share in (0.6, 0.8):
         file.write_bytes(whole[: int(share * len(whole))])
         times, damage = read(tmp_path / "bag")

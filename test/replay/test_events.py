@@ -73,7 +73,8 @@ def test_the_reason_is_a_sentence(tick, words):
 
 
 def test_the_sentence_names_the_zone_that_reduced_the_command():
-    tick, reason = slowed(0), "something is in zone near, which slows the command to 40 %"
+    tick = slowed(0)
+    reason = "something is in zone near, which slows the command to 40 %"
     result = replace(tick.decision.result, status=Status.MODIFIED, limiting=None)
     tick = tick._replace(decision=Decision((0.2, 0, 0), "modified", reason, result, POST, "near", Cause.ZONE))
     assert explain(events_of([tick]).longest()[0]).endswith(f"changed it to 0.20 m/s forwards: {reason}.")
@@ -90,7 +91,8 @@ def test_an_obstacle_that_cuts_what_a_zone_left_is_named_too_and_gets_the_lost_t
 def test_a_long_bag_gives_fewer_snapshots_but_keeps_each_events_own(monkeypatch):
     monkeypatch.setattr(page, "_MOST_POINTS", 1000)
     ticks = [slowed(number / 20, 0.1 if number == 333 else 0.2, points=[(number / 50, 1)]) for number in range(500)]
-    gathered, log = page.Page(), TickLog(io.StringIO())
+    gathered = page.Page()
+    log = TickLog(io.StringIO())
     for tick in ticks:
         gathered.add(tick)
         log.add(tick)

@@ -46,7 +46,8 @@ def test_a_ray_ends_where_it_first_passes_under_the_floor():
     for _ in range(6):
         lines = random.uniform(-2, 2, (4, 2, 2))
         world = world_on(*(Patch(*line, 1.5, random.uniform(-0.5, 0.5, 2), k) for k, line in enumerate(lines)))
-        origins, directions = random.uniform((-2, -2, 0.5), (2, 2, 1), (100, 3)), random.normal(size=(100, 3))
+        origins = random.uniform((-2, -2, 0.5), (2, 2, 1), (100, 3))
+        directions = random.normal(size=(100, 3))
         directions[:, 2] = -0.3 * abs(directions[:, 2])
         directions[:3] = (0, 0, -1), (1, 0, -0.2), (0, -1, -0.2)
         lengths = np.arange(0, 4, 0.001)
@@ -57,7 +58,8 @@ def test_a_ray_ends_where_it_first_passes_under_the_floor():
 
 
 def test_no_ray_falls_between_two_treads():
-    world, x = world_on(Patch((0, 0), (3, 0.7), 9, (-1, -1), steps=7)), np.linspace(-0.5, 0.5, 99)
+    world = world_on(Patch((0, 0), (3, 0.7), 9, (-1, -1), steps=7))
+    x = np.linspace(-0.5, 0.5, 99)
     origins = np.column_stack([0.3 + 0 * x, x, -0.5 + 0 * x])
     assert cast(world, origins, np.tile([2.5, 0.1, -0.5], (99, 1)), 0.0) == pytest.approx(1)
 
@@ -76,7 +78,8 @@ def test_the_body_lies_on_a_ramp(yaw, roll, pitch):
 
 
 def test_the_nose_rises_in_speeding_up_dips_in_braking_and_settles():
-    world, accel = world_on(brake_pitch=0.01), Unicycle().max_accel
+    world = world_on(brake_pitch=0.01)
+    accel = Unicycle().max_accel
     pitches = [driven(world, *leg).tilts_at(world.time)[0, 2] for leg in ((1, 0.6), (1, 1.5), (0, 0.6), (0, 1.5))]
     assert pitches == pytest.approx((-0.01 * accel, 0, 0.01 * accel, 0), abs=1e-4)
 

@@ -22,7 +22,8 @@ def runs():
 
 @pytest.mark.parametrize("name", SCENES)
 def test_the_goal_is_reached_untouched_past_active_barriers(runs, name):
-    run, scene = runs[name], SCENES[name]
+    run = runs[name]
+    scene = SCENES[name]
     assert np.linalg.norm(scene.path(run)[-1] - scene.goal) <= scene.goal_radius
     assert run.series("solved").all()
     assert run.series("clearance").min() > 0
@@ -66,7 +67,8 @@ def test_the_scenes_are_not_knife_edge(name):
 
 
 def test_the_circle_understates_the_room_that_the_triangle_has():
-    obstacle, places = Ellipses([(1, 0)], [(2, 1)], 0.4), np.random.default_rng(0).uniform(4, 6, (50, 2))
+    obstacle = Ellipses([(1, 0)], [(2, 1)], 0.4)
+    places = np.random.default_rng(0).uniform(4, 6, (50, 2))
     triangle, circle = (distance_field(part, 1.0, obstacle, places) for part in (Part(TRIANGLE.vertices), CIRCLE))
     assert triangle[0] == pytest.approx(signed_distance(TRIANGLE, (*places[0], 1), obstacle).distance[0])
     assert (circle <= triangle).all()

@@ -73,9 +73,11 @@ def test_each_beam_ends_where_a_moving_obstacle_was_at_the_beams_own_time(sweep,
     beams = np.flatnonzero(np.isfinite(scan.ranges))
     assert len(beams) > 50
     for beam in beams:
-        time, angle = times[beam], scan.angle_min + beam * scan.angle_increment
+        time = times[beam]
+        angle = scan.angle_min + beam * scan.angle_increment
         mounted = placed(scan.ranges[beam] * np.array([np.cos(angle), np.sin(angle)]), (0.4, -0.1, 0.7))
-        point, then = placed(mounted, (np.sin(time), 1 - np.cos(time), time)), cart.after(time)
+        point = placed(mounted, (np.sin(time), 1 - np.cos(time), time))
+        then = cart.after(time)
         assert np.linalg.norm(to_unit_discs(then)[0] @ (point - then.center[0])) == pytest.approx(1, abs=1e-3)
 
 
@@ -90,7 +92,8 @@ def test_no_return_and_too_close_are_reported_as_drivers_do(name, value):
 
 
 def test_noise_dropouts_and_speckle_come_at_their_rates():
-    world, narrow = world_of(WALL), {"fov": 0.01, "beams": 10_000}
+    world = world_of(WALL)
+    narrow = {"fov": 0.01, "beams": 10_000}
     assert read(Laser(**narrow, noise=0.02), world).ranges.std() == pytest.approx(0.02, rel=0.05)
     assert np.isinf(read(Laser(**narrow, dropout=0.1), world).ranges).mean() == pytest.approx(0.1, rel=0.1)
     assert (read(Laser(**narrow, speckle=500, rate=2), world).ranges < 1.97).sum() == pytest.approx(250, rel=0.2)
@@ -106,7 +109,8 @@ def test_a_camera_sees_the_floor_and_a_table_top_that_the_laser_passes_under():
     assert np.isnan(optical[0]).all()
     assert (optical[-1, -1] > 0).all()  # to the right, down and ahead
     points = Transform.planar(*world.pose).after(Transform.from_message(camera.transform().transform)).apply(optical)
-    floor, top = points[points[..., 2] < 0.3], points[points[..., 2] >= 0.3]
+    floor = points[points[..., 2] < 0.3]
+    top = points[points[..., 2] >= 0.3]
     assert min(len(floor), len(top)) > 100
     assert abs(floor[:, 2]).max() < 1e-5
     assert 0.7 <= top[:, 2].min() < top[:, 2].max() == pytest.approx(0.75)
@@ -123,7 +127,8 @@ def test_a_camera_sees_the_floor_and_a_table_top_that_the_laser_passes_under():
     ],
 )
 def test_odometry_drifts_by_its_errors(errors, command, pose):
-    world, odometer = world_of(Ellipses(), command, seconds=0), Odometer(**errors)
+    world = world_of(Ellipses(), command, seconds=0)
+    odometer = Odometer(**errors)
     read(odometer, world)
     for _ in range(40):
         world.advance(0.05)
@@ -176,13 +181,16 @@ def test_a_masked_sector_always_reads_its_code(sector, beams, name, value):
     ("encoding", "pixel", "unit", "empty"), [("16UC1", "<u2", 1e-3, 0), ("32FC1", "<f4", 1, np.nan)]
 )
 def test_a_depth_image_and_its_info_give_the_cloud(encoding, pixel, unit, empty):
-    world, camera = world_of(Ellipses([(2, 0.5)], [(0.3, 0.3)]), floor=KERB), DepthImageCamera(encoding=encoding)
+    world = world_of(Ellipses([(2, 0.5)], [(0.3, 0.3)]), floor=KERB)
+    camera = DepthImageCamera(encoding=encoding)
     sent = camera.read_all(world, 1.0, 101.0, np.random.default_rng(0))
     assert list(sent) == [camera.parameters()["info_topic"], "depth"]
-    (info, image), cloud = sent.values(), points_of(read(DepthCamera(), world))
+    info, image = sent.values()
+    cloud = points_of(read(DepthCamera(), world))
     assert (info.header, info.width, info.height, image.encoding) == (image.header, 80, 45, encoding)
     assert image.step * image.height == len(image.data)
-    depths, seen = unit * np.frombuffer(image.data, pixel), np.isfinite(cloud[:, 2])
+    depths = unit * np.frombuffer(image.data, pixel)
+    seen = np.isfinite(cloud[:, 2])
     np.testing.assert_array_equal(np.unique(depths[~seen]), [empty])
     rows, columns = np.divmod(np.arange(len(depths)), image.width)
     rays = np.column_stack([columns, rows, np.ones(len(rows))]) @ np.linalg.inv(info.k.reshape(3, 3)).T
@@ -194,7 +202,8 @@ def test_a_depth_image_and_its_info_give_the_cloud(encoding, pixel, unit, empty)
 def test_a_lidars_points_lie_on_the_wall_only_when_placed_by_their_own_times(times, pattern):
     lidar = Lidar(times=times, pattern=pattern, columns=180, range_max=6, noise=0)
     cloud = read(lidar, world_of(WALL, (1, 1)))
-    fields, stamp = records(cloud).ravel(), seconds_of(cloud.header.stamp)
+    fields = records(cloud).ravel()
+    stamp = seconds_of(cloud.header.stamp)
     name, unit, since = {"velodyne": ("time", 1, stamp), "ouster": ("t", 1e-9, stamp)}.get(
         times, ("timestamp", 1e-9, 0)
     )
@@ -219,7 +228,8 @@ def test_each_lidar_driver_reports_no_return_in_its_own_way():
 
 @pytest.mark.parametrize(("pattern", "least", "most"), [("rings", 16, 16), ("non_repeating", 950, 960)])
 def test_a_pattern_that_never_repeats_fills_the_gaps_between_rings(pattern, least, most):
-    lidar, room = Lidar(pattern=pattern, columns=20, noise=0), [(3, 0), (-3, 0), (0, 3), (0, -3)]
+    lidar = Lidar(pattern=pattern, columns=20, noise=0)
+    room = [(3, 0), (-3, 0), (0, 3), (0, -3)]
     world = world_of(Ellipses(room, [(0.1, 9), (0.1, 9), (9, 0.1), (9, 0.1)]))
     x, y, z = np.vstack(
         [points_of(lidar.read(world, 1, 7 + turn / 10, np.random.default_rng(0))) for turn in range(3)]

@@ -14,7 +14,8 @@ from se2_cbf_filter.sim.world import World
 def test_the_contact_test_and_the_distance_agree_though_they_share_nothing():
     random = np.random.default_rng(0)
     for k in range(40):
-        footprint, pose = Footprint(random_polygon(random, k % 2)), random.normal(size=3)
+        footprint = Footprint(random_polygon(random, k % 2))
+        pose = random.normal(size=3)
         obstacles = Ellipses(
             random.normal(size=(50, 2)), 10 ** random.uniform(-2, 0.3, (50, 2)), random.normal(size=50)
         )
@@ -42,7 +43,8 @@ def test_a_contact_is_counted_once_and_blamed_on_who_closes(command, walking, at
 
 def twists(model, *legs, **options):
     """The base's after each command has been held for its seconds."""
-    world, found = World(Footprint(CHAIR), model, (0, 0, 0), Ellipses().after, **options), []
+    world = World(Footprint(CHAIR), model, (0, 0, 0), Ellipses().after, **options)
+    found = []
     for command, seconds in legs:
         world.send(command)
         world.advance(seconds)

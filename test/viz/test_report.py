@@ -13,7 +13,10 @@ from se2_cbf_filter.cli.main import main
 pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="chromium is not on the PATH")
 
 HOSTILE = '</script><img src=x onerror="document.title=1">$data'
-RED, BLUE, PINK, TEAL = (0xD6, 0x26, 0x29), (0x26, 0x73, 0xCC), (0xF2, 0x33, 0xB3), (0x00, 0x90, 0x9E)
+RED = (0xD6, 0x26, 0x29)
+BLUE = (0x26, 0x73, 0xCC)
+PINK = (0xF2, 0x33, 0xB3)
+TEAL = (0x00, 0x90, 0x9E)
 HIDDEN = "['drops', 'zones'].map(id => document.getElementById(id).hidden)"  # in the legend
 
 

@@ -1,8 +1,16 @@
 // The report's player. viz/report.py says what the data holds.
 
-const ASKED_SECONDS = 1.5;
-const PLOT_SECONDS = 20;
-const PLOT_LEFT = 96; // px
+const ASKED_SECONDS = 1.5; // The driver's command is drawn as the path that holding it for this long would give.
+const ARC_STEPS = 20; // straight pieces in that path
+const PLOT_SECONDS = 20; // shown in the plot of the commands, and of the route behind the robot
+const PLOT_LEFT = 96; // px to the left of the plot, for its labels
+const PLOT_BOTTOM = 14; // px below it, for the times
+const LEAST_PLOT_LIMIT = 0.1; // m/s or rad/s, so that noise on an unused axis does not fill its plot
+const TIME_TOLERANCE = 1e-3; // s, the precision of the packed times
+const STALE_SECONDS = 0.3; // The status line mentions a snapshot that is older.
+const LONGEST_FRAME_MS = 200; // Playback does not jump further, as it would after the tab was hidden.
+const ZOOM_STEP = 1.5;
+const LARGEST_REACH = 500; // m
 const AXES = { vx: "forward, m/s", vy: "sideways, m/s", w: "yaw, rad/s" };
 
 const element = (id) => document.getElementById(id);
@@ -11,6 +19,7 @@ const colour = (name) => style.getPropertyValue(`--${name}`).trim();
 
 // Data
 
+/** The recording, which the page holds as gzipped JSON in base64. */
 async function load() {
   const text = atob(element("data").textContent);
   const bytes = new Uint8Array(text.length);
@@ -18,6 +27,7 @@ async function load() {
   return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"))).json();
 }
 
+/** The columns of a table, from the differences in thousandths that `_packed` in viz/report.py makes. */
 function unpack(columns) {
   return columns.map((steps) => {
     let sum = 0;
@@ -27,10 +37,11 @@ function unpack(columns) {
 
 /** The index of the last of the sorted `times` that is not after `time`, or 0. */
 function indexAt(times, time) {
-  let [low, high] = [0, times.length - 1];
+  let low = 0;
+  let high = times.length - 1;
   while (low < high) {
     const middle = (low + high + 1) >> 1;
-    if (times[middle] <= time + 1e-4) low = middle;
+    if (times[middle] <= time + TIME_TOLERANCE / 10) low = middle;
     else high = middle - 1;
   }
   return low;
@@ -38,21 +49,27 @@ function indexAt(times, time) {
 
 const data = await load();
 const ticks = Object.fromEntries(Object.entries(data.columns).map(([name, column]) => [name, unpack(column)[0]]));
-const [limiting, stops, cells] = [data.limiting, data.stops, data.cells].map(unpack);
+const limiting = unpack(data.limiting);
+const stops = unpack(data.stops);
+const cells = unpack(data.cells);
 const snapshotTimes = data.snapshots.map(([time]) => time);
-const last = ticks.t.length - 1;
+const last = ticks.t.length - 1; // the index of the last tick
 const row = (columns, index) => columns.map((column) => column[index]);
 const twist = (which, index) => Object.keys(AXES).map((axis) => ticks[`${which}_${axis}`][index]);
 const largest = (column) => column.reduce((most, value) => Math.max(most, Math.abs(value)), 0);
+const plotLimit = (axis) =>
+  Math.max(LEAST_PLOT_LIMIT, largest(ticks[`recorded_${axis}`]), largest(ticks[`filtered_${axis}`]));
+// Each axis that is plotted, with the largest value that its plot shows.
 const plots = Object.keys(AXES)
   .filter((axis) => axis !== "vy" || largest(ticks.recorded_vy) > 0)
-  .map((axis) => [axis, Math.max(0.1, ...["recorded", "filtered"].map((which) => largest(ticks[`${which}_${axis}`])))]);
+  .map((axis) => [axis, plotLimit(axis)]);
 const events = [...document.querySelectorAll(".event")];
 const radius = largest(data.outlines.flatMap(([, corners]) => corners.map(([x, y]) => Math.hypot(x, y))));
 
 const usualReach = 1.5 * radius + 1.2; // m from the robot to the view's nearer edge
 
 const player = { time: ticks.t[0], playing: false, reach: usualReach };
+/** The robot's corners in the base frame, at the player's time. */
 const outline = () => (data.outlines.filter(([time]) => time <= player.time).at(-1) ?? data.outlines[0])[1];
 
 // Drawing
@@ -68,6 +85,7 @@ function begin(canvas) {
   return [context, width, height];
 }
 
+/** Draws a line through points that are given in pixels. */
 function line(context, points, stroke, width, dashes = []) {
   context.beginPath();
   for (const point of points) context.lineTo(...point);
@@ -77,6 +95,7 @@ function line(context, points, stroke, width, dashes = []) {
   context.setLineDash([]);
 }
 
+/** Moves points from the base frame of a robot at a pose to the odometry's frame. */
 function placed([x, y, yaw], points) {
   const [cos, sin] = [Math.cos(yaw), Math.sin(yaw)];
   return points.map(([px, py]) => [x + cos * px - sin * py, y + sin * px + cos * py]);
@@ -84,19 +103,20 @@ function placed([x, y, yaw], points) {
 
 /** The poses that follow from holding a twist. */
 function arc(pose, [vx, vy, w], seconds) {
-  const [poses, step] = [[pose], seconds / 20];
-  for (let i = 0; i < 20; i++) {
+  const poses = [pose];
+  const step = seconds / ARC_STEPS;
+  for (let i = 0; i < ARC_STEPS; i++) {
     const [x, y, yaw] = poses[i];
     poses.push([...placed([x, y, yaw + (w * step) / 2], [[vx * step, vy * step]])[0], yaw + w * step]);
   }
   return poses;
 }
 
-/** The top view, centred on the robot, with the odometry's x to the right. */
+/** The top view, centred on the robot, with the odometry's x to the right. Its methods take places in metres. */
 class View {
   constructor(canvas, centre) {
     [this.context, this.width, this.height] = begin(canvas);
-    this.scale = Math.min(this.width, this.height) / (2 * player.reach);
+    this.scale = Math.min(this.width, this.height) / (2 * player.reach); // px per metre
     this.centre = centre;
   }
 
@@ -120,7 +140,7 @@ class View {
     }
   }
 
-  /** At least `least` pixels in radius, so that a single return can be marked. */
+  /** Draws an ellipse whose semi-axes are at least `least` pixels long, so that even a single return can be marked. */
   ellipse([x, y, a, b, yaw], stroke, width, least = 0) {
     const { context, scale } = this;
     context.beginPath();
@@ -156,7 +176,7 @@ class View {
 function drawSurroundings(view, time) {
   view.dots(cells, colour("cells"), 3);
   const snapshot = data.snapshots[indexAt(snapshotTimes, time)];
-  if (!snapshot || snapshot[0] > time + 1e-3) return;
+  if (!snapshot || snapshot[0] > time + TIME_TOLERANCE) return;
   const [returns, remembered, obstacles, drops] = snapshot.slice(1).map(unpack);
   obstacles[0].forEach((_, index) => {
     const [x, y, a, b, yaw, vx, vy] = row(obstacles, index);
@@ -199,7 +219,7 @@ function drawView(index) {
   view.scaleBar();
 }
 
-/** Shades the ticks from `first` to `end` that belong to an event. */
+/** Shades the ticks from `first` to `end` that belong to an event. `opacity` is two hexadecimal digits. */
 function shade(context, first, end, xOf, height, opacity) {
   for (let i = first, start = first; i <= end; i++) {
     if (i < end && ticks.kind[i + 1] === ticks.kind[start]) continue;
@@ -224,15 +244,17 @@ function plotSpan() {
 }
 
 function drawCommands(index) {
-  const [context, width, full] = begin(element("commands"));
+  const [context, width, fullHeight] = begin(element("commands"));
   const [start, end] = plotSpan();
   const xOf = (time) => PLOT_LEFT + ((width - PLOT_LEFT) * (time - start)) / (end - start);
-  const [first, final, height] = [indexAt(ticks.t, start), indexAt(ticks.t, end), full - 14];
+  const first = indexAt(ticks.t, start);
+  const final = indexAt(ticks.t, end);
+  const height = fullHeight - PLOT_BOTTOM;
   shade(context, first, final, xOf, height, "44");
   context.fillStyle = colour("returns");
   for (let time = 2 * Math.ceil(start / 2); xOf(time) < width - 30; time += width < 600 ? 4 : 2) {
     line(context, [[xOf(time), 0], [xOf(time), height]], colour("line"), 0.5);
-    context.fillText(`${time} s`, xOf(time), full - 2);
+    context.fillText(`${time} s`, xOf(time), fullHeight - 2);
   }
   plots.forEach(([axis, limit], number) => {
     const half = height / plots.length / 2;
@@ -249,16 +271,20 @@ function drawCommands(index) {
   line(context, [[xOf(ticks.t[index]), 0], [xOf(ticks.t[index]), height]], colour("returns"), 1);
 }
 
+/** Writes the status line of a tick, and the explanation of the event that it lies in. */
 function describe(index) {
-  const [time, clearance] = [ticks.t[index], ticks.clearance[index]];
+  const time = ticks.t[index];
+  const clearance = ticks.clearance[index];
   const words = [`${time.toFixed(2)} s`, data.stateNames[data.states[index]]];
   if (!Number.isNaN(clearance)) words.push(`clearance ${clearance.toFixed(2)} m, margin ${data.margin} m`);
   if (Number.isNaN(ticks.x[index])) words.push("no odometry");
   const age = time - snapshotTimes[indexAt(snapshotTimes, time)];
-  if (age > 0.3) words.push(`surroundings of ${age.toFixed(1)} s ago`);
+  if (age > STALE_SECONDS) words.push(`surroundings of ${age.toFixed(1)} s ago`);
   element("status").textContent = words.join(" · ");
 
-  const now = events.filter(({ dataset }) => time > dataset.start - 1e-3 && time < dataset.end - 1e-3);
+  const now = events.filter(
+    ({ dataset }) => time > dataset.start - TIME_TOLERANCE && time < dataset.end - TIME_TOLERANCE,
+  );
   const current = now.find((event) => event.classList.contains(`kind${ticks.kind[index] - 1}`)) ?? now[0];
   for (const event of events) event.ariaCurrent = event === current ? "true" : null;
   const sentence = current && `At ${Number(current.dataset.key).toFixed(2)} s: ${current.lastChild.textContent}`;
@@ -287,7 +313,7 @@ function play(playing) {
   if (player.time >= ticks.t[last]) player.time = ticks.t[0];
   let before = performance.now();
   player.frame = requestAnimationFrame(function step(now) {
-    show(player.time + (element("speed").value * Math.max(0, Math.min(now - before, 200))) / 1000);
+    show(player.time + (element("speed").value * Math.max(0, Math.min(now - before, LONGEST_FRAME_MS))) / 1000);
     before = now;
     if (player.time < ticks.t[last]) player.frame = requestAnimationFrame(step);
     else play(false);
@@ -304,12 +330,13 @@ function showEvent(event) {
   const index = indexAt(ticks.t, Number(event.dataset.key));
   const [x, y, a, b] = row(limiting, index);
   const distance = Math.hypot(x - ticks.x[index], y - ticks.y[index]) - Math.max(a, b);
-  player.reach = Math.max(usualReach, 1.15 * distance + 0.5 || 0);
+  const reach = 1.15 * distance + 0.5; // m, with some room around the obstacle; NaN if the event has none
+  player.reach = Math.max(usualReach, reach || 0);
   jump(ticks.t[index]);
 }
 
 function zoom(factor) {
-  player.reach = Math.max(radius, Math.min(player.reach * factor, 500));
+  player.reach = Math.max(radius, Math.min(player.reach * factor, LARGEST_REACH));
   show(player.time);
 }
 
@@ -318,8 +345,8 @@ element("zones").hidden = !data.zones.length;
 element("time").max = last;
 element("time").oninput = ({ target }) => show(ticks.t[target.value]);
 element("play").onclick = () => play(!player.playing);
-element("closer").onclick = () => zoom(1 / 1.5);
-element("farther").onclick = () => zoom(1.5);
+element("closer").onclick = () => zoom(1 / ZOOM_STEP);
+element("farther").onclick = () => zoom(ZOOM_STEP);
 element("commands").onclick = ({ offsetX, target }) => {
   const [start, end] = plotSpan();
   jump(start + ((end - start) * Math.max(offsetX - PLOT_LEFT, 0)) / (target.clientWidth - PLOT_LEFT));
