@@ -1,11 +1,11 @@
-"""The one barrier-row builder: how fast each near feature of a body gains distance from each ellipse.
+"""Builds the barrier rows of every controller: how the distance from a body to each ellipse changes with time.
 
-A row says that, for a body with the twist (vx, vy, w) in its own frame,
+For a body with the twist (vx, vy, w) in its own frame, a row says that
 
-    d distance / dt = BY_VX vx + BY_VY vy + BY_W w + DRIFT,
+    d distance / dt = row[BY_VX] vx + row[BY_VY] vy + row[BY_W] w + row[DRIFT],
 
-where DRIFT is what the ellipse's own motion adds. There is a row for each corner and each edge that faces
-the ellipse. One for the nearest point alone would leap from end to end of a flat side between ticks.
+where DRIFT comes from the ellipse's own motion. Each corner and each edge that faces an ellipse has a row. With a row
+for the nearest point alone, that point would jump from one end of a flat side to the other between two ticks.
 """
 
 from __future__ import annotations
@@ -13,20 +13,24 @@ from __future__ import annotations
 from .._checks import Array
 from .._compile import kernel
 from ..geometry.distance import body_turn_gradient, ellipse_turn_gradient
-from ..geometry.ellipses import VX, VY, YAW_RATE, Ellipse, Frame, into, norm, room_around, seen_from, surface_speed
-from ..geometry.outline import Outline, edge, outline_bound, outline_contact
+from ..geometry.ellipses import VX, VY, YAW_RATE, Ellipse, Frame, distance_bound, into, norm, seen_from, surface_speed
+from ..geometry.outline import STRAIGHT, Outline, edge, outline_bound, outline_contact
 from ..geometry.point import Contact, point_contact
 from ..geometry.segment import Segment, tangent_contact
 
-# Columns of a row. OBSTACLE is the ellipse's row in its table.
+# The columns of a row. DISTANCE is the signed distance in m, and OBSTACLE is the ellipse's row in its table.
 BY_VX, BY_VY, BY_W, DRIFT, DISTANCE, OBSTACLE = range(6)
 COLUMNS = 6
 
 YAW_WEIGHT = 3.0
-"""Footprint radii at which a QP on these rows weighs yaw rate. At 1 it counter-steers, squares up and stalls."""
+"""A QP on these rows weighs a change of yaw rate as the change of speed at this many footprint radii.
 
-_LEAN = 0.5
-"""A corner gets a row while the ellipse lies within asin(_LEAN) of the directions in which it is outermost."""
+With a weight of 1, the QP steers against the driver until the robot faces the obstacle squarely, where it stalls.
+"""
+
+# A corner is the body's outermost point for a range of directions. It gets a row while the direction to the ellipse
+# lies in that range, or outside it by an angle whose sine is at most this.
+_CORNER_TOLERANCE = 0.5
 
 
 @kernel
@@ -36,33 +40,40 @@ def barrier_rows(
     obstacles: Array,
     time: float,
     reach: float,
-    foresight: float,
+    reach_time: float,
     nearest_only: bool,
     rows: Array,
 ) -> int:
-    """Fill `rows` for a body at `frame` among `obstacles`, `time` seconds on, and return how many.
+    """Fill in the barrier rows of a body, and return how many there are.
 
-    Features farther off than `reach` plus `foresight` seconds of the ellipse's motion are left out.
-    `nearest_only` gives one row an ellipse, as published; otherwise one has at most 2 M + 1.
-    Rows that do not fit are dropped.
+    Args:
+        frame: the body's pose in the fixed frame.
+        obstacles: rows of `Ellipses.table`, in the fixed frame.
+        time: s for which the obstacles move on before they are measured.
+        reach: m. A corner or an edge that is farther than this from a still obstacle gets no row.
+        reach_time: s. For a moving obstacle, the distance that it covers in this time is added to `reach`.
+        nearest_only: give each ellipse one row, as the paper does. Otherwise, with M edges, it has at most 2 M + 1.
+        rows: (capacity, COLUMNS), the output. Rows that do not fit are dropped.
     """
     count = 0
     for index in range(len(obstacles)):
         obstacle = obstacles[index]
-        within = reach + foresight * surface_speed(obstacle)
-        if room_around(frame.x, frame.y, obstacle, time) - outline.radius > within:
+        within = reach + reach_time * surface_speed(obstacle)
+        if distance_bound(frame.x, frame.y, obstacle, time) - outline.radius > within:
             continue
         ellipse = seen_from(frame, obstacle, time)
         bound = outline_bound(outline, ellipse)
         if bound > within:
             continue
+
         first = count
         if nearest_only or bound < 0:
             nearest = outline_contact(outline, ellipse)
             if nearest_only or nearest.distance < 0:
-                count = _add(rows, count, nearest, ellipse)
+                count = _add_row(rows, count, nearest, ellipse)
         if not nearest_only:
-            count = _add_features(rows, count, outline, ellipse, within)
+            count = _add_edges_and_corners(rows, count, outline, ellipse, within)
+
         vx, vy = into(frame, obstacle[VX], obstacle[VY])
         for k in range(first, count):
             rows[k, DRIFT] = rows[k, DRIFT] * obstacle[YAW_RATE] - rows[k, BY_VX] * vx - rows[k, BY_VY] * vy
@@ -71,36 +82,49 @@ def barrier_rows(
 
 
 @kernel
-def _add_features(rows: Array, count: int, outline: Outline, ellipse: Ellipse, within: float) -> int:
+def _add_edges_and_corners(rows: Array, count: int, outline: Outline, ellipse: Ellipse, within: float) -> int:
+    """Append a row for each edge and corner that faces the ellipse from at most `within` m. Returns the new count."""
     for index in range(len(outline.edges)):
-        arriving, side = edge(outline, index - 1), edge(outline, index)
+        side = edge(outline, index)
         tangent, foot = tangent_contact(side, ellipse, 1.0)
         if 0 <= tangent.distance <= within and 0 < foot < side.length:
-            count = _add(rows, count, tangent, ellipse)
-        dx, dy = ellipse.x - side.x, ellipse.y - side.y
-        reflex = arriving.tx * side.ty - arriving.ty * side.tx < -1e-12
-        hidden = _lean(arriving, side, dx, dy) - ellipse.a > _LEAN * (norm(dx, dy) + ellipse.a)
-        if not (reflex or hidden) and norm(dx, dy) - ellipse.a <= within:
+            count = _add_row(rows, count, tangent, ellipse)
+
+        # Cheap tests on the ellipse's centre rule out most corners before their exact contact is computed.
+        arriving = edge(outline, index - 1)
+        dx = ellipse.x - side.x
+        dy = ellipse.y - side.y
+        is_concave = arriving.tx * side.ty - arriving.ty * side.tx < -STRAIGHT
+        faces_away = _along_edges(arriving, side, dx, dy) - ellipse.a > _CORNER_TOLERANCE * (norm(dx, dy) + ellipse.a)
+        if not (is_concave or faces_away) and norm(dx, dy) - ellipse.a <= within:
             corner = point_contact(side.x, side.y, ellipse)
-            if corner.distance <= within and _lean(arriving, side, -corner.nx, -corner.ny) <= _LEAN:
-                count = _add(rows, count, corner, ellipse)
+            if corner.distance <= within and _along_edges(arriving, side, -corner.nx, -corner.ny) <= _CORNER_TOLERANCE:
+                count = _add_row(rows, count, corner, ellipse)
     return count
 
 
 @kernel
-def _lean(arriving: Segment, leaving: Segment, x: float, y: float) -> float:
-    """How far a vector from a corner reaches back along either of its edges."""
-    if leaving.length == 0:
+def _along_edges(arriving: Segment, leaving: Segment, x: float, y: float) -> float:
+    """The larger of a vector's components along the two edges of a corner, each directed away from the corner.
+
+    It is at most 0 if the corner is the body's outermost point in the direction of the vector.
+    """
+    if leaving.length == 0:  # The body is a point.
         return 0.0
     return max(x * leaving.tx + y * leaving.ty, -x * arriving.tx - y * arriving.ty)
 
 
 @kernel
-def _add(rows: Array, count: int, contact: Contact, ellipse: Ellipse) -> int:
-    """Append a row. Its DRIFT is that of a unit yaw rate, until the caller applies the ellipse's motion."""
+def _add_row(rows: Array, count: int, contact: Contact, ellipse: Ellipse) -> int:
+    """Append the row of a contact, and return the new count.
+
+    DRIFT is that of an ellipse that turns at 1 rad/s. `barrier_rows` then applies the ellipse's real motion.
+    """
     if count == len(rows):
         return count
-    row = rows[count]
-    row[BY_VX], row[BY_VY], row[BY_W] = contact.nx, contact.ny, body_turn_gradient(contact)
-    row[DRIFT], row[DISTANCE] = ellipse_turn_gradient(contact, ellipse), contact.distance
+    rows[count, BY_VX] = contact.nx
+    rows[count, BY_VY] = contact.ny
+    rows[count, BY_W] = body_turn_gradient(contact)
+    rows[count, DRIFT] = ellipse_turn_gradient(contact, ellipse)
+    rows[count, DISTANCE] = contact.distance
     return count + 1

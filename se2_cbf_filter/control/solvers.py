@@ -1,4 +1,4 @@
-"""The QP backends."""
+"""The two backends of `qp.Solver`: DAQP and OSQP."""
 
 from __future__ import annotations
 
@@ -12,22 +12,28 @@ from .._checks import Array
 from .qp import CEILING, FLOOR, ROUNDS, Outcome, Solver
 
 _OSQP_ITERATIONS = 200
-_DAQP_OUTCOMES = {1: Outcome.SOLVED, -1: Outcome.INFEASIBLE}
+_DAQP_OUTCOMES = {1: Outcome.SOLVED, -1: Outcome.INFEASIBLE}  # by its exit flag
 
 
 class _Daqp:
-    """DAQP on a solver's buffers, from a fresh workspace each time: a reused one can return NaN after a failure."""
+    """Runs DAQP on a solver's buffers.
+
+    Each run makes a new workspace, because one that is reused after a failure can return NaN.
+    """
 
     def __init__(self, matrix: Array, ranges: Array) -> None:
-        variables, (floor, ceiling) = matrix.shape[1], ranges
-        hessian, linear = np.eye(variables), np.zeros(variables)
-        self._arguments = [  # by height
+        variables = matrix.shape[1]
+        floor = ranges[FLOOR]
+        ceiling = ranges[CEILING]
+        hessian = np.eye(variables)
+        linear = np.zeros(variables)
+        self._arguments_by_height = [
             (hessian, linear, matrix[variables:k], ceiling[:k], floor[:k], np.zeros(k, np.intc))
             for k in range(len(floor) + 1)
         ]
 
     def run(self, height: int) -> tuple[Outcome, Array]:
-        answer, _, flag, _ = daqp.solve(*self._arguments[height])
+        answer, _, flag, _ = daqp.solve(*self._arguments_by_height[height])
         return _DAQP_OUTCOMES.get(flag, Outcome.FAILED), answer
 
 
@@ -43,10 +49,10 @@ class DaqpSolver(Solver):
 
 
 class OsqpSolver(Solver):
-    """OSQP, with a workspace for each number of batches, set up once.
+    """OSQP, an operator splitting method. It has a workspace for each number of batches, which is set up once.
 
-    It creeps into a thin wedge over thousands of iterations, so what it has not solved in 200 goes to DAQP.
-    Its own polishing stays off, because it can print whatever `verbose` says.
+    OSQP needs thousands of iterations where two rows meet at a small angle. So a problem that it has not solved in
+    200 iterations goes to DAQP. Its polishing stays off, because that step can print even when `verbose` is false.
     """
 
     def __init__(self, variables: int) -> None:
@@ -64,7 +70,7 @@ class OsqpSolver(Solver):
             u=self._ranges[CEILING, :height],
             verbose=False,
             polishing=False,
-            scaling=0,  # the rows are unit vectors already
+            scaling=0,  # The rows are unit vectors already.
             rho=1.0,
             eps_abs=1e-6,
             eps_rel=1e-7,
@@ -85,7 +91,8 @@ class OsqpSolver(Solver):
             return Outcome.SOLVED, result.x
         if result.info.status_val == osqp.SolverStatus.OSQP_PRIMAL_INFEASIBLE:
             return Outcome.INFEASIBLE, result.x
-        workspace.warm_start(x=np.zeros(workspace.n), y=np.zeros(workspace.m))  # lest a NaN spoil the next problem
+        # The failed iterate may hold NaN, which must not be the start of the next problem.
+        workspace.warm_start(x=np.zeros(workspace.n), y=np.zeros(workspace.m))
         return self._fallback.run(height)
 
 
@@ -93,4 +100,5 @@ SOLVERS: dict[str, type[Solver]] = {"osqp": OsqpSolver, "daqp": DaqpSolver}
 
 
 def make_solver(name: str, variables: int) -> Solver:
+    """Make the solver that `SOLVERS` lists under `name`, for problems with that many variables."""
     return SOLVERS[check.choice("solver", name, SOLVERS)](variables)

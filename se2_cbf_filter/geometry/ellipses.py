@@ -14,29 +14,30 @@ from .._checks import Array
 from .._compile import kernel
 from ..errors import InvalidInput
 
-# Columns of `Ellipses.table`.
+# The columns of `Ellipses.table`.
 X, Y, A, B, YAW, VX, VY, YAW_RATE = range(8)
+_COLUMNS = 8
 
 UNKNOWN = -1.0
-"""As a velocity's uncertainty."""
+"""The `velocity_uncertainty` of an obstacle whose sender does not state one."""
 
 THINNEST = 1e-12
-"""m. Kernels take a thinner ellipse to be this thick, so that points and segments need no case of their own."""
+"""The least semi-axis that kernels work with, m. Points and segments then need no special case."""
 
 
 class Ellipses:
-    """N ellipses in a fixed frame. Immutable; N may be 0.
+    """N ellipses in a fixed frame. They cannot be changed, and N may be 0.
 
     Args:
         center: (N, 2), m.
-        semi_axes: (N, 2), m, along the ellipse's own x and y. Either may be the longer, or 0.
-        yaw: (N,), rad, of the ellipse's own x.
+        semi_axes: (N, 2), m, along the ellipse's own x and y. Either may be the longer one, and either may be 0.
+        yaw: (N,), rad, the direction of the ellipse's own x axis.
         velocity: (N, 2), m/s, of the centre, in the fixed frame.
         yaw_rate: (N,), rad/s.
-        ids: (N,) whole numbers that name the ellipses in diagnostics. By default, their row numbers.
-        velocity_uncertainty: (N,), m/s by which each velocity may be wrong. Negative, as by default, if not known.
+        ids: (N,) whole numbers that name the ellipses in diagnostics. The default is their row numbers.
+        velocity_uncertainty: (N,), m/s by which each velocity may be wrong. A negative one, the default, is unknown.
 
-    A single number for `yaw`, `velocity`, `yaw_rate` or `velocity_uncertainty` applies to all.
+    A single number for `yaw`, `velocity`, `yaw_rate` or `velocity_uncertainty` applies to every ellipse.
     """
 
     __slots__ = ("_ids", "_table", "_uncertainty")
@@ -54,36 +55,38 @@ class Ellipses:
     ) -> None:
         center = check.array("center", center, (None, 2))
         count = len(center)
-        table = np.empty((count, 8))
+        table = np.empty((count, _COLUMNS))
         table[:, X : Y + 1] = center
         table[:, A : B + 1] = check.array("semi_axes", semi_axes, (count, 2))
-        table[:, YAW] = _each("yaw", yaw, (count,))
-        table[:, VX : VY + 1] = _each("velocity", velocity, (count, 2))
-        table[:, YAW_RATE] = _each("yaw_rate", yaw_rate, (count,))
-        self._keep(table, ids, velocity_uncertainty)
+        table[:, YAW] = _one_or_each("yaw", yaw, (count,))
+        table[:, VX : VY + 1] = _one_or_each("velocity", velocity, (count, 2))
+        table[:, YAW_RATE] = _one_or_each("yaw_rate", yaw_rate, (count,))
+        self._store(table, ids, velocity_uncertainty)
 
     @classmethod
     def from_table(
         cls, table: Array, ids: ArrayLike | None = None, velocity_uncertainty: ArrayLike = UNKNOWN
     ) -> Ellipses:
-        """From (N, 8) rows laid out as `table`. Further columns are left out."""
-        rows = np.array(table[:, : YAW_RATE + 1], dtype=float, order="C")
-        if rows.shape[1:] != (8,) or not len(rows) or not np.abs(rows).max() <= check.LARGEST:  # let it name the cause
+        """Make ellipses from (N, 8) rows that are laid out as `table` is. Further columns are ignored."""
+        rows = np.array(table[:, :_COLUMNS], dtype=float, order="C")
+        is_valid = rows.shape[1:] == (_COLUMNS,) and len(rows) > 0 and np.abs(rows).max() <= check.LARGEST
+        if not is_valid:  # The constructor is slower, but its error names the argument that is wrong.
             columns = (rows[:, column] for column in (slice(X, A), slice(A, YAW), YAW, slice(VX, -1), -1))
             return cls(*columns, ids=ids, velocity_uncertainty=velocity_uncertainty)
-        made = cls.__new__(cls)
-        made._keep(rows, ids, velocity_uncertainty)
-        return made
+        ellipses = cls.__new__(cls)
+        ellipses._store(rows, ids, velocity_uncertainty)
+        return ellipses
 
-    def _keep(self, table: Array, ids: ArrayLike | None, uncertainty: ArrayLike) -> None:
-        semi_axes, count = table[:, A : B + 1], len(table)
+    def _store(self, table: Array, ids: ArrayLike | None, uncertainty: ArrayLike) -> None:
+        count = len(table)
+        semi_axes = table[:, A : B + 1]
         if count and semi_axes.min() < 0:
             row = semi_axes.min(axis=1).argmin()
             raise InvalidInput(f"semi_axes must not be negative, got {semi_axes[row].tolist()} in row {row}")
         self._table = check.frozen(table)
         self._ids = np.arange(count) if ids is None else _whole_numbers(ids, count)
         self._ids.flags.writeable = False
-        given = UNKNOWN if uncertainty is UNKNOWN else _each("velocity_uncertainty", uncertainty, (count,))
+        given = UNKNOWN if uncertainty is UNKNOWN else _one_or_each("velocity_uncertainty", uncertainty, (count,))
         self._uncertainty = check.frozen(np.full(count, given))
 
     @property
@@ -135,11 +138,14 @@ class Ellipses:
 def joined(groups: Iterable[Ellipses]) -> Ellipses:
     """All the ellipses of `groups`, in order."""
     groups = [Ellipses(), *groups]
-    ids, uncertainty = np.concatenate([g.ids for g in groups]), np.concatenate([g.velocity_uncertainty for g in groups])
-    return Ellipses.from_table(np.vstack([g.table for g in groups]), ids, uncertainty)
+    table = np.vstack([group.table for group in groups])
+    ids = np.concatenate([group.ids for group in groups])
+    uncertainty = np.concatenate([group.velocity_uncertainty for group in groups])
+    return Ellipses.from_table(table, ids, uncertainty)
 
 
-def _each(name: str, value: ArrayLike, shape: tuple[int, ...]) -> Array:
+def _one_or_each(name: str, value: ArrayLike, shape: tuple[int, ...]) -> Array:
+    """Check an argument that is either one number for every ellipse, or an array of `shape`."""
     return check.array(name, value, () if np.isscalar(value) else shape)
 
 
@@ -152,18 +158,18 @@ def _whole_numbers(ids: ArrayLike, count: int) -> np.ndarray:
 
 
 class Ellipse(NamedTuple):
-    """One ellipse as kernels see it: in a body's frame, with a >= b and the major axis along (cos, sin)."""
+    """One ellipse in the form that kernels take, in a body's frame."""
 
-    x: float
+    x: float  # m, the centre
     y: float
-    a: float
-    b: float
-    cos: float
+    a: float  # m, the semi-major axis
+    b: float  # m, the semi-minor axis
+    cos: float  # the direction of the major axis
     sin: float
 
 
 class Frame(NamedTuple):
-    """A body's pose, with the cosine and sine of its yaw worked out."""
+    """A body's pose in the fixed frame: its position in m, and the cosine and sine of its yaw."""
 
     x: float
     y: float
@@ -173,26 +179,34 @@ class Frame(NamedTuple):
 
 @kernel
 def frame_at(x: float, y: float, yaw: float) -> Frame:
+    """The frame of a body at a pose, in m and rad."""
     return Frame(x, y, math.cos(yaw), math.sin(yaw))
 
 
 @kernel
 def into(frame: Frame, x: float, y: float) -> tuple[float, float]:
-    """A vector of the fixed frame, along the axes of `frame`."""
+    """Rotate a vector from the fixed frame into `frame`."""
     return frame.cos * x + frame.sin * y, frame.cos * y - frame.sin * x
 
 
 @kernel
 def out_of(frame: Frame, x: float, y: float) -> tuple[float, float]:
-    """A vector of `frame`, along the fixed axes."""
+    """Rotate a vector from `frame` into the fixed frame."""
     return frame.cos * x - frame.sin * y, frame.cos * y + frame.sin * x
 
 
 @kernel
 def seen_from(frame: Frame, obstacle: Array, time: float) -> Ellipse:
-    """A row of `Ellipses.table`, `time` seconds on, in `frame`."""
+    """Predict where an obstacle will be, and express it in a body's frame.
+
+    Args:
+        frame: the body's pose in the fixed frame.
+        obstacle: a row of `Ellipses.table`, in the fixed frame.
+        time: s for which the obstacle moves on.
+    """
     x, y = into(frame, obstacle[X] + time * obstacle[VX] - frame.x, obstacle[Y] + time * obstacle[VY] - frame.y)
-    a, b = max(obstacle[A], THINNEST), max(obstacle[B], THINNEST)
+    a = max(obstacle[A], THINNEST)
+    b = max(obstacle[B], THINNEST)
     if a == b:
         return Ellipse(x, y, a, b, 1.0, 0.0)
     yaw = obstacle[YAW] + time * obstacle[YAW_RATE]
@@ -202,13 +216,13 @@ def seen_from(frame: Frame, obstacle: Array, time: float) -> Ellipse:
 
 @kernel
 def norm(x: float, y: float) -> float:
-    """As math.hypot, at a tenth of its cost: inputs are bounded, so the squares cannot overflow."""
+    """The length of a vector, at a tenth of the cost of math.hypot. Inputs are bounded, so no square overflows."""
     return math.sqrt(x * x + y * y)
 
 
 @kernel
 def extent(ellipse: Ellipse, ux: float, uy: float) -> float:
-    """How far the ellipse reaches from its centre along the unit vector u: its support function."""
+    """How far the ellipse reaches from its centre along the unit vector u, m. This is its support function."""
     return norm(ellipse.a * (ellipse.cos * ux + ellipse.sin * uy), ellipse.b * (ellipse.cos * uy - ellipse.sin * ux))
 
 
@@ -225,13 +239,23 @@ def extreme_point(ellipse: Ellipse, ux: float, uy: float) -> tuple[float, float]
 
 
 @kernel
-def room_around(x: float, y: float, obstacle: Array, time: float) -> float:
-    """A lower bound on the distance from a point to a row of `Ellipses.table`, `time` seconds on."""
-    dx, dy = obstacle[X] + time * obstacle[VX] - x, obstacle[Y] + time * obstacle[VY] - y
+def distance_bound(x: float, y: float, obstacle: Array, time: float) -> float:
+    """A cheap lower bound on the distance from a point to an obstacle, m: the distance to a circle around it.
+
+    Args:
+        x, y: the point, m, in the fixed frame.
+        obstacle: a row of `Ellipses.table`.
+        time: s for which the obstacle moves on.
+    """
+    dx = obstacle[X] + time * obstacle[VX] - x
+    dy = obstacle[Y] + time * obstacle[VY] - y
     return norm(dx, dy) - max(obstacle[A], obstacle[B])
 
 
 @kernel
 def surface_speed(obstacle: Array) -> float:
-    """The most that an obstacle's own motion can change a distance to it in a second. A spinning circle is still."""
+    """The highest rate at which an obstacle's own motion can change a distance to it, m/s.
+
+    It is 0 for a circle that only spins. `obstacle` is a row of `Ellipses.table`.
+    """
     return norm(obstacle[VX], obstacle[VY]) + abs(obstacle[YAW_RATE] * (obstacle[A] - obstacle[B]))

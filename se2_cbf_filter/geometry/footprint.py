@@ -1,4 +1,4 @@
-"""The robot's outline seen from above."""
+"""The robot's outline, seen from above. The helpers of this module write a point (x, y) as the complex x + iy."""
 
 from __future__ import annotations
 
@@ -16,15 +16,20 @@ from ..errors import InvalidInput
 from .outline import Outline, outline_of
 
 MAX_VERTICES = 256
-_SAME = 1e-12  # m
+
+_CIRCLE_SIDES = 32
+_SAME_POINT = 1e-12  # m
+_SAME_DIRECTION = 1e-13  # rad
+_ON_THE_LINE = 1e-12  # edge lengths from the line of an edge, within which a point lies on that line
+_SHARP_TURN = np.pi / 2 + 1e-9  # rad. The small addition keeps a right angle from counting as sharp.
 
 
 class Footprint:
-    """A simple polygon in the robot's base frame. It may be non-convex, and need not hold the origin.
+    """A simple polygon in the robot's base frame. It may be non-convex, and need not contain the origin.
 
     Args:
         vertices: (M, 2), m, in either winding. Repeated points, a closing point and points in the middle
-            of a straight edge are dropped; 3 to 256 must remain.
+            of a straight edge are dropped. From 3 to 256 corners must remain.
     """
 
     __slots__ = ("_outline",)
@@ -36,31 +41,31 @@ class Footprint:
                 f"footprint needs 3 to {MAX_VERTICES} distinct corners, not all in a line; got {len(points)}"
             )
         _refuse_crossings(points)
-        if _cross(points, np.roll(points, -1)).sum() < 0:
+        is_clockwise = _cross(points, np.roll(points, -1)).sum() < 0
+        if is_clockwise:
             points = points[::-1]
         self._outline = outline_of(np.column_stack([points.real, points.imag]))
 
     @classmethod
     def circle(cls, radius: float) -> Footprint:
-        """The 32-gon that just holds a round robot. Its corners stand out by 0.5 % of the radius."""
-        sides = 32
-        angles = (np.arange(sides) + 0.5) * 2 * np.pi / sides
-        reach = check.positive("radius", radius) / np.cos(np.pi / sides)
-        return cls(reach * np.column_stack([np.cos(angles), np.sin(angles)]))
+        """The regular polygon of 32 sides around a round robot of `radius` m. Its corners stand out by 0.5 %."""
+        angles = (np.arange(_CIRCLE_SIDES) + 0.5) * 2 * np.pi / _CIRCLE_SIDES
+        corner_radius = check.positive("radius", radius) / np.cos(np.pi / _CIRCLE_SIDES)
+        return cls(corner_radius * np.column_stack([np.cos(angles), np.sin(angles)]))
 
     @property
     def outline(self) -> Outline:
-        """As the kernels take it."""
+        """The polygon in the form that kernels take."""
         return self._outline
 
     @property
     def vertices(self) -> Array:
-        """(M, 2), counter-clockwise, read-only."""
+        """The (M, 2) corners in counter-clockwise order, m. The array is read-only."""
         return self._outline.edges[:, :2]
 
     @property
     def radius(self) -> float:
-        """Distance from the origin to the farthest vertex, m."""
+        """The distance from the origin to the farthest vertex, m."""
         return self._outline.radius
 
     def __repr__(self) -> str:
@@ -68,10 +73,15 @@ class Footprint:
 
 
 def parse_footprint(typed: object) -> Footprint:
-    """From a footprint as people type it: Nav2's "[[x, y], ...]", quoted or not, a list of pairs, or a flat list."""
+    """Read a footprint from a parameter.
+
+    Args:
+        typed: Nav2's text "[[x, y], ...]" with or without quotes, a list of pairs, or a flat list of numbers, in m.
+    """
     if isinstance(typed, str):
         text = typed.strip().strip("\"'").replace("\N{MINUS SIGN}", "-")
-        if any(len(_words(inner)) != 2 for inner in re.findall(r"[\[(,]\s*[\[(]([^\[\]()]*)[\])]", text)):
+        inner_lists = re.findall(r"[\[(,]\s*[\[(]([^\[\]()]*)[\])]", text)
+        if any(len(_words(inner)) != 2 for inner in inner_lists):
             raise InvalidInput(f"footprint needs two numbers, x and y, for each vertex; got {reprlib.repr(typed)}")
         if text.count("[") != text.count("]"):
             raise InvalidInput(f"footprint has a bracket that is not matched; got {reprlib.repr(typed)}")
@@ -89,23 +99,29 @@ def parse_footprint(typed: object) -> Footprint:
 
 
 def padded(footprint: Footprint, padding: float) -> Footprint:
-    """`footprint` with every edge moved outwards by `padding`, m. A corner sharper than a right angle is cut square."""
+    """Move every edge of a footprint outwards by `padding`, m. A corner sharper than a right angle is cut square."""
     points = footprint.vertices @ np.array([1, 1j])
     leaving = np.roll(points, -1) - points
     leaving /= abs(leaving)
-    turns = np.angle(leaving / np.roll(leaving, 1))
-    sharp = turns > np.pi / 2 + 1e-9
-    overhang = np.tan(turns / np.where(sharp, 4, 2))
-    ends = points + padding * np.roll(leaving, 1) * (overhang - 1j)
+    arriving = np.roll(leaving, 1)
+    turns = np.angle(leaving / arriving)
+    is_sharp = turns > _SHARP_TURN
+
+    # At each corner, the arriving edge ends and the leaving edge starts this many paddings beyond the old corner.
+    # Those are one point, unless the corner is cut.
+    overhang = np.tan(turns / np.where(is_sharp, 4, 2))
+    ends = points + padding * arriving * (overhang - 1j)
     starts = points + padding * leaving * (-overhang - 1j)
-    if (((np.roll(ends, -1) - starts) / leaving).real > 0).all():
-        corners = np.column_stack([ends, starts])[np.column_stack([sharp, np.ones_like(sharp)])]
+    new_lengths = ((np.roll(ends, -1) - starts) / leaving).real
+    if (new_lengths > 0).all():
+        corners = np.column_stack([ends, starts])[np.column_stack([is_sharp, np.ones_like(is_sharp)])]
         with contextlib.suppress(InvalidInput):
             return Footprint(np.column_stack([corners.real, corners.imag]))
     raise InvalidInput(f"footprint_padding of {padding:g} m closes a notch of the outline; add it to margin instead")
 
 
 def _words(text: str) -> list[str]:
+    """The pieces of `text` between spaces, commas and brackets."""
     return re.findall(r"[^\s,\[\]()]+", text)
 
 
@@ -114,32 +130,34 @@ def _cross(first: np.ndarray, second: np.ndarray) -> Array:
 
 
 def _corners(points: np.ndarray) -> np.ndarray:
-    """The complex `points` at which the outline changes direction."""
-    points = points[abs(points - np.roll(points, 1)) > _SAME]
-    arriving, leaving = points - np.roll(points, 1), np.roll(points, -1) - points
-    return points[abs(np.angle(leaving * arriving.conj())) > 1e-13]
+    """Those of `points` at which the outline changes direction."""
+    points = points[abs(points - np.roll(points, 1)) > _SAME_POINT]
+    arriving = points - np.roll(points, 1)
+    leaving = np.roll(points, -1) - points
+    return points[abs(np.angle(leaving * arriving.conj())) > _SAME_DIRECTION]
 
 
 def _refuse_crossings(points: np.ndarray) -> None:
-    """Raise if two edges that are not neighbours meet, or if one doubles back along the one before."""
+    """Raise if two edges that are not neighbours meet, or if an edge runs back along the one before it."""
     steps = np.roll(points, -1) - points
-    folds = np.flatnonzero(abs(np.angle(-steps * np.roll(steps, 1).conj())) < 1e-13)
+    folds = np.flatnonzero(abs(np.angle(-steps * np.roll(steps, 1).conj())) < _SAME_DIRECTION)
     if len(folds):
-        raise InvalidInput(f"footprint has no width at {_spell(points[folds[0]])}: the outline doubles back there")
-    # Row i holds every edge's two ends in the frame of edge i, which runs from 0 to 1.
+        raise InvalidInput(f"footprint has no width at {_as_text(points[folds[0]])}: the outline doubles back there")
+
+    # Row i holds the two ends of every edge, in coordinates in which edge i runs from 0 to 1 along the real axis.
     start = (points - points[:, None]) / steps[:, None]
     end = np.roll(start, -1, axis=1)
-    straddles = start.imag * end.imag <= 1e-24
-    alongside = (np.maximum(start.real, end.real) >= 0) & (np.minimum(start.real, end.real) <= 1)
-    meet = np.triu(straddles & straddles.T & alongside & alongside.T, k=2)
-    meet[0, -1] = False
+    crosses_line = start.imag * end.imag <= _ON_THE_LINE**2
+    is_alongside = (np.maximum(start.real, end.real) >= 0) & (np.minimum(start.real, end.real) <= 1)
+    meet = np.triu(crosses_line & crosses_line.T & is_alongside & is_alongside.T, k=2)
+    meet[0, -1] = False  # The first and the last edge are neighbours too.
     if meet.any():
-        first, second = (f"{_spell(points[i])} to {_spell(points[i] + steps[i])}" for i in np.argwhere(meet)[0])
+        first, second = (f"{_as_text(points[i])} to {_as_text(points[i] + steps[i])}" for i in np.argwhere(meet)[0])
         raise InvalidInput(
             f"footprint crosses itself: the edge from {first} meets the edge from {second}."
             " List the vertices in order around the robot"
         )
 
 
-def _spell(point: complex) -> str:
+def _as_text(point: complex) -> str:
     return f"({point.real:g}, {point.imag:g})"

@@ -20,7 +20,7 @@ CELL = 0.05
 """The side of a cell, m."""
 
 SIDE = 512
-"""Cells along each axis, a power of two. Cell (i, j) of the plane is stored at (i, j) modulo `SIDE`."""
+"""The number of cells along each axis, a power of two. Cell (i, j) of the plane is stored at (i, j) modulo `SIDE`."""
 
 FLOOR = 128
 """The bit in a cell's flags which says that its floor has been seen."""
@@ -36,14 +36,16 @@ ANY_SPEED = 0
 BLIND_SPEED = 1
 NO_MOTION = 2
 
+_LONGEST_DRAWING_REACH = CELL * SIDE / 3  # m. A drawing around the robot then stays inside the grid.
+
 _STATE = np.dtype(
     [
         ("center_i", int),  # the cell under the robot
         ("center_j", int),
         ("expired_before", float),  # s. A cell that was last seen through before this time is unseen.
-        ("is_empty", bool),  # nothing has been marked since the start, or since all was cleared
+        ("is_empty", bool),  # nothing has been marked since the start, or since the grid was cleared
         ("needs_floor", bool),  # a cell is free only if its floor has been seen
-        ("least_zone_speed", float),  # m/s, of `zone_speeds`; inf if no cell has one
+        ("least_zone_speed", float),  # m/s, the least of `zone_speeds`, or inf if no cell has one
         ("is_restricted", bool),  # some direction of travel allows less than `ANY_SPEED`
         *((name, float) for name in Frame._fields),  # where the odometry's frame lies in the map frame
     ],
@@ -57,14 +59,15 @@ class FreeSpace(NamedTuple):
     The grid lies in the map frame, in which the walls stay in place while the odometry drifts.
     """
 
-    seen: Array  # (SIDE, SIDE), the time at which a sensor last saw through each cell; (0, 0) if all is free
+    seen: Array  # (SIDE, SIDE), s, when a sensor last saw through each cell. It is empty in `ALL_FREE`.
     flags: NDArray[np.uint8]  # (SIDE, SIDE) of `FLOOR` and `OCCUPIED` bits
     zone_speeds: NDArray[np.float32]  # (SIDE, SIDE), m/s that an exclusion zone allows instead of `blind_speed`, or 0
     directions: NDArray[np.uint8]  # (DIRECTIONS,) of ANY_SPEED, BLIND_SPEED or NO_MOTION
-    state: np.ndarray  # one `_STATE`
+    state: np.ndarray  # one record of `_STATE`
 
     @classmethod
     def unseen(cls, side: int = SIDE) -> FreeSpace:
+        """A grid of `side` by `side` cells, none of which has been seen."""
         state = np.zeros(1, _STATE)
         state["cos"] = 1.0
         state["is_empty"] = True
@@ -72,19 +75,21 @@ class FreeSpace(NamedTuple):
         state["least_zone_speed"] = math.inf
         seen = np.full((side, side), -math.inf)
         flags = np.zeros((side, side), np.uint8)
-        return cls(seen, flags, np.zeros((side, side), np.float32), np.zeros(DIRECTIONS, np.uint8), state)
+        zone_speeds = np.zeros((side, side), np.float32)
+        directions = np.zeros(DIRECTIONS, np.uint8)
+        return cls(seen, flags, zone_speeds, directions, state)
 
 
 ALL_FREE = FreeSpace.unseen(0)
-"""For obstacles that do not come from sensors, and so do not say where anything has looked."""
+"""The grid that goes with obstacles that do not come from sensors. With it, all space counts as free."""
 
 
 class SensedEllipses(Ellipses):
-    """What sensors have found, together with where they have looked. The arrays are kept as they are, unchecked.
+    """The obstacles that sensors have found, and the space that they have seen. No argument is copied or checked.
 
     Attributes:
         free_space: the live grid, not a copy.
-        points: (K, 2), what was measured, in the odometry's frame.
+        points: (K, 2), m, the measured points, in the odometry's frame.
         sensed: how many rows, from the first, cover those points. The other rows come from other sources.
         confirmed: how many of those rows, from the first, may steer the robot. The others have only just appeared
             and may be false returns, so they only make it brake.
@@ -127,14 +132,14 @@ def is_cell_seen(space: FreeSpace, i: int, j: int) -> bool:
 
 @kernel
 def is_free(space: FreeSpace, x: float, y: float) -> bool:
-    """`is_cell_free` for a place in the odometry's frame."""
+    """Whether the cell that holds a point is free. The point is in the odometry's frame, m."""
     x, y = to_map(space, x, y)
     return is_cell_free(space, cell_of(x), cell_of(y))
 
 
 @hot
 def flags_at(space: FreeSpace, x: float, y: float) -> int:
-    """The flags of the cell at a place in the map frame."""
+    """The flags of the cell that holds a point, or 0 outside the grid. The point is in the map frame, m."""
     i = cell_of(x)
     j = cell_of(y)
     return int(space.flags[slot_of(i), slot_of(j)]) if holds(space, i, j) else 0
@@ -154,7 +159,7 @@ def middle_of(index: int) -> float:
 
 @kernel
 def slot_of(index: int) -> int:
-    """Where the arrays store a cell's index."""
+    """The row or column of the arrays in which the cells with this index are stored."""
     return index & (SIDE - 1)
 
 
@@ -167,7 +172,7 @@ def holds(space: FreeSpace, i: int, j: int) -> bool:
 
 @kernel
 def to_map(space: FreeSpace, x: float, y: float) -> tuple[float, float]:
-    """A place in the odometry's frame, in the map frame."""
+    """Transform a point from the odometry's frame into the map frame."""
     frame = odometry_frame(space)
     dx, dy = out_of(frame, x, y)
     return frame.x + dx, frame.y + dy
@@ -175,7 +180,7 @@ def to_map(space: FreeSpace, x: float, y: float) -> tuple[float, float]:
 
 @hot
 def to_odometry(space: FreeSpace, x: float, y: float) -> tuple[float, float]:
-    """A place in the map frame, in the odometry's frame."""
+    """Transform a point from the map frame into the odometry's frame."""
     frame = odometry_frame(space)
     return into(frame, x - frame.x, y - frame.y)
 
@@ -191,16 +196,16 @@ def free_squares(space: FreeSpace, x: float, y: float, reach: float, cells: int)
     """For drawing: the (K, 2) centres of the squares that are mostly free, in the odometry's frame.
 
     Args:
-        x, y: the middle of the drawing, in the odometry's frame.
-        reach: m to each side of it.
-        cells: along the side of a square.
+        x, y: the middle of the drawing, m, in the odometry's frame.
+        reach: how far the drawing extends to each side of that, m.
+        cells: the number of cells along the side of a square.
     """
     state = space.state[0]
     size = cells * CELL
-    count = int(min(reach, CELL * SIDE / 3) / size)
-    turn = complex(state["cos"], state["sin"])
+    count = int(min(reach, _LONGEST_DRAWING_REACH) / size)
+    rotation = complex(state["cos"], state["sin"])
     origin = complex(state["x"], state["y"])
-    middle = origin + turn * complex(x, y)
+    middle = origin + rotation * complex(x, y)
     offsets = np.arange(-count * cells, count * cells)
     i = offsets + cells * math.floor(middle.real / size)
     j = offsets + cells * math.floor(middle.imag / size)
@@ -210,6 +215,7 @@ def free_squares(space: FreeSpace, x: float, y: float, reach: float, cells: int)
     free = (space.seen[window] > state["expired_before"]) & (flags & OCCUPIED == 0)
     if state["needs_floor"]:
         free &= flags & FLOOR != 0
-    rows, columns = np.nonzero(free.reshape(2 * count, cells, 2 * count, cells).mean(axis=(1, 3)) > 0.5)
-    centers = (CELL * (i[rows * cells] + 1j * j[columns * cells]) + size / 2 * (1 + 1j) - origin) / turn
+    free_share = free.reshape(2 * count, cells, 2 * count, cells).mean(axis=(1, 3))
+    rows, columns = np.nonzero(free_share > 0.5)
+    centers = (CELL * (i[rows * cells] + 1j * j[columns * cells]) + size / 2 * (1 + 1j) - origin) / rotation
     return np.column_stack([centers.real, centers.imag])

@@ -1,13 +1,13 @@
-"""From a point to an ellipse: the paper's Procedure 1, made safe for circles and needles.
+"""The signed distance from a point to an ellipse. This is the paper's Procedure 1, extended to any ellipse.
 
-In the ellipse's frame, take the point (x, y) in the first quadrant and write p = a x, q = b y and
-c = a^2 - b^2. The point lies on the normal at (a cos t, b sin t) when cos t = p / (s + c) and
-sin t = q / s, that is, at the roots s of
+The ellipse has the semi-axes a >= b. In its frame, take the point (x, y) in the first quadrant, and write p = a x,
+q = b y and c = a^2 - b^2. The point lies on the ellipse's normal at (a cos t, b sin t) when cos t = p / (s + c) and
+sin t = q / s. So s is a root of
 
     (p / (s + c))^2 + (q / s)^2 = 1.
 
-With cos t as the unknown this is the paper's quartic. Its closed form gives the root where it is well
-conditioned, and Newton's method on s polishes it, or finds it where it is not.
+With cos t as the unknown, this is the paper's quartic. Its closed form is inaccurate for an ellipse that is nearly a
+circle or nearly a segment. So the closed form gives only a first guess, which Newton's method on s refines.
 """
 
 from __future__ import annotations
@@ -18,91 +18,116 @@ from typing import NamedTuple
 from .._compile import kernel
 from .ellipses import Ellipse, extent, norm
 
-_MAX_STEPS = 64  # reached only at a cusp of the evolute; one or two are usual
-_OFF_AXIS = 1e-30  # m. Moving a point this far off an axis removes the 0 / 0 there.
+_OFF_AXIS = 1e-30  # m. A point on an axis is moved this far off it, which avoids 0 / 0.
+_NEARLY_A_CIRCLE = 1e-3  # Where c / |(p, q)| is smaller, the quartic's coefficients are too large to use.
+
+# Newton's method usually takes one or two steps. It needs many only at a cusp of the ellipse's evolute.
+_MAX_STEPS = 64
+_RESIDUAL_TOLERANCE = 1e-15
+_RELATIVE_STEP_TOLERANCE = 1e-9  # The method converges quadratically, so the next step would be below rounding.
 
 
 class Contact(NamedTuple):
     """Where a part of a body comes nearest to an ellipse, in the body's frame."""
 
-    distance: float  # m; negative on overlap
-    nx: float  # the unit direction in which moving the body gains distance
+    distance: float  # m, negative on overlap
+    nx: float  # the unit vector along which moving the body increases the distance
     ny: float
-    x: float  # the body's point
+    x: float  # m, the nearest point of the body
     y: float
 
 
 @kernel
 def point_contact(x: float, y: float, ellipse: Ellipse) -> Contact:
-    """Signed distance from (x, y) to the ellipse."""
+    """The signed distance from the point (x, y) to an ellipse in the same frame, m."""
     return normal_through(x, y, ellipse, 1.0)
 
 
 @kernel
 def normal_through(x: float, y: float, ellipse: Ellipse, side: float) -> Contact:
-    """The gap along a normal of the ellipse through (x, y), at which that gap is locally largest.
+    """The gap between a point and an ellipse, along one of the ellipse's normals through that point.
 
-    `side` 1 is the normal on the point's own side of the major axis, which gives the distance. `side` -1
-    is the one across it; it exists only inside the evolute, and elsewhere the gap returned is -inf.
+    The gap along a unit vector n is n . (point - centre) - extent(n). It has a local maximum at the normal that is
+    wanted. An error in the root therefore enters only squared, and can only make the distance too small.
 
-    The gap is measured along the normal found, n . (point - centre) - extent(n). An error in the root thus
-    enters only squared, and can only understate the distance.
+    Args:
+        x, y: the point, m, in the same frame as `ellipse`.
+        side: 1 selects the normal on the point's own side of the major axis, whose gap is the signed distance.
+            -1 selects the normal on the other side. That one exists only for a point inside the ellipse's evolute,
+            and for any other point the gap returned is -inf.
     """
-    dx, dy = x - ellipse.x, y - ellipse.y
-    along, across = ellipse.cos * dx + ellipse.sin * dy, ellipse.cos * dy - ellipse.sin * dx
-    u, v = max(abs(along), _OFF_AXIS), max(abs(across), _OFF_AXIS)
-    p, q, c = ellipse.a * u, ellipse.b * v, (ellipse.a - ellipse.b) * (ellipse.a + ellipse.b)
+    dx = x - ellipse.x
+    dy = y - ellipse.y
+    along = ellipse.cos * dx + ellipse.sin * dy
+    across = ellipse.cos * dy - ellipse.sin * dx
+    u = max(abs(along), _OFF_AXIS)
+    v = max(abs(across), _OFF_AXIS)
+    p = ellipse.a * u
+    q = ellipse.b * v
+    c = (ellipse.a - ellipse.b) * (ellipse.a + ellipse.b)
+
     if side > 0:
-        s = _polish(_closed_form(p, q, c), max(q, p - c), p, q, c)
-    elif (c * c - p * p - q * q) ** 3 > 27 * (c * p * q) ** 2:  # p^(2/3) + q^(2/3) < c^(2/3)
-        s = -_polish(q, q, p, q, -c)
+        s = _refined_root(_closed_form_root(p, q, c), max(q, p - c), p, q, c)
+    elif (c * c - p * p - q * q) ** 3 > 27 * (c * p * q) ** 2:  # inside the evolute: p^(2/3) + q^(2/3) < c^(2/3)
+        s = -_refined_root(q, q, p, q, -c)
     else:
         return Contact(-math.inf, 1.0, 0.0, x, y)
-    major, minor = math.copysign(u, along) / (s + c), math.copysign(v, across) / s
-    length = norm(major, minor)
-    nx, ny = (ellipse.cos * major - ellipse.sin * minor) / length, (ellipse.sin * major + ellipse.cos * minor) / length
+
+    normal_along = math.copysign(u, along) / (s + c)
+    normal_across = math.copysign(v, across) / s
+    length = norm(normal_along, normal_across)
+    nx = (ellipse.cos * normal_along - ellipse.sin * normal_across) / length
+    ny = (ellipse.sin * normal_along + ellipse.cos * normal_across) / length
     return Contact(nx * dx + ny * dy - extent(ellipse, nx, ny), nx, ny, x, y)
 
 
 @kernel
-def _closed_form(p: float, q: float, c: float) -> float:
-    """The positive root s, by Ferrari's method on L^4 - 2 m L^3 + (m^2 + n^2 - 1) L^2 + 2 m L - m^2, L = cos t."""
+def _closed_form_root(p: float, q: float, c: float) -> float:
+    """The positive root s, by Ferrari's method.
+
+    With L = cos t, m = p / c and n = q / c, the quartic is L^4 - 2 m L^3 + (m^2 + n^2 - 1) L^2 + 2 m L - m^2.
+    """
     size = norm(p, q)
-    if c < 1e-3 * size:  # m and n blow up for a near-circle, whose root is within c of this
-        return size - c * (p / size) ** 2
-    m, n = p / c, q / c
+    if c < _NEARLY_A_CIRCLE * size:
+        return size - c * (p / size) ** 2  # The root lies within c of this.
+    m = p / c
+    n = q / c
     y = _resolvent_root((m * m + n * n - 1) / 3, (m * n) ** 2) / 2
     beta = norm(y, m)
-    linear, constant = m * (y + 1) / beta - m, m * m / (y + beta)  # the factor L^2 + linear L - constant
+
+    # The root that is wanted belongs to the quartic's factor L^2 + linear L - constant.
+    linear = m * (y + 1) / beta - m
+    constant = m * m / (y + beta)
     cos_t = 2 * constant / (linear + math.sqrt(linear * linear + 4 * constant))
     return min(p / cos_t - c, size)
 
 
 @kernel
-def _resolvent_root(k: float, mn2: float) -> float:
-    """The positive root of z^3 - 3 k z^2 - 4 mn2, by Cardano's formula."""
+def _resolvent_root(k: float, mn_squared: float) -> float:
+    """The positive root of z^3 - 3 k z^2 - 4 mn_squared, by Cardano's formula."""
     cube = k * k * k
-    if cube + mn2 >= 0:
-        u = (cube + 2 * mn2 + 2 * math.sqrt(mn2 * (cube + mn2))) ** (1 / 3)
+    if cube + mn_squared >= 0:
+        u = (cube + 2 * mn_squared + 2 * math.sqrt(mn_squared * (cube + mn_squared))) ** (1 / 3)
         return k + u + k * k / u
-    return k - 2 * k * math.cos(math.acos(-1 - 2 * mn2 / cube) / 3)
+    return k - 2 * k * math.cos(math.acos(-1 - 2 * mn_squared / cube) / 3)
 
 
 @kernel
-def _polish(guess: float, least: float, p: float, q: float, c: float) -> float:
-    """Newton's method on 1 / |(p / (s + c), q / s)| = 1, from any guess, NaN included.
+def _refined_root(guess: float, lower_bound: float, p: float, q: float, c: float) -> float:
+    """The root s, by Newton's method on 1 / |(p / (s + c), q / s)| = 1. Any guess will do, even NaN.
 
-    That function is concave and `least` lies below its root, so after one step the iterates climb to
-    the root and never pass it.
+    The left side is concave in s, and `lower_bound` lies below the root. So after the first step the iterates rise
+    towards the root, and never pass it.
     """
-    s = guess if guess > least else least
+    s = guess if guess > lower_bound else lower_bound
     for _ in range(_MAX_STEPS):
-        cos2, sin2 = (p / (s + c)) ** 2, (q / s) ** 2
-        excess = math.sqrt(cos2 + sin2) - 1
-        if abs(excess) < 1e-15:
+        cos_squared = (p / (s + c)) ** 2
+        sin_squared = (q / s) ** 2
+        residual = math.sqrt(cos_squared + sin_squared) - 1
+        if abs(residual) < _RESIDUAL_TOLERANCE:
             break
-        step = excess * (cos2 + sin2) / (cos2 / (s + c) + sin2 / s)
-        s = max(s + step, least)
-        if abs(step) < 1e-9 * s:
+        step = residual * (cos_squared + sin_squared) / (cos_squared / (s + c) + sin_squared / s)
+        s = max(s + step, lower_bound)
+        if abs(step) < _RELATIVE_STEP_TOLERANCE * s:
             break
     return s

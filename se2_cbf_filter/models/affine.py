@@ -17,24 +17,26 @@ from .part import Part
 
 OfState: TypeAlias = Callable[[Array], ArrayLike]
 
-_STEP = 1e-6  # of the central differences
+_DIFFERENCE_STEP = 1e-6  # in the units of the state, for the central differences
 
 
 class ControlAffine:
     """A system with n states, m inputs and a body of P rigid parts.
 
-    The barrier is a distance, so it can act only through inputs that move the body at once: velocities,
-    not forces.
+    The barrier function is a distance, so it can act only through inputs that move the body at once. The inputs must
+    therefore be velocities, and not forces.
 
     Args:
-        f: x -> (n,), the drift.
-        g: x -> (n, m).
-        lower: (m,), the least of each input.
-        upper: (m,), the most.
+        f: a function from the state to the drift, (n,).
+        g: a function from the state to the input matrix, (n, m).
+        lower: (m,), the lower bound of each input.
+        upper: (m,), the upper bound of each input.
         parts: the body, as `Footprint`s and `Part`s.
         states: n.
-        poses: x -> (P, 3), the x, y and yaw of each part in the fixed frame. By default all are at x[:3].
-        jacobians: x -> (P, 3, n), the derivative of `poses`. By default, its central differences.
+        poses: a function from the state to the x, y and yaw of each part in the fixed frame, (P, 3), in m and rad.
+            By default, the first three entries of the state are the pose of every part.
+        jacobians: a function from the state to the derivative of `poses`, (P, 3, n). By default, it is computed by
+            central differences.
     """
 
     def __init__(
@@ -66,10 +68,13 @@ class ControlAffine:
         self.inputs = len(self.lower)
         if poses is None and (states < 3 or jacobians is not None):
             raise InvalidInput("poses must be given along with jacobians, and for a state that has no x, y and yaw")
-        self._f, self._g, self._poses, self._jacobians = f, g, poses, jacobians
+        self._f = f
+        self._g = g
+        self._poses = poses
+        self._jacobians = jacobians
 
     def dynamics(self, state: ArrayLike) -> tuple[Array, Array]:
-        """f(x), (n,), and g(x), (n, m)."""
+        """The drift f(x), (n,), and the input matrix g(x), (n, m), at a state."""
         state = self.checked_state(state)
         return (
             check.array("f(x)", self._f(state), (self.states,)),
@@ -77,33 +82,40 @@ class ControlAffine:
         )
 
     def poses(self, state: ArrayLike) -> Array:
-        """(P, 3): where each part is."""
+        """The x, y and yaw of each part in the fixed frame, (P, 3), in m and rad."""
         state = self.checked_state(state)
         if self._poses is None:
             return np.tile(state[:3], (len(self.parts), 1))
         return check.array("poses(x)", self._poses(state), (len(self.parts), 3))
 
     def jacobians(self, state: ArrayLike) -> Array:
-        """(P, 3, n): the derivative of `poses`."""
+        """The derivative of `poses` with respect to the state, (P, 3, n)."""
         state = self.checked_state(state)
         if self._jacobians is not None:
             return check.array("jacobians(x)", self._jacobians(state), (len(self.parts), 3, self.states))
         if self._poses is None:
             return np.tile(np.eye(3, self.states), (len(self.parts), 1, 1))
-        changes = np.stack([self.poses(state + d) - self.poses(state - d) for d in _STEP * np.eye(self.states)], -1)
-        changes[:, 2] -= math.tau * np.round(changes[:, 2] / math.tau)  # `poses` may wrap its yaw
-        return changes / (2 * _STEP)
+        steps = _DIFFERENCE_STEP * np.eye(self.states)
+        changes = np.stack([self.poses(state + step) - self.poses(state - step) for step in steps], axis=-1)
+        changes[:, 2] -= math.tau * np.round(changes[:, 2] / math.tau)  # `poses` may wrap its yaw.
+        return changes / (2 * _DIFFERENCE_STEP)
 
     def input_bounds(self, state: Array) -> tuple[Array, Array]:
-        """The least and the most of each input at `state`."""
+        """The lower and the upper bounds of the inputs at `state`, (m,) each."""
         return self.lower, self.upper
 
     def checked_state(self, state: ArrayLike) -> Array:
+        """`state` as a finite array of shape (n,). Raises `InvalidInput` if it is none."""
         return check.array("state", state, (self.states,))
 
 
 def kinematic_unicycle(body: Footprint | Part, lower: ArrayLike, upper: ArrayLike) -> ControlAffine:
-    """The paper's ground robot: the state is (x, y, yaw), and the input (v, w) takes effect at once."""
+    """The paper's ground robot. Its state is (x, y, yaw), and its input (v, w) takes effect at once.
+
+    Args:
+        body: its shape, in the base frame.
+        lower, upper: the bounds of (v, w), in m/s and rad/s.
+    """
     return ControlAffine(
         f=lambda x: np.zeros(3),
         g=lambda x: [[math.cos(x[2]), 0.0], [math.sin(x[2]), 0.0], [0.0, 1.0]],

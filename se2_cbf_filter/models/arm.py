@@ -11,22 +11,23 @@ from ..errors import InvalidInput
 from .affine import ControlAffine
 from .part import Part
 
-_LIMIT_GAIN = 3.0  # 1/s. A joint closes on a limit at no more than this times the angle that is left.
+_LIMIT_GAIN = 3.0  # 1/s. A joint approaches its limit no faster than this times the remaining angle.
 
 
 class PlanarArm(ControlAffine):
-    """The state is the K joint angles, each from the link before, and the input is their rates.
+    """An arm whose state is its K joint angles, and whose input is their rates.
 
-    Link i starts where link i - 1 ends and lies along its own x. Links do not avoid each other.
+    Each angle is measured from the link before. Link i starts where link i - 1 ends, and lies along its own x axis.
+    The links do not avoid each other.
 
     Args:
         lengths: (K,), m.
-        widths: (K,), m. A link is a capsule that wide, or with 0 a segment.
-        max_rates: (K,), rad/s, either way.
-        joint_limits: (K, 2), rad, the least and the most of each angle; None for joints that turn freely.
-        base: x, y and yaw of the first joint in the fixed frame.
+        widths: (K,), m. A link is a capsule of that width, or a segment if the width is 0.
+        max_rates: (K,), rad/s, in either direction.
+        joint_limits: (K, 2), rad, the lower and upper limit of each angle. With None, the joints turn freely.
+        base: the x, y and yaw of the first joint in the fixed frame, in m and rad.
 
-    A single number for `widths` or `max_rates` applies to all.
+    A single number for `widths` or `max_rates` applies to every link.
     """
 
     def __init__(
@@ -41,7 +42,8 @@ class PlanarArm(ControlAffine):
         count = len(self.lengths)
         if not count:
             raise InvalidInput("lengths must name at least one link")
-        widths, rates = _for_each("widths", widths, count), _for_each("max_rates", max_rates, count)
+        widths = _for_each_link("widths", widths, count)
+        rates = _for_each_link("max_rates", max_rates, count)
         check.positive("lengths", self.lengths.min())
         check.number("widths", widths.min(), 0)
         check.positive("max_rates", rates.min())
@@ -61,13 +63,16 @@ class PlanarArm(ControlAffine):
         )
 
     def joints(self, angles: ArrayLike) -> Array:
-        """(K + 1, 2): where each joint is in the fixed frame, and last the tip."""
+        """The positions of the joints and then of the tip in the fixed frame, (K + 1, 2), m. `angles` are in rad."""
         yaws = self.base[2] + np.cumsum(self.checked_state(angles))
         links = self.lengths * np.array([np.cos(yaws), np.sin(yaws)])
         return np.cumsum([self.base[:2], *links.T], axis=0)
 
     def input_bounds(self, state: Array) -> tuple[Array, Array]:
-        """The rate limits, narrowed near a joint limit. A joint beyond one goes no farther, and is not pushed back."""
+        """The limits of the joint rates, rad/s, which shrink near a joint limit.
+
+        A joint that is beyond its limit goes no farther, but it is not pushed back.
+        """
         if self.joint_limits is None:
             return self.lower, self.upper
         down, up = _LIMIT_GAIN * (self.joint_limits.T - state)
@@ -77,11 +82,13 @@ class PlanarArm(ControlAffine):
         return np.column_stack([self.joints(angles)[:-1], self.base[2] + np.cumsum(angles)])
 
     def _link_jacobians(self, angles: Array) -> Array:
-        """Joint j swings every link i >= j about itself."""
+        """Joint j rotates every link i >= j about the position of that joint."""
         origins = self.joints(angles)[:-1]
-        levers, carried = origins[:, None] - origins, np.tri(self.states)
-        return np.stack([-levers[..., 1] * carried, levers[..., 0] * carried, carried], axis=1)
+        levers = origins[:, None] - origins  # from joint j to link i
+        is_moved = np.tri(self.states)  # 1 where joint j moves link i
+        return np.stack([-levers[..., 1] * is_moved, levers[..., 0] * is_moved, is_moved], axis=1)
 
 
-def _for_each(name: str, value: ArrayLike, count: int) -> Array:
+def _for_each_link(name: str, value: ArrayLike, count: int) -> Array:
+    """An argument that is one number, or one for each link, as an array of shape (count,)."""
     return np.broadcast_to(check.array(name, value, () if np.isscalar(value) else (count,)), count)

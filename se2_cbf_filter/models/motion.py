@@ -1,72 +1,70 @@
-"""Poses and twists in the plane, as kernels see them."""
+"""Poses and twists in the plane, in the form that kernels take."""
 
 from __future__ import annotations
 
 import math
 from typing import Any, NamedTuple
 
-from .._checks import Array
 from .._compile import kernel
 from ..geometry.ellipses import norm
 from ..geometry.point import Contact
 
+_SMALL_ANGLE = 0.02  # rad. Below it, 1 - x^2 / 6 equals sin(x) / x to within 2e-9.
+
 
 class Pose(NamedTuple):
+    """Where a body is in the fixed frame, in m and rad."""
+
     x: float
     y: float
     yaw: float
 
 
 class Twist(NamedTuple):
-    """A velocity in the base frame. A unicycle's vy is always 0."""
+    """A velocity in the base frame."""
 
-    vx: float
-    vy: float
-    w: float
+    vx: float  # m/s, forwards
+    vy: float  # m/s, to the left. It is always 0 for a base that cannot move sideways.
+    w: float  # rad/s, counter-clockwise
 
 
 REST = Twist(0.0, 0.0, 0.0)
 
-# For structured dtypes.
+# The fields with which a structured dtype holds a pose or a twist.
 POSE_FIELDS = [(name, float) for name in Pose._fields]
 TWIST_FIELDS = [(name, float) for name in Twist._fields]
 
 
 @kernel
-def twist_at(values: Array, first: int) -> Twist:
-    return Twist(values[first], values[first + 1], values[first + 2])
-
-
-@kernel
 def twist_of(record: Any) -> Twist:
-    """From a record with `TWIST_FIELDS`."""
+    """Read the twist of a record that has `TWIST_FIELDS`."""
     return Twist(record.vx, record.vy, record.w)
 
 
 @kernel
 def set_twist(record: Any, twist: Twist) -> None:
+    """Write a twist to a record that has `TWIST_FIELDS`."""
     record.vx, record.vy, record.w = twist
 
 
 @kernel
 def pose_of(record: Any) -> Pose:
-    """From a record with `POSE_FIELDS`."""
+    """Read the pose of a record that has `POSE_FIELDS`."""
     return Pose(record.x, record.y, record.yaw)
 
 
 @kernel
 def set_pose(record: Any, pose: Pose) -> None:
+    """Write a pose to a record that has `POSE_FIELDS`."""
     record.x, record.y, record.yaw = pose
 
 
 @kernel
-def store(values: Array, first: int, triple: tuple[float, float, float]) -> None:
-    values[first], values[first + 1], values[first + 2] = triple
-
-
-@kernel
 def blend(start: Twist, goal: Twist, share: float) -> Twist:
-    """The twist `share` of the way from `start` to `goal`; exactly `goal` from 1 on."""
+    """The twist that lies `share` of the way from `start` to `goal`. A share of 1 or more gives exactly `goal`.
+
+    `blend(REST, twist, share)` follows the same arc as `twist`, at that share of its speed.
+    """
     if share >= 1:
         return goal
     return Twist(
@@ -78,36 +76,38 @@ def blend(start: Twist, goal: Twist, share: float) -> Twist:
 
 @kernel
 def speed_of(twist: Twist) -> float:
-    """That of the body's origin."""
+    """The speed of the body's origin, m/s."""
     return norm(twist.vx, twist.vy)
 
 
 @kernel
 def point_speed(twist: Twist, radius: float) -> float:
-    """The most that a point within `radius` of the origin moves in a second."""
+    """An upper bound on the speed of any point within `radius` m of the body's origin, m/s."""
     return speed_of(twist) + abs(twist.w) * radius
 
 
 @kernel
 def speed_along(twist: Twist, x: float, y: float, ux: float, uy: float) -> float:
-    """The speed of the body's point (x, y) along the unit vector u."""
+    """The speed of the body's point (x, y) along the unit vector u, m/s. Both are in the base frame."""
     return (twist.vx - twist.w * y) * ux + (twist.vy + twist.w * x) * uy
 
 
 @kernel
 def closing_speed(twist: Twist, contact: Contact) -> float:
-    """How fast the body's own motion uses up the distance at a contact."""
+    """The rate at which the body's own motion reduces the distance at a contact, m/s."""
     return speed_along(twist, contact.x, contact.y, -contact.nx, -contact.ny)
 
 
 @kernel
 def moved(pose: Pose, twist: Twist, seconds: float) -> Pose:
-    """The pose after holding `twist`: the exact arc."""
+    """The pose that a body reaches from `pose` by holding `twist` for `seconds`. It follows the exact arc."""
     half_turn = twist.w * seconds / 2
-    chord = seconds * (1 - half_turn**2 / 6 if abs(half_turn) < 0.02 else math.sin(half_turn) / half_turn)
-    cos, sin = math.cos(pose.yaw + half_turn), math.sin(pose.yaw + half_turn)
+    chord_per_arc = 1 - half_turn**2 / 6 if abs(half_turn) < _SMALL_ANGLE else math.sin(half_turn) / half_turn
+    chord_seconds = seconds * chord_per_arc
+    cos = math.cos(pose.yaw + half_turn)
+    sin = math.sin(pose.yaw + half_turn)
     return Pose(
-        pose.x + chord * (cos * twist.vx - sin * twist.vy),
-        pose.y + chord * (sin * twist.vx + cos * twist.vy),
+        pose.x + chord_seconds * (cos * twist.vx - sin * twist.vy),
+        pose.y + chord_seconds * (sin * twist.vx + cos * twist.vy),
         pose.yaw + 2 * half_turn,
     )

@@ -1,1 +1,1 @@
-"""`SafetyFilter`, and the steps of its tick."""
+"""`SafetyFilter`, and the stages of its tick. Start reading at `tick.py`."""

@@ -1,4 +1,8 @@
-"""The course, which the nominal command would follow with nothing in the way, and how far a pose falls short of it."""
+"""Where the driver is going, and how far a pose falls short of that. The look-ahead scores manoeuvres by this.
+
+The *course* is the path that the nominal command would follow with nothing in the way. The *destination* is the point
+at or beyond its end that the driver is taken to be heading for. Poses are in the obstacles' frame.
+"""
 
 from __future__ import annotations
 
@@ -15,73 +19,84 @@ from ...models.limits import Limits, clipped, ramp
 from ...models.motion import POSE_FIELDS, Pose, Twist, moved, pose_of, set_pose, speed_of
 
 STEPS = 20
-"""Into which the look-ahead divides its horizon."""
+"""The number of steps into which the look-ahead divides its horizon."""
 
-_NEAREST_DESTINATION = 3.0  # m
+_DESTINATION_DISTANCE = 3.0  # m. A shorter course is extended to this length, but at most doubled.
+_LEAST_SPEED = 1e-9  # m/s, which avoids a division by zero
 
 
 class Scene(NamedTuple):
     """What all the rollouts of one tick share."""
 
-    pose: Pose
-    velocity: Twist
-    nominal: Twist
-    step: float  # s
-    dodging: bool  # `evade` is on and something near moves. A blocked rollout then waits, and its threats are counted.
-    from_walkers: float  # m beyond the margin at which someone at walking speed blocks a rollout
+    pose: Pose  # where they start
+    velocity: Twist  # with which they start
+    nominal: Twist  # the driver's command, within the base's limits
+    step: float  # s, the length of one step
+    is_dodging: bool  # `evade` is on and something near moves. A rollout then waits wherever it is blocked.
+    walker_margin: float  # m beyond the margin, at which an obstacle at walking speed blocks a rollout
     near: Array  # the table of `nearby.py`
-    course: np.ndarray  # (STEPS + 1,) poses and yaw rates
+    course: np.ndarray  # (STEPS + 1,) records, each with a pose and the yaw rate `w` that the driver commands there
 
 
 def empty_course() -> np.ndarray:
+    """A buffer for `Scene.course`."""
     return np.zeros(STEPS + 1, [*POSE_FIELDS, ("w", float)])
 
 
 @kernel
-def plan_course(scene: Scene, limits: Limits, fade: float) -> None:
-    """Fill `scene.course`, for a driver whose yaw rate decays at `fade` per second, or grows if that is negative."""
-    pose, velocity, (vx, vy, w) = scene.pose, scene.velocity, scene.nominal
+def plan_course(scene: Scene, limits: Limits, decay: float) -> None:
+    """Fill `scene.course` for a driver whose yaw rate decays at the rate `decay`, 1/s. If negative, it grows."""
+    pose = scene.pose
+    velocity = scene.velocity
+    vx, vy, w = scene.nominal
     for k in range(len(scene.course)):
-        wanted = clipped(Twist(vx, vy, w * math.exp(-fade * k * scene.step)), limits)
+        command = clipped(Twist(vx, vy, w * math.exp(-decay * k * scene.step)), limits)
         set_pose(scene.course[k], pose)
-        scene.course[k].w = wanted.w
-        velocity = ramp(velocity, wanted, limits, scene.step)
+        scene.course[k].w = command.w
+        velocity = ramp(velocity, command, limits, scene.step)
         pose = moved(pose, velocity, scene.step)
 
 
 @kernel
 def shortfall(scene: Scene, outline: Outline, pose: Pose) -> float:
-    """How much farther from the destination the body's leading point is at `pose` than at the course's end, m.
+    """How much farther the robot is from the destination at `pose` than at the end of the course, m.
 
-    Measured at the origin instead, a long robot would gain on a wall by turning its side to it.
+    It is measured at the body's leading point. If it were measured at the origin, a long robot in front of a wall could
+    reduce it by turning its side to the wall.
     """
-    x, y = _in_world(pose, *leading_point(scene, outline))
-    destination_x, destination_y, beyond = destination(scene, outline)
-    return abs(norm(x - destination_x, y - destination_y) - beyond)
+    lead_x, lead_y = leading_point(scene, outline)
+    x, y = _to_fixed_frame(pose, lead_x, lead_y)
+    destination_x, destination_y, extension = destination(scene, outline)
+    return abs(norm(x - destination_x, y - destination_y) - extension)
 
 
 @kernel
 def destination(scene: Scene, outline: Outline) -> tuple[float, float, float]:
-    """Where the driver is taken to be going, as (x, y), and how many m that lies beyond the course's end.
+    """The x and y of the destination, and how far it lies beyond the end of the course. All three are in m.
 
-    For a slow robot it lies straight on from there, or it would gain nothing by going round a table. For a fast one it
-    does not, or a long way aside would cost too little, and the robot would be steered into dead ends.
+    A slow robot's destination lies straight ahead of the course's end. Otherwise the robot would gain nothing by going
+    round a table. A fast robot's destination is the course's end itself. Otherwise a wide detour would cost too little,
+    and the robot would be steered into dead ends.
     """
-    (x, y), horizon = leading_point(scene, outline), scene.step * STEPS
-    seconds = min(max(_NEAREST_DESTINATION / speed_of(scene.nominal) - horizon, 0.0), horizon)
-    x, y = _in_world(pose_of(scene.course[STEPS]), x + seconds * scene.nominal.vx, y + seconds * scene.nominal.vy)
-    return x, y, seconds * speed_of(scene.nominal)
+    horizon = scene.step * STEPS
+    speed = speed_of(scene.nominal)
+    seconds = min(max(_DESTINATION_DISTANCE / speed - horizon, 0.0), horizon)
+    lead_x, lead_y = leading_point(scene, outline)
+    end = pose_of(scene.course[STEPS])
+    x, y = _to_fixed_frame(end, lead_x + seconds * scene.nominal.vx, lead_y + seconds * scene.nominal.vy)
+    return x, y, seconds * speed
 
 
 @kernel
 def leading_point(scene: Scene, outline: Outline) -> tuple[float, float]:
-    """The front of the body in the nominal's direction of travel, in the base frame."""
+    """The front of the body in the nominal command's direction of travel, m, in the base frame."""
     x, y, half_length, half_width = outline.box
-    speed = max(speed_of(scene.nominal), 1e-9)
+    speed = max(speed_of(scene.nominal), _LEAST_SPEED)
     return x + half_length * scene.nominal.vx / speed, y + half_width * scene.nominal.vy / speed
 
 
 @kernel
-def _in_world(pose: Pose, x: float, y: float) -> tuple[float, float]:
+def _to_fixed_frame(pose: Pose, x: float, y: float) -> tuple[float, float]:
+    """Transform a point of a body at `pose` into the obstacles' frame."""
     dx, dy = out_of(frame_at(pose.x, pose.y, pose.yaw), x, y)
     return pose.x + dx, pose.y + dy

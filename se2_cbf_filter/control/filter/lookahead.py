@@ -1,8 +1,10 @@
-"""When the nominal command's own path is blocked, picks a manoeuvre that gets past.
+"""Chooses a manoeuvre that gets past an obstacle, when the nominal command's own path is blocked.
 
-A barrier sees only the next instant, and may stop the robot with a corner at a door post. This tries a few dozen
-manoeuvres for a few seconds, and gives the QP the first command of the one that ends nearest to where
-the nominal would. Facing a wall, that is the nominal itself.
+A barrier function sees only the next instant, and may stop the robot with a corner at a door post. The look-ahead
+simulates the manoeuvres of `manoeuvres.py` for a few seconds. It gives the QP the first command of the one that ends
+nearest to where the nominal command would have led. In front of a wall, that is the nominal command itself.
+
+The *progress* of a manoeuvre is how much nearer to the driver's destination it ends than standing still would, in m.
 """
 
 from __future__ import annotations
@@ -21,23 +23,27 @@ from ...models.motion import Pose, Twist, speed_of
 from .course import STEPS, Scene, plan_course, shortfall
 from .manoeuvres import EVASIONS, STEERS, Manoeuvre, evasion, steering
 from .nearby import PACE, gather
-from .rollout import FROM_WALKERS, Score, roll_out
+from .rollout import WALKER_MARGIN, Score, roll_out
 from .settings import Settings, Situation
 from .unseen import share_in_sight
 
-_TURN_FADE = 2.0  # 1/s, of the yaw rate of a driver who is lining up with something
-_TURN_GROWTH = 0.7  # 1/s, of that of a driver who has begun to go round something
+# A driver who is turning may be about to straighten up, or to turn more sharply.
+_TURN_DECAY = 2.0  # 1/s, of the yaw rate of a driver who is lining up with something
+_TURN_GROWTH = 0.7  # 1/s, of the yaw rate of a driver who has begun to go round something
 
-_STARTS_WITHIN = 0.75  # of the horizon. With the whole, an obstacle at its end would switch the search on and off.
-_FAST, _VERY_FAST = 1.0, 1.5  # m/s. Between these speeds, the horizon keeps its length in metres.
+# A search starts only for an obstacle within this share of the horizon, and then looks to the whole horizon.
+# Otherwise an obstacle at the horizon would switch the search on and off.
+_STARTING_HORIZON = 0.75
+
+# Between these two speeds, the horizon keeps its length in metres, and so becomes shorter in seconds.
+_FAST = 1.0  # m/s
+_VERY_FAST = 1.5  # m/s
 
 _EVADE_HORIZON = 1.5  # times `lookahead`
-_EVADE_WITHIN = 0.35  # m beyond the margin; a mover that is predicted to come nearer is a threat
+_THREAT_DISTANCE = 0.35  # m beyond the margin. With `evade`, a moving obstacle that will come nearer starts a search.
 
-_LEAST_GAIN = 0.005  # m that a manoeuvre must gain over the nominal
-
-_BUDGET = 20_000
-"""Work, as `Score` counts it, after which the best manoeuvre so far is taken."""
+_LEAST_ADVANTAGE = 0.005  # m by which a manoeuvre's progress must exceed that of the nominal command
+_MAX_WORK = 20_000  # After this much `Score.work`, a search takes the best manoeuvre so far.
 
 _STEERS_PER_TICK = 15  # A search's first two ticks try all, because each of them has a new course.
 _STRIDE = 13  # through the ways to steer, so that a tick tries gentle and sharp ones. It shares no factor with STEERS.
@@ -56,15 +62,25 @@ def look_ahead(
     velocity: Twist,
     nominal: Twist,
 ) -> tuple[Twist, int]:
-    """The command to aim for from `pose` and `velocity`, and the row of the obstacle that blocks the nominal, or -1.
+    """Choose the target of the QP.
 
-    A robot that the barrier has stalled searches even if the nominal looks free. `near` and `course` are buffers.
+    A robot that the barrier has stalled searches for a manoeuvre even if the nominal command's path looks free.
+
+    Args:
+        near, course: buffers for those fields of `Scene`.
+        state: the filter's `STATE` record, which remembers the search from tick to tick.
+        pose: where the robot will be when a command that is sent now takes effect, in the obstacles' frame.
+        velocity: the robot's velocity then, in the base frame.
+        nominal: the driver's command, within the base's limits.
+
+    Returns:
+        The target, and the row of the obstacle that blocks the nominal command, or -1.
     """
     if speed_of(nominal) > 0 or settings.evade:
         scene = _scene(near, course, state, settings, outline, situation, pose, velocity, nominal)
-        own = _roll_out_nominal(scene, state, settings, outline)
-        if state.stalled or not _is_free(own, settings):
-            return _search(scene, state, settings, outline, space, own), own.blocker
+        nominal_score = _roll_out_nominal(scene, state, settings, outline)
+        if state.is_stalled or not _is_free(nominal_score, settings):
+            return _search(scene, state, settings, outline, space, nominal_score), nominal_score.blocker
     end_search(state)
     return nominal, -1
 
@@ -91,17 +107,21 @@ def _scene(
     velocity: Twist,
     nominal: Twist,
 ) -> Scene:
-    horizon = _horizon(settings, nominal) * (1.0 if state.searches else _STARTS_WITHIN)
-    fastest = max(speed_of(nominal), speed_of(velocity))
+    """Choose the horizon, and gather the obstacles within it. The arguments are those of `look_ahead`."""
     if settings.evade:
-        horizon, fastest = settings.lookahead * _EVADE_HORIZON, max(settings.limits.forward, settings.limits.reverse)
-    time, step = situation.obstacle_age + settings.latency, horizon / STEPS
-    count, dodging = gather(near, outline, pose, situation, time, fastest, horizon), False
+        horizon = settings.lookahead * _EVADE_HORIZON
+        top_speed = max(settings.limits.forward, settings.limits.reverse)
+    else:
+        horizon = _horizon(settings, nominal) * (1.0 if state.searches else _STARTING_HORIZON)
+        top_speed = max(speed_of(nominal), speed_of(velocity))
+    count = gather(near, outline, pose, situation, situation.obstacle_age + settings.latency, top_speed, horizon)
+
+    is_dodging = False
     for index in range(count):
-        dodging |= settings.evade and near[index, PACE] > 0
+        is_dodging |= settings.evade and near[index, PACE] > 0
     # A walker must come nearer to start a search than to keep one going, so that noise on a track starts none.
-    from_walkers = FROM_WALKERS if dodging or state.manoeuvre >= 0 else 0.0
-    return Scene(pose, velocity, nominal, step, dodging, from_walkers, near[:count], course)
+    walker_margin = WALKER_MARGIN if is_dodging or state.manoeuvre >= 0 else 0.0
+    return Scene(pose, velocity, nominal, horizon / STEPS, is_dodging, walker_margin, near[:count], course)
 
 
 @kernel
@@ -115,30 +135,31 @@ def _horizon(settings: Settings, nominal: Twist) -> float:
 
 @kernel
 def _roll_out_nominal(scene: Scene, state: Any, settings: Settings, outline: Outline) -> Score:
-    """Roll the nominal out with a turn that fades, grows or stays. If any of them is free, the driver is left alone.
+    """Simulate the nominal command with a turn that decays, grows or stays. If any is free, the driver is left alone.
 
-    Otherwise the last of them stays in `scene.course`, and manoeuvres are measured against it. When a search begins,
-    that is the steady turn, so that the robot passes on the side to which the driver turns. Later it is the fading
-    turn, because by then the driver mostly turns to undo the steering.
+    Otherwise the last of the three stays in `scene.course`, and manoeuvres are measured against it. When a search
+    begins, that is the steady turn, so that the robot passes on the side to which the driver turns. Later it is the
+    decaying turn, because by then the driver mostly turns to undo the filter's steering.
     """
-    first, last = (0.0, _TURN_FADE) if state.searches else (_TURN_FADE, 0.0)
-    for fade in (first, -_TURN_GROWTH, last):
-        plan_course(scene, settings.limits, fade)
-        own = roll_out(scene, settings, outline, Manoeuvre(scene.nominal, 0.0, 0.0), math.inf)
-        if scene.nominal.w == 0 or (_is_free(own, settings) and not state.stalled):
+    steady = 0.0
+    decays = (steady, -_TURN_GROWTH, _TURN_DECAY) if state.searches else (_TURN_DECAY, -_TURN_GROWTH, steady)
+    for decay in decays:
+        plan_course(scene, settings.limits, decay)
+        score = roll_out(scene, settings, outline, Manoeuvre(scene.nominal, 0.0, 0.0), math.inf)
+        if scene.nominal.w == 0 or (_is_free(score, settings) and not state.is_stalled):
             break
-    return own
+    return score
 
 
 @kernel
-def _is_free(own: Score, settings: Settings) -> bool:
-    return own.blocker < 0 and not _is_threatened(own, settings)
+def _is_free(score: Score, settings: Settings) -> bool:
+    return score.blocker < 0 and not _is_threatened(score, settings)
 
 
 @kernel
-def _is_threatened(own: Score, settings: Settings) -> bool:
-    """Never without `evade`."""
-    return own.closest < settings.margin + _EVADE_WITHIN
+def _is_threatened(score: Score, settings: Settings) -> bool:
+    """Whether a moving obstacle comes so near that the robot should dodge it. Without `evade`, none ever does."""
+    return score.closest < settings.margin + _THREAT_DISTANCE
 
 
 @kernel
@@ -150,10 +171,10 @@ def _search(scene: Scene, state: Any, settings: Settings, outline: Outline, spac
     limits, nominal, last_choice, last_side = settings.limits, scene.nominal, state.manoeuvre, state.side
     best, work, state.side, state.manoeuvre = nominal, 0, 0.0, -1
     standing = shortfall(scene, outline, scene.pose)
-    gain = standing - (max(own.cost, standing) if state.stalled else own.cost) + _LEAST_GAIN
-    best_gain = _gain_in_sight(scene, settings, outline, space, nominal, gain)
+    gain = standing - (max(own.cost, standing) if state.is_stalled else own.cost) + _LEAST_ADVANTAGE
+    best_gain = _progress_in_sight(scene, settings, outline, space, nominal, gain)
     for index in range(-1, EVASIONS + (STEERS if state.searches < 2 else _STEERS_PER_TICK)):
-        if work > _BUDGET:
+        if work > _MAX_WORK:
             break
         number = last_choice if index < 0 else index if index < EVASIONS else _next_steer(state)
         if number < 0 or (index >= 0 and number == last_choice):
@@ -161,7 +182,7 @@ def _search(scene: Scene, state: Any, settings: Settings, outline: Outline, spac
         if number < EVASIONS and _is_threatened(own, settings):
             manoeuvre, side, penalty = evasion(number, limits, last_side)
         elif number >= EVASIONS and speed_of(nominal) > 0:
-            manoeuvre, side, penalty = steering(number, limits, outline.radius, nominal, last_side, state.stalled)
+            manoeuvre, side, penalty = steering(number, limits, outline.radius, nominal, last_side, state.is_stalled)
         else:
             continue
         to_beat = standing - best_gain - penalty
@@ -171,7 +192,7 @@ def _search(scene: Scene, state: Any, settings: Settings, outline: Outline, spac
         work += score.work
         if score.cost < to_beat:
             first = after_dead_band(clipped(manoeuvre.first, limits), limits)
-            gain = _gain_in_sight(scene, settings, outline, space, first, standing - score.cost - penalty)
+            gain = _progress_in_sight(scene, settings, outline, space, first, standing - score.cost - penalty)
             if gain > best_gain:
                 best, best_gain, state.side, state.manoeuvre = first, gain, side, number
     state.searches += 1
@@ -185,8 +206,10 @@ def _next_steer(state: Any) -> int:
 
 
 @kernel
-def _gain_in_sight(
-    scene: Scene, settings: Settings, outline: Outline, space: FreeSpace, command: Twist, gain: float
+def _progress_in_sight(
+    scene: Scene, settings: Settings, outline: Outline, space: FreeSpace, command: Twist, progress: float
 ) -> float:
-    """A command that is slowed for unseen space keeps only that share of its gain."""
-    return gain * share_in_sight(settings, outline, space, scene.pose, command, False) if gain > 0 else gain
+    """Reduce the `progress` of a manoeuvre by the share to which unseen space would slow its first `command`."""
+    if progress <= 0:
+        return progress
+    return progress * share_in_sight(settings, outline, space, scene.pose, command, False)

@@ -13,34 +13,50 @@ from .settings import Inputs, Settings
 from .stopping import check_stop
 from .workspace import Workspace, situation_of
 
+# Two candidates lie between braking and the best command, at these shares of the way to the best.
+_NEARLY_BEST = 0.7
+_NEARLY_BRAKED = 0.4
+
 
 @kernel
 def choose(
     work: Workspace, settings: Settings, outline: Outline, inputs: Inputs, asked: Twist, goal: Twist
 ) -> tuple[Twist, int]:
-    """The first command towards `goal` that passes the stopping check, or else the stop that was last checked.
+    """Choose the first candidate that passes the stopping check, or else go on with the stop that was last checked.
 
-    That stop was verified with the last command, and is not checked again: there is nothing safer to send.
-    Also returns what the check first objected to, or CLEAR.
+    That stop was verified together with the last command. It is not checked again, since nothing would be safer.
+
+    Args:
+        asked, goal: twists in the base frame, as `tick.py` defines them.
+
+    Returns:
+        The command, and the result of `check_stop` for the first candidate that it refused, or CLEAR.
     """
-    state, last = work.state[0], last_command(work.history)
+    state = work.state[0]
+    last = last_command(work.history)
     stop = stop_from(last, asked, settings, outline.radius, state.ramp_time)
     ramps = ramps_towards(goal, last, twist_of(state), asked, settings, state.ramp_time)
     if ramps.at_once == stop:
         return stop, CLEAR
-    situation, objection, last_refused = situation_of(work, settings, inputs), CLEAR, stop
-    for command in (
+
+    situation = situation_of(work, settings, inputs)
+    objection = CLEAR
+    last_refused = stop
+    for candidate in (
         ramps.at_once,
         ramps.best,
-        blend(ramps.braked, ramps.best, 0.7),
+        blend(ramps.braked, ramps.best, _NEARLY_BEST),
         ramps.straighter,
-        blend(ramps.braked, ramps.best, 0.4),
+        blend(ramps.braked, ramps.best, _NEARLY_BRAKED),
         ramps.slower,
     ):
-        command = after_dead_band(command, settings.limits)
-        if command not in (stop, last_refused):
-            found = check_stop(work.path, settings, outline, situation, inputs.free_space, work.history, command)
-            if found == CLEAR:
-                return command, objection
-            objection, last_refused = (found if objection == CLEAR else objection), command
+        command = after_dead_band(candidate, settings.limits)
+        if command in (stop, last_refused):
+            continue
+        found = check_stop(work.path, settings, outline, situation, inputs.free_space, work.history, command)
+        if found == CLEAR:
+            return command, objection
+        if objection == CLEAR:
+            objection = found
+        last_refused = command
     return stop, objection

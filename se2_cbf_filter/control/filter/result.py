@@ -9,20 +9,20 @@ from ..._checks import Array
 
 
 class Status(enum.Enum):
-    """What the filter did. Where several hold, the later one is reported."""
+    """What the filter did. If several apply, the one that comes last in this list is reported."""
 
     PASSED = "passed"
     """The command went through unchanged."""
     LIMITED = "limited"
     """Only the limits of speed, acceleration or steering, or a dead band, changed it."""
     MODIFIED = "modified"
-    """It was slowed or bent to keep the margin."""
+    """The command was slowed or turned to keep the margin."""
     STEERING = "steering"
-    """Its path was blocked, and the look-ahead is steering round."""
+    """The command's path is blocked, and the look-ahead is steering round the obstacle."""
     EVADING = "evading"
     """The robot is getting out of the way of something that would hit it."""
     BRAKING = "braking"
-    """The robot is braking, so as to be able to stop in time."""
+    """The robot is braking, so that it can stop in time."""
     BLOCKED = "blocked"
     """The robot is asked to move and is held at rest."""
     INSIDE_MARGIN = "inside the margin"
@@ -40,10 +40,10 @@ class FilterResult:
     Attributes:
         command: what to send to the base, on the model's axes.
         status: what happened.
-        clearance: the least signed distance at the measured pose, m; inf without obstacles.
+        clearance: the least signed distance at the measured pose, m. Without obstacles it is inf.
         nearest: the row of the obstacle at that distance, or None.
         limiting: the row of the obstacle that limited the command most, or None.
-        unseen: whether space that no sensor has shown free limited it.
+        unseen: whether the command was limited by space that no sensor has shown to be free.
     """
 
     command: Array

@@ -15,20 +15,20 @@ from ...models.drive import Drive
 from ...models.limits import Limits
 from ...models.motion import Pose, Twist
 
-_LEAST_MARGIN = 0.004  # m. The stopping check samples a path every quarter of a margin, so it needs some.
+_LEAST_MARGIN = 0.004  # m. The stopping check samples a path every quarter of a margin, so the margin cannot be 0.
 
 
 class Settings(NamedTuple):
     """The arguments of `SafetyFilter`, checked."""
 
-    limits: Limits  # as stated, or as measured if the base was found to be weaker
-    stated: Limits  # a command that speeds up is ramped by these
-    margin: float
-    period: float
-    latency: float
-    velocity_uncertainty: float
-    blind_speed: float
-    lookahead: float
+    limits: Limits  # the stated limits, or the measured ones if the base was found to be weaker
+    stated: Limits  # the stated limits, with which a command that speeds up is ramped
+    margin: float  # m
+    period: float  # s
+    latency: float  # s
+    velocity_uncertainty: float  # m/s
+    blind_speed: float  # m/s
+    lookahead: float  # s
     evade: bool
     keep_curve: bool
 
@@ -45,7 +45,11 @@ def checked_settings(
     blind_speed: float,
     measured: Drive | None = None,
 ) -> Settings:
-    """`measured` is the model as the base was found to be, if that is weaker or turns less."""
+    """Check the arguments of `SafetyFilter`, which documents them. Raises `InvalidInput` for a bad one.
+
+    Args:
+        measured: a model of the base as it was measured, if it is weaker or turns less than `model` states.
+    """
     stated = check.instance("model", model, Drive).limits()
     limits = measured.limits() if measured else stated
     settings = Settings(
@@ -66,36 +70,38 @@ def checked_settings(
 
 
 class Inputs(NamedTuple):
-    """The arguments of `SafetyFilter.step`. Times are in seconds."""
+    """The arguments of `SafetyFilter.step`. Poses and obstacles are in a fixed frame, and twists in the base frame."""
 
     pose: Pose  # as measured `pose_age` ago
-    velocity: Twist  # likewise
-    nominal: Twist
-    elapsed: float  # since the last tick
-    pose_age: float
-    obstacle_age: float
+    velocity: Twist  # as measured `pose_age` ago
+    nominal: Twist  # the driver's command
+    elapsed: float  # s since the last tick
+    pose_age: float  # s
+    obstacle_age: float  # s
     obstacles: Array  # `Ellipses.table`, as seen `obstacle_age` ago
     uncertainty: Array  # `Ellipses.velocity_uncertainty`
-    free_space: FreeSpace  # these four as `SensedEllipses` has them
+    # The last four are the attributes of `SensedEllipses` with the same names.
+    free_space: FreeSpace
     points: Array
     sensed: int
     confirmed: int
 
 
 class Situation(NamedTuple):
-    """What the stages of a tick work from: the inputs, and what the filter has made of them."""
+    """What the stages of a tick work from: some of the `Inputs`, and what the filter has derived from them."""
 
-    pose: Pose
-    velocity: Twist  # without its noise
-    pose_age: float
-    obstacle_age: float
+    pose: Pose  # as measured `pose_age` ago
+    velocity: Twist  # as measured then, with the noise on axes at rest removed
+    pose_age: float  # s
+    obstacle_age: float  # s
     hold: float  # s for which the next command may stay in force
-    obstacles: Array
+    obstacles: Array  # `Ellipses.table`, as seen `obstacle_age` ago
     error_growth: np.ndarray  # an `ERROR_GROWTH` record for each obstacle
-    unconfirmed: tuple[int, int]  # the first row of the obstacles that may brake the robot but not steer it; their end
+    unconfirmed: tuple[int, int]  # the range of rows whose obstacles may make the robot brake, but not steer
 
 
 @kernel
 def may_steer(situation: Situation, row: int) -> bool:
-    """Whether an obstacle may change the robot's course. The stopping check heeds the others too."""
-    return not situation.unconfirmed[0] <= row < situation.unconfirmed[1]
+    """Whether an obstacle may change the robot's course. The stopping check takes account of the others too."""
+    first, end = situation.unconfirmed
+    return not first <= row < end

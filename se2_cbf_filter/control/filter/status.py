@@ -8,15 +8,17 @@ from ...models.motion import REST, Twist, point_speed
 from .candidates import within_limits
 from .settings import Settings
 
-# The members of `Status`, in order. Numba is slow to hand an enum back.
+# The members of `Status`, in order. The kernels use these numbers, because numba is slow to return an enum.
 PASSED, LIMITED, MODIFIED, STEERING, EVADING, BRAKING, BLOCKED, INSIDE_MARGIN, OVERLAP, SOLVER_FAILED = range(10)
 
-STANDSTILL = 0.005  # m/s
-_INSIDE = 0.9  # of the margin; a robot that has docked a little too near is not reported
+STANDSTILL = 0.005
+"""m/s. A slower robot counts as standing."""
+
+_INSIDE = 0.9  # margins. A robot that has docked only a little too near is not reported as inside the margin.
 
 
 @kernel
-def what_changed(
+def status_of_command(
     settings: Settings,
     outline: Outline,
     nominal: Twist,
@@ -26,7 +28,13 @@ def what_changed(
     evading: bool,
     refused: bool,
 ) -> int:
-    """The twists are those that `tick.py` names. `refused` says that the stopping check refused a command."""
+    """The status that says why the command differs from the nominal.
+
+    Args:
+        nominal, target, goal, command: twists in the base frame, as `tick.py` defines them.
+        evading: whether the look-ahead chose an evasion.
+        refused: whether the stopping check refused a candidate.
+    """
     if command == nominal:
         return PASSED
     asked = within_limits(nominal, settings)
@@ -42,6 +50,8 @@ def what_changed(
 
 
 @kernel
-def too_near(status: int, clearance: float, margin: float) -> int:
-    """`status`, unless something is inside the margin."""
-    return status if clearance >= _INSIDE * margin else INSIDE_MARGIN if clearance >= 0 else OVERLAP
+def status_with_clearance(status: int, clearance: float, margin: float) -> int:
+    """OVERLAP or INSIDE_MARGIN if the `clearance`, m, is that small. Otherwise `status` stands."""
+    if clearance >= _INSIDE * margin:
+        return status
+    return INSIDE_MARGIN if clearance >= 0 else OVERLAP

@@ -28,17 +28,17 @@ from ...geometry.free_space import (
 )
 from ...geometry.outline import Outline, edge
 from ...geometry.segment import point_along
-from ...models.limits import ramp_times
+from ...models.limits import ramp_duration
 from ...models.motion import REST, Pose, Twist, moved, point_speed, pose_of, twist_of
 from .barrier_qp import BRAKING_SHARE, barrier_gain, is_round
-from .collision import advancing_part
+from .collision import NEGLIGIBLE_SPEED, advancing_part
 from .prediction import CREEP
 from .settings import Settings
 
 _TOLERANCE = 1.15  # times `blind_speed`. A base that holds that speed measures a little more now and then.
 _SPACING = 0.7 * CELL  # m between the places that are tested. A square lattice this fine meets every cell.
 _EARLY = CELL / 2  # m by which the robot slows early, since a thing may reach into a cell that a ray has crossed
-_ROUNDING = 1e-5  # m/s. Slower motion is the solver's rounding.
+_ROUNDING = 1e-9  # s
 
 
 @kernel
@@ -49,6 +49,7 @@ def breaks_blind_speed(
 
     Args:
         path: the stop that follows from `command`, in the odometry's frame. It has `legs` legs.
+        command: in the base frame.
         delay: s, the dead time of the base on that path. No new command can change what it does until then.
     """
     if not len(space.seen):
@@ -63,7 +64,7 @@ def breaks_blind_speed(
         end = path[index + 1].start
         twist = twist_of(leg)
         speed = point_speed(twist, outline.radius)
-        if speed <= allowed or end <= delay + 1e-9:
+        if speed <= allowed or end <= delay + _ROUNDING:
             continue
         seconds = end - leg.start
         samples = math.ceil(speed * seconds / _SPACING)
@@ -83,9 +84,10 @@ def share_in_sight(
     It slows with the same gain and braking as the barrier does for an obstacle.
 
     Args:
-        pose: in the odometry's frame.
-        heeds_returns: occupied cells count, as they do for every command that is sent. The look-ahead leaves them out
-            when it compares manoeuvres, since it has the obstacles themselves.
+        pose: where the arc starts, in the odometry's frame.
+        twist: in the base frame.
+        heeds_returns: whether occupied cells slow the robot too, as they do for every command that is sent. The
+            look-ahead ignores them when it compares manoeuvres, since it has the obstacles themselves.
     """
     if not len(space.seen):
         return 1.0
@@ -94,14 +96,15 @@ def share_in_sight(
     if speed <= _always_allowed(settings, space):
         return share
     gain = barrier_gain(settings)
-    braking = 2 * BRAKING_SHARE / max(ramp_times(twist, REST, settings.limits))
+    # Speeds are in shares of `twist`, and distances along the arc are in seconds of `twist`.
+    twice_braking = 2 * BRAKING_SHARE / ramp_duration(twist, REST, settings.limits)
     step = _SPACING / speed
-    seconds = 0.0  # measures the way along the arc, at the unslowed twist
-    room = 0.0  # likewise, the way that is left for slowing down
-    while min(gain * room, math.sqrt(braking * room)) < share:
+    seconds = 0.0  # to the place that is tested
+    room = 0.0  # in which the robot can slow down for that place
+    while min(gain * room, math.sqrt(twice_braking * room)) < share:
         seconds += step
-        there = _allowed_share(settings, outline, space, moved(pose, twist, seconds), twist, heeds_returns)
-        share = min(share, max(there, gain * room), math.sqrt(there * there + braking * room))
+        allowed = _allowed_share(settings, outline, space, moved(pose, twist, seconds), twist, heeds_returns)
+        share = min(share, max(allowed, gain * room), math.sqrt(allowed * allowed + twice_braking * room))
         room = max(seconds - _EARLY / speed, 0.0)
     return share
 
@@ -114,7 +117,7 @@ def share_for_sensor_faults(settings: Settings, outline: Outline, space: FreeSpa
     outwards = _outward_motion(settings, outline, twist)
     share = 1.0
     for index in range(len(outline.edges)):
-        part = advancing_part(edge(outline, index), outwards, _ROUNDING)
+        part = advancing_part(edge(outline, index), outwards, NEGLIGIBLE_SPEED)
         if part.length == 0:
             continue
         for along in (0.0, part.length / 2, part.length):
@@ -132,7 +135,10 @@ def share_for_sensor_faults(settings: Settings, outline: Outline, space: FreeSpa
 def _allowed_share(
     settings: Settings, outline: Outline, space: FreeSpace, pose: Pose, twist: Twist, heeds_returns: bool
 ) -> float:
-    """The largest share of `twist`, up to 1, at which no advancing point outside free space moves too fast."""
+    """The largest share of `twist`, up to 1, at which no advancing point outside free space moves too fast.
+
+    The robot is at `pose`, in the odometry's frame. `heeds_returns` is as in `share_in_sight`.
+    """
     base_x, base_y = to_map(space, pose.x, pose.y)
     odometry = odometry_frame(space)
     base = frame_at(base_x, base_y, pose.yaw + math.atan2(odometry.sin, odometry.cos))
@@ -152,7 +158,8 @@ def _allowed_share(
             if not (is_cell_free(space, i, j) if heeds_returns else is_cell_seen(space, i, j)):
                 vx, vy = _velocity_at(twist, x, y)
                 zone_speed = space.zone_speeds[slot_of(i), slot_of(j)] if holds(space, i, j) else 0.0
-                share = min(share, (zone_speed if zone_speed > 0 else settings.blind_speed) / norm(vx, vy))
+                allowed = zone_speed if zone_speed > 0 else settings.blind_speed
+                share = min(share, allowed / norm(vx, vy))
     return share
 
 
@@ -170,5 +177,5 @@ def _outward_motion(settings: Settings, outline: Outline, twist: Twist) -> Twist
 
 @kernel
 def _velocity_at(twist: Twist, x: float, y: float) -> tuple[float, float]:
-    """Of a point of the base frame."""
+    """The velocity of the body's point (x, y), m/s. Both are in the base frame."""
     return twist.vx - twist.w * y, twist.vy + twist.w * x

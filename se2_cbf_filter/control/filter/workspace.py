@@ -10,7 +10,7 @@ import numpy as np
 from ..._checks import Array
 from ..._compile import kernel
 from ...models.kinematics import steering_after, with_steering
-from ...models.limits import ramp_apart, ramp_times, steering_of
+from ...models.limits import ramp_duration, ramp_each_axis, steering_of
 from ...models.motion import POSE_FIELDS, REST, TWIST_FIELDS, Twist, set_twist, twist_of
 from ..barrier import COLUMNS
 from ..qp import Problem
@@ -25,110 +25,123 @@ from .uncertainty import ERROR_GROWTH, advance_past_tracks, empty_past_tracks
 
 STATE = np.dtype(
     [
-        ("running", bool),  # false until a tick has filled the history
+        ("is_running", bool),  # false at the start and after a reset, until a tick has filled the history
         ("hold", float),  # s for which a command may stay in force: a period, or longer after late ticks
-        ("ramp_time", float),  # s of acceleration not yet used, so that the ramp is the same at any rate of ticks
+        ("ramp_time", float),  # s of acceleration that are still unused. With it, a ramp is the same at any tick rate.
         ("steering", float),  # rad, the angle that a car's wheels have reached
-        ("side", float),  # of the look-ahead's last manoeuvre: 1 for left, -1 for right, 0 for none
-        ("manoeuvre", int),  # the number of that manoeuvre, or -1
-        ("searches", int),  # how many ticks in a row have searched for one
-        ("steer", int),  # the way to steer that was last tried
-        ("stalled", bool),  # the barrier allowed no motion towards the target
         *TWIST_FIELDS,  # the velocity of a base that follows the commands at its limits, and without delay
-        # `plan` leaves the rest for `commit`.
-        *POSE_FIELDS,  # where a command sent now takes effect
-        ("rows", int),  # of the QP
+        # The look-ahead's search:
+        ("side", float),  # on which the last manoeuvre passes: 1 for left, -1 for right, 0 for neither
+        ("manoeuvre", int),  # the row of that manoeuvre in `MANOEUVRES`, or -1
+        ("searches", int),  # how many ticks in a row have searched for one
+        ("steer", int),
+        ("is_stalled", bool),  # on the last tick, the barrier allowed no motion towards the target
+        # What `plan` passes on to `commit`:
+        *POSE_FIELDS,  # where the robot will be when a command that is sent now takes effect
+        ("rows", int),  # the number of rows in the QP
         ("limiting", int),  # the obstacle that limits the command most, or -1
     ],
     align=True,
 )
 
-_MAX_ROWS = 1024
+_MAX_ROWS = 1024  # of the QP
+_FIRST_CAPACITY = 256  # obstacles. The workspace grows if there are more.
 _ODOMETRY_NOISE = 0.03  # m/s or rad/s
 _LONGEST_HOLD = 0.5  # s
-_HOLD_FADE = 1.0  # s
+_HOLD_DECAY_TIME = 1.0  # s, the time constant with which `hold` returns to a period after a late tick
 
 
 class Workspace(NamedTuple):
-    """All the memory that a tick uses, and all that the filter remembers."""
+    """All the memory that a tick uses, and all that the filter remembers. Kernels cannot allocate their own."""
 
-    state: np.ndarray  # one `STATE`
-    history: np.ndarray
-    past_tracks: np.ndarray
-    error_growth: np.ndarray  # the one buffer that depends on the number of obstacles
-    path: np.ndarray
-    near: Array
-    course: np.ndarray
-    features: Array
-    problem: Problem
+    state: np.ndarray  # one record of `STATE`
+    history: np.ndarray  # the commands that were sent; see `history.py`
+    past_tracks: np.ndarray  # the moving obstacles of the last tick; see `uncertainty.py`
+    error_growth: np.ndarray  # a record for each obstacle. No other buffer depends on their number.
+    path: np.ndarray  # see `prediction.py`
+    near: Array  # see `nearby.py`
+    course: np.ndarray  # see `course.py`
+    barriers: Array  # the rows of `barrier.py`
+    problem: Problem  # the QP
 
     @classmethod
     def empty(cls, settings: Settings) -> Workspace:
+        """The workspace of a new filter."""
         history = empty_history(settings.period, settings.latency)
         return cls(
-            np.zeros(1, STATE),
-            history,
-            empty_past_tracks(),
-            np.zeros(256, ERROR_GROWTH),
-            empty_path(settings, history),
-            empty_near(),
-            empty_course(),
-            np.zeros((_MAX_ROWS, COLUMNS)),
-            Problem.empty(3, _MAX_ROWS),
+            state=np.zeros(1, STATE),
+            history=history,
+            past_tracks=empty_past_tracks(),
+            error_growth=np.zeros(_FIRST_CAPACITY, ERROR_GROWTH),
+            path=empty_path(settings, history),
+            near=empty_near(),
+            course=empty_course(),
+            barriers=np.zeros((_MAX_ROWS, COLUMNS)),
+            problem=Problem.empty(len(Twist._fields), _MAX_ROWS),
         )
 
     def resized_for(self, settings: Settings) -> Workspace:
+        """A workspace that remembers the same, with buffers that are long enough for other settings."""
         history = empty_history(settings.period, settings.latency)
         carry_over(self.history, history)
         return self._replace(history=history, path=empty_path(settings, history))
 
     def with_room_for(self, obstacles: int) -> Workspace:
+        """A workspace that remembers the same, with room for twice that many obstacles."""
         return self._replace(error_growth=np.zeros(2 * obstacles, ERROR_GROWTH))
 
 
 @kernel
 def start(work: Workspace, settings: Settings, inputs: Inputs) -> None:
-    """After a reset, assume that the measured velocity is what was sent until now, and ramp on from there.
+    """Begin after a reset. Assume that the measured velocity is what was sent until now, and ramp on from there.
 
     The ramp starts no faster than the driver asks, so that a wrong measurement cannot set the robot going.
     """
-    state, measured = work.state[0], within_limits(inputs.velocity, settings)
+    measured = within_limits(inputs.velocity, settings)
     restart(work.history, measured)
     record(work.history, no_faster_than(measured, inputs.nominal, REST, settings.limits), settings.period)
+
+    state = work.state[0]
     set_twist(state, last_command(work.history))
-    state.running, state.hold, state.ramp_time = True, settings.period, settings.period
-    state.steering, state.stalled = steering_of(measured, settings.limits), False
+    state.is_running = True
+    state.hold = settings.period
+    state.ramp_time = settings.period
+    state.steering = steering_of(measured, settings.limits)
+    state.is_stalled = False
     end_search(state)
 
 
 @kernel
 def advance_clock(work: Workspace, settings: Settings, elapsed: float) -> None:
     """Let `elapsed` seconds pass. After a late tick while the robot moves, expect more late ticks for a while."""
-    state, last, limits = work.state[0], last_command(work.history), settings.limits
+    state = work.state[0]
+    last = last_command(work.history)
     pass_time(work.history, elapsed)
     advance_past_tracks(work.past_tracks, elapsed)
     gap = min(elapsed, _LONGEST_HOLD) if last != REST else 0.0
-    state.hold = max(settings.period, gap, state.hold * math.exp(-elapsed / _HOLD_FADE))
+    state.hold = max(settings.period, gap, state.hold * math.exp(-elapsed / _HOLD_DECAY_TIME))
     state.ramp_time = min(state.ramp_time + elapsed, max(settings.period, gap))
-    set_twist(state, ramp_apart(twist_of(state), last, settings.stated, elapsed))
-    state.steering = steering_after(state.steering, last, limits, elapsed)
+    set_twist(state, ramp_each_axis(twist_of(state), last, settings.stated, elapsed))
+    state.steering = steering_after(state.steering, last, settings.limits, elapsed)
 
 
 @kernel
 def send(work: Workspace, settings: Settings, command: Twist) -> None:
-    """Remember that `command` is the tick's answer."""
+    """Record that `command` is the answer of this tick."""
     state = work.state[0]
-    used = max(ramp_times(last_command(work.history), command, settings.stated))
+    used = ramp_duration(last_command(work.history), command, settings.stated)
     state.ramp_time = max(state.ramp_time - used, 0.0)
     record(work.history, command, settings.period)
 
 
 @kernel
 def situation_of(work: Workspace, settings: Settings, inputs: Inputs) -> Situation:
-    state, last, measured = work.state[0], last_command(work.history), inputs.velocity
-    vx, vy, w = _denoised(measured.vx, last.vx), _denoised(measured.vy, last.vy), _denoised(measured.w, last.w)
-    velocity = Twist(vx, vy, w)
-    if abs(vx) < _ODOMETRY_NOISE:  # too slow for the odometry to show the steering
+    """Combine the inputs of a tick with what the filter remembers."""
+    state = work.state[0]
+    last = last_command(work.history)
+    measured = inputs.velocity
+    velocity = Twist(_denoised(measured.vx, last.vx), _denoised(measured.vy, last.vy), _denoised(measured.w, last.w))
+    if abs(velocity.vx) < _ODOMETRY_NOISE:  # The odometry of so slow a car does not show its steering angle.
         velocity = with_steering(velocity, state.steering, settings.limits)
     return Situation(
         inputs.pose,
@@ -144,5 +157,8 @@ def situation_of(work: Workspace, settings: Settings, inputs: Inputs) -> Situati
 
 @kernel
 def _denoised(measured: float, commanded: float) -> float:
-    """Noise on an axis at rest would look like closing, and block the robot next to a wall."""
+    """The velocity of one axis, or 0 if the axis was told to rest and the measurement is only noise.
+
+    Next to a wall, that noise would look like an approach, and would block the robot.
+    """
     return 0.0 if commanded == 0 and abs(measured) < _ODOMETRY_NOISE else measured

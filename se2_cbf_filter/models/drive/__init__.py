@@ -1,4 +1,4 @@
-"""Mobile bases that take a velocity command: a file for each kind, and a line in `DRIVES`."""
+"""Mobile bases that take a velocity command. Each kind has its own file, and an entry in `DRIVES`."""
 
 from __future__ import annotations
 
@@ -17,10 +17,10 @@ DRIVES: dict[str, type[Drive]] = {
     "holonomic": Holonomic,
     "ackermann": Ackermann,
 }
-"""By the value of the parameter `drive`. The nodes' parameters and the scenario format follow from the fields."""
+"""The class for each value of the parameter `drive`. Their fields define the nodes' and the scenarios' parameters."""
 
 
 def make_drive(name: str, limits: Mapping[str, Any]) -> Drive:
-    """The drive called `name`, with those of `limits` that it takes."""
+    """Make the drive that `DRIVES` lists under `name`. Entries of `limits` that it has no field for are ignored."""
     kind = DRIVES[check.choice("drive", name, DRIVES)]
     return kind(**{field.name: limits[field.name] for field in fields(kind) if field.name in limits})

@@ -16,15 +16,15 @@ _WIDEST_ANGLE = 1.55  # rad, just short of a right angle, at which the curvature
 class Ackermann(Drive):
     """A base with steered wheels. The base frame is on the axle that does not steer, and a command is (v, w).
 
-    It follows the bicycle model, w = v tan(steering angle) / wheelbase, and so cannot turn on the spot. As under
-    ros2_controllers' steering controllers, a speed of zero centres the wheels.
+    It follows the bicycle model, w = v tan(steering angle) / wheelbase, and so cannot turn on the spot. A speed of
+    zero centres the wheels, as it does with the steering controllers of ros2_controllers.
 
-    Takes the limits of `Unicycle`, of which `max_yaw_accel` and `min_yaw_rate` have no effect, and:
+    It takes the limits of `Drive` and those below. `max_yaw_accel` and `min_yaw_rate` have no effect on it.
 
     Args:
-        wheelbase: m. Required.
-        max_steering_angle: rad, to either side. Required.
-        max_steering_rate: rad/s, the least at which the wheels can be steered.
+        wheelbase: m between the axles. It is required.
+        max_steering_angle: rad, to either side. It is required.
+        max_steering_rate: rad/s, a rate at which the wheels can always be steered.
     """
 
     _: KW_ONLY
@@ -35,14 +35,11 @@ class Ackermann(Drive):
     def limits(self) -> Limits:
         wheelbase = check.positive("wheelbase", self.wheelbase)
         angle = check.positive("max_steering_angle", self.max_steering_angle)
-        return (
-            super()
-            .limits()
-            ._replace(
-                min_yaw_rate=0.0,
-                wheelbase=wheelbase,
-                steering_angle=check.number("max_steering_angle", angle, 0, _WIDEST_ANGLE),
-                steering_rate=check.positive("max_steering_rate", self.max_steering_rate),
-                curvature=math.tan(angle) / wheelbase,
-            )
+        common = super().limits()
+        return common._replace(
+            min_yaw_rate=0.0,
+            wheelbase=wheelbase,
+            steering_angle=check.number("max_steering_angle", angle, 0, _WIDEST_ANGLE),
+            steering_rate=check.positive("max_steering_rate", self.max_steering_rate),
+            curvature=math.tan(angle) / wheelbase,
         )

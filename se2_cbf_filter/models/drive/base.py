@@ -1,4 +1,4 @@
-"""What every base has: axes and limits."""
+"""The axes and the limits that every kind of base has."""
 
 from __future__ import annotations
 
@@ -14,24 +14,31 @@ from ..limits import Limits
 
 
 def limit(default: float | None, description: str, low: float, high: float, unset: float | None = None) -> Any:
-    """A field of a drive, which is also a node's parameter from `low` to `high`, with the default `unset` for None."""
+    """Declare a field of a drive, which is also a parameter of the nodes.
+
+    Args:
+        default: the field's default.
+        description: the parameter's description.
+        low, high: the range of the parameter.
+        unset: the parameter's default if the field's is None, since a ROS parameter cannot be None.
+    """
     parameter = {"default": unset if default is None else default, "description": description, "low": low, "high": high}
     return field(default=default, metadata=parameter)
 
 
 @dataclass(frozen=True)
 class Drive:
-    """The limits that every base has. Accelerations are the least that it can do, fully loaded on its worst floor.
+    """The limits that every base has. State accelerations that it can manage fully loaded on its worst floor.
 
     Args:
         max_speed: m/s, forwards.
-        max_reverse_speed: m/s, backwards, as a positive number; 0 forbids reversing.
+        max_reverse_speed: m/s, backwards, as a positive number. 0 forbids reversing.
         max_yaw_rate: rad/s.
         max_accel: m/s^2.
         max_yaw_accel: rad/s^2.
-        max_decel: m/s^2, the weakest braking. By default, or if 0, `max_accel`.
-        min_speed: m/s. The base takes a smaller command for zero: its dead band.
-        min_yaw_rate: rad/s, likewise.
+        max_decel: m/s^2, the weakest braking. With None or 0, it is `max_accel`.
+        min_speed: m/s. The base takes a smaller command for zero. This is its dead band.
+        min_yaw_rate: rad/s, the dead band of turning.
     """
 
     max_speed: float = limit(1.5, "Forwards, m/s.", 0.001, 50)
@@ -48,20 +55,18 @@ class Drive:
     """Which of (vx, vy, w) make up a command."""
 
     def __post_init__(self) -> None:
-        self.limits()
+        self.limits()  # raises for a bad limit
 
     def twist(self, command: ArrayLike) -> Array:
-        """A command as (vx, vy, w)."""
+        """Expand a command on this base's axes to (vx, vy, w)."""
         twist = np.zeros(3)
         twist[self.axes] = command
         return twist
 
     def limits(self) -> Limits:
-        """As the kernels take them."""
-        forward, yaw_rate = (
-            check.positive("max_speed", self.max_speed),
-            check.positive("max_yaw_rate", self.max_yaw_rate),
-        )
+        """The checked limits, in the form that kernels take."""
+        forward = check.positive("max_speed", self.max_speed)
+        yaw_rate = check.positive("max_yaw_rate", self.max_yaw_rate)
         accel = check.positive("max_accel", self.max_accel)
         return Limits(
             forward=forward,

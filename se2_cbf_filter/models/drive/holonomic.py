@@ -14,10 +14,10 @@ from .base import Drive, limit
 class Holonomic(Drive):
     """A base that can move sideways. A command is (vx, vy, w) in the base frame.
 
-    Takes the limits of `Unicycle`, of which the accelerations and `min_speed` hold for the vector (vx, vy), and:
+    It takes the limits of `Drive` and the one below. The accelerations and `min_speed` apply to the vector (vx, vy).
 
     Args:
-        max_lateral_speed: m/s, to either side. By default, `max_speed`.
+        max_lateral_speed: m/s, to either side. The default is `max_speed`.
     """
 
     max_lateral_speed: float | None = limit(None, "Sideways, for a holonomic base, m/s.", 0.001, 50, unset=0.5)
