@@ -121,6 +121,8 @@ def explain_step(
     # Something that is only near, or a ramp, does not hold the command back as a restriction does.
     filter_has_acted = result.limiting is not None or result.unseen or result.status is Status.SOLVER_FAILED
     main = restrictions[-1] if restrictions and not filter_has_acted else found[-1]
+    if obstacle and result.limiting is not None and main.cause is Cause.UNSEEN_SPACE:
+        main = obstacle  # The space in and behind an obstacle is not free either.
     return main._replace(reason="; ".join(each.reason for each in found), zone=found[0].zone)
 
 

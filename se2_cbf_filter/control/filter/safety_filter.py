@@ -128,7 +128,7 @@ class SafetyFilter:
             obstacle_age: s since `obstacles` were measured.
 
         Raises:
-            InvalidInput: for an argument that cannot be used. The filter is then unchanged, and you should call `brake`.
+            InvalidInput: for an argument that cannot be used. The filter is then unchanged. Call `brake` instead.
         """
         inputs = self._checked(pose, velocity, nominal, obstacles, elapsed, pose_age, obstacle_age)
         self._inputs = inputs
@@ -222,11 +222,12 @@ class SafetyFilter:
             is_valid = False
         if not is_valid:
             self._refuse(pose, velocity, nominal, times)
-        sensed = (
-            (obstacles.free_space, obstacles.points, obstacles.sensed, obstacles.confirmed)
-            if type(obstacles) is SensedEllipses
-            else _NO_SENSORS
-        )
+        free_space, points, sensed, confirmed = _NO_SENSORS
+        if type(obstacles) is SensedEllipses:
+            free_space = obstacles.free_space
+            points = obstacles.points
+            sensed = obstacles.sensed
+            confirmed = obstacles.confirmed
         return Inputs(
             measured_pose,
             measured_twist,
@@ -234,7 +235,10 @@ class SafetyFilter:
             *times,
             obstacles.table,
             obstacles.velocity_uncertainty,
-            *sensed,
+            free_space,
+            points,
+            sensed,
+            confirmed,
         )
 
     def _twist(self, command: Any) -> Twist:
