@@ -65,12 +65,12 @@
       type: depth_image
       topic: camera/camera/depth/image_rect_raw
       max_height: 1.8         # m, to the top of the highest load
+      exclusion_zones: [dock]
     keep_out:
       type: occupancy_grid
       topic: keepout_filter_mask
 
-    # While the robot docks, set dock.enabled to true, so that it may touch the charger. Also set camera.enabled to
-    # false, because the charger comes too close for the camera to measure.
+    # While the robot docks, set dock.enabled to true, so that it may touch the charger.
     dock:
       type: circle
       radius: 0.45            # m

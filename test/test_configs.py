@@ -122,6 +122,6 @@ def test_the_warehouse_robot_touches_its_charger_only_while_the_zone_is_enabled(
     robot.receive("tf_static", link(0, "odom", "charger", x=0.95), EPOCH - 0.5)
     robot.drive(0.3, 3)
     assert not robot.world.touches
-    robot.pipeline.reconfigure({"dock.enabled": True, "camera.enabled": False})
+    robot.pipeline.reconfigure({"dock.enabled": True})
     robot.drive(0.3, 2.5)
     assert 0 < robot.world.touches[0].closing_speed < 0.12
