@@ -4,9 +4,10 @@ Such a place lies on the border of the free space. It is either unseen space tha
 of a side passage, or a thing of a person's size, which could be someone. A plain wall is too long for that, and the leg
 of a chair is too thin. So this needs no tracker, and it serves every sensor.
 
-Take a place that lies `s` m ahead of the robot's front and `g` m beside its way. A person who comes from there at the
-speed `u` reaches the way after g / u seconds. The robot reacts after `r` seconds, and then brakes at `a`. It is safe if
-it can stop short of the place, or if it can stop before the person reaches its way. So its speed is limited to
+Take a place that lies `g` m beside the robot's way. A person who comes from there at the speed `u` reaches the way
+after g / u seconds. Let `s` be how far the place lies ahead of the robot's front, less 0.25 m for the person's body.
+The robot reacts after `r` seconds, and then brakes at `a`. It is safe if it can stop within `s`, or if it can stop
+before the person reaches its way. So its speed is limited to
 
     v = max(blind_speed,  sqrt((a r)^2 + 2 a s) - a r,  a (g / u - r)).
 
@@ -27,7 +28,7 @@ from ..models.motion import Pose, Twist, moved, speed_of
 NOTICE = 0.35
 """s that the sensors and the tracker need to show that someone has set off."""
 
-_LEG = 0.12  # m. A thing that is thinner along either axis is no person's leg, and hides none.
+_LEG = 0.12  # m. A thing that is thinner along either axis is too thin to be a person's leg, or to hide one.
 _PERSON = 0.8  # m. A longer thing is no person.
 _HALF_PERSON = 0.25  # m by which a person reaches back along the way from their place, with the margin
 _NARROWEST_PASSAGE = 0.3  # m. Nobody steps through a narrower gap in a wall.
@@ -139,7 +140,9 @@ def _run(space: FreeSpace, way: Frame, along: float, across: float, dx: float, d
 @kernel
 def _extents(outline: Outline, heading: float) -> tuple[float, float, float]:
     """How far the outline reaches ahead, to the right and to the left, when it travels along `heading`, m."""
-    front = right = left = 0.0
+    front = 0.0
+    right = 0.0
+    left = 0.0
     for index in range(len(outline.edges)):
         corner = edge(outline, index)
         across = corner.y * math.cos(heading) - corner.x * math.sin(heading)

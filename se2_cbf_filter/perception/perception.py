@@ -24,7 +24,7 @@ from .free_space.sensor import Scene, keep_view
 from .free_space.sensors import KINDS
 from .free_space.update import update_free_space
 from .free_space.view import DROP
-from .free_space.zones import set_zone_speed
+from .free_space.zones import has_occupied_cell, set_zone_speed
 from .map.exclusion import Zone, exclude, remove_load
 from .map.marking import SAME_THING, Labels
 from .map.memory import CAPACITY, Memory
@@ -271,9 +271,11 @@ class Perception:
         if space.state[0]["least_zone_speed"] < math.inf:
             space.zone_speeds[:] = 0
             space.state["least_zone_speed"] = math.inf
-        sensors = 0  # a bit for each one that has a point in a zone
+        sensors = 0  # a bit for each one that may come too close to what lies in a zone
         for zone in sorted(zones, key=lambda zone: -zone.speed):  # Where zones overlap, the slowest holds.
-            sensors |= exclude(self.memory, space, zone)
+            exclude(self.memory, space, zone)
+            if has_occupied_cell(space, zone.outline, zone.frame):
+                sensors |= zone.sensors
             if zone.speed and zone.sensors:
                 set_zone_speed(space, zone.outline, zone.frame, zone.speed)
         for device in self.devices:

@@ -190,6 +190,24 @@ class Covered(DepthCamera):
         return messages.cloud(stamp, self.frame, "xyz", points)
 
 
+@pytest.mark.parametrize(("noise", "is_fault"), [(0.01, True), (0.0, False)])
+def test_a_camera_that_repeats_an_empty_floor_has_hung_only_if_it_had_noise(noise, is_fault):
+    """The pose never repeats exactly, as with odometry that comes from a Kalman filter."""
+    robot = Robot("pointcloud")
+    dice = np.random.default_rng(0)
+
+    def floor(errors):
+        return lambda left, up: -0.5 / up * (1 + errors)
+
+    for step in range(3):
+        robot.move(1e-5 * step)
+        errors = dice.normal(0, noise, (30, 100))
+        robot.cloud(floor(errors), rows=(-0.6, -0.305))
+    robot.move(0.3)
+    robot.cloud(floor(errors), rows=(-0.6, -0.305))
+    assert ("stays the same" in (robot.problem() or "")) == is_fault
+
+
 def test_a_blind_camera_forbids_motion_into_its_view_and_lets_the_robot_back_away():
     step_down = Floor([Patch((3.0, 0), (12, 0), 9, (-0.3, -0.3))])
     loop = loop_with([Laser(), Covered(mount=(0.25, 0, 0.6, 0), pitch=0.3, max_drop=0.08)], floor=step_down)

@@ -48,7 +48,8 @@ def breaks_blind_speed(
     """Whether `command` moves in a direction that a failed sensor forbids, or leaves free space too fast.
 
     Args:
-        path: the stop that follows from `command`, in the odometry's frame. It has `legs` legs.
+        path: the stop that follows from `command`, in the odometry's frame. It has `legs` parts, each of
+            which has a constant twist.
         command: in the base frame.
         delay: s, the dead time of the base on that path. No new command can change what it does until then.
     """
@@ -57,6 +58,7 @@ def breaks_blind_speed(
     if _TOLERANCE * share_for_sensor_faults(settings, outline, space, command) < 1:
         return True
     allowed = _TOLERANCE * _always_allowed(settings, space)
+    # A base that is still faster than such a command brakes, as it does in the stop that was checked before.
     if point_speed(command, outline.radius) <= allowed:
         return False
     for index in range(legs):

@@ -30,7 +30,7 @@ class Mount(NamedTuple):
 
 
 class Device(abc.ABC, Generic[Measurement]):
-    """What all kinds of sensor share.
+    """What all kinds of sensor share. The arrays that kernels need are in `sensor`, since they cannot take an object.
 
     Attributes:
         name: of its source, for the diagnostics.
@@ -66,12 +66,23 @@ class Device(abc.ABC, Generic[Measurement]):
 
     @abc.abstractmethod
     def read(self, scene: Scene, measurement: Measurement) -> int:
-        """Fill in the current view, whose pose is set already. Returns a fault that it shows by itself, or WORKS."""
+        """Fill in the current view from a measurement. The view's time and pose are set already.
+
+        Fill in these, whose fields are described where they are defined:
+
+        - the first part of the view's header, as `view.HEADER` has it, and the view's `pixels` and `surfaces`;
+        - the first part of each of `sensor.columns`. Its `free_to` decides which cells count as seen, so it must end
+          at the column's first obstacle, and be 0 if the reading says nothing;
+        - `sensor.returns`, with `set_return`, for each obstacle. These decide which cells are occupied.
+
+        Returns:
+            WORKS, or one of `health.FAULTS` if the measurement shows that by itself.
+        """
 
     @staticmethod
     @abc.abstractmethod
     def sample_of(measurement: Measurement) -> np.ndarray:
-        """A copy of some of its raw readings, by which a repeated measurement is recognised."""
+        """Some of its raw readings, by which a repeated measurement is recognised. The array must not change later."""
 
     @staticmethod
     @abc.abstractmethod

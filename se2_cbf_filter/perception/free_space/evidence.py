@@ -1,4 +1,4 @@
-"""What a view says about one place. Everything that is cleared, in either tier, is cleared on this evidence."""
+"""What a view says about one place. Both tiers ask this before they clear what they have found there."""
 
 from __future__ import annotations
 
@@ -29,9 +29,9 @@ from .view import (
     wrapped,
 )
 
-OCCUPIED = 0  # a ray ends there
+HIT = 0  # a ray ends there
 FREE = 1  # the rays through it return from beyond it
-SILENT = 2  # a ray through it has no return, so either nothing is in range, or what is there is dark
+SILENT = 2  # a working ray through it has no return, so either nothing is in range, or what is there is dark
 BETWEEN_RAYS = 3  # the rays around it return from beyond it, but none passes through it
 UNKNOWN = 4  # it is hidden or out of view, or the sensor does not work in its direction
 
@@ -44,7 +44,7 @@ class Layers(NamedTuple):
     free: int
     silent: int
     between_rays: int
-    is_occupied: bool  # A ray ends in one of them. The view then says nothing about any.
+    is_hit: bool  # A ray ends in one of them. The view then says nothing about any.
 
 
 @kernel
@@ -86,12 +86,12 @@ def evidence_at(view: View, place: Place, low: float, high: float, radius: float
                 is_silent = True
             elif pixel.kind == TOO_CLOSE:
                 if pixel.depth >= nearest:
-                    return OCCUPIED
+                    return HIT
                 is_hidden = True
             elif pixel.depth > farthest:
                 is_crossed |= is_own and pixel.kind != GAP
             elif pixel.kind == OBSTACLE and pixel.depth >= nearest:
-                return OCCUPIED
+                return HIT
             elif pixel.kind != GROUND:
                 is_hidden = True
 
@@ -122,7 +122,7 @@ def evidence_by_layer(
             continue
         middle = (layer + 0.5) * LAYER
         evidence = evidence_at(view, place, middle - half, middle + half, radius, depth)
-        if evidence == OCCUPIED:
+        if evidence == HIT:
             return Layers(0, 0, 0, True)
         free |= bit if evidence == FREE else 0
         silent |= bit if evidence == SILENT else 0

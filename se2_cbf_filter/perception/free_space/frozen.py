@@ -12,6 +12,7 @@ from .sensor import Sensor, current
 from .view import OBSTACLE, locate, wrapped
 
 _FROZEN_AFTER = 0.1  # m or rad that the sensor has moved since its measurement last changed
+_MOTION_GAIN = 30  # m by which a typical reading changes at most, for each m or rad that the sensor moves
 _FEWEST_READINGS = 50  # Fewer readings can repeat by chance.
 
 
@@ -39,23 +40,24 @@ class RepeatWatch:
         header = sensor.headers[sensor.state[0]["current"]]
         pose = header["x"], header["y"], header["cos"], header["sin"]
         if readings.tobytes() != self._readings.tobytes():
-            self._has_noise = self._has_noise or (pose == self._first_pose and self._shows_noise(readings))
+            self._has_noise = self._has_noise or self._shows_noise(readings, math.dist(pose, self._first_pose))
             self._readings = readings
             self._first_pose = pose
             self.is_stale = False
             self.is_frozen = False
         elif not self.is_frozen:
             # With nothing in range, even a real sensor repeats itself.
-            is_impossible = self._has_noise and bool(sensor.columns["is_heard"].any())
+            is_impossible = self._has_noise and bool(sensor.columns["has_any_return"].any())
             self.is_frozen = should_have_changed(sensor, Frame(*self._first_pose), is_impossible)
             self.is_stale = self.is_frozen or is_impossible
 
-    def _shows_noise(self, readings: np.ndarray) -> bool:
-        """Whether most of the valid readings have changed since the last ones."""
+    def _shows_noise(self, readings: np.ndarray, moved: float) -> bool:
+        """Whether most of the valid readings have changed by more than a motion of `moved` m or rad explains."""
         if readings.shape != self._readings.shape:
             return False
         valid = np.isfinite(readings) & np.isfinite(self._readings) & (readings != 0)
-        changed = np.count_nonzero(valid & (readings != self._readings))
+        changes = np.abs(readings[valid] - self._readings[valid])
+        changed = np.count_nonzero(changes > _MOTION_GAIN * moved)
         return bool(changed > max(np.count_nonzero(valid) / 2, _FEWEST_READINGS))
 
 

@@ -1,16 +1,21 @@
-"""Decides which directions of a sensor work. The tests are the same for every kind, and the memory has no say in them.
+"""Decides which directions of a sensor work. The memory and the tracker have no say in this.
 
-A column *fails* in two ways, and works again as soon as it has a return:
+A column of a view counts as working until it fails. It *fails* in two ways:
 
 - A wide, steady surface that the previous view had in it has vanished.
 - It has missed two known surfaces that lie well apart, and has had no return in between.
 
-A column is *shadowed* while it has no return and an occupied cell lies in its blind zone. A column that has failed or
-is shadowed frees nothing and clears nothing, and the robot moves in its direction at `blind_speed` at most.
+It works again as soon as it has a return. A laser's beams also do when they lie between two walls that run out of
+range; see `sensors/laser.py`. A column is *shadowed* while it has no return and an occupied cell lies in its blind
+zone. A column that has failed or is shadowed frees nothing and clears nothing. Towards a run of such columns that is
+over 10 degrees wide, the robot moves at `blind_speed` at most.
 
 The whole sensor is *blind* if it has one of the `FAULTS`. Its view is then not used. The robot does not move towards
 its field of view, and may back away. There is one exception, so that a robot can dock with a camera. If the sensor is
-only shadowed, and the user has put some of its returns into an exclusion zone, the robot goes on at `blind_speed`.
+only shadowed, and something lies in one of its exclusion zones, the robot goes on at `blind_speed`.
+
+A ranger has one reading for all its columns, so it cannot tell a thing that has left from its own failure. Every loss
+of its echo fails all its columns, and it then marks no cell as seen. It may still clear what it has found itself.
 """
 
 from __future__ import annotations
@@ -60,16 +65,16 @@ FAULTS = {
 }
 
 MISS_LIFETIME = 5.0
-"""s for which a surface counts as known after its last return, and for which a column's miss is held against it."""
+"""s for which a surface counts as known after its last return, and for which a column's miss is remembered."""
 
 _WIDE_ANGLE = math.radians(10)  # A narrower loss of returns is an ordinary dropout.
 _WIDE_SURFACE = 0.4  # m. That is more than a walker or a door moves between two views.
 _STEADY_FOR = 0.4  # s for which a surface must have stayed in place, for its loss to count
-_BLIND_EDGE = 1.3  # times the least range. From this near, a walker can step into the blind zone between two views.
+_SHADOW_REACH = 1.3  # times the least range. From this near, a walker can step into the blind zone between two views.
 _RELIABLE_RANGE = 0.8  # of the longest range. Beyond it, surfaces come and go.
 _APART = 1.5  # m between two missed surfaces. The parts of one door that has opened lie closer together.
 _BLIND_ANGLE = math.radians(30)  # The loss of a narrower thing, when nothing else is in range, does not blind a sensor.
-_BLIND_RATIO = 10  # A sensor is blind if it has this many columns in trouble for each one with a return.
+_BLIND_RATIO = 10  # A sensor is blind if it has this many failed or shadowed columns for each with a return.
 _LONE_RATIO = 3  # It is blind too if it has this many lone returns for each one that has a neighbour,
 _FEWEST_LONE = 0.03  # provided that this share of the columns has lone returns. Dust gives fewer.
 
@@ -104,13 +109,16 @@ def check_health(scene: Scene, sensor: Sensor, fault: int) -> tuple[int, bool]:
 
 @kernel
 def note_missed_surface(sensor: Sensor, place: Place, x: float, y: float) -> None:
-    """Hold it against the columns at `place` that they have no return from a known surface at (x, y) in the map."""
+    """Note that the columns at `place` have no return from a known surface at (x, y) in the map frame.
+
+    A column fails at its second such miss. Without this test, a window that gets dirty slowly would never be noticed.
+    """
     header = header_of(sensor)
     first, last = columns_around(header, place, CELL / 2)
     for at in range(first, last + 1):
         index = wrapped(header, at)
         column = sensor.columns[index]
-        if index < 0 or column.is_heard or column.is_gap:
+        if index < 0 or column.has_any_return or column.is_gap:
             continue
         if header.time - column.missed_at > MISS_LIFETIME:
             column.missed_at = header.time
@@ -124,7 +132,8 @@ def note_missed_surface(sensor: Sensor, place: Place, x: float, y: float) -> Non
 def _fail_with_neighbours(sensor: Sensor, index: int) -> None:
     """Fail a column, and the run of columns around it that have missed a surface too.
 
-    A failed column shows nothing, so a cell that reaches into it could no longer count against its neighbours.
+    The neighbours would otherwise never fail. A cell is several columns wide, and once one of them has failed, the view
+    says nothing about that cell.
     """
     header = header_of(sensor)
     for step in (-1, 1):
@@ -145,7 +154,7 @@ def _update_columns(scene: Scene, sensor: Sensor) -> None:
         column = sensor.columns[index]
         column.is_shadowed = False
         if view.surfaces[index] > 0:
-            if column.is_heard:
+            if column.has_any_return:
                 column.has_failed = False
                 column.missed_at = -math.inf
         elif column.has_rays and header.near > 0:
@@ -153,7 +162,8 @@ def _update_columns(scene: Scene, sensor: Sensor) -> None:
             # A blind zone that ends on the robot can hold nothing.
             end = header.range_min
             if not on_body(scene.body, header.mount_x + end * cos, header.mount_y + end * sin):
-                nearest = distance_to_occupied(scene.space, header, cos, sin, own_returns, _BLIND_EDGE * end - CELL)
+                reach = _SHADOW_REACH * end - CELL
+                nearest = distance_to_occupied(scene.space, header, cos, sin, own_returns, reach)
                 column.is_shadowed = nearest < math.inf
 
 
@@ -161,7 +171,8 @@ def _update_columns(scene: Scene, sensor: Sensor) -> None:
 def _find_vanished_surfaces(sensor: Sensor) -> None:
     """Fail each wide run of columns that have no return, though the previous view had a surface in their direction.
 
-    A narrow thing may simply have left. The floor cannot leave, so for the floor a wide angle is enough.
+    Without this test, a leaf on the window would show free space. A narrow thing may simply have left. The floor cannot
+    leave, so for the floor a wide angle is enough.
     """
     view = current(sensor)
     before = previous(sensor, 0)
@@ -196,9 +207,9 @@ def _find_vanished_surfaces(sensor: Sensor) -> None:
 
 @kernel
 def _find_lost_echo(sensor: Sensor) -> None:
-    """A sensor with one reading cannot tell a thing that has left from its own failure, so every loss counts."""
+    """Fail all columns of a ranger that had an echo in the previous view, and has none now."""
     before = previous(sensor, 0)
-    if exists(before.header) and before.surfaces[0] > 0 and not sensor.columns[0].is_heard:
+    if exists(before.header) and before.surfaces[0] > 0 and not sensor.columns[0].has_any_return:
         for index in range(header_of(sensor).columns):
             sensor.columns[index].has_failed = True
 
@@ -236,25 +247,22 @@ def _find_blindness(sensor: Sensor, fault: int) -> int:
     was_blind = sensor.state[0].fault == VANISHED
     failed = 0
     shadowed = 0
-    heard = 0
+    returning = 0
     pairs = 0  # of neighbouring columns that both have a return
-    is_last_heard = False
+    is_after_return = False
     for index in range(header.columns):
         column = sensor.columns[index]
         if column.has_rays:
             failed += column.has_failed and not column.is_shadowed
             shadowed += column.is_shadowed
-            heard += column.is_heard
-            pairs += column.is_heard and is_last_heard
-            is_last_heard = column.is_heard
+            returning += column.has_any_return
+            pairs += column.has_any_return and is_after_return
+            is_after_return = column.has_any_return
 
-    # A sensor that fades loses its returns at random, so that most of those that remain stand alone.
-    lone = heard - 2 * pairs
-    has_faded = lone > max(_LONE_RATIO * 2 * pairs, _FEWEST_LONE * header.columns)
-    if has_faded or (was_blind and pairs < 2):
+    if _has_faded(returning, pairs, header.columns) or (was_blind and pairs < 2):
         return VANISHED
-    troubled = failed + shadowed
-    is_silent = troubled * abs(header.increment) >= _BLIND_ANGLE and troubled >= _BLIND_RATIO * heard
+    unusable = failed + shadowed
+    is_silent = unusable * abs(header.increment) >= _BLIND_ANGLE and unusable >= _BLIND_RATIO * returning
     if not is_silent and fault == WORKS:
         return WORKS
     if shadowed > failed:
@@ -263,8 +271,27 @@ def _find_blindness(sensor: Sensor, fault: int) -> int:
 
 
 @kernel
+def _has_faded(returning: int, pairs: int, columns: int) -> bool:
+    """Whether most of the columns that have a return stand alone.
+
+    A sensor that fades loses its returns at random, and no wide run of them vanishes at once. Without this test, its
+    silent rays would show free space until the last return had gone.
+
+    Args:
+        returning: how many of the `columns` have a return.
+        pairs: how many pairs of neighbours there are among those. Where returns are rare, each pair has two of its own.
+    """
+    paired = 2 * pairs
+    lone = returning - paired
+    return lone > max(_LONE_RATIO * paired, _FEWEST_LONE * columns)
+
+
+@kernel
 def _distrust_columns(sensor: Sensor) -> None:
-    """The silence of a sensor with one reading may still clear, or a glass door that opens would never go."""
+    """Keep the columns that have failed or are shadowed from freeing or clearing anything.
+
+    A ranger that has failed may still clear. Otherwise a glass door that it found would stay once it has opened.
+    """
     view = current(sensor)
     for index in range(view.header.columns):
         column = sensor.columns[index]
@@ -298,7 +325,10 @@ def _restrict_directions(sensor: Sensor) -> None:
 
 @kernel
 def _slow_towards_failed_columns(sensor: Sensor) -> None:
-    """Only a wide run of them counts. Without this, another sensor would free the space that this one is to guard."""
+    """Allow only `blind_speed` towards each wide run of columns that have failed or are shadowed.
+
+    Without this, a laser would free the space in which a camera that has failed should find low things.
+    """
     header = header_of(sensor)
     start = 0
     for index in range(header.columns + 1):
@@ -314,7 +344,7 @@ def _slow_towards_failed_columns(sensor: Sensor) -> None:
 
 @kernel
 def _restrict_towards_view(sensor: Sensor, allowed: int) -> None:
-    """Restrict the directions in the field of view, and all that have a part along its middle.
+    """Restrict the directions in the field of view, and all within 90 degrees of its middle.
 
     If the sensor is only shadowed, the shadowed columns take the place of its field of view.
     """
@@ -324,7 +354,9 @@ def _restrict_towards_view(sensor: Sensor, allowed: int) -> None:
     left = 0.0
     for index in range(header.columns):
         column = sensor.columns[index]
-        if column.is_shadowed if state.fault == SHADOWED else column.has_rays or state.fault == COVERED:
+        is_in_field_of_view = column.has_rays or state.fault == COVERED
+        is_restricted = column.is_shadowed if state.fault == SHADOWED else is_in_field_of_view
+        if is_restricted:
             cos, sin = direction_of(header, float(index))
             ahead += cos
             left += sin

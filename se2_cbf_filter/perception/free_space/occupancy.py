@@ -1,8 +1,8 @@
-"""Takes a cell's freedom back when a return falls in it, and decides when to give it again.
+"""Marks a cell as occupied when a return falls in it, and decides when to clear it again.
 
 Each kind of sensor keeps its own list of occupied cells, with the heights of the returns. Only the same kind can clear
 a cell, and only by seeing through those heights. So a laser does not free the cell of a low box that a camera found,
-nor that of a glass door that a sonar found. Time alone clears nothing.
+nor that of a glass door that a sonar found. Time alone clears nothing. `_cleared_layers` has the two exceptions.
 """
 
 from __future__ import annotations
@@ -65,7 +65,7 @@ class Occupancy(NamedTuple):
 
 @kernel
 def occupy_cells(scene: Scene, occupancy: Occupancy, sensor: Sensor) -> None:
-    """Take the freedom of every cell in which the current view has a return that is believed.
+    """Occupy every cell in which the current view has a return that is believed.
 
     A return beyond `max_range` only makes its cell unseen.
     """
@@ -145,18 +145,28 @@ def _cleared_layers(cell: Any, seen: Layers) -> int:
     An upright surface goes as a whole. It has gone once half of its layers have, but at least two and at most
     `_UPRIGHT`. Without that rule, a person would leave their feet and head wherever a camera no longer sees them.
     """
-    is_brief = cell.last - cell.first < _BRIEF
-    cleared = seen.silent if is_brief else 0
-    if seen.free:
+    if seen.free:  # Some rays have returned from beyond the cell, so the sensor works in this direction.
         cleared = seen.free | seen.silent | seen.between_rays
-    gone = cell.last_layers & (cleared | ~cell.layers)
-    if not cleared or count_layers(gone) < min(max(count_layers(cell.last_layers) / 2, 2), _UPRIGHT):
+    elif seen.silent and cell.last - cell.first < _BRIEF:
+        cleared = seen.silent
+    else:
+        return 0
+    cleared_before = ~cell.layers
+    gone = cell.last_layers & (cleared | cleared_before)
+    half = count_layers(cell.last_layers) / 2
+    if count_layers(gone) < min(max(half, 2), _UPRIGHT):
         return cleared
-    while True:  # Add the layers that adjoin those.
-        grown = gone | ((gone << 1 | gone >> 1) & cell.layers & ~DROP)
-        if grown == gone:
-            return cleared | gone
-        gone = grown
+    return cleared | _with_adjoining(gone, cell.layers & ~DROP)
+
+
+@kernel
+def _with_adjoining(layers: int, among: int) -> int:
+    """`layers`, and those of `among` that join on to them upwards or downwards without a break."""
+    while True:
+        grown = layers | ((layers << 1 | layers >> 1) & among)
+        if grown == layers:
+            return layers
+        layers = grown
 
 
 @hot

@@ -1,4 +1,8 @@
-"""Gives freedom to the cells that rays have crossed, and to those that the robot stands on."""
+"""Marks as seen the cells that rays have crossed, and those that the robot stands on.
+
+The grid has no heights. So a cell counts as seen if a ray has crossed it at any height, even if the sensor cannot look
+down as far as the floor of that cell.
+"""
 
 from __future__ import annotations
 
@@ -50,7 +54,7 @@ def _make_unseen(space: FreeSpace, i: int, j: int) -> None:
 
 
 @kernel
-def free_body(space: FreeSpace, outline: Outline, base: Frame, time: float) -> None:
+def mark_seen_under_robot(space: FreeSpace, outline: Outline, base: Frame, time: float) -> None:
     """The cells whose centres lie under the robot count as seen, and so does their floor.
 
     When the grid is empty, so do those within a cell's width of the robot. Otherwise a robot that cannot see its own
@@ -70,7 +74,7 @@ def free_body(space: FreeSpace, outline: Outline, base: Frame, time: float) -> N
 
 
 @kernel
-def free_view(space: FreeSpace, sensor: Sensor, reach: float) -> None:
+def mark_seen_along_rays(space: FreeSpace, sensor: Sensor, reach: float) -> None:
     """The cells that the current view's columns show free count as seen, up to `reach` m from the sensor.
 
     Rays are cast only as close together as the cells need. Each goes as far as the shortest of the columns that it
@@ -93,13 +97,24 @@ def free_view(space: FreeSpace, sensor: Sensor, reach: float) -> None:
             floor_to = min(floor_to, sensor.columns[index].floor_to)
         for ray in range(rays_per_column if max(free_to, floor_to) > 0 else 0):
             count += 1
-            # At half the reach every second ray is enough, and at a quarter every fourth.
-            start = reach / (2 * (count & -count)) if count % _COARSEST else 0.0
+            start = _start_of_ray(count) * reach
             column = (first + last) / 2 + ray / rays_per_column
             if free_to > max(start, free_from):
                 _cast(space, header, column, max(start, free_from), free_to, False)
             if floor_to > start:
                 _cast(space, header, column, start, floor_to, True)
+
+
+@hot
+def _start_of_ray(number: int) -> float:
+    """From which share of the reach on a ray is needed. Rays lie closer together near the sensor.
+
+    Within half the reach, every second ray is enough to meet all cells. Within a quarter, every fourth is enough.
+    """
+    if number % _COARSEST == 0:
+        return 0.0
+    largest_power_of_two = number & -number  # that divides the number
+    return 1 / (2 * largest_power_of_two)
 
 
 @hot

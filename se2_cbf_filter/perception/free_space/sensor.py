@@ -26,7 +26,7 @@ RETURN = np.dtype(
         ("size", np.int32),  # rays that met the surface on which it lies
         ("is_small", bool),  # so few rays met that surface that it may be a false return
         ("is_believed", bool),  # it is not small, or the previous view had it too
-        ("may_begin_nearer", bool),  # it is no upright face, but for example a point on the top of a table
+        ("may_begin_nearer", bool),  # its thing may reach nearer to the sensor, as the top of a table does
     ],
     align=True,
 )
@@ -35,9 +35,9 @@ RETURN = np.dtype(
 COLUMN = np.dtype(
     [
         # The sensor model fills in these for each view.
-        ("returns", np.int32),  # how many it has
+        ("returns", np.int32),  # how many of its returns are obstacles or drops
         ("has_rays", bool),  # the sensor has rays here that get past the robot
-        ("is_heard", bool),  # one of those rays has a return
+        ("has_any_return", bool),  # one of those rays has a return, if only from the floor
         ("is_gap", bool),  # it has no reading of its own, and lies between columns that have one
         ("free_from", np.float32),  # m between which it shows free space
         ("free_to", np.float32),
@@ -61,7 +61,7 @@ _STATE = np.dtype(
         ("kind", int),  # the number of its model. Each kind sees things that the others miss.
         ("resolves_bearing", bool),  # each column has rays of its own, as those of a sonar have not
         ("has_scanner_beside", bool),  # the robot has a sensor that resolves bearings
-        ("may_touch", bool),  # some of its returns lie in an exclusion zone
+        ("may_touch", bool),  # it has an exclusion zone in which a cell is occupied
         ("axis", float),  # rad, the bearing in the base frame in which it is taken to look until it has had a return
         ("current", int),  # the slot of the view that is being worked on
         ("previous", int),  # the slot of the newest view in the history
@@ -79,7 +79,7 @@ HOUSING = 0.02
 _SPACING = 0.085  # s between the views in the history, so that it is as long for a fast sensor as for a slow one
 _SLOTS = 12  # views, which then span about a second
 _LONGEST_BLIND_ZONE = 1.5  # m, unless a longer one is stated
-_BLIND_EDGE = 1.1  # times the least range, up to which noise still loses returns
+_NOISY_EDGE = 1.1  # times the least range, up to which noise still loses returns
 
 
 class Scene(NamedTuple):
@@ -185,7 +185,7 @@ def near_limit(state: Any, stated: float) -> float:
     """
     if state.reports_close:
         return 0.0
-    return _BLIND_EDGE * max(stated, min(state.least, _LONGEST_BLIND_ZONE))
+    return _NOISY_EDGE * max(stated, min(state.least, _LONGEST_BLIND_ZONE))
 
 
 @kernel

@@ -1,16 +1,16 @@
-"""What the view of a working sensor does to the grid. This is the only place where a view changes it."""
+"""What the view of a working sensor does to the grid. Nothing else marks a cell as seen, or clears an occupied one."""
 
 from __future__ import annotations
 
 from ..._compile import kernel
 from .body import base_of
-from .evidence import OCCUPIED, evidence_at
+from .evidence import HIT, evidence_at
 from .occupancy import Occupancy, clear_cells, occupy_cells
-from .rays import free_body, free_view, recenter
+from .rays import mark_seen_along_rays, mark_seen_under_robot, recenter
 from .sensor import Scene, Sensor, exists, header_of, previous
 from .view import locate, range_tolerance, to_map_frame
 
-_FREE_EVERY = 0.06  # s. Giving freedom is the slow part, so a view that follows sooner only takes freedom away.
+_FREE_EVERY = 0.06  # s. Freeing cells is the slow part, so a view that follows sooner only occupies cells.
 
 
 @kernel
@@ -22,8 +22,8 @@ def update_free_space(scene: Scene, occupancy: Occupancy, sensor: Sensor) -> Non
     recenter(scene.space, base.x, base.y)
     occupy_cells(scene, occupancy, sensor)
     if not 0 < header.stamp - previous(sensor, 0).header.stamp < _FREE_EVERY:
-        free_body(scene.space, scene.body.outline, base, header.time)
-        free_view(scene.space, sensor, scene.config.free_range)
+        mark_seen_under_robot(scene.space, scene.body.outline, base, header.time)
+        mark_seen_along_rays(scene.space, sensor, scene.config.free_range)
         clear_cells(scene, occupancy, sensor)
 
 
@@ -32,7 +32,8 @@ def _place_returns(sensor: Sensor) -> None:
     """Put each return in the map frame, and decide whether to believe it.
 
     Dust, rain and reflections give small false returns. So a small return counts only if the previous view had a return
-    in the same place. Without that rule, the robot would brake for every drop of rain.
+    in the same place. Without that rule, the robot would brake for every drop of rain. A return is small if its surface
+    has one beam of a laser, or fewer than twelve pixels of a depth sensor.
     """
     header = header_of(sensor)
     before = previous(sensor, 0)
@@ -45,4 +46,4 @@ def _place_returns(sensor: Sensor) -> None:
                 place = locate(before.header, found.x, found.y)
                 tolerance = range_tolerance(header, place.distance)
                 evidence = evidence_at(before, place, float(found.low), float(found.high), tolerance / 2, tolerance)
-                found.is_believed = evidence == OCCUPIED
+                found.is_believed = evidence == HIT

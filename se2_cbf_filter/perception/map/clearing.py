@@ -12,7 +12,7 @@ from .marking import POSE_ERROR, SAME_THING
 from .memory import Memory
 from .states import CONFIRMED, NEW, PART_LEFT, REMOVED, change_state
 
-_MISSES = 3  # views that must see through a point, since the leg of a chair can slip between two rays
+_MISSES = 3  # that clear a point, since a chair's leg can slip between two rays. A view gives one for each layer.
 _HEIGHT_ERROR = 3  # layers. Fewer may seem to have gone only because the height of the ground was wrong.
 _ESTABLISHED = 3  # views. A point that fewer have seen may be noise beside a thing that is still there.
 
@@ -21,14 +21,14 @@ _ESTABLISHED = 3  # views. A point that fewer have seen may be noise beside a th
 def look_through(memory: Memory, sensor: Sensor, point: Any, place: Place, radius: float) -> None:
     """Remove the heights of a point that enough views have seen through, and the point with the last of them.
 
-    A ray without a return counts too, but only where the sensor is known to see. The thing may then only be dark, which
-    is safe, since its cells stay occupied. The point may lie within `radius` m of its `place`.
+    A ray without a return counts too, but only where the sensor is known to see. The thing may then only be dark. If it
+    had returns for a second or more, its cells stay occupied. The point may lie within `radius` m of its `place`.
     """
     view = current(sensor)
     depth = range_tolerance(view.header, place.distance) + radius
     seen = evidence_by_layer(view, sensor.columns, place, point.layers, radius + POSE_ERROR, depth)
     # A point that has drifted lies beside its thing, which has new points by now. Without this, it would never go.
-    has_drifted = seen.is_occupied
+    has_drifted = seen.is_hit
     if has_drifted:
         seen = evidence_by_layer(view, sensor.columns, place, point.layers, 0.0, depth)
     could_be_seen = place.distance - radius > view.header.near or point.state != CONFIRMED

@@ -27,12 +27,8 @@ class Zone(NamedTuple):
 
 
 @kernel
-def exclude(memory: Memory, space: FreeSpace, zone: Zone) -> int:
-    """Mark the points that lie wholly in a zone, and return a bit for each sensor that has such a point.
-
-    A drop lies in no layer, so it is never excluded.
-    """
-    sensors = 0
+def exclude(memory: Memory, space: FreeSpace, zone: Zone) -> None:
+    """Mark the points that lie wholly in a zone. A drop lies in no layer, so it is never excluded."""
     for index in range(memory.state[0].count):
         point = memory.points[index]
         if zone.sensors >> point.sensor & 1 and not point.layers & ~zone.layers:
@@ -40,10 +36,8 @@ def exclude(memory: Memory, space: FreeSpace, zone: Zone) -> int:
             x, y = into(zone.frame, x - zone.frame.x, y - zone.frame.y)
             if contains(zone.outline, x, y):
                 point.is_excluded = True
-                sensors |= 1 << point.sensor
                 if zone.on_base and point.hits == 1:
                     change_state(point, ON_ROBOT)
-    return sensors
 
 
 @kernel

@@ -1,7 +1,7 @@
 """Returns confirm the points that are there, or become new points.
 
-A point that is seen again moves along its ray towards the new range, which averages the noise out. It then stands for
-the returns around it. The returns that no point stands for become new points.
+A point that is seen again moves along its ray towards the new range, which averages the noise out. It then represents
+the returns around it. The returns that no point represents become new points.
 """
 
 from __future__ import annotations
@@ -29,7 +29,7 @@ POSE_ERROR = 0.02
 
 _SIGHTINGS = 3  # that confirm a new point
 _LEAST_GAIN = 1 / 4  # of a new range, in a point's average
-_SPACING = 0.01  # m to each side of a point, within which it stands for the returns,
+_SPACING = 0.01  # m to each side of a point, within which it represents the returns,
 _SPACING_GROWTH = 0.003  # 1/m, and how that grows with the square of the distance
 _COARSEST_FROM = 5  # m
 _RADIUS = 0.4  # of that spacing. The ellipses that cover the points close the gaps between them.
@@ -40,7 +40,7 @@ class Labels(NamedTuple):
 
     fronts: np.ndarray  # a `FRONT` for each column
     movers: np.ndarray  # for each return, the slot of the mover that it lies on, or -1
-    points: np.ndarray  # for each return, the index of the point that stands for it, or -1
+    points: np.ndarray  # for each return, the index of the point that represents it, or -1
 
     @classmethod
     def like(cls, sensor: Sensor) -> Labels:
@@ -78,8 +78,8 @@ def find_again(memory: Memory, sensor: Sensor, labels: Labels, index: int, place
         return False
 
     change = total_depth / count - place.distance
-    is_front = may_begin_nearer and change > 0 and not _is_seen_through(sensor, point, place, change / 2)
-    if is_front:
+    is_near_edge = may_begin_nearer and change > 0 and not _is_seen_through(sensor, point, place, change / 2)
+    if is_near_edge:
         change = 0.0
     elif abs(change) <= tolerance and radius <= 2 * point.radius:
         change *= max(1 / (point.hits + 1), _LEAST_GAIN)
@@ -93,7 +93,7 @@ def find_again(memory: Memory, sensor: Sensor, labels: Labels, index: int, place
         if point.hits >= _SIGHTINGS:
             change_state(point, SEEN)
     elif not is_at_edge:  # A point at the edge of the view stays, or a thing would shrink as it leaves the view.
-        _merge(memory, header, point, other_point, is_front)
+        _merge(memory, header, point, other_point, is_near_edge)
     return True
 
 
@@ -108,22 +108,22 @@ def _is_seen_through(sensor: Sensor, point: Any, place: Place, depth: float) -> 
 
 
 @hot
-def _merge(memory: Memory, header: Any, point: Any, other_point: int, is_front: bool) -> None:
-    """Remove a point whose returns another point stands for, or a new one will. The front of a thing is kept."""
+def _merge(memory: Memory, header: Any, point: Any, other_point: int, is_near_edge: bool) -> None:
+    """Remove a point whose returns another point represents, or a new one will. The near edge of a thing is kept."""
     if other_point >= 0:
         other = memory.points[other_point]
         behind = norm(other.x - header.x, other.y - header.y) - norm(point.x - header.x, point.y - header.y)
-        if is_front and behind > (0.0 if point.layers == DROP else POSE_ERROR):
+        if is_near_edge and behind > (0.0 if point.layers == DROP else POSE_ERROR):
             return
         other.layers |= point.layers
-    elif is_front:
+    elif is_near_edge:
         return
     change_state(point, REMOVED)
 
 
 @hot
 def _take_returns(sensor: Sensor, labels: Labels, point: Any, index: int, place: Place) -> bool:
-    """Let a point stand for the free returns around `place`, if one of the two nearest columns has one."""
+    """Let a point represent the unassigned returns around `place`, if one of the two nearest columns has one."""
     header = header_of(sensor)
     width = max(_columns_per_point(header, place.distance), _least_width(sensor))
     tolerance = range_tolerance(header, place.distance)
@@ -145,7 +145,7 @@ def _take_returns(sensor: Sensor, labels: Labels, point: Any, index: int, place:
 
 @kernel
 def add_points(memory: Memory, sensor: Sensor, labels: Labels, tracks: np.ndarray, max_range: float) -> None:
-    """Add a point for each few neighbouring returns that no point stands for. Still ones must lie in `max_range`."""
+    """Add a point for each few neighbouring returns that no point represents. Still ones must lie in `max_range`."""
     header = header_of(sensor)
     for column in range(header.columns):
         for k in range(sensor.columns[column].returns):
@@ -161,7 +161,7 @@ def add_points(memory: Memory, sensor: Sensor, labels: Labels, tracks: np.ndarra
 
 @hot
 def _gather_returns(sensor: Sensor, labels: Labels, column: int, k: int, index: int) -> tuple[float, float]:
-    """Let a new point stand for a return and for those like it in the next few columns. Returns their mean place."""
+    """Let a new point represent a return and for those like it in the next few columns. Returns their mean place."""
     header = header_of(sensor)
     found = sensor.returns[column, k]
     depth = float(found.depth)
@@ -225,7 +225,7 @@ def _is_hidden(sensor: Sensor, column: int, distance: float) -> bool:
 
 @hot
 def _columns_per_point(header: Any, distance: float) -> float:
-    """To each side of a point at `distance`, how many columns it stands for. Far points need not be as fine."""
+    """To each side of a point at `distance`, how many columns it represents. Far points need not be as fine."""
     return (_SPACING + _SPACING_GROWTH * min(distance, _COARSEST_FROM) ** 2) / (abs(header.increment) * distance)
 
 

@@ -22,7 +22,7 @@ SEEN = 0  # It has been seen often enough.
 PART_LEFT = 1  # Rays have passed through some of its heights, or through a point beside it.
 LOST = 2  # No sensor has seen it for a while.
 ON_ROBOT = 3  # It appeared in an exclusion zone that moves with the robot.
-REMOVED = 4  # Rays have passed through all of it, or another point stands for it, or it is no longer needed.
+REMOVED = 4  # Rays have passed through all of it, or another point represents it, or it is no longer needed.
 
 _NEXT = (
     (GONE, CONFIRMED, CONFIRMED, CONFIRMED, NEAR_MOVER, TRANSIENT),
@@ -45,8 +45,9 @@ def change_state(point: Any, event: int) -> None:
     | ON_ROBOT  | TRANSIENT | TRANSIENT | TRANSIENT | TRANSIENT  | .         |
     | REMOVED   | GONE      | GONE      | GONE      | GONE       | GONE      |
 
-    The row LOST is the one rule for what has left the place where no sensor can look: a point goes only if there is a
-    reason to think that it can move. The edge of a drop cannot move, so it is never suspect.
+    The row LOST is the one rule that decides that something has left while no sensor could see it. Such a point is
+    forgotten only if there is a reason to think that it was false or can move. A CONFIRMED point stays for as long as
+    it is out of view. The edge of a drop cannot move, so it never becomes SUSPECT.
     """
     if not (point.layers == DROP and event == PART_LEFT):
         point.state = _NEXT[event][point.state]

@@ -1,4 +1,7 @@
-"""The last known pose in the map frame, and the poses that follow from it by the odometry."""
+"""The last known pose in the map frame, and the poses that follow from it by the odometry.
+
+As in navigation, such a known pose is called a fix. Each match gives a new one.
+"""
 
 from __future__ import annotations
 

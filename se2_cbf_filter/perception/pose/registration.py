@@ -1,12 +1,19 @@
 """Decides for each view whether to believe the scans or the odometry.
 
-| The match shows | The pose is |
-|---|---|
-| a small correction, which surfaces that lie well apart agree on | corrected |
-| a small correction, which one moving object could explain | the odometry's |
-| a large correction, which surfaces on several sides agree on | corrected: the wheels spin, or the robot is pushed |
-| a large correction from one side only, as from a truck or the floor of a ramp | the odometry's |
-| misfits on several sides, which no correction mends | lost: free space out of view becomes unseen |
+The view is matched to a keyframe, which is a sample of the surfaces in an earlier view. A sample *fits* if the view has
+a surface through it. The first match stays close to the odometry. The rows of the table are tried from the top.
+
+| The first match shows | Then | The pose is |
+|---|---|---|
+| samples that do not fit, on several sides | A match from a wide prior fits closely. | that of the wide match |
+| the same | It does not, and under 60 % fit. | the odometry's; LOST |
+| under 60 % that fit, in a turn | A match from a wide heading fits. | that match's, as in the next rows |
+| the same | It does not. | as in the next rows; IN_DOUBT |
+| a still scene, with surfaces that lie well apart | | corrected |
+| surfaces that one vehicle could explain, or much motion in the last 0.5 s | | the odometry's |
+
+The first row is for wheels that spin, and for a robot that is pushed. The last is for a truck that pulls away. The last
+two rows are decided separately for the heading and for each axis.
 """
 
 from __future__ import annotations
@@ -30,15 +37,15 @@ from .matching import Keyframe, Match, match, take_keyframe
 
 PLACED = 0
 IN_DOUBT = 1  # The heading may be wrong. If the view were compared with earlier ones, walls would seem to move.
-LOST = 2  # Neither the scans nor the odometry can be believed.
+LOST = 2  # Neither the scans nor the odometry can be believed, so the free space that is out of view becomes unseen.
 
 _EVERY = 0.07  # s between matches, at least
 _FEWEST = 10  # samples that must fit
 _GOOD = 0.6  # the share of the compared samples that fit in a good match
 _STILL = 0.85  # the share that fit where the scene is still
-_UNSETTLED_FOR = (
-    0.5  # s after a match in which fewer fit. Just after a keyframe, even what moves fits within the noise.
-)
+# For so many seconds after a match in which fewer fit, the scene does not count as still. Just after a new keyframe,
+# even what moves fits within the noise.
+_UNSETTLED_FOR = 0.5
 _KEYFRAME_AGE = 1.0  # s after which a keyframe is replaced,
 _KEYFRAME_STEP = 0.4  # or m or rad that the sensor has moved since it was taken
 
@@ -121,7 +128,7 @@ def _correct(fix: Any, matcher: Matcher, sensor: Sensor, odometry: Pose, yaw_rat
     is_turning = max(abs(yaw_rate), abs(timing.yaw_rate)) > _TURNING
 
     first = match(keyframe, sensor, shift + fix.slip, turn + fix.slip_turn)
-    is_contradicted = _misfits_surround(keyframe)
+    is_contradicted = _disagrees_on_several_sides(keyframe)
     timing.unsettled_at = timing.unsettled_at if _is_still(first) else header.stamp
     is_settled = not 0 <= header.stamp - timing.unsettled_at < _UNSETTLED_FOR
     is_believed = _keep_supported_part(keyframe, header, predicted, is_settled, is_turning)
@@ -202,7 +209,7 @@ def _are_spread_widely(keyframe: Keyframe, ahead: float, left: float, facing: fl
 
 
 @kernel
-def _misfits_surround(keyframe: Keyframe) -> bool:
+def _disagrees_on_several_sides(keyframe: Keyframe) -> bool:
     """Whether many samples do not fit, and these lie on several sides of the sensor."""
     count = 0
     total = 0j

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._compile import kernel
 from ...geometry.ellipses import norm
-from ..free_space.evidence import FREE, OCCUPIED, SILENT
+from ..free_space.evidence import FREE, HIT, SILENT
 from ..free_space.sensor import Sensor, current, exists, header_of, neighbour, older_by, previous
 from ..free_space.view import range_tolerance, sweep_share
 from .fronts import OLD, occupancy
@@ -136,7 +136,7 @@ def _advances(sensor: Sensor, fronts: np.ndarray, head: int, tail: int) -> bool:
     behind_x = end.x + share * (end.x - fronts[inner].x)
     behind_y = end.y + share * (end.y - fronts[inner].y)
     old = previous(sensor, older_by(sensor, OLD))
-    was_there = exists(old.header) and occupancy(old, behind_x, behind_y, end.z, 1.0) == OCCUPIED
+    was_there = exists(old.header) and occupancy(old, behind_x, behind_y, end.z, 1.0) == HIT
     return was_there and occupancy(current(sensor), behind_x, behind_y, end.z, 1.0) in (FREE, SILENT)
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..._compile import kernel
-from ..free_space.evidence import FREE, OCCUPIED, SILENT, UNKNOWN, evidence_at
+from ..free_space.evidence import FREE, HIT, SILENT, UNKNOWN, evidence_at
 from ..free_space.sensor import Sensor, exists, header_of, older_by, previous
 from ..free_space.view import LAYER, View, locate, range_tolerance
 
@@ -70,7 +70,7 @@ def find_fronts(sensor: Sensor, fronts: np.ndarray, reach: float) -> None:
             before = occupancy(old, front.x, front.y, front.z, 1.0)
             lately = FREE if before == FREE else occupancy(recent, front.x, front.y, front.z, 1.0)
             is_new = lately == FREE
-            is_still = not is_new and before != SILENT and OCCUPIED in (before, lately)
+            is_still = not is_new and before != SILENT and HIT in (before, lately)
         front.is_still = is_still
         front.is_new = is_new
 

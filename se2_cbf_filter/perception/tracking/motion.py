@@ -13,7 +13,7 @@ import numpy as np
 
 from ..._compile import kernel
 from ...geometry.ellipses import norm
-from ..free_space.evidence import FREE, OCCUPIED, SILENT, UNKNOWN, evidence_at
+from ..free_space.evidence import FREE, HIT, SILENT, UNKNOWN, evidence_at
 from ..free_space.sensor import Sensor, current, exists, header_of, older_by, previous
 from ..free_space.view import DROP, LAYER, locate, wrapped
 from .clustering import STRIDE, find_clusters, join
@@ -125,7 +125,7 @@ def _may_be_hidden(track: Any, sensor: Sensor) -> bool:
     if evidence_at(view, place, z - LAYER, z + LAYER, PERSON / 2, PERSON / 2) == FREE:
         return False
     should_have_left = track.size <= PERSON and view.header.time - track.noted_at > RECENT
-    return not (should_have_left and occupancy(view, track.noted_x, track.noted_y, z, 1.0) == OCCUPIED)
+    return not (should_have_left and occupancy(view, track.noted_x, track.noted_y, z, 1.0) == HIT)
 
 
 @kernel
@@ -176,7 +176,7 @@ def _weigh_motion(track: Any, sensor: Sensor, fronts: np.ndarray, detections: np
         arrived = _what_was_there(sensor, fronts, detections, track.detection) if left != FREE else UNKNOWN
         is_apart = _stands_apart(header_of(sensor), fronts, found)
         is_evident = FREE in (left, arrived) or (is_apart and SILENT in (left, arrived))
-        if not is_evident and left == OCCUPIED and track.size <= PERSON:
+        if not is_evident and left == HIT and track.size <= PERSON:
             track.moving_until = -math.inf
 
     # A view counts for its sensor's period, however long the track was out of sight.

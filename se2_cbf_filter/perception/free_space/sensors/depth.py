@@ -139,20 +139,20 @@ def read_cloud(
     _read_canvas(sensor, scene.body, canvas)
     _set_range_limits(sensor, settings)
     find_ground(scene, sensor, canvas, ground, settings.max_drop, reach)
-    is_heard = False
+    has_readings = False
     for index in range(COLUMNS):
         if sensor.columns[index].has_rays:
             _sort_by_height(sensor, settings, canvas, index, ground.floors[index // SECTOR], reach)
             _find_surface(sensor, settings, index)
-            is_heard |= sensor.columns[index].free_to > 0
+            has_readings |= sensor.columns[index].free_to > 0
     _add_too_close(scene, sensor, settings, cloud)
     fill_gaps(sensor)
     _measure_surfaces(sensor)
     _fill_holes_in_floor(sensor)
-    _keep_clear_of_silence(sensor)
+    _leave_blind_zone_unseen(sensor)
     if settings.max_drop:
         add_drops(scene, sensor, ground)
-    return WORKS if is_heard or len(cloud.too_close) or settings.open_field else NO_VALID_READING
+    return WORKS if has_readings or len(cloud.too_close) or settings.open_field else NO_VALID_READING
 
 
 @kernel
@@ -185,7 +185,7 @@ def _read_canvas(sensor: Sensor, body: Body, canvas: Canvas) -> None:
             _note_return(sensor, index, row)
         set_surface(view, index, 0.0)
         column.has_rays = column.top >= 0
-        column.is_heard = False
+        column.has_any_return = False
         column.is_gap = False
         column.returns = 0
         column.free_from = 0.0
@@ -312,7 +312,7 @@ def _find_surface(sensor: Sensor, settings: SensorConfig, index: int) -> None:
             total_depth += view.pixels[index, row].depth
     if returns > _WORKING_SHARE * rays:
         set_surface(view, index, total_depth / returns)
-    column.is_heard = view.surfaces[index] > 0 or column.returns > 0
+    column.has_any_return = view.surfaces[index] > 0 or column.returns > 0
     if settings.open_field and not column.free_to:
         column.free_to = sensor.state[0].most
 
@@ -342,7 +342,7 @@ def _add_too_close(scene: Scene, sensor: Sensor, settings: SensorConfig, cloud: 
         _note_return(sensor, index, row)
         column = sensor.columns[index]
         column.has_rays = True
-        column.is_heard = True
+        column.has_any_return = True
         column.free_to = 0.0
         set_surface(view, index, depth)
         _add_return(sensor, index, depth * cos, depth * sin, depth, height)
@@ -379,7 +379,7 @@ def _is_one_surface(header: Any, one: Any, other: Any) -> bool:
 
 
 @kernel
-def _keep_clear_of_silence(sensor: Sensor) -> None:
+def _leave_blind_zone_unseen(sensor: Sensor) -> None:
     """Let the columns beside a silent one show nothing inside the blind zone.
 
     Something that is too close to measure may stand in the silent column. Near the sensor a cell is several columns
@@ -387,7 +387,7 @@ def _keep_clear_of_silence(sensor: Sensor) -> None:
     """
     columns = sensor.columns
     for index in range(COLUMNS):
-        if columns[index].has_rays and not columns[index].is_heard:
+        if columns[index].has_rays and not columns[index].has_any_return:
             for other in range(index - _COLUMNS_PER_CELL, index + _COLUMNS_PER_CELL + 1):
                 columns[other % COLUMNS].free_from = header_of(sensor).near
 

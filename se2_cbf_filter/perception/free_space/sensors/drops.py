@@ -17,10 +17,11 @@ _SILENT_RAYS = 3  # without a return where the floor should be, which show a dro
 
 @kernel
 def add_drops(scene: Scene, sensor: Sensor, ground: Ground) -> None:
-    """Add a return for each column in which the floor drops or falls silent.
+    """Add a return for each column in which the floor drops, or gives no returns where it should.
 
-    An edge that is in view lies where the column's floor ends. Any other is put where the floor ends that has been seen
-    before. Without that, a robot that pitches on a threshold would see the floor fall away, and stop for good.
+    If the view shows the edge, the return lies where the column's floor ends. If the edge is out of view, the return
+    lies at the end of the floor that earlier views have seen. Without that, a robot that pitches on a threshold would
+    put a drop on floor that it has seen to be level, and stop for good.
     """
     header = header_of(sensor)
     for index in range(COLUMNS):

@@ -155,7 +155,7 @@ def _read_beams(scene: Scene, sensor: Sensor, settings: SensorConfig, scan: Scan
         set_surface(view, index, depth if is_return else 0.0)
         column = sensor.columns[index]
         column.returns = is_return
-        column.is_heard = is_return
+        column.has_any_return = is_return
         column.has_rays = kind != OUTSIDE
         column.is_gap = False
         column.free_to = min(depth, settings.max_range) if kind in (OBSTACLE, NO_RETURN) else 0.0

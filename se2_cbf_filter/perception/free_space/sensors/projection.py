@@ -210,7 +210,10 @@ def _find_pixels(batch: np.ndarray, indices: np.ndarray, count: int) -> None:
 
 @kernel
 def _keep_nearest(canvas: Canvas, count: int) -> None:
-    """It blends with weights of 0 and 1, since the processor would mispredict a branch half of the time."""
+    """Put each point of the batch on the canvas, if it is nearer than the point that its pixel has.
+
+    It blends with weights of 0 and 1, since the processor would mispredict a branch half of the time.
+    """
     for k in range(count):
         at = np.uintp(canvas.indices[k])
         new = _Single(canvas.batch[3, k] < canvas.squares[at])

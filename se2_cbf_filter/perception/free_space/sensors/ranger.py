@@ -80,7 +80,7 @@ def read_range(scene: Scene, sensor: Sensor, settings: SensorConfig, reading: Re
         set_surface(view, index, depth if kind != NO_RETURN else 0.0)
         column = sensor.columns[index]
         column.has_rays = True
-        column.is_heard = kind != NO_RETURN
+        column.has_any_return = kind != NO_RETURN
         column.returns = drop >= 0 or (kind in (OBSTACLE, TOO_CLOSE) and depth >= off_body)
         column.free_to = 0.0 if kind == TOO_CLOSE or drop >= 0 else depth
         column.floor_from = depth
