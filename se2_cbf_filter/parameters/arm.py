@@ -12,30 +12,95 @@ from .sources import LASER, OBSTACLES, source_parameters
 from .table import Parameter, Values
 
 ARM = [
-    Parameter("joints", ["joint1", "joint2", "joint3"], "From base to tip; also the commands' order.", fixed=True),
-    Parameter("link_lengths", [1.5, 1.25, 1.0], "One for each joint, or one for all, m.", 0.001, 100, fixed=True),
-    Parameter("link_widths", [0.0], "One for each joint, or one for all, m. 0 is a segment.", 0, 100, fixed=True),
-    Parameter("max_rates", [3.0], "One for each joint, or one for all, rad/s.", 0.001, 100, fixed=True),
-    Parameter("limit_joints", False, "Keep the joints between min_angles and max_angles.", fixed=True),
-    Parameter("min_angles", [-3.14], "One for each joint, or one for all, rad.", -100, 100, fixed=True),
-    Parameter("max_angles", [3.14], "One for each joint, or one for all, rad.", -100, 100, fixed=True),
-    Parameter("frame_id", "base_link", "The working frame, in whose xy plane the arm moves.", fixed=True),
-    Parameter("base_pose", [0.0, 0.0, 0.0], "x, y and yaw of the first joint in that frame.", fixed=True),
+    Parameter(
+        "joints",
+        ["joint1", "joint2", "joint3"],
+        "The names of the joints from the base to the tip. Commands have this order too.",
+        fixed=True,
+    ),
+    Parameter(
+        "link_lengths",
+        [1.5, 1.25, 1.0],
+        "The length of each link, in m. One number applies to all.",
+        0.001,
+        100,
+        fixed=True,
+    ),
+    Parameter("link_widths", [0.0], "The width of each link, in m. One number applies to all.", 0, 100, fixed=True),
+    Parameter(
+        "max_rates",
+        [3.0],
+        "The highest speed of each joint, in rad/s. One number applies to all.",
+        0.001,
+        100,
+        fixed=True,
+    ),
+    Parameter("limit_joints", False, "If true, the joints stay between min_angles and max_angles.", fixed=True),
+    Parameter(
+        "min_angles",
+        [-3.14],
+        "The lowest angle of each joint, in rad. One number applies to all.",
+        -100,
+        100,
+        fixed=True,
+    ),
+    Parameter(
+        "max_angles",
+        [3.14],
+        "The highest angle of each joint, in rad. One number applies to all.",
+        -100,
+        100,
+        fixed=True,
+    ),
+    Parameter("frame_id", "base_link", "The arm moves in the xy plane of this frame.", fixed=True),
+    Parameter("base_pose", [0.0, 0.0, 0.0], "The first joint's x, y and yaw in frame_id, in m and rad.", fixed=True),
 ]
 
 _CONTROLLER = [
-    Parameter("margin", 0.05, "Distance to keep from every obstacle, m.", 0, 10, fixed=True),
-    Parameter("latency", 0.05, "The most that the arm lags a command, s.", 0, 1, fixed=True),
-    Parameter("rate", 50.0, "Of commands, Hz.", 5, 500, fixed=True),
-    Parameter("evade", False, "Move out of an obstacle's way, even when told to stand still.", fixed=True),
-    Parameter("solver", "daqp", "The QP solver.", choices=tuple(SOLVERS), fixed=True),
-    Parameter("goal_tolerance", 0.02, "Every joint this near its goal counts as arrival, rad.", 0.0001, 7),
-    Parameter("joint_states_topic", "joint_states", "sensor_msgs/JointState. Other joints are ignored.", fixed=True),
-    Parameter("joint_states_timeout", 0.2, "An angle older than this stops the arm, s.", 0.01, 10),
-    Parameter("goal_topic", "joint_goal", "sensor_msgs/JointState with the positions to reach.", fixed=True),
-    Parameter("nominal_topic", "commands_nominal", "std_msgs/Float64MultiArray of rates to filter.", fixed=True),
-    Parameter("nominal_timeout", 0.5, "A driver silent for this long stops the arm, s. 0 disables it.", 0, 3600),
-    Parameter("commands_topic", "commands", "std_msgs/Float64MultiArray of safe rates.", fixed=True),
+    Parameter("margin", 0.05, "The distance to keep from every obstacle, in m.", 0, 10, fixed=True),
+    Parameter("latency", 0.05, "The longest time that the arm needs to react to a command, in s.", 0, 1, fixed=True),
+    Parameter("rate", 50.0, "How often the node sends a command, in Hz.", 5, 500, fixed=True),
+    Parameter(
+        "evade", False, "If true, the arm gets out of an obstacle's way, even when told to stand still.", fixed=True
+    ),
+    Parameter(
+        "solver", "daqp", "The library that solves the quadratic program (QP).", choices=tuple(SOLVERS), fixed=True
+    ),
+    Parameter(
+        "goal_tolerance", 0.02, "The arm has arrived when every joint is this near to its goal, in rad.", 0.0001, 7
+    ),
+    Parameter(
+        "joint_states_topic",
+        "joint_states",
+        "The topic of the sensor_msgs/JointState. Other joints in it are ignored.",
+        fixed=True,
+    ),
+    Parameter("joint_states_timeout", 0.2, "The arm stops if a joint's angle is older than this, in s.", 0.01, 10),
+    Parameter(
+        "goal_topic",
+        "joint_goal",
+        "The topic of the goal, which is the positions of a sensor_msgs/JointState.",
+        fixed=True,
+    ),
+    Parameter(
+        "nominal_topic",
+        "commands_nominal",
+        "The topic of the joint rates to filter, as std_msgs/Float64MultiArray.",
+        fixed=True,
+    ),
+    Parameter(
+        "nominal_timeout",
+        0.5,
+        "The arm stops if the driver sends nothing for this long, in s. With 0, there is no time-out.",
+        0,
+        3600,
+    ),
+    Parameter(
+        "commands_topic",
+        "commands",
+        "The topic of the filtered joint rates, as std_msgs/Float64MultiArray.",
+        fixed=True,
+    ),
 ]
 
 

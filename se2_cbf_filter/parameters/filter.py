@@ -23,19 +23,33 @@ BODY = [
     Parameter(
         "footprint",
         "",
-        'Outline in the base frame, m: "[[x, y], ...]" as in Nav2, or a flat list. It may be non-convex.',
+        'The outline in the base frame, in m. Write "[[x, y], ...]" as in Nav2, or a flat list. It may be non-convex.',
         any_type=True,
     ),
-    Parameter("robot_radius", 0.0, "Radius of a round robot, m. Used when there is no footprint.", 0),
-    Parameter("footprint_padding", 0.0, "Added all round the footprint or the radius, m.", 0, 1),
-    Parameter("footprint_topic", "", "A topic that replaces the footprint while running. Empty for none.", fixed=True),
-    Parameter("stamped_footprint", True, "That topic is a PolygonStamped, not a Polygon.", fixed=True),
+    Parameter("robot_radius", 0.0, "The radius of a round robot, in m. It is used only if footprint is not set.", 0),
+    Parameter("footprint_padding", 0.0, "The outline is made larger by this distance on all sides, in m.", 0, 1),
+    Parameter("footprint_topic", "", "If set, each message on this topic replaces the outline.", fixed=True),
+    Parameter(
+        "stamped_footprint",
+        True,
+        "If true, footprint_topic has the type PolygonStamped. If false, it has the type Polygon.",
+        fixed=True,
+    ),
 ]
 
 ODOMETRY = [
-    Parameter("odom_topic", "odom", "nav_msgs/Odometry. Its frame_id is the working frame.", fixed=True),
-    Parameter("odom_timeout", 0.5, "Odometry older than this stops the robot, s.", 0.01, 60),
-    Parameter("odom_twist_in_world", False, "The odometry's twist is along the axes of frame_id, not the base's."),
+    Parameter(
+        "odom_topic",
+        "odom",
+        "The topic of the nav_msgs/Odometry. The filter works in the frame of its header.",
+        fixed=True,
+    ),
+    Parameter("odom_timeout", 0.5, "The robot stops if the odometry is older than this, in s.", 0.01, 60),
+    Parameter(
+        "odom_twist_in_world",
+        False,
+        "Set it to true if the odometry gives its twist in the header's frame, and not in the base frame.",
+    ),
 ]
 
 # Each field of a drive model, such as max_speed, is a parameter. The field's metadata describes it.
@@ -43,49 +57,132 @@ _LIMITS = {field.name: Parameter(field.name, **field.metadata) for kind in DRIVE
 
 _FILTER = [
     *BODY,
-    Parameter("drive", "unicycle", "The kind of base.", choices=tuple(DRIVES), fixed=True),
+    Parameter(
+        "drive",
+        "unicycle",
+        "How the base moves. Use unicycle for a differential base, and ackermann for a car-like base.",
+        choices=tuple(DRIVES),
+        fixed=True,
+    ),
     *_LIMITS.values(),
-    Parameter("latency", 0.1, "The base's dead time plus the time constant of its velocity loop, at most, s.", 0, 5),
-    Parameter("margin", 0.05, "Distance to keep from every obstacle, m.", 0, 10),
-    Parameter("velocity_uncertainty", 0.5, "How fast a moving obstacle may stray from its track, m/s.", 0, 10),
-    Parameter("blind_speed", 0.1, "At which the outline may enter space that no sensor has shown free, m/s.", 0, 50),
-    Parameter("free_space_lifetime", 10.0, "Space not seen again for this long is unseen, s. 0 for never.", 0, 3600),
     Parameter(
-        "step_out_speed", 0.0, "At which someone may step out from cover or a standstill, m/s. 0 for nobody.", 0, 10
+        "latency",
+        0.1,
+        "The longest time that the base needs to react to a command, in s."
+        " It is the dead time plus the time constant of the speed control.",
+        0,
+        5,
     ),
+    Parameter("margin", 0.05, "The distance that the filter tries to keep from every obstacle, in m.", 0, 10),
     Parameter(
-        "creep_after", 0.0, "Blocked this long by what no sensor sees now, it creeps on, s. 0 for never.", 0, 3600
-    ),
-    Parameter("rate", 20.0, "The least rate of ticks, Hz. A new command starts one at once.", 1, 500),
-    Parameter(
-        "lookahead",
-        2.0,
-        "How far ahead to seek a way round when the command is blocked, s; less above 1 m/s. 0 for not.",
+        "velocity_uncertainty",
+        0.5,
+        "The filter expects that a moving obstacle may leave its predicted path at this speed, in m/s.",
         0,
         10,
     ),
-    Parameter("evade", False, "Move more than told to, out of the way of something that would hit the robot."),
-    Parameter("keep_curve", False, "Only slow down along the commanded arc, and never steer."),
-    Parameter("bypass", False, "Pass commands on unchecked. The service ~/bypass sets it."),
-    Parameter("override_topic", "", "std_msgs/Bool from a button that is held. Empty for none.", fixed=True),
-    Parameter("override_speed", 0.15, "Of the outline's fastest point while the override is held, m/s.", 0.001, 50),
-    Parameter("speed_limit_topic", "", "nav2_msgs/SpeedLimit. Empty for none.", fixed=True),
-    Parameter("state_topic", "", "For a nav2_msgs/CollisionMonitorState. Empty for none.", fixed=True),
-    Parameter("incident_folder", "", "Where the node saves incidents as bags. Empty for nowhere.", fixed=True),
-    Parameter("incident_seconds", 30.0, "How far back an incident reaches, s.", 2, 3600),
-    Parameter("solver", "osqp", "The QP solver.", choices=tuple(SOLVERS)),
-    Parameter("nominal_topic", "cmd_vel_nominal", "The driver's commands.", fixed=True),
-    Parameter("stamped_input", False, "The driver sends TwistStamped, not Twist.", fixed=True),
-    Parameter("ackermann_input", False, "The driver sends ackermann_msgs/AckermannDriveStamped.", fixed=True),
-    Parameter("nominal_timeout", 0.5, "A driver silent for this long stops the robot, s. 0 disables it.", 0, 3600),
-    Parameter("cmd_vel_topic", "cmd_vel", "The filtered commands.", fixed=True),
-    Parameter("stamped_output", False, "The base takes TwistStamped, not Twist.", fixed=True),
-    Parameter("ackermann_output", False, "The base takes ackermann_msgs/AckermannDriveStamped.", fixed=True),
+    Parameter(
+        "blind_speed",
+        0.1,
+        "The highest speed at which the outline may enter unseen space, in m/s."
+        " With 0, the robot does not enter unseen space.",
+        0,
+        50,
+    ),
+    Parameter(
+        "free_space_lifetime",
+        10.0,
+        "Free space becomes unseen if no sensor has seen it for this long, in s. With 0, it stays free.",
+        0,
+        3600,
+    ),
+    Parameter(
+        "step_out_speed",
+        0.0,
+        "The robot slows down where a hidden or standing person could step into its way at this speed, in m/s."
+        " 0 switches this off.",
+        0,
+        10,
+    ),
+    Parameter(
+        "creep_after",
+        0.0,
+        "If a remembered point has blocked the robot for this long, in s, the robot drives on at blind_speed."
+        " It may then touch what is there. 0 switches this off.",
+        0,
+        3600,
+    ),
+    Parameter(
+        "rate",
+        20.0,
+        "The filter decides at least this often, in Hz. It also decides at once when a command arrives.",
+        1,
+        500,
+    ),
+    Parameter(
+        "lookahead",
+        2.0,
+        "The filter looks this far ahead for a way round an obstacle, in s. Above 1 m/s, it uses a shorter time."
+        " 0 switches the search off.",
+        0,
+        10,
+    ),
+    Parameter(
+        "evade",
+        False,
+        "If true, the robot may move without a command, or faster than commanded, to get out of the way of a moving "
+        "obstacle.",
+    ),
+    Parameter("keep_curve", False, "If true, the filter only slows the robot down, and never steers it."),
+    Parameter("bypass", False, "If true, commands pass without any check. The service ~/bypass sets this parameter."),
+    Parameter(
+        "override_topic",
+        "",
+        "If set, the filter reads the override button from this topic, as a std_msgs/Bool.",
+        fixed=True,
+    ),
+    Parameter(
+        "override_speed",
+        0.15,
+        "While the override is held, no point of the outline moves faster than this, in m/s.",
+        0.001,
+        50,
+    ),
+    Parameter("speed_limit_topic", "", "If set, the filter obeys the nav2_msgs/SpeedLimit on this topic.", fixed=True),
+    Parameter(
+        "state_topic", "", "If set, the node publishes a nav2_msgs/CollisionMonitorState on this topic.", fixed=True
+    ),
+    Parameter("incident_folder", "", "If set, the node saves incidents as bags in this folder.", fixed=True),
+    Parameter("incident_seconds", 30.0, "The length of the recording in an incident's bag, in s.", 2, 3600),
+    Parameter("solver", "osqp", "The library that solves the quadratic program (QP).", choices=tuple(SOLVERS)),
+    Parameter(
+        "nominal_topic", "cmd_vel_nominal", "The topic on which the filter receives the driver's commands.", fixed=True
+    ),
+    Parameter("stamped_input", False, "Set it to true if the driver sends TwistStamped, and not Twist.", fixed=True),
+    Parameter(
+        "ackermann_input", False, "Set it to true if the driver sends ackermann_msgs/AckermannDriveStamped.", fixed=True
+    ),
+    Parameter(
+        "nominal_timeout",
+        0.5,
+        "The robot stops if the driver sends nothing for this long, in s. With 0, there is no time-out.",
+        0,
+        3600,
+    ),
+    Parameter("cmd_vel_topic", "cmd_vel", "The topic on which the filter sends its commands to the base.", fixed=True),
+    Parameter("stamped_output", False, "Set it to true if the base takes TwistStamped, and not Twist.", fixed=True),
+    Parameter(
+        "ackermann_output", False, "Set it to true if the base takes ackermann_msgs/AckermannDriveStamped.", fixed=True
+    ),
     *ODOMETRY,
     *OBSTACLES,
     *LASER,
     Parameter(
-        "scan_tracker", False, "Do scan_tracker_node's work in this node, with that node's parameters.", fixed=True
+        "scan_tracker",
+        False,
+        "If true, this node reads the laser itself, with the parameters of scan_tracker_node."
+        " The launch argument scan sets it.",
+        fixed=True,
     ),
     POLYGONS,
 ]

@@ -9,9 +9,16 @@ from .sources import LASER, OBSTACLES, source_parameters
 from .table import Parameter, Values, cleaned
 
 _OWN = [
-    Parameter("scan_topic", "scan", "sensor_msgs/LaserScan.", fixed=True),
-    Parameter("scan_timeout", 0.5, "A scan older than this is reported and not used, s.", 0.01, 60),
-    Parameter("obstacles_topic", "obstacles", "The ellipse table, in the odometry's frame.", fixed=True),
+    Parameter("scan_topic", "scan", "The topic of the sensor_msgs/LaserScan.", fixed=True),
+    Parameter(
+        "scan_timeout", 0.5, "The node reports a scan that is older than this, in s, and does not use it.", 0.01, 60
+    ),
+    Parameter(
+        "obstacles_topic",
+        "obstacles",
+        "The topic on which the node publishes the ellipse table, in the odometry's frame.",
+        fixed=True,
+    ),
 ]
 
 SCAN_TRACKER = [*_OWN, *BODY, *LASER, *ODOMETRY]

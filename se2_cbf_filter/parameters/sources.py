@@ -18,19 +18,54 @@ OBSTACLES = [
     Parameter(
         "observation_sources",
         ["obstacles"],
-        "Names of the obstacle sources. All must be fresh.",
+        "The names of all sources. The robot stops if any enabled source stops publishing.",
         fixed=True,
     ),
-    Parameter("obstacle_timeout", 0.5, "Obstacles older than this stop the robot, s. 0 disables it.", 0, 3600),
+    Parameter(
+        "obstacle_timeout",
+        0.5,
+        "The robot stops if a source's last message is older than this, in s. With 0, there is no time-out.",
+        0,
+        3600,
+    ),
 ]
 
 LASER = [
-    Parameter("body_padding", 0.01, "Returns this near the footprint are the robot itself, m. Under margin / 2.", 0, 1),
-    Parameter("open_field", False, "Take a sensor with no valid reading to see an empty field, not to be faulty."),
-    Parameter("max_slope", 0.1, "Rise over run. Steeper ground is an obstacle.", 0, 1),
-    Parameter("laser_from_tf", True, "Take the laser's place on the base from TF, not from laser_pose."),
-    Parameter("laser_pose", [0.0, 0.0, 0.0], "The laser's x, y and yaw on the base, m and rad.", -100, 100),
-    Parameter("laser_upside_down", False, "With laser_pose: the laser is rolled by half a turn."),
+    Parameter(
+        "body_padding",
+        0.01,
+        "A return within this distance of the footprint counts as a part of the robot, in m."
+        " Keep it under half the margin.",
+        0,
+        1,
+    ),
+    Parameter(
+        "open_field",
+        False,
+        "If true, a sensor without any valid reading is taken to see empty space. If false, it counts as blind.",
+    ),
+    Parameter(
+        "max_slope",
+        0.1,
+        "Ground that is steeper than this is an obstacle. A value of 0.1 means 10 cm in each metre.",
+        0,
+        1,
+    ),
+    Parameter(
+        "laser_from_tf", True, "If true, TF says where the laser is on the base. If false, laser_pose says that."
+    ),
+    Parameter(
+        "laser_pose",
+        [0.0, 0.0, 0.0],
+        "The laser's x, y and yaw in the base frame, in m and rad. It is used if laser_from_tf is false.",
+        -100,
+        100,
+    ),
+    Parameter(
+        "laser_upside_down",
+        False,
+        "Set it to true if the laser hangs upside down. It is used if laser_from_tf is false.",
+    ),
 ]
 
 
@@ -78,14 +113,20 @@ def source_name(topic: str, taken: Collection[str]) -> str:
 def exclusion_zone_parameters(name: str) -> list[Parameter]:
     """The parameters of the exclusion zone `name`. Their names and defaults are Nav2's."""
     return [
-        Parameter(f"{name}.type", "polygon", "The zone's shape.", choices=("polygon", "circle")),
-        Parameter(f"{name}.points", "", "A polygon's corners, as for footprint.", any_type=True),
-        Parameter(f"{name}.radius", 0.0, "A circle's, about its frame's origin, m.", 0, 100),
-        Parameter(f"{name}.frame_id", "", "The frame that it is fixed to. Empty for the base's."),
-        Parameter(f"{name}.min_height", -100.0, "What is lower, in the base frame, is not excluded, m.", -math.inf),
-        Parameter(f"{name}.max_height", 100.0, "Nor is what is higher, m.", -math.inf),
-        Parameter(f"{name}.enabled", False, "Whether the robot may touch what lies in it."),
-        Parameter(f"{name}.speed", 0.0, "At which it may touch that, m/s. 0 for blind_speed.", 0, 50),
+        Parameter(f"{name}.type", "polygon", "The shape of the zone.", choices=("polygon", "circle")),
+        Parameter(f"{name}.points", "", "The corners of a polygon, in the same form as footprint.", any_type=True),
+        Parameter(f"{name}.radius", 0.0, "The radius of a circle round the origin of the zone's frame, in m.", 0, 100),
+        Parameter(f"{name}.frame_id", "", "The frame to which the zone is fixed. By default, it is the base frame."),
+        Parameter(f"{name}.min_height", -100.0, "The zone starts at this height in the base frame, in m.", -math.inf),
+        Parameter(f"{name}.max_height", 100.0, "The zone ends at this height in the base frame, in m.", -math.inf),
+        Parameter(f"{name}.enabled", False, "If true, the robot may touch what lies in the zone."),
+        Parameter(
+            f"{name}.speed",
+            0.0,
+            "The speed at which the robot may touch what lies in the zone, in m/s. With 0, blind_speed is used.",
+            0,
+            50,
+        ),
     ]
 
 
@@ -106,20 +147,89 @@ def zone_shape(values: Values, zone: str) -> Footprint:
 
 def _parameters_of_source(name: str) -> list[Parameter]:
     return [
-        Parameter(f"{name}.type", "ellipses", "The kind of message.", choices=SOURCE_TYPES, fixed=True),
-        Parameter(f"{name}.topic", name, "By default, the source's name.", fixed=True),
-        Parameter(f"{name}.enabled", True, "Off, the source is not waited for, and what it found is forgotten."),
-        Parameter(f"{name}.timeout", -1.0, "s. 0 disables it; below 0, obstacle_timeout applies.", -1, 3600),
-        Parameter(f"{name}.relative_velocity", False, "Its velocities are relative to the robot, not the ground."),
+        Parameter(f"{name}.type", "ellipses", "The type of the source's messages.", choices=SOURCE_TYPES, fixed=True),
         Parameter(
-            f"{name}.info_topic", "", "A depth image's CameraInfo. By default, camera_info beside it.", fixed=True
+            f"{name}.topic", name, "The source's topic. By default, it is the same as the source's name.", fixed=True
         ),
-        Parameter(f"{name}.min_height", 0.05, "What is less high above the ground is floor, m.", -100, 100),
-        Parameter(f"{name}.max_height", 2.0, "What is higher passes over the robot, m.", -100, 100),
-        Parameter(f"{name}.max_drop", 0.0, "A deeper step down is never entered, m. 0 does not look for any.", 0, 10),
-        Parameter(f"{name}.min_range", 0.0, "It sees nothing nearer, m. With 0, that is found out.", 0, 100),
-        Parameter(f"{name}.max_range", 0.0, "Farther readings count as no return, m. 0 for the sensor's own.", 0, 1000),
-        Parameter(f"{name}.sensor_frame", "", "Where a cloud's rays start. By default, its own frame.", fixed=True),
-        Parameter(f"{name}.frame_id", "", "Replaces a wrong frame in a sensor's headers.", fixed=True),
-        Parameter(f"{name}.exclusion_zones", "", "Names of zones, for a sensor.", fixed=True, any_type=True),
+        Parameter(
+            f"{name}.enabled",
+            True,
+            "If false, the filter does not wait for this source, and forgets all that it has found.",
+        ),
+        Parameter(
+            f"{name}.timeout",
+            -1.0,
+            "The robot stops if this source's last message is older than this, in s. With 0, there is no time-out."
+            " With a negative value, obstacle_timeout is used.",
+            -1,
+            3600,
+        ),
+        Parameter(
+            f"{name}.relative_velocity",
+            False,
+            "Set it to true if the source gives velocities relative to the robot, and not to the ground.",
+        ),
+        Parameter(
+            f"{name}.info_topic",
+            "",
+            "The topic of a depth image's CameraInfo. By default, it is camera_info in the image's namespace.",
+            fixed=True,
+        ),
+        Parameter(
+            f"{name}.min_height",
+            0.05,
+            "A return that is lower than this above the ground counts as floor, in m.",
+            -100,
+            100,
+        ),
+        Parameter(
+            f"{name}.max_height",
+            2.0,
+            "A return that is higher than this above the ground is ignored, in m."
+            " Give the height of the robot with its load.",
+            -100,
+            100,
+        ),
+        Parameter(
+            f"{name}.max_drop",
+            0.0,
+            "The robot stops before a step down that is deeper than this, in m, if the sensor has seen the step."
+            " With 0, the sensor does not look for steps.",
+            0,
+            10,
+        ),
+        Parameter(
+            f"{name}.min_range",
+            0.0,
+            "The shortest distance that the sensor can measure, in m."
+            " With 0, the filter finds it from the sensor's messages.",
+            0,
+            100,
+        ),
+        Parameter(
+            f"{name}.max_range",
+            0.0,
+            "A reading that is farther than this counts as no return, in m. With 0, the sensor's own range is used.",
+            0,
+            1000,
+        ),
+        Parameter(
+            f"{name}.sensor_frame",
+            "",
+            "The frame of the sensor that measured a cloud. Set it if the cloud is published in another frame.",
+            fixed=True,
+        ),
+        Parameter(
+            f"{name}.frame_id",
+            "",
+            "If set, this frame replaces the one in the headers of the sensor's messages.",
+            fixed=True,
+        ),
+        Parameter(
+            f"{name}.exclusion_zones",
+            "",
+            "The names of the exclusion zones that apply to this sensor.",
+            fixed=True,
+            any_type=True,
+        ),
     ]

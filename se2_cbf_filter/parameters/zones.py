@@ -9,7 +9,7 @@ from ..geometry.footprint import Footprint
 from .sources import zone_shape
 from .table import Parameter, Values, listed_names
 
-POLYGONS = Parameter("polygons", "", "Names of the stop, slowdown and limit zones.", fixed=True, any_type=True)
+POLYGONS = Parameter("polygons", "", "The names of the stop, slowdown and limit zones.", fixed=True, any_type=True)
 
 ACTIONS = ("stop", "slowdown", "limit", "none")
 
@@ -40,19 +40,46 @@ def zone_parameters(name: str) -> list[Parameter]:
     the values that only Nav2 has.
     """
     return [
-        Parameter(f"{name}.type", "polygon", "The zone's shape: polygon or circle."),
-        Parameter(f"{name}.points", "", "A polygon's corners in the base frame, as for footprint.", any_type=True),
-        Parameter(f"{name}.radius", 0.0, "A circle's, about the base frame's origin, m.", 0, _LONGEST),
-        Parameter(f"{name}.action_type", "", "Required: stop, slowdown, limit, or none to only draw it."),
-        Parameter(f"{name}.enabled", True, "Off, it does nothing and is not drawn."),
+        Parameter(f"{name}.type", "polygon", "The shape of the zone, which is polygon or circle."),
+        Parameter(
+            f"{name}.points",
+            "",
+            "The corners of a polygon in the base frame, in the same form as footprint.",
+            any_type=True,
+        ),
+        Parameter(f"{name}.radius", 0.0, "The radius of a circle round the base frame's origin, in m.", 0, _LONGEST),
+        Parameter(
+            f"{name}.action_type",
+            "",
+            "You must set it to stop, slowdown, limit or none. With none, the zone is only drawn.",
+        ),
+        Parameter(f"{name}.enabled", True, "If false, the zone does nothing and is not drawn."),
         Parameter(f"{name}.slowdown_ratio", 0.5, "The share of the command that a slowdown zone leaves.", 0, 1),
         Parameter(f"{name}.linear_limit", 0.5, "The highest speed in a limit zone, m/s.", 0, 1000),
         Parameter(f"{name}.angular_limit", 0.5, "The highest yaw rate in a limit zone, rad/s.", 0, 1000),
-        Parameter(f"{name}.min_points", 4, "The fewest laser readings that trigger it.", 1, 100_000),
-        Parameter(f"{name}.max_points", -1, "Humble's form. From 0 up, min_points is this plus 1.", -1, 100_000),
-        Parameter(f"{name}.sources_names", "", "The sources that trigger it. Empty for all.", any_type=True),
-        Parameter(f"{name}.trigger_consecutive_points", 1, "Occupied ticks in a row before it acts.", 1, 1000),
-        Parameter(f"{name}.release_consecutive_points", 1, "Empty ticks in a row before it ends.", 1, 1000),
+        Parameter(f"{name}.min_points", 4, "The least number of laser readings that trigger the zone.", 1, 100_000),
+        Parameter(
+            f"{name}.max_points",
+            -1,
+            "Humble's form of min_points. If it is 0 or more, min_points is this value plus 1.",
+            -1,
+            100_000,
+        ),
+        Parameter(f"{name}.sources_names", "", "The sources that trigger the zone. By default, all do.", any_type=True),
+        Parameter(
+            f"{name}.trigger_consecutive_points",
+            1,
+            "The zone acts after it has been occupied for this many ticks in a row.",
+            1,
+            1000,
+        ),
+        Parameter(
+            f"{name}.release_consecutive_points",
+            1,
+            "The zone stops acting after it has been empty for this many ticks in a row.",
+            1,
+            1000,
+        ),
     ]
 
 

@@ -34,13 +34,30 @@ from .runtime.tf_listener import TFMessage
 
 PARAMETERS = [
     Parameter("scenario", "crossing", "The name of a shipped scenario, or the path of a scenario file.", fixed=True),
-    Parameter("driver", True, "Publish the built-in driver's commands. Switch it off for a joystick or a planner."),
-    Parameter("laser", False, "Publish the scenario's sensors, or a scan, not the true obstacles.", fixed=True),
-    Parameter("laser_noise", 0.005, "Standard deviation of the scan's ranges, m.", 0, 1, fixed=True),
-    Parameter("stamped_input", False, "Take TwistStamped on cmd_vel, not Twist.", fixed=True),
-    Parameter("rate", 40.0, "Of odometry, Hz. Obstacles and commands go out at half of it.", 2, 500, fixed=True),
-    Parameter("odom_frame_id", "odom", "The fixed frame.", fixed=True),
-    Parameter("base_frame_id", "base_link", "The robot's frame.", fixed=True),
+    Parameter(
+        "driver",
+        True,
+        "If true, the node publishes the built-in driver's commands. Set it to false for a joystick or a planner.",
+    ),
+    Parameter(
+        "laser",
+        False,
+        "If true, the node publishes the scenario's sensors, or a laser if it has none."
+        " If false, it publishes the true obstacles.",
+        fixed=True,
+    ),
+    Parameter("laser_noise", 0.005, "The standard deviation of the scan's ranges, in m.", 0, 1, fixed=True),
+    Parameter("stamped_input", False, "If true, the node takes TwistStamped on cmd_vel, and not Twist.", fixed=True),
+    Parameter(
+        "rate",
+        40.0,
+        "The rate of the odometry, in Hz. Obstacles and commands are published at half this rate.",
+        2,
+        500,
+        fixed=True,
+    ),
+    Parameter("odom_frame_id", "odom", "The name of the odometry's fixed frame.", fixed=True),
+    Parameter("base_frame_id", "base_link", "The name of the robot's base frame.", fixed=True),
 ]
 
 _COMMAND_TIMEOUT = 0.5  # s without a command after which the base stops, as a real one does

@@ -28,9 +28,11 @@ class Ackermann(Drive):
     """
 
     _: KW_ONLY
-    wheelbase: float = limit(0.0, "For an ackermann base: between its axles, m.", 0, 50)
-    max_steering_angle: float = limit(0.0, "For an ackermann base, rad.", 0, _WIDEST_ANGLE)
-    max_steering_rate: float = limit(1.0, "For an ackermann base: the least that it can do, rad/s.", 0.001, 1000)
+    wheelbase: float = limit(0.0, "The distance between the axles of a car-like base, in m.", 0, 50)
+    max_steering_angle: float = limit(0.0, "The largest steering angle of a car-like base, in rad.", 0, _WIDEST_ANGLE)
+    max_steering_rate: float = limit(
+        1.0, "The steering rate that a car-like base can always reach, in rad/s.", 0.001, 1000
+    )
 
     def limits(self) -> Limits:
         wheelbase = check.positive("wheelbase", self.wheelbase)

@@ -41,15 +41,30 @@ class Drive:
         min_yaw_rate: rad/s, the dead band of turning.
     """
 
-    max_speed: float = limit(1.5, "Forwards, m/s.", 0.001, 50)
-    max_reverse_speed: float = limit(0.5, "Backwards, as a positive number, m/s. 0 forbids reversing.", 0, 50)
-    max_yaw_rate: float = limit(1.5, "rad/s.", 0.001, 50)
-    max_accel: float = limit(1.5, "The least that the base can accelerate, m/s^2.", 0.001, 1000)
-    max_yaw_accel: float = limit(3.0, "The same for starting and stopping a turn, rad/s^2.", 0.001, 1000)
+    max_speed: float = limit(1.5, "The highest speed forwards, in m/s.", 0.001, 50)
+    max_reverse_speed: float = limit(
+        0.5, "The highest speed backwards, as a positive number in m/s. 0 forbids reversing.", 0, 50
+    )
+    max_yaw_rate: float = limit(1.5, "The highest turning rate, in rad/s.", 0.001, 50)
+    max_accel: float = limit(1.5, "The acceleration that the base can always reach, in m/s^2.", 0.001, 1000)
+    max_yaw_accel: float = limit(
+        3.0,
+        "The angular acceleration that the base can always reach when it starts or stops a turn, in rad/s^2.",
+        0.001,
+        1000,
+    )
     _: KW_ONLY
-    max_decel: float | None = limit(None, "The weakest braking, m/s^2. 0 takes max_accel.", 0, 1000, unset=0.0)
-    min_speed: float = limit(0.0, "The base takes a smaller command for zero, m/s.", 0, 50)
-    min_yaw_rate: float = limit(0.0, "Likewise, rad/s.", 0, 50)
+    max_decel: float | None = limit(
+        None,
+        "The deceleration that the brakes can always reach, in m/s^2. With 0, max_accel is used.",
+        0,
+        1000,
+        unset=0.0,
+    )
+    min_speed: float = limit(0.0, "The base ignores a commanded speed that is lower than this, in m/s.", 0, 50)
+    min_yaw_rate: float = limit(
+        0.0, "The base ignores a commanded turning rate that is lower than this, in rad/s.", 0, 50
+    )
 
     axes: ClassVar[slice] = slice(0, 3, 2)
     """Which of (vx, vy, w) make up a command."""

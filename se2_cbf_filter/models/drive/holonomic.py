@@ -20,7 +20,9 @@ class Holonomic(Drive):
         max_lateral_speed: m/s, to either side. The default is `max_speed`.
     """
 
-    max_lateral_speed: float | None = limit(None, "Sideways, for a holonomic base, m/s.", 0.001, 50, unset=0.5)
+    max_lateral_speed: float | None = limit(
+        None, "The highest speed sideways of a holonomic base, in m/s.", 0.001, 50, unset=0.5
+    )
 
     axes: ClassVar[slice] = slice(0, 3)
 
