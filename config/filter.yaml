@@ -14,7 +14,7 @@
     max_speed: 1.0           # m/s
     max_reverse_speed: 0.5   # m/s, as a positive number
     max_yaw_rate: 1.5        # rad/s
-    # Safety rests on these values. Give the weakest braking and the longest lag that you measured.
+    # Safety rests on these values. Give the weakest braking and the longest latency that you measured.
     max_accel: 1.0           # m/s^2
     # max_decel: 1.0         # m/s^2 of braking, if it differs from max_accel
     max_yaw_accel: 2.0       # rad/s^2
@@ -32,7 +32,7 @@
     nominal_timeout: 0.5     # s; 0 for a joystick that publishes only on change
     obstacle_timeout: 0.5    # s
 
-    # Every source must be fresh, or the robot stops.
+    # The robot stops if any of these sources stops publishing.
     observation_sources: [obstacles]
     obstacles:
       type: ellipses         # docs/obstacles.md lists the other types
@@ -47,4 +47,4 @@
 /**/scan_tracker_node:
   ros__parameters:
     body_padding: 0.01       # m; returns this near the footprint are the robot itself
-    open_field: false        # true takes a scan with no valid reading for an empty field, not for a fault
+    open_field: false        # if true, a scan with no valid reading means empty space, and not a fault

@@ -65,6 +65,8 @@
       type: depth_image
       topic: camera/camera/depth/image_rect_raw
       max_height: 1.8         # m, to the top of the highest load
+      # max_drop is not set, so this robot does not look for steps down. Draw stairs and loading bays into the keep-out
+      # mask. To let the camera find them too, see "Stop at stairs" in docs/recipes.md.
       exclusion_zones: [dock]
     keep_out:
       type: occupancy_grid
@@ -73,6 +75,6 @@
     # While the robot docks, set dock.enabled to true, so that it may touch the charger.
     dock:
       type: circle
-      radius: 0.45            # m
+      radius: 0.45            # m. Choose it so that the zone just holds the charger.
       frame_id: charger
       enabled: false

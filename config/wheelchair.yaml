@@ -11,7 +11,7 @@
 
 /**/safety_filter_node:
   ros__parameters:
-    # The outline includes the footrests and the user's feet.
+    # This is the tutorial's wheelchair, with 5 cm more at the front for the user's feet.
     footprint: "[[0.75, 0.32], [-0.3, 0.32], [-0.3, -0.32], [0.75, -0.32]]"
     margin: 0.05              # m
 
@@ -34,7 +34,7 @@
     lookahead: 2.0            # s
     evade: false
 
-    # The chair creeps on if it has waited this long for something that no sensor sees any more.
+    # If something that no sensor sees any more has blocked the chair for this long, it drives on at blind_speed.
     creep_after: 5.0          # s
 
     # The joystick must repeat its command. The base listens to cmd_vel_safe.
@@ -56,7 +56,7 @@
       type: depth_image
       topic: camera/camera/depth/image_rect_raw
       max_height: 1.5         # m, to the top of the user's head
-      max_drop: 0.08          # m
+      max_drop: 0.08          # m. The chair can still reverse slowly over a step that the camera has not seen.
     sonar:                    # It finds glass doors.
       type: range
       topic: sonar
