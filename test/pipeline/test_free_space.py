@@ -205,7 +205,7 @@ def test_a_camera_that_repeats_an_empty_floor_has_hung_only_if_it_had_noise(nois
         robot.cloud(floor(errors), rows=(-0.6, -0.305))
     robot.move(0.3)
     robot.cloud(floor(errors), rows=(-0.6, -0.305))
-    assert ("stays the same" in (robot.problem() or "")) == is_fault
+    assert ("stays the same" in restriction(robot)) == is_fault
 
 
 def test_a_blind_camera_forbids_motion_into_its_view_and_lets_the_robot_back_away():
