@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from .._checks import LARGEST
 from ..errors import InvalidInput
 from ..perception.trajectory import Trajectory
-from .transforms import tilt_of, yaw_of
+from .transforms import yaw_of
 from .watchdog import stamp_of
 
 _SPIKE = 1.0  # m/s or rad/s. A twist is a spike if it exceeds twice the velocity between the poses by this much.
@@ -25,7 +25,6 @@ class State(NamedTuple):
     twist: tuple[float, float, float]  # vx, vy and w in the base frame, in m/s and rad/s
     frame: str  # the working frame
     base_frame: str
-    tilt: tuple[float, float] = 0.0, 0.0  # the sines of the angles by which the base's x and y axes point upwards
 
     def after(self, seconds: float) -> tuple[float, float, float]:
         """The pose that the base has a short time later, if it keeps its twist."""
@@ -57,8 +56,7 @@ def read_odometry(message: Any, now: float, twist_in_world: bool = False) -> Sta
     if not frame:
         raise InvalidInput("its header's frame_id is empty")
     pose = (float(position.x), float(position.y), yaw)
-    tilt = tilt_of(message.pose.pose.orientation)
-    return State(stamp_of(message.header, now), pose, (float(vx), float(vy), float(w)), frame, base_frame, tilt)
+    return State(stamp_of(message.header, now), pose, (float(vx), float(vy), float(w)), frame, base_frame)
 
 
 class Trail:
@@ -90,7 +88,7 @@ class Trail:
             elif state.stamp > last.stamp and _is_spike(last, state, driven, turned):
                 twist = 0.0, 0.0, 0.0
         self.latest = state
-        self.poses.add(state.stamp, state.pose, twist, state.tilt)
+        self.poses.add(state.stamp, state.pose, twist)
         return has_jumped
 
     def clear(self) -> None:

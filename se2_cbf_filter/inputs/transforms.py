@@ -73,13 +73,6 @@ def yaw_of(quaternion: Any) -> float:
     return math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
 
 
-def tilt_of(quaternion: Any) -> tuple[float, float]:
-    """The sines of the angles by which the x and y axes point upwards, for a quaternion that `yaw_of` accepts."""
-    x, y, z, w = xyzw(quaternion)
-    scale = 2 / (x * x + y * y + z * z + w * w)
-    return scale * (x * z - y * w), scale * (y * z + x * w)
-
-
 def rotations_of(quaternions: Array) -> Array:
     """Convert (N, 4) quaternions x, y, z, w to (N, 3, 3) matrices. As in RViz, a zero quaternion is no rotation."""
     x, y, z, w = (quaternions / np.maximum(np.linalg.norm(quaternions, axis=1, keepdims=True), _TINY)).T

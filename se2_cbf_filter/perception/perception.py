@@ -25,17 +25,18 @@ from .free_space.sensors import KINDS
 from .free_space.update import update_free_space
 from .free_space.view import DROP
 from .free_space.zones import has_occupied_cell, set_zone_speed
+from .map.clearing import SAME_THING
 from .map.exclusion import Zone, exclude, remove_load
-from .map.marking import SAME_THING, Labels
+from .map.marking import Labels
 from .map.memory import CAPACITY, Memory
 from .map.output import Output, fill_output
 from .map.states import GONE, REMOVED, change_states
 from .map.update import update_memory
 from .pose.fix import Timing, empty_fix, place_view
 from .pose.registration import LOST, PLACED, Matcher, register
-from .tracking.fronts import RECENT
 from .tracking.motion import MAX_CLUSTERS, MAX_TRACKS
 from .tracking.tracker import SHORTEST_STEP, Tracker
+from .tracking.virtual_scan import RECENT
 
 SomeDevice = TypeVar("SomeDevice", bound=Device[Any])
 

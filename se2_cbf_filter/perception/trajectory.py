@@ -11,8 +11,8 @@ from .._checks import Array
 from .._compile import kernel
 from ..models.motion import Pose, Twist, moved
 
-# The columns of a sample: the time, the pose, the twist, and the rise of the base's two axes.
-_TIME, _X, _Y, _YAW, _VX, _VY, _W, _RISE_AHEAD, _RISE_LEFT, SAMPLE_SIZE = range(10)
+# The columns of a sample: the time, the pose and the twist.
+_TIME, _X, _Y, _YAW, _VX, _VY, _W, SAMPLE_SIZE = range(8)
 _KEPT = 5.0  # s
 _CAPACITY = 8192  # samples
 
@@ -41,14 +41,13 @@ class Trajectory:
         self.first = math.nan
         self.last = math.nan
 
-    def add(self, stamp: float, pose: Sequence[float], twist: Sequence[float], tilt: Sequence[float] = (0, 0)) -> None:
+    def add(self, stamp: float, pose: Sequence[float], twist: Sequence[float]) -> None:
         """Add a sample, in the place of any that are no older.
 
         Args:
             stamp: s.
             pose: x and y in m and the yaw in rad, in the odometry's frame.
             twist: vx and vy in m/s and the yaw rate in rad/s, in the base frame.
-            tilt: the rise over run of the base's x axis and of its y axis.
         """
         if stamp <= self.last:
             self._count = int(self.samples[:, _TIME].searchsorted(stamp))
@@ -62,7 +61,7 @@ class Trajectory:
             yaw = self._yaw + math.remainder(yaw - self._yaw, math.tau)
         else:
             self.first = stamp
-        self._table[self._count] = stamp, x, y, yaw, *twist, *tilt
+        self._table[self._count] = stamp, x, y, yaw, *twist
         self._count = self._count + 1
         self.last = stamp
         self._yaw = yaw
@@ -81,13 +80,6 @@ def pose_at(samples: Array, time: float) -> Pose:
     x = before[_X] + share * (after[_X] - before[_X])
     y = before[_Y] + share * (after[_Y] - before[_Y])
     return Pose(x, y, before[_YAW] + share * (after[_YAW] - before[_YAW]))
-
-
-@kernel
-def tilt_at(samples: Array, time: float) -> tuple[float, float]:
-    """The rise over run of the base's x axis and of its y axis at a time, s."""
-    sample = samples[_last_before(samples, time)]
-    return sample[_RISE_AHEAD], sample[_RISE_LEFT]
 
 
 @kernel

@@ -448,12 +448,34 @@ def test_a_walker_in_the_open_keeps_their_id_though_they_give_no_return_for_a_se
     assert ids[8] == ids[-2] > 0
 
 
-def test_someone_who_appears_beside_a_walker_is_first_taken_to_walk_with_them():
+def test_people_who_walk_together_across_an_open_square_do_not_drag_the_pose():
+    places = 2.5 * np.exp(1j * np.arange(8) * math.tau / 8)
+    frames = Laser().watch(discs(pairs(places), 0.3, [(0.8, 0)] * 8), 1.5)
+    frame = frames[-1].free_space.state[0]
+    assert math.hypot(frame["x"], frame["y"]) < 0.02
+    np.testing.assert_allclose(np.median(frames[-1].velocity[moving(frames[-1])], axis=0), (0.8, 0), atol=0.15)
+
+
+def test_a_walker_is_covered_to_the_width_of_a_body_though_only_a_leg_is_seen():
+    seen = Laser().watch(joined([ROOM, discs([(2, -1)], 0.06, [(0, 1)])]), 1.0)[-1]
+    assert covered([(2, -0.15), (2, 0.15), (2.15, 0)], seen).all()
+
+
+def test_pairs_of_lone_returns_that_drift_by_are_no_walker():
     laser = Laser()
-    for time in np.arange(0, 3, PERIOD / 4):
-        other = Ellipses(stride(time + 0.3).center - (0.3, 0.65), np.full((2, 2), 0.06))
-        world = joined([ROOM, stride(time), *[other] * int(time > 1.4)])
-        seen = laser.tracker.update(laser.scan(world), ORIGIN, time)
-        if np.count_nonzero(seen.ids) == 2:
-            break
-    np.testing.assert_allclose(seen.velocity[seen.ids > 0], [(1, 0)] * 2, atol=0.1)
+    for step in range(12):
+        specks = 2 * np.exp(1j * math.tau / BEAMS * (5 * step + np.array([0, 12])))
+        points = laser.scan(ROOM)
+        is_hidden = (abs(np.angle((points @ (1, 1j))[:, None] / specks)) < 0.001).any(axis=1)
+        seen = laser.tracker.update(np.vstack([points[~is_hidden], pairs(specks)]), ORIGIN, step * PERIOD)
+        assert not seen.velocity.any()
+
+
+def test_a_heading_that_jumps_in_a_turn_is_put_right_though_the_laser_looks_only_ahead():
+    """That is the effect of a scan whose stamp is wrong."""
+    laser = Laser(field=2.0)
+    for step in range(12):
+        heading = 0.05 * step
+        reported = (0.0, 0.0, heading + 0.12 * (step >= 8))
+        seen = laser.tracker.update(laser.scan(ROOM, (0.0, 0.0, heading)), reported, step * PERIOD)
+    assert seen.free_space.state[0]["sin"] == pytest.approx(-0.12, abs=0.02)

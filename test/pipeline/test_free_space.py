@@ -307,3 +307,10 @@ def test_a_slow_robot_gets_no_such_warning():
     drive(loop, 0, 0.2)
     assert loop.pipeline.diagnostics(EPOCH + loop.world.time).values["points least drop at max_speed (m)"] == "0.08"
     assert not loop.pipeline.notes()
+
+
+def test_beams_that_a_wall_loses_show_no_free_space_behind_it():
+    robot = Robot()
+    robot.scan(dict.fromkeys((-1, 0, 1), SILENT), rest=1.0)
+    assert robot.is_free(0.7)
+    assert not robot.is_free(1.3)

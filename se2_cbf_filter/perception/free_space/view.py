@@ -70,8 +70,6 @@ HEADER = np.dtype(
         ("y", float),
         ("cos", float),  # of the base's heading in the map frame
         ("sin", float),
-        ("tilt_x", float),  # the rise of the base's plane along the axes of the map frame
-        ("tilt_y", float),
         ("shift_x", float),  # m along the base's axes that the sensor moved during the sweep
         ("shift_y", float),
         ("turn", float),  # rad that it turned during the sweep

@@ -8,13 +8,15 @@ from ..._compile import hot, kernel
 from ..free_space.evidence import evidence_by_layer
 from ..free_space.sensor import Sensor, current
 from ..free_space.view import DROP, Place, count_layers, range_tolerance
-from .marking import POSE_ERROR, SAME_THING
+from .marking import POSE_ERROR
 from .memory import Memory
 from .states import CONFIRMED, NEW, PART_LEFT, REMOVED, change_state
 
+SAME_THING = 0.45
+"""m. Points that lie closer together than this may be parts of one person or one door."""
+
 _MISSES = 3  # that clear a point, since a chair's leg can slip between two rays. A view gives one for each layer.
 _HEIGHT_ERROR = 3  # layers. Fewer may seem to have gone only because the height of the ground was wrong.
-_ESTABLISHED = 3  # views. A point that fewer have seen may be noise beside a thing that is still there.
 
 
 @hot
@@ -42,7 +44,7 @@ def look_through(memory: Memory, sensor: Sensor, point: Any, place: Place, radiu
     empty |= seen.between_rays
     is_clearly_empty = empty == point.layers or count_layers(empty) >= _HEIGHT_ERROR
     has_left = is_clearly_empty and point.state != NEW and not has_drifted
-    if has_left and point.layers != DROP and point.hits >= _ESTABLISHED:
+    if has_left and point.layers != DROP:
         _suspect_neighbours(memory, point, view.header.time)
     if empty == point.layers:
         change_state(point, REMOVED)

@@ -1,7 +1,8 @@
 """Returns confirm the points that are there, or become new points.
 
-A point that is seen again moves along its ray towards the new range, which averages the noise out. It then represents
-the returns around it. The returns that no point represents become new points.
+A point that is seen again moves along its ray towards the new range, which averages the noise out. Without that,
+noise would narrow a door. The point then represents the returns around it. The returns that no point represents
+become new points.
 """
 
 from __future__ import annotations
@@ -16,13 +17,9 @@ from ...geometry.ellipses import norm
 from ..free_space.evidence import FREE, SILENT, evidence_at, evidence_by_layer
 from ..free_space.sensor import Sensor, current, exists, header_of, older_by, previous
 from ..free_space.view import DROP, Place, locate, range_tolerance, sweep_error, wrapped
-from ..tracking.fronts import FRONT, RECENT
-from ..tracking.tracker import distance_from, is_moving, is_walker
+from ..tracking.virtual_scan import RECENT, SCAN_POINT
 from .memory import Memory, add_point, note_sighting
-from .states import CONFIRMED, NEAR_MOVER, NEW, REMOVED, SEEN, TRANSIENT, change_state
-
-SAME_THING = 0.45
-"""m. Points that lie closer together than this may be parts of one person or one door."""
+from .states import CONFIRMED, NEW, REMOVED, SEEN, TRANSIENT, change_state
 
 POSE_ERROR = 0.02
 """m by which a point may seem to lie beside its true place."""
@@ -38,14 +35,14 @@ _RADIUS = 0.4  # of that spacing. The ellipses that cover the points close the g
 class Labels(NamedTuple):
     """What the second tier notes about the returns of the current view."""
 
-    fronts: np.ndarray  # a `FRONT` for each column
+    scan: np.ndarray  # the tracker's virtual scan, with a `SCAN_POINT` for each column
     movers: np.ndarray  # for each return, the slot of the mover that it lies on, or -1
     points: np.ndarray  # for each return, the index of the point that represents it, or -1
 
     @classmethod
     def like(cls, sensor: Sensor) -> Labels:
         shape = sensor.returns.shape
-        return cls(np.zeros(shape[0], FRONT), np.zeros(shape, np.int32), np.zeros(shape, np.int32))
+        return cls(np.zeros(shape[0], SCAN_POINT), np.zeros(shape, np.int32), np.zeros(shape, np.int32))
 
 
 @hot
@@ -144,7 +141,7 @@ def _take_returns(sensor: Sensor, labels: Labels, point: Any, index: int, place:
 
 
 @kernel
-def add_points(memory: Memory, sensor: Sensor, labels: Labels, tracks: np.ndarray, max_range: float) -> None:
+def add_points(memory: Memory, sensor: Sensor, labels: Labels, max_range: float) -> None:
     """Add a point for each few neighbouring returns that no point represents. Still ones must lie in `max_range`."""
     header = header_of(sensor)
     for column in range(header.columns):
@@ -153,7 +150,7 @@ def add_points(memory: Memory, sensor: Sensor, labels: Labels, tracks: np.ndarra
             mover = int(labels.movers[column, k])
             if labels.points[column, k] >= 0 or not (mover >= 0 or (found.is_believed and found.depth <= max_range)):
                 continue
-            state = TRANSIENT if mover >= 0 else _first_state(sensor, tracks, found)
+            state = TRANSIENT if mover >= 0 else _first_state(sensor, found)
             index = add_point(memory, sensor.state[0], state, found.layers, mover)
             x, y = _gather_returns(sensor, labels, column, k, index)
             note_sighting(memory, memory.points[index], x, y, _radius(sensor, float(found.depth)), header.time)
@@ -179,8 +176,11 @@ def _gather_returns(sensor: Sensor, labels: Labels, column: int, k: int, index: 
 
 
 @kernel
-def _first_state(sensor: Sensor, tracks: np.ndarray, found: Any) -> int:
-    """The state of a new point for a return that lies on no mover."""
+def _first_state(sensor: Sensor, found: Any) -> int:
+    """The state of a new point for a return that lies on no mover.
+
+    It is NEW if an earlier view saw through its place. Without that, cross-talk between lasers would steer the robot.
+    """
     header = header_of(sensor)
     if found.layers == DROP:
         return CONFIRMED
@@ -193,11 +193,6 @@ def _first_state(sensor: Sensor, tracks: np.ndarray, found: Any) -> int:
             tolerance = range_tolerance(header, place.distance)
             if evidence_at(earlier, place, float(found.low), float(found.high), tolerance, tolerance) in (FREE, SILENT):
                 return NEW
-    for slot in range(len(tracks)):
-        track = tracks[slot]
-        can_move = is_moving(track) or is_walker(track)
-        if can_move and distance_from(track, found.x, found.y, header.time) < SAME_THING + track.size / 2:
-            return NEAR_MOVER
     return CONFIRMED
 
 

@@ -13,8 +13,8 @@ from ...geometry.ellipses import VX, VY, YAW, YAW_RATE, A, B, X, Y, into, norm
 from ...geometry.free_space import odometry_frame, to_odometry
 from ..free_space.sensor import Scene
 from ..free_space.view import DROP
-from ..tracking.fronts import RECENT
 from ..tracking.tracker import LEAST_SPEED, LEG, PERSON, STEADY_STREAK, Tracker, is_moving, is_walker, uncertainty_of
+from ..tracking.virtual_scan import RECENT
 from .cover import Cover, cover_discs, set_disc
 from .memory import CAPACITY, Memory, grown_radius, is_obstacle
 from .states import NEW

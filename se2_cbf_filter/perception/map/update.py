@@ -11,9 +11,9 @@ from ..free_space.body import base_of
 from ..free_space.evidence import is_in_view
 from ..free_space.sensor import HOUSING, Scene, Sensor, current, header_of
 from ..free_space.view import DROP, locate
-from ..tracking.fronts import RECENT
 from ..tracking.motion import track_view
 from ..tracking.tracker import Tracker, is_moving
+from ..tracking.virtual_scan import RECENT
 from .clearing import look_through
 from .marking import Labels, add_points, find_again
 from .memory import Memory, grown_radius, move_robot, prune
@@ -34,7 +34,7 @@ def update_memory(scene: Scene, memory: Memory, tracker: Tracker, sensor: Sensor
     move_robot(memory, base_of(header))
     prune(memory, scene.body.outline, scene.config.max_range)
     if source.resolves_bearing:
-        track_view(tracker, sensor, labels.fronts, labels.movers, scene.config.track_range)
+        track_view(tracker, sensor, labels.scan, labels.movers, scene.config.track_range)
 
     reach = scene.config.max_range + 1
     for index in range(memory.state[0].count):
@@ -48,7 +48,7 @@ def update_memory(scene: Scene, memory: Memory, tracker: Tracker, sensor: Sensor
             _revisit(memory, sensor, labels, index)
         if header.time - point.seen > _LOST_AFTER:
             change_state(point, LOST)
-    add_points(memory, sensor, labels, tracker.tracks, scene.config.max_range)
+    add_points(memory, sensor, labels, scene.config.max_range)
 
 
 @hot

@@ -19,7 +19,7 @@ from ..free_space.body import base_of
 from ..free_space.device import Mount
 from ..free_space.sensor import Sensor, header_of
 from ..free_space.view import wrapped_angle
-from ..trajectory import pose_at, tilt_at
+from ..trajectory import pose_at
 
 _FIX = np.dtype(
     [
@@ -89,9 +89,6 @@ def place_view(
     if not abs(header.time - fix.time) < LONGEST_STEP:
         set_fix(fix, header.time, in_map(fix, odometry) if fix.time > -math.inf else odometry, odometry)
     set_view_pose(header, in_map(fix, odometry))
-    rise_ahead, rise_left = tilt_at(trajectory, header.time)
-    header.tilt_x = header.cos * rise_ahead - header.sin * rise_left
-    header.tilt_y = header.sin * rise_ahead + header.cos * rise_left
 
     start = pose_at(trajectory, header.time - header.sweep / 2)
     end = pose_at(trajectory, header.time + header.sweep / 2)

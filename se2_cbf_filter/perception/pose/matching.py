@@ -8,7 +8,7 @@ moving things out.
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,6 +23,7 @@ _SAMPLE = np.dtype(
     [
         ("x", float),  # m, in the map frame
         ("y", float),
+        ("is_straight", bool),  # its surface is straight over a length that a person's outline is not
         # The last match fills in the rest.
         ("is_compared", bool),  # the view has a flat surface near it
         ("fits", bool),  # that surface passes through it, within the sensor's noise
@@ -39,7 +40,7 @@ _SAMPLES = 100
 _ITERATIONS = 8  # at most
 _NOISE = 0.03  # m, of a residual. That is more than a laser's, since neighbouring residuals share their errors.
 _BASELINE = 0.05  # m to each side of a point, over which the direction of its surface is measured
-_MOST_COLUMNS = 20  # to each side, for the same
+_STRAIGHT = 0.2  # m to each side, over which a wall or a cupboard is straight, and a person is not
 _GRAZING = 5  # A surface is too steeply grazed if it is this many times longer than it looks.
 _COMPARED_WITHIN = 0.5  # m
 
@@ -78,10 +79,11 @@ def take_keyframe(keyframe: Keyframe, sensor: Sensor) -> None:
     for column in range(header.columns):
         due += _SAMPLES if sensor.columns[column].returns else 0
         if due >= total > 0:
-            is_flat, ahead, left, _, _ = _surface_at(sensor, header, column)
+            is_flat, ahead, left, _, _ = _surface_at(sensor, column, _BASELINE)
             if is_flat and count < _SAMPLES:
                 sample = keyframe.samples[count]
                 sample.x, sample.y = to_map_frame(header, float(column), ahead, left)
+                sample.is_straight = _surface_at(sensor, column, _STRAIGHT)[0]
                 count += 1
                 due %= total
     keyframe.length[0] = count
@@ -142,7 +144,7 @@ def _compare(keyframe: Keyframe, sensor: Sensor, index: int, direction: float, s
     if not abs(place.column) < 2 * header.columns:
         return
     column = math.floor(place.column + 0.5)
-    is_flat, sample.ahead, sample.left, normal_ahead, normal_left = _surface_at(sensor, header, column)
+    is_flat, sample.ahead, sample.left, normal_ahead, normal_left = _surface_at(sensor, column, _BASELINE)
     if not is_flat:
         return
     x, y = to_map_frame(header, float(column), sample.ahead, sample.left)
@@ -167,13 +169,17 @@ def _compare(keyframe: Keyframe, sensor: Sensor, index: int, direction: float, s
 
 
 @hot
-def _surface_at(sensor: Sensor, header: Any, column: int) -> tuple[bool, float, float, float, float]:
-    """Whether the nearest return of a column lies on a flat, upright surface; and that surface's place and normal."""
+def _surface_at(sensor: Sensor, column: int, baseline: float) -> tuple[bool, float, float, float, float]:
+    """Whether the nearest return of a column lies on a flat, upright surface; and that surface's place and normal.
+
+    The surface is measured over `baseline` m to each side.
+    """
+    header = header_of(sensor)
     none = (False, 0.0, 0.0, 0.0, 0.0)
     if wrapped(header, column) != column or not sensor.columns[column].returns:
         return none
     middle = sensor.returns[column, 0]
-    half = min(int(_BASELINE / (middle.depth * abs(header.increment))) + 1, _MOST_COLUMNS)
+    half = int(baseline / (max(middle.depth, baseline) * abs(header.increment))) + 1
     if not half <= column < header.columns - half:
         return none
     if not (sensor.columns[column - half].returns and sensor.columns[column + half].returns):

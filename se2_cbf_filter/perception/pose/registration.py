@@ -5,7 +5,7 @@ a surface through it. The first match stays close to the odometry. The rows of t
 
 | The first match shows | Then | The pose is |
 |---|---|---|
-| samples that do not fit, on several sides | A match from a wide prior fits closely. | that of the wide match |
+| walls that do not fit, on several sides | A match from a wide prior fits closely. | that of the wide match |
 | the same | It does not, and under 60 % fit. | the odometry's; LOST |
 | under 60 % that fit, in a turn | A match from a wide heading fits. | that match's, as in the next rows |
 | the same | It does not. | as in the next rows; IN_DOUBT |
@@ -59,6 +59,7 @@ _WIDE_ERROR = 0.2  # m and rad, when the odometry is in doubt
 _VEHICLE_SPREAD = 1.0  # m, the standard deviation of places that are spread over 3.5 m, which is wider than a truck
 _FACING = 0.7  # A surface fixes the pose along an axis if its normal has this large a part along that axis.
 _ONE_SIDED = 0.8  # Directions lie to one side if the mean of their unit vectors is longer. That is about 130 degrees.
+_STRAIGHT_SHARE = 0.25  # of the samples that do not fit. In a crowd, hardly any lie on straight surfaces.
 _TURNING = 0.2  # rad/s
 _STANDING = 0.001  # m and rad from one fix to the next, up to which the odometry stands still
 _SLIPPING = 0.005  # m or rad. Once the corrections are smaller, the wheels grip again.
@@ -141,6 +142,7 @@ def _correct(fix: Any, matcher: Matcher, sensor: Sensor, odometry: Pose, yaw_rat
     outcome = PLACED
     is_slipping = max(fix.slip, fix.slip_turn) > 0
     # A stamp that is off by a little turns a view by a lot, so a poor match in a turn gets a second try too.
+    # Without that try, walls would seem to move, and the robot would brake for them.
     if is_contradicted or (is_turning and not _is_good(first)):
         first_pose = view_pose(header)
         set_view_pose(header, predicted)
@@ -210,15 +212,21 @@ def _are_spread_widely(keyframe: Keyframe, ahead: float, left: float, facing: fl
 
 @kernel
 def _disagrees_on_several_sides(keyframe: Keyframe) -> bool:
-    """Whether many samples do not fit, and these lie on several sides of the sensor."""
+    """Whether many samples do not fit, on several sides of the sensor, and some of them lie on straight surfaces.
+
+    Without the last condition, a crowd would seem to contradict the odometry, and the robot would lose its tracks.
+    """
     count = 0
+    straight = 0
     total = 0j
     for index in range(keyframe.length[0]):
         sample = keyframe.samples[index]
         if sample.is_compared and not sample.fits:
             count += 1
+            straight += sample.is_straight
             total += complex(sample.ahead, sample.left) / norm(sample.ahead, sample.left)
-    return count >= max(_FEWEST, keyframe.length[0] / 8) and abs(total) < _ONE_SIDED * count
+    are_many = count >= max(_FEWEST, keyframe.length[0] / 8)
+    return are_many and abs(total) < _ONE_SIDED * count and straight >= _STRAIGHT_SHARE * count
 
 
 @kernel

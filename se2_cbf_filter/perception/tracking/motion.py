@@ -16,8 +16,7 @@ from ...geometry.ellipses import norm
 from ..free_space.evidence import FREE, HIT, SILENT, UNKNOWN, evidence_at
 from ..free_space.sensor import Sensor, current, exists, header_of, older_by, previous
 from ..free_space.view import DROP, LAYER, locate, wrapped
-from .clustering import STRIDE, find_clusters, join
-from .fronts import OLD, RECENT, find_fronts, occupancy
+from .clustering import STRIDE, find_clusters
 from .tracker import (
     LEAST_SPEED,
     LEG,
@@ -29,10 +28,10 @@ from .tracker import (
     Tracker,
     associate,
     correct,
-    distance_from,
     is_moving,
     start_tracks,
 )
+from .virtual_scan import OLD, RECENT, make_virtual_scan, occupancy
 
 MAX_TRACKS = 128
 MAX_CLUSTERS = 256
@@ -43,33 +42,32 @@ _EVIDENCE_FOR = 0.11  # s of evidence that confirm motion, which is two views of
 _MOVING_FOR = 1.0  # s after the last evidence, or less if there has been little
 _WALKER_FOR = 15.0  # s after the last evidence. What stands for longer may be a chair that was pushed there.
 _TOLERANCES = 1.5  # It takes a larger difference to show motion than to match a return.
-_PROBES = 5  # fronts of a cluster that are compared with earlier views
+_PROBES = 5  # points of a cluster that are compared with earlier views
 
 
 @kernel
-def track_view(tracker: Tracker, sensor: Sensor, fronts: np.ndarray, movers: np.ndarray, reach: float) -> None:
+def track_view(tracker: Tracker, sensor: Sensor, scan: np.ndarray, movers: np.ndarray, reach: float) -> None:
     """Update the tracks from a sensor's current view.
 
     Args:
-        fronts: a buffer, with a `FRONT` for each column.
+        scan: a buffer for the virtual scan, with a `SCAN_POINT` for each column.
         movers: for each return of the view, this gets the slot of the moving track that it belongs to. It is left
             alone for the others.
         reach: m from the sensor, within which things are followed.
     """
     header = header_of(sensor)
     state = sensor.state[0]
-    find_fronts(sensor, fronts, reach)
-    count = find_clusters(sensor, fronts, tracker)
+    make_virtual_scan(sensor, scan, reach)
+    count = find_clusters(sensor, scan, tracker)
     associate(tracker, _MODEL, count, header.time)
-    _claim_legs(tracker.tracks, tracker.detections[:count])
     start_tracks(tracker, _MODEL, count, state.number)
     for slot in range(len(tracker.tracks)):
         track = tracker.tracks[slot]
         if track.id and track.detection >= 0:
-            _follow(tracker, track, sensor, fronts)
+            _follow(tracker, track, sensor, scan)
             part = track.detection if is_moving(track) else -1
             while part >= 0:
-                _label_returns(sensor, fronts, tracker.detections[part], slot, movers)
+                _label_returns(sensor, scan, tracker.detections[part], slot, movers)
                 part = tracker.detections[part].partner
         elif track.id and track.sensor == state.number:
             track.streak = track.streak if track.streak == STEADY_STREAK else 0
@@ -77,7 +75,7 @@ def track_view(tracker: Tracker, sensor: Sensor, fronts: np.ndarray, movers: np.
 
 
 @kernel
-def _follow(tracker: Tracker, track: Any, sensor: Sensor, fronts: np.ndarray) -> None:
+def _follow(tracker: Tracker, track: Any, sensor: Sensor, scan: np.ndarray) -> None:
     """Correct a track with its detection.
 
     Each sensor sees a different part of a person, so only one at a time corrects a track. Another takes over if it is
@@ -88,36 +86,24 @@ def _follow(tracker: Tracker, track: Any, sensor: Sensor, fronts: np.ndarray) ->
     seconds = found.time - track.time
     is_new = track.noted_at == -math.inf
     takes_over = track.sensor != state.number and (seconds >= RECENT or (state.kind < track.kind and seconds > 0))
-    if is_new:
-        _start_like_neighbour(tracker.tracks, track)
     if is_new or takes_over:
         track.kind = state.kind
-        _note_place(track, fronts, found)
-        _note_place(track, fronts, found)  # so that the past place is this one too
+        _note_place(track, scan, found)
+        _note_place(track, scan, found)  # so that the past place is this one too
     if takes_over or (track.sensor == state.number and seconds >= SHORTEST_STEP):
         correct(track, _MODEL, found, state.number)
         track.streak = min(track.streak + 1, STEADY_STREAK)
-        _weigh_motion(track, sensor, fronts, tracker.detections, seconds)
+        _weigh_motion(track, sensor, scan, tracker.detections, seconds)
         if found.time - track.noted_at > RECENT:
-            _note_place(track, fronts, found)
-
-
-@kernel
-def _start_like_neighbour(tracks: np.ndarray, new: Any) -> None:
-    """What appears next to a walker is most often their other leg, or someone who walks with them."""
-    least = PERSON
-    for slot in range(len(tracks)):
-        other = tracks[slot]
-        if is_moving(other) and other.size <= PERSON and distance_from(other, new.x, new.y, new.time) < least:
-            least = distance_from(other, new.x, new.y, new.time)
-            new.vx = other.vx
-            new.vy = other.vy
-            new.velocity_variance = other.velocity_variance + _MODEL.manoeuvre**2
+            _note_place(track, scan, found)
 
 
 @kernel
 def _may_be_hidden(track: Any, sensor: Sensor) -> bool:
-    """A track without a cluster is not hidden if rays pass where it should be, or if it is still where it was."""
+    """A track without a cluster is not hidden if rays pass where it should be, or if it is still where it was.
+
+    Without this test, a false track would coast on for over a second, and the robot would brake for it.
+    """
     view = current(sensor)
     z = track.noted_z
     seconds = view.header.time - track.time
@@ -129,40 +115,22 @@ def _may_be_hidden(track: Any, sensor: Sensor) -> bool:
 
 
 @kernel
-def _claim_legs(tracks: np.ndarray, detections: np.ndarray) -> None:
-    """A leg within a mover's stride is that mover's, unless it has an older track or a moving one."""
-    for index in range(len(detections)):
-        leg = detections[index]
-        own = tracks[leg.track]
-        is_free = leg.returns and leg.size <= LEG and not (leg.track >= 0 and is_moving(own))
-        for slot in range(len(tracks) if is_free else 0):
-            track = tracks[slot]
-            is_person = is_moving(track) and track.detection >= 0 and detections[track.detection].size <= PERSON
-            is_near = is_person and distance_from(track, leg.x, leg.y, leg.time) < PERSON / 2
-            if is_near and (leg.track < 0 or own.id > track.id):
-                if leg.track >= 0:
-                    own.id = 0
-                join(detections, track.detection, index)
-                break
-
-
-@kernel
-def _label_returns(sensor: Sensor, fronts: np.ndarray, found: Any, slot: int, movers: np.ndarray) -> None:
-    """Give a cluster's track every return near its fronts. A camera has more of them above and beside a person."""
+def _label_returns(sensor: Sensor, scan: np.ndarray, found: Any, slot: int, movers: np.ndarray) -> None:
+    """Give a cluster's track every return near its points. A camera has more of them above and beside a person."""
     header = header_of(sensor)
     nearest = found.first
     for at in range(found.first - 2, found.last + 3):
         column = wrapped(header, at)
-        nearest = at if found.first <= at <= found.last and fronts[at].exists else nearest
+        nearest = at if found.first <= at <= found.last and scan[at].exists else nearest
         for k in range(sensor.columns[column].returns if column >= 0 else 0):
             other = sensor.returns[column, k]
             is_own = found.first <= at <= found.last or len(sensor.ground[0]) > 0
-            if is_own and norm(other.x - fronts[nearest].x, other.y - fronts[nearest].y) < LEG and other.layers != DROP:
+            if is_own and norm(other.x - scan[nearest].x, other.y - scan[nearest].y) < LEG and other.layers != DROP:
                 movers[column, k] = slot
 
 
 @kernel
-def _weigh_motion(track: Any, sensor: Sensor, fronts: np.ndarray, detections: np.ndarray, seconds: float) -> None:
+def _weigh_motion(track: Any, sensor: Sensor, scan: np.ndarray, detections: np.ndarray, seconds: float) -> None:
     """Weigh the evidence that a track has left its past place, or has arrived where nothing was.
 
     Among furniture a cluster can jump from one thing to the next, and walls give no return here and there. So there,
@@ -173,11 +141,9 @@ def _weigh_motion(track: Any, sensor: Sensor, fronts: np.ndarray, detections: np
     is_apart = False
     if norm(track.vx, track.vy) > LEAST_SPEED and (is_moving(track) or found.returns > 1):
         left = occupancy(current(sensor), track.past_x, track.past_y, track.past_z, _TOLERANCES)
-        arrived = _what_was_there(sensor, fronts, detections, track.detection) if left != FREE else UNKNOWN
-        is_apart = _stands_apart(header_of(sensor), fronts, found)
+        arrived = _what_was_there(sensor, scan, detections, track.detection) if left != FREE else UNKNOWN
+        is_apart = _stands_apart(header_of(sensor), scan, found)
         is_evident = FREE in (left, arrived) or (is_apart and SILENT in (left, arrived))
-        if not is_evident and left == HIT and track.size <= PERSON:
-            track.moving_until = -math.inf
 
     # A view counts for its sensor's period, however long the track was out of sight.
     period = max(header_of(sensor).stamp - previous(sensor, 0).header.stamp, USUAL_PERIOD)
@@ -192,7 +158,7 @@ def _weigh_motion(track: Any, sensor: Sensor, fronts: np.ndarray, detections: np
 
 
 @kernel
-def _what_was_there(sensor: Sensor, fronts: np.ndarray, detections: np.ndarray, part: int) -> int:
+def _what_was_there(sensor: Sensor, scan: np.ndarray, detections: np.ndarray, part: int) -> int:
     """FREE or SILENT if an earlier view says so about two places of a cluster or of a partner of it; else UNKNOWN."""
     answer = UNKNOWN
     while part >= 0:
@@ -202,8 +168,8 @@ def _what_was_there(sensor: Sensor, fronts: np.ndarray, detections: np.ndarray, 
             free = 0
             empty = 0
             for k in range(_PROBES if exists(earlier.header) else 0):
-                front = fronts[found.first + (found.last - found.first) * k // (_PROBES - 1)]
-                evidence = occupancy(earlier, front.x, front.y, front.z, _TOLERANCES) if front.exists else UNKNOWN
+                point = scan[found.first + (found.last - found.first) * k // (_PROBES - 1)]
+                evidence = occupancy(earlier, point.x, point.y, point.z, _TOLERANCES) if point.exists else UNKNOWN
                 free += evidence == FREE
                 empty += evidence in (FREE, SILENT)
             if free >= 2:
@@ -214,12 +180,15 @@ def _what_was_there(sensor: Sensor, fronts: np.ndarray, detections: np.ndarray, 
 
 
 @kernel
-def _stands_apart(header: Any, fronts: np.ndarray, found: Any) -> bool:
-    """Whether no still front but its own lies within a stride of a cluster."""
-    spread = min(int(STRIDE / max(fronts[found.first].depth, STRIDE) / abs(header.increment)), header.columns // 4)
+def _stands_apart(header: Any, scan: np.ndarray, found: Any) -> bool:
+    """Whether no still point but its own lies within a stride of a cluster.
+
+    Without this test, someone who walks where nothing returns from behind them would not be found moving.
+    """
+    spread = min(int(STRIDE / max(scan[found.first].depth, STRIDE) / abs(header.increment)), header.columns // 4)
     for at in range(found.first - spread, found.last + spread + 1):
         column = wrapped(header, at)
-        other = fronts[column]
+        other = scan[column]
         is_other_still = column >= 0 and other.exists and other.is_still and not found.first <= at <= found.last
         if is_other_still and norm(other.x - found.x, other.y - found.y) < STRIDE + found.size / 2:
             return False
@@ -227,15 +196,15 @@ def _stands_apart(header: Any, fronts: np.ndarray, found: Any) -> bool:
 
 
 @kernel
-def _note_place(track: Any, fronts: np.ndarray, found: Any) -> None:
-    """Note the middle front of a track's cluster, and keep the place that was noted before as its past place."""
+def _note_place(track: Any, scan: np.ndarray, found: Any) -> None:
+    """Note the middle point of a track's cluster, and keep the place that was noted before as its past place."""
     column = (found.first + found.last) // 2
-    while not fronts[column].exists:
+    while not scan[column].exists:
         column += 1
     track.past_x = track.noted_x
     track.past_y = track.noted_y
     track.past_z = track.noted_z
-    track.noted_x = fronts[column].x
-    track.noted_y = fronts[column].y
-    track.noted_z = fronts[column].z
+    track.noted_x = scan[column].x
+    track.noted_y = scan[column].y
+    track.noted_z = scan[column].z
     track.noted_at = found.time

@@ -394,7 +394,10 @@ def _leave_blind_zone_unseen(sensor: Sensor) -> None:
 
 @kernel
 def _fill_holes_in_floor(sensor: Sensor) -> None:
-    """Let a column's floor reach as far as that of both its neighbours. A coarse image leaves holes in a column."""
+    """Let a column's floor reach as far as that of both its neighbours.
+
+    A coarse image leaves holes in a column. Without this step, the edge of a drop would be put at such a hole.
+    """
     before = 0.0
     for index in range(COLUMNS):
         column = sensor.columns[index]

@@ -16,22 +16,19 @@ from ..view import COLUMNS, GAP, GROUND, NO_RETURN, OUTSIDE, ROWS, TOO_CLOSE
 WIDEST_GAP = 8
 """Rows between the rays of a sparse sensor, at most. Half as many columns may lie between them."""
 
-_BY_CHANCE = 0.03  # A run of lost returns is a dropout if it is at least this likely.
-
 
 @kernel
 def fill_gaps(sensor: Sensor) -> None:
     """Turn the pixels of the current view that lie between rays into GAP."""
-    longest = _longest_dropout(sensor)
     for index in range(COLUMNS):
-        _fill_dropouts(sensor, index, longest)
+        _fill_dropouts(sensor, index)
         _fill_between_rays(sensor, index)
     _fill_between_columns(sensor)
 
 
 @kernel
-def _fill_dropouts(sensor: Sensor, index: int, longest: int) -> None:
-    """Fill a column's pixels between two returns, if at most `longest` rays between them have lost theirs."""
+def _fill_dropouts(sensor: Sensor, index: int) -> None:
+    """Fill a column's pixels between two returns, if at most one ray between them has lost its own."""
     pixels = current(sensor).pixels[index]
     last = -1
     lost = 0
@@ -39,7 +36,7 @@ def _fill_dropouts(sensor: Sensor, index: int, longest: int) -> None:
         if pixels[row].kind == NO_RETURN:
             lost += 1
         elif pixels[row].kind >= TOO_CLOSE:
-            for gap in range(last + 1, row if last >= 0 and lost <= longest else 0):
+            for gap in range(last + 1, row if last >= 0 and lost <= 1 else 0):
                 _fill(pixels[gap], pixels[last], pixels[row])
             last = row
             lost = 0
@@ -95,21 +92,3 @@ def _fill(gap: Any, one: Any, other: Any) -> None:
 @kernel
 def _obstacle_depth(pixel: Any) -> float:
     return math.inf if pixel.kind in (GROUND, NO_RETURN) else pixel.depth
-
-
-@kernel
-def _longest_dropout(sensor: Sensor) -> int:
-    """How many rays in a row may lack a return by chance: one for a camera, more for a pattern that never repeats."""
-    pixels = current(sensor).pixels
-    returns = 2
-    followed_by_silence = 1
-    for index in range(0, COLUMNS, 4):
-        has_returned = False
-        for row in range(sensor.columns[index].bottom, sensor.columns[index].top + 1):
-            if sensor.has_returned[index, row]:
-                is_silent = pixels[index, row].kind == NO_RETURN
-                returns += has_returned
-                followed_by_silence += has_returned and is_silent
-                has_returned = not is_silent
-    longest = round(math.log(_BY_CHANCE) / math.log(followed_by_silence / returns))
-    return min(max(longest, 1), WIDEST_GAP)

@@ -211,7 +211,7 @@ def _walk(
     header = header_of(sensor)
     cos, sin = _direction(header, sector)
     rise = tilt[0] * cos + tilt[1] * sin
-    slope_up, slope_down = _allowed_slopes(header, scene.config.max_slope, cos, sin)
+    max_slope = scene.config.max_slope
     level = 0.0  # m, the height of the last ground above the fitted plane
     reached = 0.0  # m, the distance of that ground
     highest = STEP  # m, the heights that the ground could have had there
@@ -222,14 +222,14 @@ def _walk(
         if index < len(bins) and bins[index].z < math.inf:
             one = bins[index]
             z = one.z - rise * one.distance
-            top = highest + slope_up * (one.distance - reached)
-            bottom = lowest - slope_down * (one.distance - reached)
+            top = highest + max_slope * (one.distance - reached)
+            bottom = lowest - max_slope * (one.distance - reached)
             is_lower = level - z > max_drop > 0
             is_unbroken &= not is_lower
             is_ground = one.is_flat and bottom <= z <= top
             if is_ground and z > level + STEP:
                 is_step = z > level + 2 * STEP and _has_obstacle_between(scene, sensor, cos, sin, reached, one.distance)
-                is_ground = not is_step and _goes_on(bins, index, rise, slope_up)
+                is_ground = not is_step and _goes_on(bins, index, rise, max_slope)
             if is_ground:
                 level = z
                 reached = one.distance
@@ -239,20 +239,11 @@ def _walk(
                     floor.start = min(floor.start, reached)
                     floor.end = reached
                     floor.level = level
-            elif is_lower and z < bottom and _is_surely_lower(header, one, level - z - max_drop, reached, bottom):
+            elif is_lower and z < bottom and level - z > max_drop + _stereo_error(header, one.distance):
                 floor.is_step |= floor.drop == math.inf and last_z - z > max_drop / 2
                 floor.drop = min(floor.drop, reached)
             last_z = z
         sensor.ground[sensor.state[0].current, sector, index] = level + rise * (index + 0.5) * BIN - header.height
-
-
-@kernel
-def _allowed_slopes(header: Any, max_slope: float, cos: float, sin: float) -> tuple[float, float]:
-    """Up and down, along a direction in the base frame. A robot on a ramp sees level ground as a slope."""
-    rise_ahead = header.tilt_x * header.cos + header.tilt_y * header.sin
-    rise_left = header.tilt_y * header.cos - header.tilt_x * header.sin
-    level_ground = -(rise_ahead * cos + rise_left * sin)
-    return max_slope + max(level_ground, 0.0), max_slope + max(-level_ground, 0.0)
 
 
 @kernel
@@ -281,14 +272,12 @@ def _has_obstacle_between(scene: Scene, sensor: Sensor, cos: float, sin: float, 
 
 
 @kernel
-def _is_surely_lower(header: Any, one: Any, excess: float, reached: float, bottom: float) -> bool:
-    """Whether a bin that lies `excess` m deeper than `max_drop` shows a drop.
+def _stereo_error(header: Any, distance: float) -> float:
+    """By how many metres a sensor may measure the floor too low at `distance`. It is 0 for a lidar.
 
-    Far off, a stereo camera measures patches of floor as too far away, and so as too low. And until there is some
-    ground to judge by, the fitted tilt may be wrong, since a small robot pitches far on a threshold.
+    Far off, a stereo camera measures patches of floor as too far away. Without this allowance, they would be drops.
     """
-    error = height_error(one.distance) if header.noise_growth > 0 else 0.0
-    return excess > error and (reached > 0 or one.z < bottom)
+    return height_error(distance) if header.noise_growth > 0 else 0.0
 
 
 @kernel
