@@ -1,4 +1,7 @@
-"""Control Lyapunov functions. Any function from a state to V and its gradient is one."""
+"""Control Lyapunov functions (CLFs). A CLF V(x) is zero at the goal, and a controller gets there by lowering it.
+
+Any function that takes a state and returns V and its gradient can be used as one.
+"""
 
 from __future__ import annotations
 
@@ -19,13 +22,13 @@ Clf: TypeAlias = Callable[[Array], tuple[float, ArrayLike]]
 class QuadraticClf:
     """V = (x - goal)' Q (x - goal), as published.
 
-    It suits an arm. For a unicycle it is no true CLF: with the goal abeam and the heading right, no input
-    lowers it.
+    It suits an arm. For a unicycle it is not a true CLF. If the robot has the goal's heading and the goal lies
+    directly to its side, no input lowers V.
 
     Args:
-        goal: (n,).
+        goal: (n,), the state to reach.
         weights: Q, (n, n), symmetric and positive definite. By default, the identity.
-        angles: which entries of the state wrap, so that their error is taken the short way round.
+        angles: the indices of the state's entries that are angles. Their error is taken the short way round.
     """
 
     def __init__(self, goal: ArrayLike, weights: ArrayLike | None = None, angles: Sequence[int] = ()) -> None:
@@ -42,15 +45,15 @@ class QuadraticClf:
         error = check.array("state", state, self.goal.shape) - self.goal
         for index in self._angles:
             error[index] = math.remainder(error[index], math.tau)
-        pull = self.weights @ error
-        return float(error @ pull), 2 * pull
+        weighted_error = self.weights @ error
+        return float(error @ weighted_error), 2 * weighted_error
 
 
 class PolarClf:
-    """For a unicycle at the distance r from a point that it sees at the bearing b: V = r + k b^2 r / (r + l).
+    """V = r + k b^2 r / (r + l), for a unicycle that sees its goal at the distance r and the bearing b.
 
-    Turning lowers V unless b = 0, and then driving does, so it has no stall short of the goal and needs no
-    reverse gear. The last factor fades the bearing out at the goal, where it has no meaning.
+    Turning lowers V unless b = 0, and in that case driving forwards does. So the robot never stalls before the goal,
+    and never has to reverse. The factor r / (r + l) removes the bearing at the goal, where it has no meaning.
 
     Args:
         goal: (x, y), m.
@@ -64,16 +67,19 @@ class PolarClf:
         self.fade = check.positive("fade", fade)
 
     def __call__(self, state: ArrayLike) -> tuple[float, Array]:
-        distance, bearing = polar(pose := check.array("state", state, (3,)), self.goal)
-        cos, sin = math.cos(pose[2] + bearing), math.sin(pose[2] + bearing)
+        pose = check.array("state", state, (3,))
+        distance, bearing = polar(pose, self.goal)
+        cos = math.cos(pose[2] + bearing)
+        sin = math.sin(pose[2] + bearing)
         weight = self.turn_weight / (distance + self.fade)
         along = 1 + weight * bearing**2 * self.fade / (distance + self.fade)  # dV/dr
-        across = 2 * weight * bearing  # dV/db, over r
+        across = 2 * weight * bearing  # dV/db, divided by r
         gradient = np.array([across * sin - along * cos, -across * cos - along * sin, -across * distance])
         return distance * (1 + weight * bearing**2), gradient
 
 
 def polar(pose: Array, point: Array) -> tuple[float, float]:
-    """The distance of `point` from `pose`, and its bearing from the heading, within +-pi."""
-    dx, dy = point[0] - pose[0], point[1] - pose[1]
+    """The distance of `point` from `pose` in m, and its bearing from the heading in rad, from -pi to pi."""
+    dx = point[0] - pose[0]
+    dy = point[1] - pose[1]
     return math.hypot(dx, dy), math.remainder(math.atan2(dy, dx) - pose[2], math.tau)

@@ -5,7 +5,7 @@
                 Lf h + Lg h u + dh/dt + alpha_h(h) >= 0    for every barrier function h
                 lower <= u <= upper
 
-It takes the input to act at once. On a base that lags, pass its command through a `SafetyFilter`.
+It assumes that the input acts at once. For a base that lags, pass its command through a `SafetyFilter`.
 """
 
 from __future__ import annotations
@@ -30,7 +30,10 @@ from .system_barrier import time_varying_barrier
 
 Alpha: TypeAlias = float | Callable[[Array], ArrayLike]
 
+# If the QP has no solution, it is tried again with these shares of the demands to get out of the way.
 _FALLBACK_SHARES = (0.7, 0.4, 0.0)
+
+_UNLIMITED_SLACK = 1e20
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,12 +41,12 @@ class ControlResult:
     """What `ClfCbfQp.step` returns.
 
     Attributes:
-        command: (m,), always within the bounds.
-        outcome: whether the QP as posed was solved. If not, `command` is a fallback that promises nothing:
-            it meets as much of each demand to get out of the way as it can, or else is the input nearest to 0.
-        slack: delta; how far `command` falls short of the Lyapunov condition.
-        lyapunov: V; 0 without a CLF.
-        clearance: the least signed distance from the body to an ellipse, m; inf without obstacles.
+        command: (m,), the input. It is always within the bounds.
+        outcome: whether the original QP was solved. If it was not, `command` is a fallback that may be unsafe. The
+            fallback meets as much as it can of each demand to get out of the way, or else is the input nearest to 0.
+        slack: delta, the amount by which `command` falls short of the Lyapunov condition.
+        lyapunov: V, or 0 without a CLF.
+        clearance: the least signed distance from the body to an ellipse, m. It is inf without obstacles.
         limiting: the row of an obstacle whose barrier condition is active or broken, or None.
     """
 
@@ -65,16 +68,16 @@ class ClfCbfQp:
     The defaults of the three gains are the paper's. It remembers nothing from step to step.
 
     Args:
-        system: what is controlled.
+        system: the system to control.
         slack_weight: lambda.
         alpha_v: a gain, 1/s, or a class K function that works on arrays.
-        alpha_h: likewise; it also gets negative values.
-        margin: m; h is the distance less this.
-        nearest_only: one barrier function an ellipse, as published; see `time_varying_barrier`.
-        evade: as published, move out of an ellipse's way. Without it, each barrier condition is capped so that
-            u = 0 meets it, which suits only a system without drift.
-        input_weights: (m,), to weigh the squares in |u - k(x)|^2 unequally.
-        solver: "daqp" or "osqp". A large V makes the problem stiff, which slows OSQP.
+        alpha_h: the same for the barrier. A function is also called with negative values.
+        margin: m to keep from every ellipse. The barrier function h is the distance minus this.
+        nearest_only: use one barrier function for each ellipse, as published. See `time_varying_barrier`.
+        evade: move out of an ellipse's way, as published. Without it, each barrier condition is weakened until
+            u = 0 meets it. That suits only a system without drift.
+        input_weights: (m,), the weight of each input's square in |u - k(x)|^2.
+        solver: "daqp" or "osqp". A large V makes the problem badly conditioned, which slows OSQP.
     """
 
     def __init__(
@@ -95,7 +98,8 @@ class ClfCbfQp:
         weights = check.array("input_weights", weights, (system.inputs,))
         check.positive("input_weights", weights.min())
         self._scale = np.sqrt([*weights, check.positive("slack_weight", slack_weight)])
-        self._alpha_v, self._alpha_h = _class_k("alpha_v", alpha_v), _class_k("alpha_h", alpha_h)
+        self._alpha_v = _class_k("alpha_v", alpha_v)
+        self._alpha_h = _class_k("alpha_h", alpha_h)
         self._margin = check.number("margin", margin, 0, 10)
         self._nearest_only = check.flag("nearest_only", nearest_only)
         self._evade = check.flag("evade", evade)
@@ -108,8 +112,8 @@ class ClfCbfQp:
         """Solve the QP at one state.
 
         Args:
-            state: (n,).
-            obstacles: as they are now.
+            state: (n,), the system's state x.
+            obstacles: where they are now, in the frame of the system's poses.
             nominal: k(x), as (m,) or as a function of the state. By default, 0.
             clf: a function from the state to V and its gradient. Without one, this is a filter on `nominal`.
         """
@@ -119,17 +123,24 @@ class ClfCbfQp:
         barrier = time_varying_barrier(system, state, obstacles, nearest_only=self._nearest_only)
         lyapunov, slope = _evaluate(clf, state)
 
+        # The variables are u and then delta. A row holds their coefficients, and then its lower bound.
         problem = Problem.empty(system.inputs + 1, len(barrier.value) + 1)
-        vectors, goal_row, rows = problem.vectors, problem.rows[0], problem.rows[1:]
+        vectors = problem.vectors
         vectors[SCALE] = self._scale
         if nominal is not None:
             vectors[TARGET, :-1] = check.array("nominal", nominal(state) if callable(nominal) else nominal, g.shape[1:])
-        vectors[LOWER, :-1], vectors[UPPER, :-1] = lower, upper = system.input_bounds(state)
-        vectors[UPPER, -1] = 1e20
+        lower, upper = system.input_bounds(state)
+        vectors[LOWER, :-1] = lower
+        vectors[UPPER, :-1] = upper
+        vectors[UPPER, -1] = _UNLIMITED_SLACK
+
+        goal_row = problem.rows[0]
         goal_row[:] = *(-slope @ g), 1.0, slope @ f + self._alpha_v(np.array([lyapunov]))[0]
         floors = -barrier.gradient @ f - barrier.rate - self._alpha_h(barrier.value - self._margin)
         floors = floors if self._evade else np.minimum(floors, 0.0)
-        rows[:, :-2], rows[:, -1] = barrier.gradient @ g, floors
+        rows = problem.rows[1:]
+        rows[:, :-2] = barrier.gradient @ g
+        rows[:, -1] = floors
 
         outcome, answer = self._solve(problem)
         command = np.clip(answer, lower, upper)
@@ -145,21 +156,29 @@ class ClfCbfQp:
         )
 
     def _solve(self, problem: Problem) -> tuple[Outcome, Array]:
-        """How the problem as posed fared, and its input or the fallback."""
-        count, floors = len(problem.rows), problem.rows[1:, -1]
-        outcome = latest = self._solver.solve(problem, count)
-        if outcome is not Outcome.SOLVED:
-            # First give up on what no input could meet, so that it does not water down the other demands.
-            rows, lower, upper = problem.rows[1:, :-2], problem.vectors[LOWER, :-1], problem.vectors[UPPER, :-1]
-            demands = np.minimum(floors, np.maximum(rows * lower, rows * upper).sum(axis=1))
-            for share in _FALLBACK_SHARES:
-                floors[:] = np.minimum(demands, share * demands)
-                if (latest := self._solver.solve(problem, count)) is Outcome.SOLVED:
-                    break
-        return outcome, problem.vectors[SOLUTION, :-1] if latest is Outcome.SOLVED else np.zeros(self.system.inputs)
+        """Return the outcome of the original problem, and its solution or else the fallback."""
+        outcome = self._solver.solve(problem, len(problem.rows))
+        if outcome is Outcome.SOLVED or self._solve_with_weaker_barriers(problem):
+            return outcome, problem.vectors[SOLUTION, :-1]
+        return outcome, np.zeros(self.system.inputs)
+
+    def _solve_with_weaker_barriers(self, problem: Problem) -> bool:
+        """Lower the demands to get out of the way until the problem has a solution. Returns whether it got one."""
+        rows = problem.rows[1:, :-2]
+        floors = problem.rows[1:, -1]
+        lower = problem.vectors[LOWER, :-1]
+        upper = problem.vectors[UPPER, :-1]
+        # First limit each demand to what some input can meet, so that an impossible one does not weaken the others.
+        demands = np.minimum(floors, np.maximum(rows * lower, rows * upper).sum(axis=1))
+        for share in _FALLBACK_SHARES:
+            floors[:] = np.minimum(demands, share * demands)
+            if self._solver.solve(problem, len(problem.rows)) is Outcome.SOLVED:
+                return True
+        return False
 
 
 def _class_k(name: str, alpha: Alpha) -> Callable[[Array], Array]:
+    """Turn the argument `name`, which is a gain or a function, into a function whose result is checked."""
     if callable(alpha):
         return lambda values: check.array(f"the result of {name}", alpha(values), values.shape)
     gain = check.positive(name, alpha)
@@ -167,6 +186,7 @@ def _class_k(name: str, alpha: Alpha) -> Callable[[Array], Array]:
 
 
 def _evaluate(clf: Clf | None, state: Array) -> tuple[float, Array]:
+    """V and its gradient at `state`, checked. Both are zero without a CLF."""
     if clf is None:
         return 0.0, np.zeros(len(state))
     if not callable(clf) or not isinstance(result := clf(state), tuple) or len(result) != 2:

@@ -1,4 +1,4 @@
-"""The time-varying barrier of a control-affine system: each part's barrier rows, carried to the state."""
+"""The time-varying barrier functions of a control-affine system, with their gradients with respect to its state."""
 
 from __future__ import annotations
 
@@ -20,10 +20,10 @@ class Barrier:
     """R barrier functions h(x, t). Along any motion, dh/dt = gradient @ dx/dt + rate.
 
     Attributes:
-        value: (R,), m; the signed distance from a feature of the body to an ellipse.
-        gradient: (R, n), by the state.
-        rate: (R,), m/s; the partial derivative by time, from the ellipse's own motion.
-        obstacle: (R,), that ellipse's row.
+        value: (R,), the signed distance from a corner or an edge of the body to an ellipse, m.
+        gradient: (R, n), the derivative with respect to the state.
+        rate: (R,), the partial derivative with respect to time, m/s. It comes from the ellipse's own motion.
+        obstacle: (R,), the ellipse's row among the obstacles.
     """
 
     value: Array
@@ -37,24 +37,29 @@ def time_varying_barrier(
 ) -> Barrier:
     """The barrier functions of `system` at `state`.
 
-    With `nearest_only` there is one for each ellipse, in order: the least distance over all parts, as
-    published. Otherwise each corner and edge that faces an ellipse has its own, so that the second nearest
-    cannot swing in unseen while an input is held.
+    With `nearest_only`, there is one function for each ellipse, in the ellipses' order. It is the least distance
+    over all parts, as published. Otherwise each corner and each edge that faces an ellipse has its own function.
+    The second nearest corner then cannot swing into the ellipse while an input is held.
     """
-    poses, jacobians = check.instance("system", system, ControlAffine).poses(state), system.jacobians(state)
+    poses = check.instance("system", system, ControlAffine).poses(state)
+    jacobians = system.jacobians(state)
     table = check.instance("obstacles", obstacles, Ellipses).table
-    found, gradients = [], []
+    found = []
+    gradients = []
     for part, (x, y, yaw), jacobian in zip(system.parts, poses.tolist(), jacobians, strict=True):
-        cos, sin = math.cos(yaw), math.sin(yaw)
+        cos = math.cos(yaw)
+        sin = math.sin(yaw)
         rows = np.empty((len(table) * (2 * len(part.vertices) + 1), COLUMNS))
         rows = rows[: barrier_rows(part.outline, Frame(x, y, cos, sin), table, 0.0, math.inf, 0.0, nearest_only, rows)]
         rows[:, DISTANCE] -= part.radius
         twist_by_state = np.array([[cos, sin, 0.0], [-sin, cos, 0.0], [0.0, 0.0, 1.0]]) @ jacobian
         found.append(rows)
         gradients.append(rows[:, [BY_VX, BY_VY, BY_W]] @ twist_by_state)
-    rows, gradient = np.concatenate(found), np.concatenate(gradients)
+    rows = np.concatenate(found)
+    gradient = np.concatenate(gradients)
     if nearest_only:
         nearest_part = rows[:, DISTANCE].reshape(len(found), len(table)).argmin(axis=0)
         kept = nearest_part * len(table) + np.arange(len(table))
-        rows, gradient = rows[kept], gradient[kept]
+        rows = rows[kept]
+        gradient = gradient[kept]
     return Barrier(rows[:, DISTANCE], gradient, rows[:, DRIFT], rows[:, OBSTACLE].astype(np.intp))
