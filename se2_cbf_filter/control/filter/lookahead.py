@@ -45,8 +45,12 @@ _THREAT_DISTANCE = 0.35  # m beyond the margin. With `evade`, a moving obstacle 
 _LEAST_ADVANTAGE = 0.005  # m by which a manoeuvre's progress must exceed that of the nominal command
 _MAX_WORK = 20_000  # After this much `Score.work`, a search takes the best manoeuvre so far.
 
-_STEERS_PER_TICK = 15  # A search's first two ticks try all, because each of them has a new course.
-_STRIDE = 13  # through the ways to steer, so that a tick tries gentle and sharp ones. It shares no factor with STEERS.
+_FULL_SEARCHES = 2  # The first ticks of a search try every way to steer, because each of them has a new course.
+_STEERS_PER_TICK = math.ceil(STEERS / 3)  # Later ticks take turns, so that three of them try every way.
+
+# The ways to steer are tried this many rows apart, so that each tick tries both gentle and sharp ones. To reach every
+# row, the stride must share no factor with their number.
+_STRIDE = next(stride for stride in range(STEERS // 4, STEERS) if math.gcd(stride, STEERS) == 1)
 
 
 @kernel
@@ -87,11 +91,16 @@ def look_ahead(
 
 @kernel
 def end_search(state: Any) -> None:
-    state.side, state.manoeuvre, state.searches, state.steer = 0.0, -1, 0, 0
+    """Forget the search in the filter's `STATE` record, so that the next one starts afresh."""
+    state.side = 0.0
+    state.manoeuvre = -1
+    state.searches = 0
+    state.last_steer = 0
 
 
 @kernel
 def is_evading(state: Any) -> bool:
+    """Whether the manoeuvre that was last chosen is an evasion."""
     return 0 <= state.manoeuvre < EVASIONS
 
 
@@ -163,46 +172,67 @@ def _is_threatened(score: Score, settings: Settings) -> bool:
 
 
 @kernel
-def _search(scene: Scene, state: Any, settings: Settings, outline: Outline, space: FreeSpace, own: Score) -> Twist:
-    """The first command of the manoeuvre that gains most over standing still, or the nominal, whose score is `own`.
+def _search(
+    scene: Scene, state: Any, settings: Settings, outline: Outline, space: FreeSpace, nominal_score: Score
+) -> Twist:
+    """The first command of the manoeuvre that makes most progress, or the nominal command if none makes more.
 
-    It tries the last choice, then the evasions, then the ways to steer from where the last tick left off.
+    It tries the last tick's choice first, then the evasions, and then some or all of the ways to steer.
     """
-    limits, nominal, last_choice, last_side = settings.limits, scene.nominal, state.manoeuvre, state.side
-    best, work, state.side, state.manoeuvre = nominal, 0, 0.0, -1
-    standing = shortfall(scene, outline, scene.pose)
-    gain = standing - (max(own.cost, standing) if state.is_stalled else own.cost) + _LEAST_ADVANTAGE
-    best_gain = _progress_in_sight(scene, settings, outline, space, nominal, gain)
-    for index in range(-1, EVASIONS + (STEERS if state.searches < 2 else _STEERS_PER_TICK)):
+    limits = settings.limits
+    nominal = scene.nominal
+    last_choice = state.manoeuvre
+    last_side = state.side
+    state.manoeuvre = -1
+    state.side = 0.0
+
+    standing_cost = shortfall(scene, outline, scene.pose)
+    nominal_cost = max(nominal_score.cost, standing_cost) if state.is_stalled else nominal_score.cost
+    progress = standing_cost - nominal_cost + _LEAST_ADVANTAGE
+    best = nominal
+    best_progress = _progress_in_sight(scene, settings, outline, space, nominal, progress)
+
+    work = 0
+    steers = STEERS if state.searches < _FULL_SEARCHES else _STEERS_PER_TICK
+    for attempt in range(-1, EVASIONS + steers):
         if work > _MAX_WORK:
             break
-        number = last_choice if index < 0 else index if index < EVASIONS else _next_steer(state)
-        if number < 0 or (index >= 0 and number == last_choice):
-            continue
-        if number < EVASIONS and _is_threatened(own, settings):
-            manoeuvre, side, penalty = evasion(number, limits, last_side)
-        elif number >= EVASIONS and speed_of(nominal) > 0:
-            manoeuvre, side, penalty = steering(number, limits, outline.radius, nominal, last_side, state.is_stalled)
+        if attempt < 0:
+            row = last_choice
+        else:
+            row = attempt if attempt < EVASIONS else _next_steering_row(state)
+            if row == last_choice:
+                continue
+
+        if 0 <= row < EVASIONS and _is_threatened(nominal_score, settings):
+            manoeuvre, side, penalty = evasion(row, limits, last_side)
+        elif row >= EVASIONS and speed_of(nominal) > 0:
+            manoeuvre, side, penalty = steering(row, limits, outline.radius, nominal, last_side, state.is_stalled)
         else:
             continue
-        to_beat = standing - best_gain - penalty
+
+        to_beat = standing_cost - best_progress - penalty
         if to_beat <= 0:
             continue
         score = roll_out(scene, settings, outline, manoeuvre, to_beat)
         work += score.work
         if score.cost < to_beat:
             first = after_dead_band(clipped(manoeuvre.first, limits), limits)
-            gain = _progress_in_sight(scene, settings, outline, space, first, standing - score.cost - penalty)
-            if gain > best_gain:
-                best, best_gain, state.side, state.manoeuvre = first, gain, side, number
+            progress = _progress_in_sight(scene, settings, outline, space, first, standing_cost - score.cost - penalty)
+            if progress > best_progress:
+                best = first
+                best_progress = progress
+                state.manoeuvre = row
+                state.side = side
     state.searches += 1
     return best
 
 
 @kernel
-def _next_steer(state: Any) -> int:
-    state.steer = (state.steer + _STRIDE) % STEERS
-    return EVASIONS + state.steer
+def _next_steering_row(state: Any) -> int:
+    """The next row of `MANOEUVRES` that steers. A tick carries on where the last one stopped."""
+    state.last_steer = (state.last_steer + _STRIDE) % STEERS
+    return EVASIONS + state.last_steer
 
 
 @kernel

@@ -34,7 +34,7 @@ STATE = np.dtype(
         ("side", float),  # on which the last manoeuvre passes: 1 for left, -1 for right, 0 for neither
         ("manoeuvre", int),  # the row of that manoeuvre in `MANOEUVRES`, or -1
         ("searches", int),  # how many ticks in a row have searched for one
-        ("steer", int),
+        ("last_steer", int),  # which of the ways to steer was tried last
         ("is_stalled", bool),  # on the last tick, the barrier allowed no motion towards the target
         # What `plan` passes on to `commit`:
         *POSE_FIELDS,  # where the robot will be when a command that is sent now takes effect
