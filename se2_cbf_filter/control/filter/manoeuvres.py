@@ -30,49 +30,29 @@ _SIDESTEP = 1
 _EVASIONS = [
     # Wait, hurry, drive at half speed, or back away.
     (_TURN, 0.0, 0.0, 0.6, 0.0),
-    (_TURN, 0.0, 0.0, 1.5, 0.0),
     (_TURN, 1.0, 0.0, 0.6, 0.0),
-    (_TURN, 1.0, 0.0, 1.5, 0.0),
     (_TURN, 0.5, 0.0, 0.6, 0.0),
-    (_TURN, 0.5, 0.0, 1.5, 0.0),
     (_TURN, -1.0, 0.0, 0.6, 0.0),
-    (_TURN, -1.0, 0.0, 1.5, 0.0),
     # The same with a gentle turn.
     (_TURN, 0.0, 0.3, 0.6, 0.0),
-    (_TURN, 0.0, 0.3, 1.5, 0.0),
     (_TURN, 1.0, 0.3, 0.6, 0.0),
-    (_TURN, 1.0, 0.3, 1.5, 0.0),
     (_TURN, 0.5, 0.3, 0.6, 0.0),
-    (_TURN, 0.5, 0.3, 1.5, 0.0),
     (_TURN, -1.0, 0.3, 0.6, 0.0),
-    (_TURN, -1.0, 0.3, 1.5, 0.0),
     # The same with a sharp turn.
     (_TURN, 0.0, 0.8, 0.6, 0.0),
-    (_TURN, 0.0, 0.8, 1.5, 0.0),
     (_TURN, 1.0, 0.8, 0.6, 0.0),
-    (_TURN, 1.0, 0.8, 1.5, 0.0),
     (_TURN, 0.5, 0.8, 0.6, 0.0),
-    (_TURN, 0.5, 0.8, 1.5, 0.0),
     (_TURN, -1.0, 0.8, 0.6, 0.0),
-    (_TURN, -1.0, 0.8, 1.5, 0.0),
     # The same with a slow step aside.
     (_SIDESTEP, 0.0, 0.3, 0.6, 0.0),
-    (_SIDESTEP, 0.0, 0.3, 1.5, 0.0),
     (_SIDESTEP, 1.0, 0.3, 0.6, 0.0),
-    (_SIDESTEP, 1.0, 0.3, 1.5, 0.0),
     (_SIDESTEP, 0.5, 0.3, 0.6, 0.0),
-    (_SIDESTEP, 0.5, 0.3, 1.5, 0.0),
     (_SIDESTEP, -1.0, 0.3, 0.6, 0.0),
-    (_SIDESTEP, -1.0, 0.3, 1.5, 0.0),
     # The same with a fast step aside.
     (_SIDESTEP, 0.0, 0.8, 0.6, 0.0),
-    (_SIDESTEP, 0.0, 0.8, 1.5, 0.0),
     (_SIDESTEP, 1.0, 0.8, 0.6, 0.0),
-    (_SIDESTEP, 1.0, 0.8, 1.5, 0.0),
     (_SIDESTEP, 0.5, 0.8, 0.6, 0.0),
-    (_SIDESTEP, 0.5, 0.8, 1.5, 0.0),
     (_SIDESTEP, -1.0, 0.8, 0.6, 0.0),
-    (_SIDESTEP, -1.0, 0.8, 1.5, 0.0),
 ]
 _STEERING = [
     # Turn at the driver's speed.
