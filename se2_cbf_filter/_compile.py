@@ -1,4 +1,13 @@
-"""Compiles the hot loops with numba and keeps the result in the user's cache folder."""
+"""Compiles the package's inner loops with numba, and keeps the machine code in the user's cache folder.
+
+A *kernel* is a function that is compiled in this way. There are three decorators:
+
+    @kernel    the usual one
+    @hot       for a small function that runs for each beam or point
+    @inlined   for a function that returns a record of a structured array
+
+With NUMBA_DISABLE_JIT=1 nothing is compiled, and kernels run as plain Python, which a debugger can step through.
+"""
 
 from __future__ import annotations
 
@@ -24,40 +33,56 @@ COMPILING = "Loading the kernels. The first run on a machine compiles them, whic
 
 _PACKAGE = Path(__file__).parent
 _SHARED_MEMORY = "/dev/shm"  # A container with a read-only root can still write there.
-_USES = {  # the folders with kernels, and those whose kernels each may call
+_DIGEST_LENGTH = 16  # characters of the source's hash, in the name of a cache folder
+
+# A layer is a folder of the package that has kernels. Each is listed with the layers whose kernels it may call.
+_LAYERS = {
     "geometry": (),
     "models": ("geometry",),
     "control": ("geometry", "models"),
     "perception": ("geometry", "models"),
 }
-_OPTIONS: Any = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-_SPECIALISED: dict[object, Callable[..., object]] = {}
+
+_OPTIONS: Any = {
+    "error_model": "numpy",  # Division by zero gives inf or NaN, and raises nothing.
+    "_nrt": False,  # Leave out numba's allocator, and with it the counting of references to arrays.
+    "no_cfunc_wrapper": True,  # No kernel is called from C.
+}
+
+_SPECIALISED: dict[object, Callable[..., object]] = {}  # for each kernel that `call_unchecked` has called
 
 
 def kernel(function: F, inline: bool = False, hot: bool = False) -> F:
-    """Compile `function` on its first call.
+    """Compile `function` when it is first called.
 
-    Kernels run without numba's allocator, so they cannot create arrays and pay nothing to pass them
-    on. Callers hand them the buffers to fill. Division by zero gives inf or NaN, as in numpy.
+    A kernel cannot create arrays, so its caller passes in the buffers that it fills. In return, passing an array from
+    one kernel to another costs almost nothing. Division by zero gives inf or NaN, as in numpy.
 
-    Only a kernel that Python calls gets the code that unpacks its arguments, which is slow to compile, and a file
-    in the cache. One that other kernels call becomes a part of them.
+    A kernel that Python calls gets a file in the cache, and code that unpacks Python's arguments. That code is slow to
+    compile. A kernel that only other kernels call gets neither, and becomes a part of its callers.
+
+    Args:
+        inline, hot: see the decorators `inlined` and `hot`.
     """
     config = vars(numba.config)
     if config["DISABLE_JIT"]:
         return _interpreted(function)
-    folder = _cache_folder(function.__module__.split(".")[1])
-    users_choice, config["CACHE_DIR"] = config["CACHE_DIR"], folder or ""
+
+    # This is the version that Python calls. Numba reads the cache's folder from its global settings at this moment.
+    layer = function.__module__.split(".")[1]
+    folder = _cache_folder(layer)
+    users_folder = config["CACHE_DIR"]
+    config["CACHE_DIR"] = folder or ""
     try:
         dispatcher = numba.njit(function, cache=folder is not None, **_OPTIONS)
     finally:
-        config["CACHE_DIR"] = users_choice
+        config["CACHE_DIR"] = users_folder
 
     @functools.wraps(function)
     def call(*arguments: object) -> object:
         return dispatcher(*arguments)
 
-    # Inlining needs the signature of the function itself, which `wraps` lends.
+    # This is the version that other kernels call. To inline it, numba needs the signature that `wraps` copies.
     implementation = functools.wraps(function)(lambda *_: function)
     options = _OPTIONS | {"forceinline": hot}
     numba.extending.overload(call, options, inline="always" if inline else "never")(implementation)
@@ -66,33 +91,37 @@ def kernel(function: F, inline: bool = False, hot: bool = False) -> F:
 
 
 def inlined(function: F) -> F:
-    """A kernel that is pasted into its callers. Only such a one can return a record, and not a copy of it."""
+    """A kernel whose code numba copies into each caller. Any other kernel that returns a record returns a copy."""
     return kernel(function, inline=True)
 
 
 def hot(function: F) -> F:
-    """A kernel that runs for each beam or point. LLVM inlines it, since passing its many arrays costs more than it."""
+    """A kernel that LLVM must inline, because passing its many arguments would cost more than its own work."""
     return kernel(function, hot=True)
 
 
 def specialised(function: F, *arguments: object) -> F:
-    """A kernel compiled for the types of `arguments`, which does not look at the types of what it is then given.
+    """Compile a kernel now, for the types of the example `arguments`. The result does not check its arguments' types.
 
-    That saves some microseconds a call for nested tuples. Other types would crash it, so the caller vouches for them.
+    That saves some microseconds on each call with nested tuples. The caller must always pass the same types, because
+    others would crash the process.
     """
     dispatcher = vars(function).get("dispatcher")
-    return cast(F, dispatcher.compile(tuple(map(numba.typeof, arguments)))) if dispatcher else function
+    if dispatcher is None:  # The compiler is switched off.
+        return function
+    types = tuple(map(numba.typeof, arguments))
+    return cast(F, dispatcher.compile(types))
 
 
 def call_unchecked(function: Callable[..., T], *arguments: object) -> T:
-    """Call a kernel whose arguments always have the same types, as `specialised` does."""
+    """Call a kernel that is always given the same types. It is `specialised` for the arguments of its first call."""
     if function not in _SPECIALISED:
         _SPECIALISED[function] = specialised(function, *arguments)
     return cast(T, _SPECIALISED[function](*arguments))
 
 
 def _interpreted(function: F) -> F:
-    """`function` for NUMBA_DISABLE_JIT=1: plain Python, with numba's records and its division by zero."""
+    """Wrap `function` so that it runs as plain Python, but treats records and division by zero as a kernel does."""
 
     @functools.wraps(function)
     def call(*arguments: object) -> object:
@@ -103,7 +132,10 @@ def _interpreted(function: F) -> F:
 
 
 class _Record(np.void):  # type: ignore[misc]  # numpy marks it final, yet its own `np.record` extends it
-    """An element of a structured array, with its fields as attributes. Unlike in `np.record`, one may be `size`."""
+    """An element of a structured array, whose fields are attributes.
+
+    In an `np.record`, numpy's own attributes would hide a field with a name such as `size`.
+    """
 
     def __getattribute__(self, name: str) -> Any:
         if name in np.void.__getattribute__(self, "dtype").fields:
@@ -115,7 +147,11 @@ class _Record(np.void):  # type: ignore[misc]  # numpy marks it final, yet its o
 
 
 def _as_in_numba(value: Any) -> Any:
-    """`value` with numpy's floats, integers that do not overflow, and `_Record`s. Arrays share their memory."""
+    """Convert an argument or a result, so that plain Python computes with it as a kernel would.
+
+    A float becomes numpy's, which can be divided by zero. A small integer becomes Python's, which does not overflow.
+    A structured array becomes a view of the same memory, whose elements are `_Record`s.
+    """
     if isinstance(value, tuple):
         return tuple.__new__(type(value), map(_as_in_numba, value))
     if isinstance(value, np.ndarray | np.void) and value.dtype.names and value.dtype.type is not _Record:
@@ -126,6 +162,7 @@ def _as_in_numba(value: Any) -> Any:
 
 
 def cache_root() -> Path:
+    """The folder that holds all of the package's compiled code."""
     root = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     return Path(root, _PACKAGE.name)
 
@@ -136,7 +173,7 @@ def cache_problem(must_write: bool = False) -> str | None:
     Args:
         must_write: whether a cache that can only be read is a problem too.
     """
-    if all(_is_writable(_own_folder(layer)) if must_write else _cache_folder(layer) for layer in _USES):
+    if all(_is_writable(_own_folder(layer)) if must_write else _cache_folder(layer) for layer in _LAYERS):
         return None
     outcome = "nothing can be kept" if must_write else "every start compiles"
     return f"{cache_root()} cannot be written, so {outcome}; set NUMBA_CACHE_DIR to a folder that can"
@@ -152,20 +189,20 @@ def _cache_folder(layer: str) -> str | None:
 
 
 def _own_folder(layer: str) -> Path:
-    """A folder in the cache, named after all the code that `layer` can use.
+    """The folder in the cache for `layer`. Its name has a hash of all the source that the layer can use.
 
-    Numba notices a change to a kernel's own file only, and would keep the old code of a kernel that
-    it calls, or the old value of a constant that it reads, in another.
+    Numba itself notices only a change to a kernel's own file. It would keep old code after a change to a function
+    or a constant that the kernel imports.
     """
     digest = hashlib.sha256(Path(__file__).read_bytes())
-    for name in (*_USES[layer], layer):
+    for name in (*_LAYERS[layer], layer):
         for path in sorted((_PACKAGE / name).rglob("*.py")):
             digest.update(path.read_bytes())
-    return Path(cache_root(), f"{layer}-{digest.hexdigest()[:16]}")
+    return Path(cache_root(), f"{layer}-{digest.hexdigest()[:_DIGEST_LENGTH]}")
 
 
 def _is_writable(folder: Path) -> bool:
-    """Makes the folder if it is missing."""
+    """Whether a file can be made in `folder`. The folder is made if it is missing."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()

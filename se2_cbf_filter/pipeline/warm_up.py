@@ -22,7 +22,7 @@ from .pipeline import Pipeline
 
 
 def warm_up() -> None:
-    """What markers use. A filter and each source compile their own as they are made."""
+    """Compile the kernels that the markers use. A filter and each source compile their own when they are made."""
     post = Ellipses([(2, 0)], [(1, 1)])
     signed_distance(Footprint.circle(1), (0, 0, 0), post)
     moved(Pose(0.0, 0.0, 0.0), REST, 0.0)
@@ -30,7 +30,7 @@ def warm_up() -> None:
 
 
 def compile_all() -> None:
-    """Fill the cache for every node. Control and perception take about as long, so each gets a process."""
+    """Fill the cache for every node. The kernels of control and of perception are compiled in a process each."""
     with ProcessPoolExecutor(1) as other:
         perception = other.submit(_compile_perception)
         _compile_control()
