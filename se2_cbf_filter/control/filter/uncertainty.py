@@ -8,9 +8,8 @@ uncertainty has no error.
 
 **If it states none**, the error grows at a constant rate between U and 3 U. The rate depends on the track's
 *variation*, which is the most that its velocity has lately differed from its own mean. So the filter remembers the
-tracks of the last tick. They need no ids: a track continues the one that was predicted to be at its place. Without
-this, one rate would have to suit everyone. Among recorded pedestrians, U then lets the robot drive into someone who
-swerves, and 3 U makes it late.
+tracks of the last tick. They need no ids: a track continues the one that was predicted to be at its place. In this
+way, someone who swerves or stops short gets more room than a steady walker.
 
 A track that barely moves may be a post, or a person who is about to set off, so its error starts a moment later. It
 has no error if it has had no velocity at all for a few seconds, or if it is too long to be a person.
