@@ -96,4 +96,4 @@ def test_it_publishes_the_floor_and_what_sees_it_and_reports_a_fall(bench, tmp_p
 
 def test_a_scenario_that_is_not_there_is_refused(bench):
     assert bench.start(SIMULATOR, scenario="crosing").wait(60) == 2
-    assert "neither a file nor one of car, corner, crossing, doorway, gap, stairs" in bench.log
+    assert "neither a file nor one of car, corner, crossing, doorway, gap, side_passage, stairs" in bench.log
