@@ -108,6 +108,27 @@ def test_with_a_scan_the_filter_is_one_process_and_arguments_beat_the_file(bench
 
 
 @pytest.mark.parametrize(
+    ("name", "node", "setting", "arguments"),
+    [
+        ("filter.launch.py", FILTER, "latency: 0.3", {}),
+        ("goal.launch.py", "goal_controller_node", "latency: 0.3", {"rviz": "false"}),
+        ("arm.launch.py", "arm_controller_node", "margin: 0.2", {"rviz": "false"}),
+    ],
+)
+def test_a_section_under_a_wrong_name_is_named(bench, launch, tmp_path, name, node, setting, arguments):
+    text = f"""
+        /**:
+          ros__parameters: {{robot_radius: 0.3}}
+        /**/my_robot:
+          ros__parameters: {{{setting}}}
+    """
+    (tmp_path / "robot.yaml").write_text(textwrap.dedent(text))
+    launch(name, params_file=tmp_path / "robot.yaml", **arguments)
+    warning = f"robot.yaml: the parameters under /**/my_robot are ignored, since the node is {bench.namespace}/{node}"
+    bench.until(lambda: warning in bench.log, 40)
+
+
+@pytest.mark.parametrize(
     ("name", "arguments", "cause"),
     [
         ("demo.launch.py", {"scenario": "--crosing"}, "is neither a file nor one of"),
