@@ -20,8 +20,9 @@ SWITCHES = {
 
 def nodes(context: LaunchContext) -> list[Node]:
     is_on = {name: context.launch_configurations[name] == "true" for name in SWITCHES}
-    file = Path(context.launch_configurations["params_file"])
-    file.stat()  # This raises if the file is missing. Launch itself would only warn.
+    file = Path(context.launch_configurations["params_file"]).expanduser()
+    if not file.is_file():  # Launch itself would only warn, and go on without the file.
+        raise FileNotFoundError(f"params_file {file} is not a file")
     shared = {"package": PACKAGE, "output": "screen", "on_exit": Shutdown()}
     started = [Node(executable="arm_controller_node", parameters=[file], **shared)]
     if is_on["simulator"]:

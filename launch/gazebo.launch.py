@@ -34,8 +34,9 @@ def mount(frame: ElementTree.Element) -> Node:
 def processes(context: LaunchContext) -> list[Action]:
     is_on = {name: context.launch_configurations[name] == "true" for name in SWITCHES}
     file = Path(context.launch_configurations["params_file"]).expanduser()
+    if not file.is_file():  # Launch itself would only warn, and go on without the file.
+        raise FileNotFoundError(f"params_file {file} is not a file")
     # Each of these raises if something is missing. A later failure would leave the other processes running.
-    file.stat()
     get_package_share_directory("ros_gz_bridge")
     get_package_share_directory("tf2_ros")
     if is_on["rviz"]:

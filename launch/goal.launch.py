@@ -21,8 +21,9 @@ SHARE = Path(get_package_share_directory(PACKAGE))
 def nodes(context: LaunchContext) -> list[Node]:
     given = context.launch_configurations
     scenario = given["scenario"]
-    file = Path(given["params_file"])
-    file.stat()  # This raises if the file is missing. Launch itself would only warn.
+    file = Path(given["params_file"]).expanduser()
+    if not file.is_file():  # Launch itself would only warn, and go on without the file.
+        raise FileNotFoundError(f"params_file {file} is not a file")
     # `ros2` runs on the system's Python, which may lack the package's dependencies. So the scenario is read by the
     # package's own command, which prints the filter's parameters for its robot.
     command = shlex.join([ExecutableInPackage(PACKAGE, PACKAGE).perform(context), "parameters", "--", scenario])

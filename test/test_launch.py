@@ -20,6 +20,7 @@ from sensor_msgs.msg import JointState, LaserScan
 from ros_messages import FOOTPRINT, header, odometry, pose, twist
 
 FILTER, SIMULATOR = "safety_filter_node", "simulator_node"
+WITH_PARAMS_FILE = ["filter.launch.py", "goal.launch.py", "arm.launch.py", "gazebo.launch.py"]
 
 
 @pytest.fixture
@@ -134,6 +135,8 @@ def test_a_section_under_a_wrong_name_is_named(bench, launch, tmp_path, name, no
         ("demo.launch.py", {"scenario": "--crosing"}, "is neither a file nor one of"),
         ("goal.launch.py", {"params_file": "absent.yaml"}, "absent.yaml"),
         ("filter.launch.py", {"params_file": "absent.yaml"}, "absent.yaml is not a file"),
+        *((name, {"params_file": "/"}, "params_file / is not a file") for name in WITH_PARAMS_FILE),
+        *((name, {"params_file": "~/absent.yaml"}, os.path.expanduser("~/absent.yaml")) for name in WITH_PARAMS_FILE),
     ],
 )
 def test_a_bad_argument_starts_nothing_and_says_why(bench, launch, name, arguments, cause):
