@@ -65,6 +65,13 @@ def test_each_command_comes_once_and_one_that_best_effort_loses_comes_all_the_sa
     bench.until(lambda: topic.update() or topic.has_just_lost_publishers, 30)
 
 
+def test_the_publishers_of_a_remapped_topic_are_found(bench):
+    node = bench.add_node("listener", arguments=["--ros-args", "-r", "command:=cmd_vel", "-r", "cmd_vel:=cmd_vel_safe"])
+    topic = CommandTopic(node, Twist, "command", lambda message, waited: None)
+    publisher = bench.node.create_publisher(Twist, "cmd_vel", 1)
+    bench.until(lambda: topic.update() or publisher.get_subscription_count() == 2, 30)
+
+
 @pytest.mark.parametrize("skew", [0.0, -30.0, 30.0])
 def test_a_backlog_is_as_old_as_it_is_whatever_the_senders_clock_says(skew):
     queue_time = QueueTime()

@@ -73,6 +73,7 @@ class CommandTopic:
         self._node = node
         self._kind = kind
         self._topic = topic
+        self._resolved_topic = node.resolve_topic_name(topic)  # `count_publishers` applies no remappings.
         self._callback = callback
         self._group = SpinnerOnly()
         self._queue_time = QueueTime()
@@ -84,13 +85,17 @@ class CommandTopic:
 
     def update(self) -> None:
         """Look at who publishes, and add the reliable subscription if it is offered. Call it a few times a second."""
-        offered = {peer.qos_profile.reliability for peer in self._node.get_publishers_info_by_topic(self._topic)}
-        self.has_just_lost_publishers = self._has_heard and not offered
-        if not offered:
+        has_publishers = self._node.count_publishers(self._resolved_topic) > 0
+        self.has_just_lost_publishers = self._has_heard and not has_publishers
+        if not has_publishers:
             self._has_heard = False
-        elif ReliabilityPolicy.RELIABLE in offered and self._reliable is None:
+        elif self._reliable is None and self._has_reliable_publisher():
             self._reliable = self._subscribe(QoSProfile(depth=1, reliability=ReliabilityPolicy.RELIABLE))
             set_polled(self._reliable, True)
+
+    def _has_reliable_publisher(self) -> bool:
+        peers = self._node.get_publishers_info_by_topic(self._topic)
+        return any(peer.qos_profile.reliability == ReliabilityPolicy.RELIABLE for peer in peers)
 
     def _subscribe(self, qos: QoSProfile) -> Subscription:
         subscription = subscribe(self._node, self._kind, self._topic, self._on_message, qos, self._group)
