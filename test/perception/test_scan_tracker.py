@@ -471,11 +471,38 @@ def test_pairs_of_lone_returns_that_drift_by_are_no_walker():
         assert not seen.velocity.any()
 
 
-def test_a_heading_that_jumps_in_a_turn_is_put_right_though_the_laser_looks_only_ahead():
-    """That is the effect of a scan whose stamp is wrong."""
-    laser = Laser(field=2.0)
-    for step in range(12):
-        heading = 0.05 * step
-        reported = (0.0, 0.0, heading + 0.12 * (step >= 8))
-        seen = laser.tracker.update(laser.scan(ROOM, (0.0, 0.0, heading)), reported, step * PERIOD)
-    assert seen.free_space.state[0]["sin"] == pytest.approx(-0.12, abs=0.02)
+def test_the_side_of_a_vehicle_that_slides_along_itself_is_moving():
+    sides = walls((-3, 2.4), (-3, 1.5), (-1, 1.5), (-1, 2.4))
+    vehicle = Ellipses(sides.center, sides.semi_axes, sides.yaw, velocity=[(1.5, 0)] * 3)
+    seen = Laser().watch(joined([ROOM, vehicle]), 1.2)[-1]
+    rows = moving(seen)
+    movers = Ellipses(seen.center[rows], seen.semi_axes[rows] + 0.05, seen.yaw[rows])
+    assert covered([(-0.9, 1.5), (-0.2, 1.5), (0.5, 1.5)], movers).all()
+
+
+def test_a_walker_keeps_a_steady_velocity_while_only_one_swinging_leg_is_seen():
+    laser = Laser()
+    errors = []
+    for time in np.arange(0, 4, PERIOD / 2):
+        legs = stride(time) if time <= 2 else discs([stride(time).center[1]], 0.06)
+        seen = laser.tracker.update(laser.scan(joined([ROOM, legs])), ORIGIN, time)
+        if time > 2:
+            errors.append(math.dist(seen.velocity[0], (1, 0)))
+    assert max(errors) < 0.3
+
+
+def test_a_new_mover_may_brake_the_robot_at_once_and_steer_it_only_a_little_later():
+    laser = Laser()
+    laser.watch(ROOM, 1.0)
+    world = joined([ROOM, discs([(2, -2)], 0.2, [(0, 1)])])
+    frames = [laser.see(world, 1.1 + step * PERIOD) for step in range(8)]
+    may_steer = [row < seen.confirmed for seen in frames for row in moving(seen)]
+    assert not may_steer[0]
+    assert may_steer[-1]
+
+
+def test_a_lost_track_does_not_coast_on_while_something_is_still_where_it_was():
+    laser = Laser()
+    assert len(moving(laser.watch(discs([(2.06, -1)], 0.06, [(0, 1)]), 1.0)[-1])) == 1
+    frames = [laser.see(walls((2, -4), (2, 4)), time) for time in np.arange(1.1, 1.6, PERIOD)]
+    assert not len(moving(frames[-1]))

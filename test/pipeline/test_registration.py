@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from driving import SQUARE, through_pipeline
+from readings import Robot
 from se2_cbf_filter import Ackermann, Ellipses, Footprint, Unicycle, signed_distance
 from se2_cbf_filter.geometry.ellipses import joined
 from se2_cbf_filter.geometry.free_space import is_free
@@ -264,3 +265,17 @@ def test_where_the_scans_contradict_the_odometry_and_give_no_pose_free_space_out
         loop.step((0.5, 0))
     assert not is_free(space, -0.25, 0.0)
     assert any("contradict the odometry" in note for note in loop.pipeline.notes())
+
+
+def test_a_heading_that_jumps_in_a_turn_is_put_right_though_the_laser_looks_only_ahead():
+    """A scan with a wrong stamp has that effect."""
+    robot = Robot()
+    beams = np.arange(-57, 57)
+    for step in range(16):
+        heading = 0.05 * min(step, 11)  # The robot comes to rest, so that the learnt stamp offset has no effect.
+        bearings = np.radians(beams) + heading
+        ranges = 4 / np.maximum(abs(np.cos(bearings)), abs(np.sin(bearings)))  # to the walls of a square room
+        robot.scan(dict(zip(beams, ranges, strict=True)), 0, 0, heading + 0.25 * (step >= 8), fov=2.0)
+    assert not robot.problem()
+    frame = robot.pipeline.surroundings.sensing.free_space.state[0]
+    assert frame["sin"] == pytest.approx(-0.25, abs=0.02)
