@@ -50,7 +50,7 @@ SCENES = {
     "someone stops": scenes.stopping,
     "drops": scenes.drops,
     "doors": scenes.door_in_room,
-    "a sound drive": scenes.sound_drive,
+    "a clear route": scenes.clear_route,
     "people passing": scenes.passers,
     "a way that clears": scenes.blocked_door,
     "ramps": scenes.ramps,
@@ -169,7 +169,7 @@ def from_sensors(count: int, seed: int, picture: Path) -> None:
 def stepping_out(count: int, seed: int) -> None:
     """Show what `step_out_speed` gains where people step out, and what it costs among furniture."""
     filters = FILTERS | {"with `step_out_speed`": with_step_out}
-    compare([*STEP_OUT_SCENES, "a sound drive"], filters, count, seed, STEP_OUT_PATIENCE)
+    compare([*STEP_OUT_SCENES, "a clear route"], filters, count, seed, STEP_OUT_PATIENCE)
 
 
 def compare(

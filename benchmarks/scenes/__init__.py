@@ -12,13 +12,14 @@ from .episode import Episode
 from .floors import drops, ramps
 from .people import blind_corner, crossing, crowd, passers, setting_off, stopping
 from .rams import among_walkers, ramming, ramming_furniture
-from .routes import blocked_door, door, door_in_room, posts, sound_drive, table_tops
+from .routes import blocked_door, clear_route, door, door_in_room, posts, table_tops
 
 __all__ = [
     "Episode",
     "among_walkers",
     "blind_corner",
     "blocked_door",
+    "clear_route",
     "crossing",
     "crowd",
     "door",
@@ -30,7 +31,6 @@ __all__ = [
     "ramming_furniture",
     "ramps",
     "setting_off",
-    "sound_drive",
     "stopping",
     "table_tops",
 ]

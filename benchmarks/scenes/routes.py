@@ -77,7 +77,7 @@ def table_tops(random: Generator, robot: Robot) -> Episode:
     return along_route(robot, obstacles, [(7, 0)], heights={0: _TABLE_TOP, 1: _TABLE_TOP})
 
 
-def sound_drive(random: Generator, robot: Robot) -> Episode:
+def clear_route(random: Generator, robot: Robot) -> Episode:
     """A winding route that keeps at least 20 cm from all furniture, so that a filter has no need to act."""
     length = route_length(robot)
     route = np.column_stack([np.linspace(0, length, 4)[1:], random.uniform(-0.1, 0.1, 3) * length])

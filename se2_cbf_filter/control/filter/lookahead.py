@@ -25,7 +25,7 @@ from .manoeuvres import EVASIONS, STEERS, Manoeuvre, evasion, steering
 from .nearby import PACE, gather
 from .rollout import WALKER_MARGIN, Score, roll_out
 from .settings import Settings, Situation
-from .unseen import share_in_sight
+from .unseen import share_for_free_space
 
 # A driver who is turning may be about to straighten up, or to turn more sharply.
 _TURN_DECAY = 2.0  # 1/s, of the yaw rate of a driver who is lining up with something
@@ -242,4 +242,4 @@ def _progress_in_sight(
     """Reduce the `progress` of a manoeuvre by the share to which unseen space would slow its first `command`."""
     if progress <= 0:
         return progress
-    return progress * share_in_sight(settings, outline, space, scene.pose, command, False)
+    return progress * share_for_free_space(settings, outline, space, scene.pose, command, False)

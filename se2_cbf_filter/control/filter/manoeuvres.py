@@ -142,7 +142,7 @@ def steering(
     vx = speed_share * nominal.vx
     vy = speed_share * nominal.vy
     penalty = _TURN_PENALTY * abs(amount)
-    if side == -last_side:
+    if side * last_side < 0:
         penalty += _SWITCH_PENALTY + _SWITCH_PENALTY_PER_SPEED * speed
 
     if kind == _SIDESTEP:

@@ -28,7 +28,7 @@ from .settings import Inputs, Settings
 from .status import LIMITED, PASSED, SOLVER_FAILED, STANDSTILL, status_of_command, status_with_clearance
 from .stopping import UNSEEN
 from .uncertainty import estimate_error_growth
-from .unseen import share_for_sensor_faults, share_in_sight
+from .unseen import share_for_free_space, share_for_sensor_faults
 from .workspace import Workspace, advance_clock, send, situation_of, start
 
 # What the solver did between `plan` and `commit`.
@@ -96,7 +96,7 @@ def commit(
         goal = blend(REST, target, share_along_arc(work.problem, state.rows, target))
     if clearance < 0 and _contains_a_centre(outline, frame, inputs.obstacles, time):
         goal = blend(REST, goal, _CRAWL_SPEED / max(point_speed(goal, outline.radius), _CRAWL_SPEED))
-    in_sight = share_in_sight(settings, outline, inputs.free_space, pose_of(state), goal, True)
+    in_sight = share_for_free_space(settings, outline, inputs.free_space, pose_of(state), goal, True)
     goal = outside_dead_band(blend(REST, goal, in_sight), settings.limits)
 
     command, objection = choose(work, settings, outline, inputs, asked, goal)

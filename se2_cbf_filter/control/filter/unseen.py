@@ -1,7 +1,7 @@
 """Holds the robot to `blind_speed` outside free space, and keeps it out of the view of a sensor that has gone blind.
 
 Nothing here knows of obstacles. It reads only the grid of `geometry/free_space.py`. The stopping check calls
-`breaks_blind_speed`, which enforces the rule. `share_in_sight` slows the robot early, so that the check passes.
+`breaks_blind_speed`, which enforces the rule. `share_for_free_space` slows the robot early, so that the check passes.
 """
 
 from __future__ import annotations
@@ -78,8 +78,8 @@ def breaks_blind_speed(
 
 
 @kernel
-def share_in_sight(
-    settings: Settings, outline: Outline, space: FreeSpace, pose: Pose, twist: Twist, heeds_returns: bool
+def share_for_free_space(
+    settings: Settings, outline: Outline, space: FreeSpace, pose: Pose, twist: Twist, counts_occupied: bool
 ) -> float:
     """The largest share of `twist` from which the robot can slow to `blind_speed` where its arc leaves free space.
 
@@ -88,7 +88,7 @@ def share_in_sight(
     Args:
         pose: where the arc starts, in the odometry's frame.
         twist: in the base frame.
-        heeds_returns: whether occupied cells slow the robot too, as they do for every command that is sent. The
+        counts_occupied: whether occupied cells slow the robot too, as they do for every command that is sent. The
             look-ahead ignores them when it compares manoeuvres, since it has the obstacles themselves.
     """
     if not len(space.seen):
@@ -102,12 +102,14 @@ def share_in_sight(
     twice_braking = 2 * BRAKING_SHARE / ramp_duration(twist, REST, settings.limits)
     step = _SPACING / speed
     seconds = 0.0  # to the place that is tested
-    room = 0.0  # in which the robot can slow down for that place
-    while min(gain * room, math.sqrt(twice_braking * room)) < share:
+    braking_space = 0.0  # in which the robot can slow down for that place
+    while min(gain * braking_space, math.sqrt(twice_braking * braking_space)) < share:
         seconds += step
-        allowed = _allowed_share(settings, outline, space, moved(pose, twist, seconds), twist, heeds_returns)
-        share = min(share, max(allowed, gain * room), math.sqrt(allowed * allowed + twice_braking * room))
-        room = max(seconds - _EARLY / speed, 0.0)
+        allowed = _allowed_share(settings, outline, space, moved(pose, twist, seconds), twist, counts_occupied)
+        share = min(
+            share, max(allowed, gain * braking_space), math.sqrt(allowed * allowed + twice_braking * braking_space)
+        )
+        braking_space = max(seconds - _EARLY / speed, 0.0)
     return share
 
 
@@ -135,11 +137,11 @@ def share_for_sensor_faults(settings: Settings, outline: Outline, space: FreeSpa
 
 @kernel
 def _allowed_share(
-    settings: Settings, outline: Outline, space: FreeSpace, pose: Pose, twist: Twist, heeds_returns: bool
+    settings: Settings, outline: Outline, space: FreeSpace, pose: Pose, twist: Twist, counts_occupied: bool
 ) -> float:
     """The largest share of `twist`, up to 1, at which no advancing point outside free space moves too fast.
 
-    The robot is at `pose`, in the odometry's frame. `heeds_returns` is as in `share_in_sight`.
+    The robot is at `pose`, in the odometry's frame. `counts_occupied` is as in `share_for_free_space`.
     """
     base_x, base_y = to_map(space, pose.x, pose.y)
     odometry = odometry_frame(space)
@@ -157,7 +159,7 @@ def _allowed_share(
             dx, dy = out_of(base, x, y)
             i = cell_of(base.x + dx)
             j = cell_of(base.y + dy)
-            if not (is_cell_free(space, i, j) if heeds_returns else is_cell_seen(space, i, j)):
+            if not (is_cell_free(space, i, j) if counts_occupied else is_cell_seen(space, i, j)):
                 vx, vy = _velocity_at(twist, x, y)
                 zone_speed = space.zone_speeds[slot_of(i), slot_of(j)] if holds(space, i, j) else 0.0
                 allowed = zone_speed if zone_speed > 0 else settings.blind_speed

@@ -59,7 +59,7 @@ class Keyframe(NamedTuple):
 class Match(NamedTuple):
     turn: float  # rad by which the view was turned
     turn_variance: float
-    direction: float  # the error in the direction of the sweep
+    direction: float  # the correction to `header.direction`, which is 1 or -1 by the way that the laser sweeps
     direction_variance: float
     compared: int  # samples that have a surface near them
     fitting: int  # samples that lie on that surface

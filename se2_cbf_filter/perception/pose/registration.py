@@ -3,17 +3,18 @@
 The view is matched to a keyframe, which is a sample of the surfaces in an earlier view. A sample *fits* if the view has
 a surface through it. The first match stays close to the odometry. The rows of the table are tried from the top.
 
-| The first match shows | Then | The pose is |
+| The first match shows | A second match | The pose is |
 |---|---|---|
-| walls that do not fit, on several sides | A match from a wide prior fits closely. | that of the wide match |
-| the same | It does not, and under 60 % fit. | the odometry's; LOST |
-| under 60 % that fit, in a turn | A match from a wide heading fits. | that match's, as in the next rows |
-| the same | It does not. | as in the next rows; IN_DOUBT |
+| walls that do not fit, on several sides | from a wide prior fits closely | that of the second match |
+| the same | does not, and under 60 % fitted at first | the odometry's; LOST |
+| under 60 % that fit, in a turn | from a wide heading fits | the second's, as the last two rows allow |
+| the same | does not | the first's, as the last two rows allow; IN_DOUBT |
 | a still scene, with surfaces that lie well apart | | corrected |
 | surfaces that one vehicle could explain, or much motion in the last 0.5 s | | the odometry's |
 
 The first row is for wheels that spin, and for a robot that is pushed. The last is for a truck that pulls away. The last
-two rows are decided separately for the heading and for each axis.
+two rows are decided separately for the heading and for each axis. In a turn, the heading is corrected even if the
+scene is not still. Only the first match waits for the 0.5 s.
 """
 
 from __future__ import annotations
@@ -78,12 +79,18 @@ class Matcher(NamedTuple):
 
 @kernel
 def register(
-    space: FreeSpace, fixes: np.ndarray, matcher: Matcher, sensor: Sensor, trajectory: Array, matches: bool, leads: bool
+    space: FreeSpace,
+    fixes: np.ndarray,
+    matcher: Matcher,
+    sensor: Sensor,
+    trajectory: Array,
+    can_match: bool,
+    leads: bool,
 ) -> int:
     """Correct the pose of a sensor's current view, and tell the grid where the odometry's frame lies.
 
     Args:
-        matches: the sensor's views can be matched.
+        can_match: the sensor's views can be matched.
         leads: it is the one sensor that corrects the pose. The others only learn their own timing.
 
     Returns:
@@ -93,7 +100,7 @@ def register(
     header = header_of(sensor)
     timing = matcher.timing[0]
     outcome = PLACED
-    if matches and not 0 <= header.stamp - timing.matched_at < _EVERY:
+    if can_match and not 0 <= header.stamp - timing.matched_at < _EVERY:
         timing.matched_at = header.stamp
         yaw_rate = _yaw_rate(trajectory, header.time)
         predicted = view_pose(header)
@@ -184,12 +191,12 @@ def _keep_supported_part(keyframe: Keyframe, header: Any, predicted: Pose, is_st
     found = view_pose(header)
     axes = frame_at(0.0, 0.0, predicted.yaw)
     ahead, left = into(axes, found.x - predicted.x, found.y - predicted.y)
-    fixes_ahead = is_still and _are_spread_widely(keyframe, 1.0, 0.0, _FACING)
-    fixes_left = is_still and _are_spread_widely(keyframe, 0.0, 1.0, _FACING)
-    fixes_heading = (is_still or is_turning) and _are_spread_widely(keyframe, 0.0, 0.0, 0.0)
-    dx, dy = out_of(axes, ahead if fixes_ahead else 0.0, left if fixes_left else 0.0)
-    set_view_pose(header, Pose(predicted.x + dx, predicted.y + dy, found.yaw if fixes_heading else predicted.yaw))
-    return fixes_heading
+    keeps_ahead = is_still and _are_spread_widely(keyframe, 1.0, 0.0, _FACING)
+    keeps_left = is_still and _are_spread_widely(keyframe, 0.0, 1.0, _FACING)
+    keeps_heading = (is_still or is_turning) and _are_spread_widely(keyframe, 0.0, 0.0, 0.0)
+    dx, dy = out_of(axes, ahead if keeps_ahead else 0.0, left if keeps_left else 0.0)
+    set_view_pose(header, Pose(predicted.x + dx, predicted.y + dy, found.yaw if keeps_heading else predicted.yaw))
+    return keeps_heading
 
 
 @kernel

@@ -19,7 +19,7 @@ STRIDE = 0.65
 """m, the farthest that two legs are apart."""
 
 _LONGEST = 6.0  # m, of a thing that moves
-_STILL_SHARE = 0.7  # of its points, from which a small segment is still as a whole
+_STILL_SHARE = 0.7  # A small segment is still if at least this share of its points is.
 _BENT = 0.05  # m. A long thing shows two sides if its middle stands out from its ends by more.
 
 
@@ -173,7 +173,7 @@ def _add_runs(
 
 @kernel
 def _length(header: Any, scan: np.ndarray, first: int, last: int) -> float:
-    """Between two columns' points, m; inf if they go over half way round, as the walls of a room do."""
+    """The distance in m between two columns' points; inf if they span over 180 degrees, as a room's walls do."""
     if abs((last - first) * header.increment) > math.pi:
         return math.inf
     return norm(scan[first].x - scan[last].x, scan[first].y - scan[last].y)

@@ -78,8 +78,8 @@ def track_view(tracker: Tracker, sensor: Sensor, scan: np.ndarray, movers: np.nd
 def _follow(tracker: Tracker, track: Any, sensor: Sensor, scan: np.ndarray) -> None:
     """Correct a track with its detection.
 
-    Each sensor sees a different part of a person, so only one at a time corrects a track. Another takes over if it is
-    of an earlier kind, or if the first has lost the track.
+    Each sensor sees a different part of a person, so only one at a time corrects a track. Another takes over if its kind
+    comes first in `KINDS`, or if the track has had no correction for `RECENT` s.
     """
     state = sensor.state[0]
     found = tracker.detections[track.detection]
@@ -100,8 +100,9 @@ def _follow(tracker: Tracker, track: Any, sensor: Sensor, scan: np.ndarray) -> N
 
 @kernel
 def _may_be_hidden(track: Any, sensor: Sensor) -> bool:
-    """A track without a cluster is not hidden if rays pass where it should be, or if it is still where it was.
+    """Whether a track that has no cluster in this view may be hidden behind something.
 
+    It is not if rays pass through its predicted place, or if its old place remains occupied.
     Without this test, a false track would coast on for over a second, and the robot would brake for it.
     """
     view = current(sensor)
@@ -133,8 +134,8 @@ def _label_returns(sensor: Sensor, scan: np.ndarray, found: Any, slot: int, move
 def _weigh_motion(track: Any, sensor: Sensor, scan: np.ndarray, detections: np.ndarray, seconds: float) -> None:
     """Weigh the evidence that a track has left its past place, or has arrived where nothing was.
 
-    Among furniture a cluster can jump from one thing to the next, and walls give no return here and there. So there,
-    rays without a return are no evidence, and a track is trusted only for as long as it has already been moving.
+    Near still things, a cluster can jump from one thing to the next, and walls can lose returns. So near them, a
+    missing return is no evidence, and a track is trusted only for as long as it has already been moving.
     """
     found = detections[track.detection]
     is_evident = False
@@ -159,7 +160,7 @@ def _weigh_motion(track: Any, sensor: Sensor, scan: np.ndarray, detections: np.n
 
 @kernel
 def _what_was_there(sensor: Sensor, scan: np.ndarray, detections: np.ndarray, part: int) -> int:
-    """FREE or SILENT if an earlier view says so about two places of a cluster or of a partner of it; else UNKNOWN."""
+    """FREE or SILENT if an earlier view says so at two probes of a cluster or of a partner of it; else UNKNOWN."""
     answer = UNKNOWN
     while part >= 0:
         found = detections[part]

@@ -42,7 +42,7 @@ def make_virtual_scan(sensor: Sensor, scan: np.ndarray, reach: float) -> None:
     """Fill in each column's point: its nearest return within `reach` m that lies on an upright surface.
 
     Lone returns are left out. Otherwise false returns would pair up as walkers, and brake the robot. A point is still
-    if one of two earlier views had it, and neither saw through it.
+    if one of two earlier views had it, neither saw through it, and the older one had a return in its direction.
     """
     header = header_of(sensor)
     recent = previous(sensor, older_by(sensor, RECENT))
@@ -79,7 +79,7 @@ def make_virtual_scan(sensor: Sensor, scan: np.ndarray, reach: float) -> None:
 
 @kernel
 def occupancy(view: View, x: float, y: float, z: float, tolerances: float) -> int:
-    """What a view says about a point of the map frame, and about so many `range_tolerance` around it."""
+    """What a view says about a point of the map frame, within `tolerances` times the range tolerance."""
     place = locate(view.header, x, y)
     half = LAYER if view.pixels.shape[1] > 1 else 0.0
     tolerance = tolerances * range_tolerance(view.header, place.distance)
