@@ -78,8 +78,8 @@ def track_view(tracker: Tracker, sensor: Sensor, scan: np.ndarray, movers: np.nd
 def _follow(tracker: Tracker, track: Any, sensor: Sensor, scan: np.ndarray) -> None:
     """Correct a track with its detection.
 
-    Each sensor sees a different part of a person, so only one at a time corrects a track. Another takes over if its kind
-    comes first in `KINDS`, or if the track has had no correction for `RECENT` s.
+    Each sensor sees a different part of a person, so only one at a time corrects a track. Another takes over if its
+    kind comes first in `KINDS`, or if the track has had no correction for `RECENT` s.
     """
     state = sensor.state[0]
     found = tracker.detections[track.detection]
