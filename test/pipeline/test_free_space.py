@@ -314,3 +314,11 @@ def test_beams_that_a_wall_loses_show_no_free_space_behind_it():
     robot.scan(dict.fromkeys((-1, 0, 1), SILENT), rest=1.0)
     assert robot.is_free(0.7)
     assert not robot.is_free(1.3)
+
+
+def test_two_things_that_leave_one_behind_the_other_do_not_make_a_direction_fail():
+    robot = Robot()
+    for readings in [wall(-3, 3, 3.0)] * 12 + [wall(-3, 3, 1.0)] * 12 + [{}] * 3:
+        robot.scan(readings, rest=SILENT)
+    assert not robot.problem()
+    assert not robot.pipeline.surroundings.sensing.perception.devices[0].sensor.columns["has_failed"].any()

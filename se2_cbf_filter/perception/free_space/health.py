@@ -3,7 +3,7 @@
 A column of a view counts as working until it fails. It *fails* in two ways:
 
 - A wide, steady surface that the previous view had in it has vanished.
-- It has missed two known surfaces that lie well apart, and has had no return in between.
+- It has missed two known surfaces that lie well apart, side by side, and has had no return in between.
 
 It works again as soon as it has a return. A laser's beams also do when they lie between two walls that run out of
 range; see `sensors/laser.py`. A column is *shadowed* while it has no return and an occupied cell lies in its blind
@@ -124,7 +124,10 @@ def note_missed_surface(sensor: Sensor, place: Place, x: float, y: float) -> Non
             column.missed_at = header.time
             column.missed_x = x
             column.missed_y = y
-        elif norm(x - column.missed_x, y - column.missed_y) > _APART:
+            continue
+        # Only the distance across the ray counts. One vehicle that drives away leaves many places along a ray.
+        across = (x - header.x) * (column.missed_y - y) - (y - header.y) * (column.missed_x - x)
+        if abs(across) > _APART * place.distance:
             _fail_with_neighbours(sensor, index)
 
 
