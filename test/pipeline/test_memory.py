@@ -501,3 +501,10 @@ def test_a_stray_frame_is_forgotten_and_a_second_laser_that_falls_silent_is_not(
             robot.pipeline.clear()
             robot.scan({})
         assert not robot.knows(1.0)
+
+
+def test_a_door_that_slides_open_slowly_leaves_nothing_at_the_edges_of_the_view():
+    robot = Robot("pointcloud")
+    for gap in [0.0] * 5 + list(np.arange(0, 0.4, 0.015)) + [0.4] * 20:
+        robot.cloud(lambda left, up, gap=gap: np.where(abs(left) >= gap, 1.0, 3.0), rows=(-0.27, 0.27))
+    assert robot.gap(1.0) > 0.3

@@ -43,15 +43,16 @@ def look_through(memory: Memory, sensor: Sensor, point: Any, place: Place, radiu
 
     empty |= seen.between_rays
     is_clearly_empty = empty == point.layers or count_layers(empty) >= _HEIGHT_ERROR
-    has_left = is_clearly_empty and point.state != NEW and not has_drifted
-    if has_left and point.layers != DROP:
+    # A point cannot drift while the robot stands. If it then lies beside its thing, the thing has moved.
+    may_be_pose_error = has_drifted and radius > point.radius
+    if is_clearly_empty and not may_be_pose_error and point.state != NEW and point.layers != DROP:
         _suspect_neighbours(memory, point, view.header.time)
     if empty == point.layers:
         change_state(point, REMOVED)
     else:
         point.layers &= ~empty
         point.misses = 0
-        if has_left:
+        if is_clearly_empty:
             change_state(point, PART_LEFT)
 
 
