@@ -72,7 +72,7 @@ class Restrictions:
         speed = math.hypot(command.vx, command.vy)
         limit = self.speed_limit.speed(values["max_speed"])
         if speed > limit:
-            command = _scaled(command, limit / speed)
+            command = _slowed(command, limit / speed, base)
             applied.append(Explanation(Cause.SPEED_LIMIT, f"the speed limit is {limit:g} m/s"))
 
         if values["step_out_speed"] and self._surroundings.sensing and not is_overridden:
@@ -104,7 +104,7 @@ class Restrictions:
         if speed <= limit:
             return command, []
         reason = f"someone could step out at ({x:.2f}, {y:.2f}), so the speed is limited to {limit:.2f} m/s"
-        return _scaled(command, limit / speed), [Explanation(Cause.STEP_OUT, reason, place=(x, y))]
+        return _slowed(command, limit / speed, base), [Explanation(Cause.STEP_OUT, reason, place=(x, y))]
 
     def known_drops(self) -> Ellipses:
         """The drops as discs in the odometry's frame. They are the only obstacles while the override is held.
@@ -113,6 +113,15 @@ class Restrictions:
         """
         points = self._surroundings.drops()
         return Ellipses(points, np.full(points.shape, _DROP_RADIUS), velocity_uncertainty=0.0)
+
+
+def _slowed(command: Twist, share: float, base: BaseMonitor) -> Twist:
+    """A share of a command, which keeps a turn outside the base's dead band. Otherwise it could no longer steer."""
+    slowed = _scaled(command, share)
+    least = base.model.limits().min_yaw_rate
+    if abs(slowed.w) < least <= abs(command.w):
+        return Twist(slowed.vx, slowed.vy, math.copysign(least, command.w))
+    return slowed
 
 
 def _scaled(command: Twist, share: float) -> Twist:

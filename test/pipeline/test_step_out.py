@@ -148,3 +148,13 @@ def test_the_shipped_scenario_slows_before_the_passage_and_is_a_crash_with_the_p
     assert on.arrived
     assert not on.touches
     assert any(touch.at_fault for touch in off.touches)
+
+
+def test_a_base_with_a_dead_band_can_still_be_steered_while_it_is_slowed():
+    model = make_drive("unicycle", {"max_speed": SPEED, "min_yaw_rate": 0.1})
+    beside_the_nose = Ellipses([(FRONT + 0.3, FRONT + 0.35)], [(0.2, 0.2)])
+    world = World(Footprint(SQUARE), model, (0, 0, 0), beside_the_nose.after, 0.1)
+    loop = through_pipeline(world, [Laser(rate=10)], latency=0.1, step_out_speed=WALKING, lookahead=0.0)
+    sent = [loop.step((SPEED, -0.12)).sent for _ in range(20)]
+    assert loop.pipeline.decision.cause is Cause.STEP_OUT
+    assert sent[-1][-1] == pytest.approx(-0.1)
