@@ -1,7 +1,7 @@
 """Runs the real node for a long time, while a driver rams furniture that comes and goes.
 
-The robot has a laser and a camera, and each publisher restarts in turn. The run fails if the node ends, if its memory
-grows, or if the robot hits anything fast.
+The robot has a laser, and also a camera if tf2_msgs is installed. Each publisher restarts in turn. The run fails if the
+node ends, if its memory grows, or if the robot hits anything fast.
 """
 
 from __future__ import annotations
@@ -12,7 +12,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -29,13 +29,11 @@ from tqdm import trange
 from visualization_msgs.msg import MarkerArray
 
 from se2_cbf_filter import Ellipses, Pipeline
-from se2_cbf_filter.inputs.transforms import Transform
 from se2_cbf_filter.ros.processes import keep_dds_private, node_process
 from se2_cbf_filter.ros.runtime.spinner import Spinner
 from se2_cbf_filter.ros.runtime.tf_listener import TFMessage
 from se2_cbf_filter.ros.simulator_node import MESSAGE_TYPES, ros_message
 from se2_cbf_filter.sim import messages
-from se2_cbf_filter.sim.camera import DepthCamera
 from se2_cbf_filter.sim.run import filter_parameters
 from se2_cbf_filter.sim.sensor import Sensor
 from se2_cbf_filter.sim.world import World
@@ -49,16 +47,6 @@ MOST_GROWTH = 5  # MB by which the node may grow between the first and the last 
 
 _TRANSPORT_DELAY = 0.05  # s that DDS adds to the base's delay
 _COMMAND_PERIOD = 0.05  # s
-
-
-class CameraInBaseFrame(DepthCamera):
-    """A camera that sends its cloud in the base frame. It needs no TF, which the ROS wheels lack."""
-
-    def read(self, world: World, time: float, stamp: float, random: np.random.Generator) -> messages.Message:
-        cloud = super().read(world, time, stamp, random)
-        optical = np.frombuffer(cloud.data, "<f4").reshape(cloud.height, cloud.width, -1)[..., :3]
-        points = Transform(self.rotation(), np.array(self.mount[:3])).apply(optical)
-        return messages.cloud(stamp, messages.BASE_FRAME, "xyz", points.astype("<f4"))
 
 
 class SimulatedRobot(Node):
@@ -136,6 +124,7 @@ def node_parameters(sensors: Sequence[Sensor]) -> dict[str, Any]:
     """The filter's parameters for the robot with `sensors`."""
     values = filter_parameters(ROBOT.footprint, ROBOT.model, sensors)
     values["latency"] = ROBOT.latency + _TRANSPORT_DELAY
+    values["open_field"] = True  # The world has no walls, so many beams never get a return.
     if not TFMessage:
         x, y, _, yaw = map(float, LASER.mount)
         values |= {"laser_from_tf": False, "laser_pose": [x, y, yaw]}
@@ -147,7 +136,9 @@ def soak(seconds: int) -> bool:
     random = np.random.default_rng(0)
     pieces = renewed(Ellipses(), np.zeros(3), random)
     world = ROBOT.world(lambda _: pieces)  # The function sees each new value of `pieces`.
-    sensors = [ODOMETER, LASER, ROBOT.camera if TFMessage else CameraInBaseFrame(**asdict(ROBOT.camera))]
+    sensors = [ODOMETER, LASER]
+    if TFMessage:  # Only TF can say where a camera is, and the ROS wheels lack its messages.
+        sensors.append(ROBOT.camera)
     values = node_parameters(sensors)
     Pipeline(values)  # This compiles the kernels, so that the node need only load them.
     memory = []  # the node's in each second, MB
