@@ -27,7 +27,10 @@ _DROP_RADIUS = 0.04  # m. The points on the edge of a drop are thinned, so each 
 
 
 class Restrictions:
-    """Applies the restrictions. Each scales the whole command down, so the robot stays on the driver's arc."""
+    """Applies the restrictions. Each scales the whole command down, so the robot stays on the driver's arc.
+
+    The exception is a turn that would fall into the base's dead band. `_slowed` raises it to `min_yaw_rate`.
+    """
 
     def __init__(self, surroundings: Surroundings) -> None:
         self.zones = Zones(surroundings)

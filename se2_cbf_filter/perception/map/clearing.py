@@ -15,7 +15,8 @@ from .states import CONFIRMED, NEW, PART_LEFT, REMOVED, change_state
 SAME_THING = 0.45
 """m. Points that lie closer together than this may be parts of one person or one door."""
 
-_MISSES = 3  # that clear a point, since a chair's leg can slip between two rays. A view gives one for each layer.
+# A view counts as one miss for each layer of a point that it sees through.
+_MISSES = 3  # It takes this many to clear a point, since a chair's leg can slip between two rays.
 _HEIGHT_ERROR = 3  # layers. Fewer may seem to have gone only because the height of the ground was wrong.
 
 

@@ -158,7 +158,7 @@ def add_points(memory: Memory, sensor: Sensor, labels: Labels, max_range: float)
 
 @hot
 def _gather_returns(sensor: Sensor, labels: Labels, column: int, k: int, index: int) -> tuple[float, float]:
-    """Let a new point represent a return and for those like it in the next few columns. Returns their mean place."""
+    """Let a new point represent a return and those like it in the next few columns. Returns their mean place."""
     header = header_of(sensor)
     found = sensor.returns[column, k]
     depth = float(found.depth)

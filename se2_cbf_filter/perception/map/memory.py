@@ -28,7 +28,7 @@ POINT = np.dtype(
         ("kind", np.uint8),  # of sensor. Each kind sees things that the others miss, so only its own kind clears it.
         ("sensor", np.uint8),  # the number of the sensor that saw it last
         ("hits", np.uint8),  # views that have seen it
-        ("misses", np.uint8),  # of rays that have passed through it since the last of those; see `clearing.py`
+        ("misses", np.uint8),  # since it was last seen, as `clearing.py` counts them
         ("is_excluded", bool),  # it lies in an exclusion zone
     ],
     align=True,

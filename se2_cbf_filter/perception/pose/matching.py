@@ -23,7 +23,7 @@ _SAMPLE = np.dtype(
     [
         ("x", float),  # m, in the map frame
         ("y", float),
-        ("is_straight", bool),  # its surface is straight over a length that a person's outline is not
+        ("is_straight", bool),  # its surface is straight for `_STRAIGHT` m to each side, so it is no person
         # The last match fills in the rest.
         ("is_compared", bool),  # the view has a flat surface near it
         ("fits", bool),  # that surface passes through it, within the sensor's noise

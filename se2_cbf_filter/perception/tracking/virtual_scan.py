@@ -20,7 +20,6 @@ SCAN_POINT = np.dtype(
         ("y", float),
         ("z", float),  # m above the ground, at which it is compared with other views
         ("depth", np.float32),  # m from the sensor
-        ("size", np.int32),  # rays that met the surface on which it lies
         ("exists", bool),  # the column has such a return
         ("is_still", bool),  # earlier views had a return in the same place
         ("is_new", bool),  # an earlier view saw through its place
@@ -64,7 +63,6 @@ def make_virtual_scan(sensor: Sensor, scan: np.ndarray, reach: float) -> None:
                 # It is compared above the feet, since a camera sees floor just behind those.
                 point.z = min(found.low + 3 * LAYER, (found.low + found.high) / 2)
                 point.depth = found.depth
-                point.size = found.size
                 break
         if point.exists and has_history and (point.x - tested_x) ** 2 + (point.y - tested_y) ** 2 > _TEST_EVERY**2:
             tested_x = point.x
